@@ -1,0 +1,58 @@
+"""Remove artifacts from EEG with scikit-learn estimators that take MNE objects or arrays."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AutoCleaner",
+    "AutoregressiveRepair",
+    "GEVDOcularRemover",
+    "ICARCRemover",
+    "MuscleRemover",
+    "TensorCompletionRepair",
+    "TransientRemover",
+    "WICARemover",
+    "WsEMGScorer",
+    "read_estimator",
+]
+
+if TYPE_CHECKING:
+    from .estimators.auto import AutoCleaner
+    from .estimators.autoregressive import AutoregressiveRepair
+    from .estimators.gevd import GEVDOcularRemover
+    from .estimators.icarc import ICARCRemover
+    from .estimators.muscle import MuscleRemover
+    from .estimators.tensor import TensorCompletionRepair
+    from .estimators.transient import TransientRemover
+    from .estimators.wica import WICARemover
+    from .estimators.ws import WsEMGScorer
+    from .persistence import read_estimator
+
+# Imported on first use, so that the command line can answer without loading MNE.
+_HOMES = {
+    "AutoCleaner": "estimators.auto",
+    "AutoregressiveRepair": "estimators.autoregressive",
+    "GEVDOcularRemover": "estimators.gevd",
+    "ICARCRemover": "estimators.icarc",
+    "MuscleRemover": "estimators.muscle",
+    "TensorCompletionRepair": "estimators.tensor",
+    "TransientRemover": "estimators.transient",
+    "WICARemover": "estimators.wica",
+    "WsEMGScorer": "estimators.ws",
+    "read_estimator": "persistence",
+}
+_MODULES = ("metrics", "simulate", "viz")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES, "__version__"]

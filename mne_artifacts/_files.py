@@ -1,0 +1,56 @@
+"""Write files whole or not at all."""
+
+import glob
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    """Refuse a path that cannot be written, before any work is done."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} exists. Choose another name, or replace it with --overwrite (overwrite=True)."
+        )
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+
+
+def _prefix(path: Path) -> str:
+    return f".{path.name[:100]}.part-"
+
+
+@contextmanager
+def staged(path: Path, overwrite: bool = True) -> Iterator[Path]:
+    """Yield a path to write instead. On success, it and any files beside it move into place.
+
+    The named file moves last, so whoever finds it also finds its companions.
+    """
+    check_target(path, overwrite)
+    with tempfile.TemporaryDirectory(prefix=_prefix(path), dir=path.parent) as folder:
+        yield Path(folder) / path.name
+        files = sorted(Path(folder).iterdir(), key=lambda file: file.name == path.name)
+        files = [file for file in files if file.is_file()]
+        for file in files:
+            check_target(path.with_name(file.name), overwrite)
+            with file.open("rb+") as stream:
+                os.fsync(stream.fileno())  # a full disk may only show now
+        for file in files:
+            os.replace(file, path.with_name(file.name))
+
+
+def write_text(path: Path, text: str, overwrite: bool = True) -> None:
+    """Write UTF-8 text."""
+    with staged(path, overwrite) as draft:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def remove_leftovers(path: Path) -> None:
+    """Delete what a killed `staged` left behind."""
+    for folder in path.parent.glob(glob.escape(_prefix(path)) + "*"):
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""The border with MNE and arrays: containers, channel names and spans."""

@@ -1,0 +1,109 @@
+"""Arrays, DataFrames and Evoked as a Recording."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._typing import Array
+from .channels import Channels
+from .recording import ArrayOutput, Changes, Output, Recording
+
+
+class ArrayRecording(Recording):
+    """A 2-D array with channels on `channel_axis`, or a 3-D one of epochs."""
+
+    def __init__(self, data: Array, channels: Channels, sfreq: float, channel_axis: int | None):
+        self.channels, self.sfreq, self.marks = channels, sfreq, []
+        if data.ndim == 3:
+            self.data, self.epoch_size = data, data.shape[2]
+        else:
+            self.data, self.channel_axis = (
+                (data.T if channel_axis == 1 else data)[None],
+                channel_axis,
+            )
+        self.size = self.data.shape[2]
+        self.n_times = len(self.data) * self.size
+        self.segments = [(start, start + self.size) for start in range(0, self.n_times, self.size)]
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        epoch, low = divmod(start, self.size)
+        return np.ascontiguousarray(self.data[epoch][rows, low : low + stop - start], dtype=float)
+
+    def output(self) -> Output:
+        return ArrayOutput(self, range(len(self.channels.names)))
+
+
+def excerpt(recording: Recording, start: int, stop: int) -> ArrayRecording:
+    """Load a part of any recording, with its breaks and marks."""
+    data = recording.read_across(range(len(recording.channels.names)), start, stop)
+    part = ArrayRecording(data, recording.channels, recording.sfreq, 0)
+    cuts = [(max(low, start) - start, min(high, stop) - start) for low, high in recording.segments]
+    part.segments, part.info = [(low, high) for low, high in cuts if high > low], recording.info
+    part.marks = [m._replace(start=m.start - start, stop=m.stop - start) for m in recording.marks]
+    return part
+
+
+class FrameRecording(ArrayRecording):
+    """A DataFrame with a column per channel. Columns that are not numbers pass through."""
+
+    def __init__(self, frame: Any, sfreq: float, info: mne.Info | None):
+        self.frame = frame
+        self.columns = [i for i, dtype in enumerate(frame.dtypes) if dtype.kind in "fiu"]
+        names = [str(frame.columns[index]) for index in self.columns]
+        if not names or frame.empty or len(set(names)) < len(names):
+            raise ValueError(
+                "The DataFrame needs rows of samples and one numeric column per channel, "
+                "each with a name of its own."
+            )
+        channels = Channels.from_names(names, ["eeg"] * len(names))
+        if info is not None:
+            known = Channels.from_info(info)
+            kinds = dict(zip(known.names, known.kinds, strict=True))
+            places = dict(zip(known.names, known.locations, strict=True))
+            locations = np.array([places.get(name, np.full(3, np.nan)) for name in names])
+            typed = [kinds.get(name, "misc") for name in names]
+            channels = Channels.from_names(names, typed, known.bads, locations)
+        data = frame.iloc[:, self.columns].to_numpy(dtype=float, na_value=np.nan)
+        super().__init__(data, channels, sfreq, 1)
+
+    def output(self) -> Output:
+        return _FrameOutput(self)
+
+
+class _FrameOutput(ArrayOutput):
+    def __init__(self, recording: FrameRecording):
+        super().__init__(recording, range(len(recording.columns)))
+        self.source = recording
+
+    def finish(self, changes: Changes) -> Any:
+        frame = self.source.frame.copy()
+        for column, new, old in zip(
+            self.source.columns, self.data, self.source.data[0], strict=True
+        ):
+            if not np.array_equal(new, old, equal_nan=True):
+                frame.isetitem(column, new)
+        return frame
+
+
+class EvokedRecording(ArrayRecording):
+    """An average, treated as one short stretch of data."""
+
+    def __init__(self, evoked: mne.Evoked):
+        super().__init__(evoked.data, Channels.from_info(evoked.info), evoked.info["sfreq"], 0)
+        self.evoked, self.info, self.channel_axis = evoked, evoked.info, None
+
+    def output(self) -> Output:
+        return _EvokedOutput(self.evoked.copy())
+
+
+class _EvokedOutput(Output):
+    def __init__(self, evoked: mne.Evoked):
+        self.evoked = evoked
+
+    def write(self, rows: Sequence[int], start: int, data: Array) -> None:
+        self.evoked.data[rows, start : start + data.shape[1]] = data
+
+    def finish(self, changes: Changes) -> mne.Evoked:
+        return self.evoked

@@ -1,0 +1,176 @@
+"""What a channel is and where it lies, from its type, its name and the montage."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._typing import Array
+
+_NEW_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_START = r"(?<![A-Z])"
+_KINDS = {
+    "eog": r"EOG|^(LOC|ROC|[ILS]O[12Z]|[HV]EO[LRU]?)(?![A-Z0-9])|^E[12][-:][AM][12]$|^EYE",
+    "ecg": r"E[CK]G",
+    "emg": rf"EMG|{_START}(CHIN|SUBMENT)",
+    "stim": rf"{_START}(STI(?![A-Z])|STIM|TRIG|TRG|STATUS|MARK|MKR|EVENT|PHOTIC)",
+    "resp": rf"{_START}(RESP|AIRFLOW|FLOW|THOR|CHEST|ABD|NASAL|SNOR|BREATH)",
+    "misc": rf"{_START}(ACC|GYR|S[AP]O2|PLETH|PULSE|PPG|GSR|EDA|TEMP(?!OR)|TIME|SAMPLE|EPOCH"
+    r"|COUNTER|BATTERY|[XYZ]_DIR)",
+}
+_EYES = np.array([[-0.033, 0.09, 0.0], [0.033, 0.09, 0.0]])  # head coordinates, metres
+
+
+def _tidy(name: str) -> str:
+    return re.sub(r"^(EEG|POL)[\s_:-]+", "", name.upper().replace(".", "").strip())
+
+
+@lru_cache(maxsize=4096)
+def site(name: str) -> str:
+    """Return the electrode behind a name: ``EEG T3-Ref`` is T7, ``FP1-F7`` is FP1."""
+    first = re.split(r"[\s_:/-]", _tidy(name))[0]
+    return _NEW_NAMES.get(first, first)
+
+
+@lru_cache(maxsize=4096)
+def kind_from_name(name: str) -> str:
+    """Return the channel type that a name announces, ``"eeg"`` if none."""
+    return next((kind for kind, rule in _KINDS.items() if re.search(rule, _tidy(name))), "eeg")
+
+
+@lru_cache(maxsize=1)
+def standard_positions() -> dict[str, Array]:
+    """Return the 10-05 positions in head coordinates, by upper-case name."""
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+    montage = mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
+    to_head = mne.channels.compute_native_head_t(montage, verbose="error")["trans"]
+    places = montage.get_positions()["ch_pos"]
+    return {name.upper(): to_head[:3, :3] @ xyz + to_head[:3, 3] for name, xyz in places.items()}
+
+
+def eye_distance(positions: Array) -> Array:
+    """Return each position's distance to the nearer eye, in metres."""
+    return np.linalg.norm(positions[:, None] - _EYES, axis=2).min(1)
+
+
+def listing(names: Iterable[str]) -> str:
+    """Join names for a message, cutting a long list short."""
+    names = [repr(str(name)) for name in names]
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """The channels of a recording. `retyped` lists those typed EEG but named otherwise."""
+
+    names: list[str]
+    kinds: list[str]
+    bads: frozenset[str]
+    locations: Array
+    retyped: list[str]
+    named: bool = True
+
+    @classmethod
+    def from_info(cls, info: mne.Info) -> "Channels":
+        """Describe the channels of an Info."""
+        kinds = [mne.channel_type(info, index) for index in range(info["nchan"])]
+        locations = np.array([ch["loc"][:3] for ch in info["chs"]], dtype=float)
+        locations[~locations.any(1)] = np.nan
+        return cls.from_names(info["ch_names"], kinds, info["bads"], locations)
+
+    @classmethod
+    def from_names(
+        cls,
+        names: Sequence[str],
+        typed: Sequence[str],
+        bads: Iterable[str] = (),
+        locations: Array | None = None,
+    ) -> "Channels":
+        """Describe channels, letting a telling name overrule the type EEG (or misc)."""
+        kinds = list(typed)
+        for index, name in enumerate(names):
+            if typed[index] in ("eeg", "misc") and kind_from_name(name) != "eeg":
+                kinds[index] = kind_from_name(name)
+        retyped = [
+            n for n, old, new in zip(names, typed, kinds, strict=True) if old == "eeg" != new
+        ]
+        if locations is None:
+            locations = np.full((len(names), 3), np.nan)
+        return cls([str(name) for name in names], kinds, frozenset(bads), locations, retyped)
+
+    @classmethod
+    def unnamed(cls, count: int) -> "Channels":
+        """Describe the rows of a bare array: all EEG, named by their index."""
+        names = [str(index) for index in range(count)]
+        return cls(names, ["eeg"] * count, frozenset(), np.full((count, 3), np.nan), [], False)
+
+    def rows(self, names: Iterable[str]) -> list[int]:
+        """Return the indices of exactly these names."""
+        index = {name: row for row, name in enumerate(self.names)}
+        return [index[name] for name in names]
+
+    def of_kind(self, *kinds: str) -> list[str]:
+        """Return the good channels of some types."""
+        pairs = zip(self.names, self.kinds, strict=True)
+        return [name for name, kind in pairs if kind in kinds and name not in self.bads]
+
+    def find(self, wanted: str) -> str | None:
+        """Return the channel that a name means, whatever its case, dots or reference suffix."""
+        if wanted in self.names:
+            return wanted
+        for key in (_tidy, site):
+            if (
+                key is site
+                and site(wanted) in ("EOG", "ECG", "EMG")
+                and site(wanted) != _tidy(wanted)
+            ):
+                break  # "EOG left" must not find "EOG right"
+            for name in self.names:
+                if key(name) == key(wanted):
+                    return name
+        return None
+
+    def select(self, picks: Any, what: str = "picks") -> list[str]:
+        """Resolve names, types, indices or a slice. Bad channels come only if singled out."""
+        if isinstance(picks, slice):
+            return self.names[picks]
+        chosen: list[str] = []
+        for pick in [picks] if isinstance(picks, str) else np.atleast_1d(np.array(picks, object)):
+            if isinstance(pick, int | np.integer) and not isinstance(pick, bool):
+                if not -len(self.names) <= pick < len(self.names):
+                    raise ValueError(
+                        f"{what} holds index {pick}, but there are {len(self.names)} channels."
+                    )
+                chosen.append(self.names[pick])
+            elif not isinstance(pick, str):
+                raise ValueError(f"{what} takes channel names, types or indices, not {pick!r}.")
+            elif pick in self.names:
+                chosen.append(pick)
+            elif pick in ("all", "data"):
+                chosen += self.of_kind(*(self.kinds if pick == "all" else ("eeg", "seeg", "ecog")))
+            elif pick in self.kinds or pick in ("eeg", "eog", "ecg", "emg"):
+                chosen += self.of_kind(pick)
+            elif found := self.find(pick):
+                chosen.append(found)
+            elif pick.upper() in ("EOG", "ECG", "EKG") and self.of_kind(kind_from_name(pick)):
+                chosen += self.of_kind(kind_from_name(pick))
+            else:
+                raise ValueError(
+                    f"{what} names {pick!r}, which is no channel or channel type here. "
+                    f"Choose from {listing(self.names)}."
+                )
+        return list(dict.fromkeys(chosen))
+
+    def positions(self, names: Sequence[str]) -> Array:
+        """Return head coordinates, shape (n, 3), from the montage or by name; NaN if unknown."""
+        found = self.locations[self.rows(names)]
+        if np.isfinite(found).all(1).mean() >= 0.5:
+            return found
+        standard, unknown = standard_positions(), np.full(3, np.nan)
+        found = np.array([standard.get(site(name), unknown) for name in names])
+        # A few hits among many misses are accidents: BioSemi's C3 is not the 10-20 one.
+        return found if np.isfinite(found[:, 0]).mean() >= 0.5 else np.full_like(found, np.nan)

@@ -1,0 +1,100 @@
+"""Recognise what the user passed and unwrap it."""
+
+from numbers import Real
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.utils import check_array
+
+from .._typing import Array
+from .arrays import ArrayRecording, EvokedRecording, FrameRecording
+from .channels import Channels
+from .epochs import EpochsRecording
+from .raw import RawRecording
+from .recording import Recording
+
+
+def unwrap(
+    inst: Any,
+    sfreq: float | None = None,
+    info: mne.Info | None = None,
+    channel_axis: int | str = "auto",
+    *,
+    labelled: bool = False,
+    n_channels: int | None = None,
+) -> Recording:
+    """Return any supported container as a Recording.
+
+    `labelled` says that labels depend on the number of epochs. `n_channels`, where it is known,
+    tells the channel axis of a 2-D array.
+    """
+    if isinstance(inst, Recording):
+        return inst
+    if isinstance(inst, mne.io.BaseRaw):
+        return RawRecording(inst)
+    if isinstance(inst, mne.Evoked):
+        return EvokedRecording(inst)
+    parts = inst if isinstance(inst, list | tuple) else [inst]
+    if parts and all(isinstance(part, mne.BaseEpochs) for part in parts):
+        return EpochsRecording(parts, labelled)
+    if any(isinstance(part, mne.io.BaseRaw) for part in parts[:1]):
+        raise TypeError("A list of Raw is not supported; join them with mne.concatenate_raws.")
+    if isinstance(inst, str | bytes) or hasattr(inst, "__fspath__") or inst is None:
+        raise TypeError(
+            f"Expected a Raw, Epochs, an array or a DataFrame, got {inst!r}. "
+            "Open a file with mne.io.read_raw first."
+        )
+    if info is not None and not isinstance(info, mne.Info):
+        raise TypeError(f"info must be an mne.Info, such as raw.info, not {type(info).__name__}.")
+    recording: Recording
+    if hasattr(inst, "columns") and hasattr(inst, "iloc"):
+        recording = FrameRecording(inst, _rate(sfreq, info), info)
+    else:
+        data = _numbers(inst)
+        axis = _channel_axis(data, channel_axis, n_channels if info is None else info["nchan"])
+        count = data.shape[axis]
+        if info is not None and info["nchan"] != count:
+            raise ValueError(
+                f"info describes {info['nchan']} channels, but the array of shape {data.shape} "
+                f"has {count}. Pass the Info of exactly these channels."
+            )
+        channels = Channels.unnamed(count) if info is None else Channels.from_info(info)
+        recording = ArrayRecording(data, channels, _rate(sfreq, info), axis)
+    recording.info = info
+    return recording
+
+
+def _numbers(inst: Any) -> Array:
+    data = check_array(inst, dtype="numeric", allow_nd=True, ensure_all_finite=False)
+    if data.ndim > 3 or not data.size:
+        raise ValueError(
+            f"Got an array of shape {data.shape}; pass (channels, times), (times, channels) or "
+            "(epochs, channels, times), with no empty axis."
+        )
+    return data
+
+
+def _channel_axis(data: Array, wanted: int | str, n_channels: int | None) -> int:
+    if data.ndim == 3:
+        return 1
+    if wanted != "auto":
+        return int(wanted) % 2
+    if data.shape.count(n_channels or 0) == 1:
+        return data.shape.index(n_channels or 0)
+    return 0 if data.shape[0] < data.shape[1] else 1
+
+
+def _rate(sfreq: float | None, info: mne.Info | None) -> float:
+    if sfreq is None:
+        if info is None:
+            raise ValueError(
+                "An array carries no sampling rate. Pass sfreq=<rate in Hz> or info=raw.info "
+                "to the estimator."
+            )
+        return float(info["sfreq"])
+    if not isinstance(sfreq, Real) or not 0 < sfreq < np.inf:
+        raise ValueError(f"sfreq must be a positive rate in Hz, got {sfreq!r}.")
+    if info is not None and not np.isclose(sfreq, info["sfreq"]):
+        raise ValueError(f"sfreq is {sfreq:g} Hz but info says {info['sfreq']:g} Hz; drop one.")
+    return float(sfreq)

@@ -1,0 +1,143 @@
+"""MNE's Epochs, and lists of them, as a Recording."""
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._log import warn
+from .._typing import Array
+from .channels import Channels
+from .recording import Changes, Output, Recording, is_bad, is_break, mended_label
+from .spans import Mark
+
+_REMEDY = "Call epochs.drop_bad() first and take the labels from epochs.events afterwards."
+
+
+def _loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    if epochs.preload:
+        return epochs
+    with mne.use_log_level("error"):
+        return epochs.copy().load_data()
+
+
+def _zero_times(epochs: mne.BaseEpochs) -> Array:
+    """Return each epoch's time zero on its annotations' clock, also after resampling."""
+    probe = copy.copy(epochs)
+    probe.set_annotations(mne.Annotations([-1e6], [1e9], ["probe"]), verbose="error")
+    return np.array([-1e6 - notes[0][0] for notes in probe.get_annotations_per_epoch()])
+
+
+class EpochsRecording(Recording):
+    """Epochs laid end to end."""
+
+    def __init__(self, parts: Sequence[mne.BaseEpochs], labelled: bool):
+        self.parts = [_loaded(part) for part in parts]
+        first = self.parts[0]
+        for part in self.parts:
+            if part.ch_names != first.ch_names or not np.array_equal(part.times, first.times):
+                raise ValueError(
+                    "The Epochs in the list differ in channels or times. Match them with "
+                    "mne.equalize_channels, resample and crop."
+                )
+        given, kept = (sum(len(part.events) for part in group) for group in (parts, self.parts))
+        if kept < given:
+            message = f"{given - kept} of {given} epochs were dropped on loading"
+            if labelled or len(parts) > 1:
+                raise ValueError(f"{message}, so labels no longer line up. {_REMEDY}")
+            warn(f"{message}; labels made earlier no longer line up. {_REMEDY}")
+        if not kept:
+            raise ValueError("The Epochs are empty. Check epochs.drop_log for the reason.")
+        arrays = [part.get_data(copy=False, verbose="error") for part in self.parts]
+        self.data = arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+        self.info, self.channels = first.info, Channels.from_info(first.info)
+        self.size = self.epoch_size = len(first.times)
+        self.sfreq, self.n_times = float(first.info["sfreq"]), kept * self.size
+        self.segments = [(start, start + self.size) for start in range(0, self.n_times, self.size)]
+        if first.baseline is not None:
+            inside = np.flatnonzero(
+                (first.times >= first.baseline[0]) & (first.times <= first.baseline[1])
+            )
+            self.baseline = slice(inside[0], inside[-1] + 1) if len(inside) else None
+        self._notes = self._read_marks()
+        self.marks = [mark for _, mark in self._notes]
+
+    @cached_property
+    def _starts(self) -> Array | None:
+        """Return when each epoch begins, or None if the events are a mere count."""
+        events = np.concatenate([part.events[:, 0] for part in self.parts])
+        if len(events) > 1 and np.diff(np.unique(events)).min(initial=2) == 1:
+            return None
+        return np.concatenate([_zero_times(part) + part.tmin for part in self.parts])
+
+    def _read_marks(self) -> list[tuple[int, Mark]]:
+        """Return the BAD marks, each with the index of its annotation."""
+        found, first = [], 0
+        for part in self.parts:
+            notes, count = part.annotations, len(part.events)
+            labels = [] if notes is None else notes.description
+            bad = [i for i, text in enumerate(labels) if is_bad(text) and not is_break(text)]
+            if bad and self._starts is not None:
+                onsets = notes.onset[bad] - self._starts[first : first + count, None]
+                edges = np.array([onsets, onsets + notes.duration[bad]]) * self.sfreq
+                low, high = np.clip(np.round(edges), 0, self.size).astype(int)
+                for epoch, k in zip(*np.nonzero(high > low), strict=True):
+                    base, index = int(first + epoch) * self.size, bad[k]
+                    span = base + int(low[epoch, k]), base + int(high[epoch, k])
+                    found.append((index, Mark(*span, labels[index], tuple(notes.ch_names[index]))))
+            first += count
+        return found
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        epoch, low = divmod(start, self.size)
+        return np.asarray(self.data[epoch][rows, low : low + stop - start], dtype=float)
+
+    def output(self) -> Output:
+        return _EpochsOutput(self)
+
+    def joined(self) -> mne.BaseEpochs:
+        """Return a copy of the data as one Epochs."""
+        if len(self.parts) == 1:
+            return self.parts[0].copy()
+        bare = [copy.copy(part).set_annotations(None) for part in self.parts]
+        epochs = mne.concatenate_epochs(bare, add_offset=False, verbose="error")
+        notes = [part.annotations for part in self.parts]
+        if all(n is not None and np.array_equal(n.onset, notes[0].onset) for n in notes):
+            epochs.set_annotations(notes[0], verbose="error")
+        return epochs
+
+    def apply_changes(self, epochs: mne.BaseEpochs, changes: Changes) -> None:
+        """Annotate a copy of the Epochs."""
+        if not changes.added or self._starts is None:
+            return
+        notes = self.annotations(changes.added)
+        if epochs.annotations is not None:
+            old, mended = epochs.annotations, set(changes.mended)
+            done = {i for i, _ in self._notes} - {i for i, m in self._notes if m not in mended}
+            labels = [mended_label(d) if i in done else d for i, d in enumerate(old.description)]
+            notes.append(old.onset, old.duration, labels, old.ch_names)
+        epochs.set_annotations(notes, verbose="error")
+
+    def _onsets(self, starts: Array) -> tuple[Array, Any]:
+        notes = self.parts[0].annotations
+        origin = None if notes is None else notes.orig_time
+        if self._starts is None:
+            return starts / self.sfreq, origin
+        return self._starts[starts // self.size] + starts % self.size / self.sfreq, origin
+
+
+class _EpochsOutput(Output):
+    def __init__(self, recording: EpochsRecording):
+        self.recording, self.epochs = recording, recording.joined()
+        self.data = self.epochs.get_data(copy=False, verbose="error")
+
+    def write(self, rows: Sequence[int], start: int, data: Array) -> None:
+        epoch, low = divmod(start, self.recording.size)
+        self.data[epoch][rows, low : low + data.shape[1]] = data
+
+    def finish(self, changes: Changes) -> mne.BaseEpochs:
+        self.recording.apply_changes(self.epochs, changes)
+        return self.epochs

@@ -1,0 +1,76 @@
+"""MNE's Raw as a Recording."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._typing import Array
+from .channels import Channels
+from .recording import Changes, Output, Recording, is_bad, is_break, mended_label
+from .spans import Mark, subtract
+
+
+class RawRecording(Recording):
+    """Reads on demand, so a Raw that is not loaded stays on disk."""
+
+    def __init__(self, raw: mne.io.BaseRaw):
+        self.raw, self.info, self.channels = raw, raw.info, Channels.from_info(raw.info)
+        self.sfreq, self.n_times = float(raw.info["sfreq"]), int(raw.n_times)
+        self._lock = threading.Lock()  # MNE's readers make no promise about threads
+        notes = raw.annotations
+        edges = np.array([notes.onset, notes.onset + notes.duration]) - raw.first_time
+        starts, stops = np.clip(np.round(edges * self.sfreq), 0, self.n_times).astype(int).tolist()
+        self._notes = [
+            Mark(start, stop, str(label), tuple(names))
+            for start, stop, label, names in zip(
+                starts, stops, notes.description, notes.ch_names, strict=True
+            )
+        ]
+        self.marks = [m for m in self._notes if is_bad(m.label) and not is_break(m.label)]
+        breaks = [(m.start, m.start) for m in self._notes if is_break(m.label)]
+        self.segments = subtract([(0, self.n_times)], breaks)
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        with self._lock:
+            data = self.raw[np.array(rows), start:stop][0]
+        return np.asarray(data, dtype=float)
+
+    def output(self) -> Output:
+        return _RawOutput(self)
+
+    def apply_changes(self, annotations: mne.Annotations, changes: Changes) -> None:
+        """Edit a copy of the Raw's annotations in place, which no first_samp can shift."""
+        mended = set(changes.mended)
+        done = [index for index, note in enumerate(self._notes) if note in mended]
+        old = self.raw.annotations
+        if done:
+            annotations.delete(done)
+            labels = [mended_label(old.description[index]) for index in done]
+            names = [old.ch_names[index] for index in done]
+            annotations.append(old.onset[done], old.duration[done], labels, names)
+        if changes.added:
+            new = self.annotations(changes.added)
+            shift = self.raw.first_time if new.orig_time is None else 0.0
+            annotations.append(new.onset + shift, new.duration, new.description, new.ch_names)
+
+    def _onsets(self, starts: Array) -> tuple[Array, Any]:
+        # `set_annotations` adds first_time itself when there is no measurement date.
+        origin = self.raw.annotations.orig_time
+        return starts / self.sfreq + (0.0 if origin is None else self.raw.first_time), origin
+
+
+class _RawOutput(Output):
+    can_mark = True
+
+    def __init__(self, recording: RawRecording):
+        self.recording, self.raw = recording, recording.raw.copy().load_data(verbose="error")
+
+    def write(self, rows: Sequence[int], start: int, data: Array) -> None:
+        self.raw[np.array(rows), start : start + data.shape[1]] = data
+
+    def finish(self, changes: Changes) -> mne.io.BaseRaw:
+        self.recording.apply_changes(self.raw.annotations, changes)
+        return self.raw

@@ -1,0 +1,170 @@
+"""The one shape in which estimators see data, whatever container it came in."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._typing import Array, Span
+from .channels import Channels
+from .spans import Mark
+
+REPAIRED = "repaired"
+
+
+@dataclass
+class Changes:
+    """What a transform tells about its output beside the samples.
+
+    `added` become annotations. `mended` are the input's BAD marks that no longer hold.
+    """
+
+    added: list[Mark] = field(default_factory=list)
+    mended: list[Mark] = field(default_factory=list)
+
+
+class Output(ABC):
+    """A copy of a recording that takes new samples and then becomes the user's result.
+
+    `can_mark` tells whether a ``BAD`` annotation on it keeps a span out of later analyses.
+    """
+
+    can_mark = False
+
+    @abstractmethod
+    def write(self, rows: Sequence[int], start: int, data: Array) -> None:
+        """Replace samples, within one segment."""
+
+    @abstractmethod
+    def finish(self, changes: Changes) -> Any:
+        """Return the result."""
+
+
+class Recording(ABC):
+    """Channels by time. Epochs lie end to end, each a segment of its own.
+
+    Attributes
+    ----------
+    segments : list of (int, int)
+        Stretches without a break; nothing may be smoothed across their ends.
+    marks : list of Mark
+        The ``BAD`` annotations.
+    epoch_size : int | None
+        Samples per epoch; None for continuous data.
+    baseline : slice | None
+        The samples of each epoch whose mean was subtracted.
+    """
+
+    channels: Channels
+    sfreq: float
+    n_times: int
+    segments: list[Span]
+    marks: list[Mark]
+    info: mne.Info | None = None
+    epoch_size: int | None = None
+    channel_axis: int | None = None
+    baseline: slice | None = None
+    _own_names: dict[str, str] | None = None
+
+    @cached_property
+    def surveys(self) -> dict[tuple[str, ...], Any]:
+        """Surveys made so far, by channel names, so that `fit_transform` reads once."""
+        return {}
+
+    def alias(self, names: Sequence[str]) -> None:
+        """Call the channels by other names. Annotations still use their own."""
+        new = dict(zip(self.channels.names, names, strict=True))
+        self._own_names = self._own_names or {alias: own for own, alias in new.items()}
+        bads = frozenset(new[name] for name in self.channels.bads)
+        self.channels = replace(self.channels, names=list(names), bads=bads)
+        self.marks = [m._replace(channels=tuple(new[n] for n in m.channels)) for m in self.marks]
+
+    def keep_baseline(self, old: Array, new: Array) -> Array:
+        """Shift a cleaned epoch so that its baseline keeps its mean."""
+        if old.shape[1] != self.epoch_size:
+            return new
+        return new - (new - old)[:, self.baseline].mean(1, keepdims=True)
+
+    @abstractmethod
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        """Return float64 samples from within one segment. They may be a view: do not write."""
+
+    @abstractmethod
+    def output(self) -> Output:
+        """Start a result of the input's kind."""
+
+    def read_across(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        """Return samples that may span several segments."""
+        cuts = [(max(low, start), min(high, stop)) for low, high in self.segments]
+        return np.hstack([self.read(rows, low, high) for low, high in cuts if high > low])
+
+    def from_layout(self, values: Array) -> Array:
+        """Bring an array shaped like the data (a mask, curves) to shape (n_rows, n_times)."""
+        if values.ndim == 3:
+            return values.transpose(1, 0, 2).reshape(values.shape[1], -1)
+        if self.epoch_size and values.shape == (len(self.segments), self.epoch_size):
+            return values.reshape(1, -1)
+        values = np.atleast_2d(values)
+        return values.T if values.shape[1] != self.n_times == values.shape[0] else values
+
+    def to_layout(self, data: Array) -> Array:
+        """Arrange (n_rows, n_times) like the input."""
+        if self.epoch_size:
+            return np.ascontiguousarray(data.reshape(len(data), -1, self.epoch_size).swapaxes(0, 1))
+        return data.T if self.channel_axis == 1 else data
+
+    def locate(self, index: int) -> str:
+        """Say where a sample lies."""
+        if self.epoch_size:
+            epoch, index = divmod(index, self.epoch_size)
+            return f"{index / self.sfreq:.3f} s into epoch {epoch}"
+        return f"{index / self.sfreq:.3f} s"
+
+    def annotations(self, marks: Sequence[Mark]) -> mne.Annotations:
+        """Turn marks into annotations."""
+        onsets, origin = self._onsets(np.array([mark.start for mark in marks], dtype=int))
+        durations = [(mark.stop - mark.start) / self.sfreq for mark in marks]
+        own = self._own_names or {}
+        channels = [tuple(own.get(name, name) for name in mark.channels) for mark in marks]
+        return mne.Annotations(onsets, durations, [m.label for m in marks], origin, channels)
+
+    def _onsets(self, starts: Array) -> tuple[Array, Any]:
+        return starts / self.sfreq, None
+
+
+class ArrayOutput(Output):
+    """Some channels of a recording as a float64 array in the input's layout."""
+
+    def __init__(self, recording: Recording, rows: Sequence[int]):
+        self.recording, self.place = recording, {row: i for i, row in enumerate(rows)}
+        self.data = np.empty((len(rows), recording.n_times))
+        for start, stop in recording.segments:
+            for low in range(start, stop, 2**15):
+                high = min(low + 2**15, stop)
+                self.data[:, low:high] = recording.read(rows, low, high)
+
+    def write(self, rows: Sequence[int], start: int, data: Array) -> None:
+        self.data[[self.place[row] for row in rows], start : start + data.shape[1]] = data
+
+    def finish(self, changes: Changes) -> Any:
+        return self.recording.to_layout(self.data)
+
+
+def is_bad(description: str) -> bool:
+    """Tell whether MNE rejects data under an annotation."""
+    return description.lower().startswith("bad")
+
+
+def is_break(description: str) -> bool:
+    """Tell whether an annotation marks a join between two stretches of data."""
+    text = description.lower().replace("_", " ")
+    return text.startswith(("edge", "bad boundary")) or text == "boundary"
+
+
+def mended_label(description: str) -> str:
+    """Return what a BAD annotation is called once its samples are refilled."""
+    return f"{REPAIRED}: {description}"

@@ -1,0 +1,80 @@
+"""Half-open sample intervals and the masks they stand for."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array, Span
+
+
+class Mark(NamedTuple):
+    """A labelled interval, on the named channels or, with none named, on all."""
+
+    start: int
+    stop: int
+    label: str
+    channels: tuple[str, ...] = ()
+
+    def overlaps(self, other: "Mark") -> bool:
+        """Tell whether the two share a value."""
+        apart = self.channels and other.channels and not set(self.channels) & set(other.channels)
+        return self.start < other.stop and other.start < self.stop and not apart
+
+    def covers(self, other: "Mark") -> bool:
+        """Tell whether every value of `other` lies under this mark."""
+        within = bool(other.channels) and set(other.channels) <= set(self.channels)
+        inside = within or not self.channels
+        return self.start <= other.start and other.stop <= self.stop and inside
+
+
+def runs(mask: Array, shift: int = 0) -> list[Span]:
+    """Return the intervals on which a 1-D mask is true."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)) + shift
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def merge(spans: Iterable[Span]) -> list[Span]:
+    """Join intervals that touch or overlap."""
+    out: list[Span] = []
+    for start, stop in sorted(spans):
+        if out and start <= out[-1][1]:
+            out[-1] = (out[-1][0], max(stop, out[-1][1]))
+        else:
+            out.append((start, stop))
+    return out
+
+
+def merge_marks(marks: Iterable[Mark], epoch_size: int | None = None) -> list[Mark]:
+    """Join marks that touch and have the same label, channels and epoch."""
+    groups: dict[tuple[str, tuple[str, ...], int], list[Span]] = {}
+    for mark in marks:
+        epoch = mark.start // epoch_size if epoch_size else 0
+        groups.setdefault((mark.label, mark.channels, epoch), []).append((mark.start, mark.stop))
+    return sorted(Mark(*span, *key[:2]) for key, spans in groups.items() for span in merge(spans))
+
+
+def subtract(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
+    """Cut holes out of intervals. A hole of no length splits the interval that holds it."""
+    cuts = np.array(merge(holes), dtype=int).reshape(-1, 2)
+    out = []
+    for start, stop in spans:
+        for low, high in cuts[(cuts[:, 1] > start) & (cuts[:, 0] < stop)].tolist():
+            out.append((start, low))
+            start = high
+        out.append((start, stop))
+    return [(start, stop) for start, stop in out if stop > start]
+
+
+def split(span: Span, size: int) -> list[Span]:
+    """Cut an interval into near-equal parts of at most `size`."""
+    start, stop = span
+    count = -(-(stop - start) // size)
+    edges = [start + (stop - start) * i // count for i in range(count + 1)]
+    return list(pairwise(edges))
+
+
+def total(spans: Iterable[Span]) -> int:
+    """Count the samples that any of the intervals covers."""
+    return sum(stop - start for start, stop in merge(spans))
