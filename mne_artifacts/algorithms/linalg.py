@@ -1,0 +1,89 @@
+"""Subspaces, whitening and covariances that survive outliers and short data."""
+
+import numpy as np
+
+from .._typing import Array
+from .filters import dilate
+
+# A 16-bit file leaves rounding noise of up to about 1e-6 of the signal's power in directions
+# that were empty; sensor noise fills real directions to 1e-4 and more.
+RANK_TOLERANCE = 1e-5
+
+
+def typical_power(eigenvalues: Array) -> float:
+    """Return a large eigenvalue (ascending input), past those that mains or a glitch inflate."""
+    return float(eigenvalues[-1 - min(3, (len(eigenvalues) - 1) // 2)])
+
+
+def subspace(cov: Array) -> Array:
+    """Return an orthonormal basis, shape (n_channels, rank), of the directions that hold data."""
+    values, vectors = np.linalg.eigh(cov)
+    keep = values > max(RANK_TOLERANCE * typical_power(values), 1e-13 * values[-1])
+    return np.eye(len(cov)) if keep.all() else vectors[:, keep]
+
+
+def span(columns: Array) -> Array:
+    """Return an orthonormal basis of the column space."""
+    left, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return left[:, values > 1e-3 * values.max(initial=0)]
+
+
+def whitener(cov: Array) -> Array:
+    """Return the symmetric inverse square root of one covariance or a stack of them."""
+    values, vectors = np.linalg.eigh(cov)
+    values = np.maximum(values, 1e-12 * values[..., -1:] + 1e-300)
+    return (vectors / np.sqrt(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def energy(x: Array, axis: int = 0) -> Array:
+    """Sum squares along an axis."""
+    x = np.moveaxis(x, axis, -1)
+    return np.einsum("...i,...i->...", x, x)
+
+
+def shrunk_covariance(x: Array) -> Array:
+    """Return the covariance of zero-mean rows, with a ridge that grows as samples get scarce."""
+    n_dims, n = x.shape
+    cov = x @ x.T / max(n, 1)
+    ridge = 1e-6 + 0.1 * min(n_dims / max(n, 1), 2.0) ** 2
+    cov.flat[:: n_dims + 1] += ridge * np.median(np.diag(cov)) + 1e-12 * np.trace(cov) + 1e-300
+    return cov
+
+
+def quiet_groups(x: Array, limit: float = 2.5, reach: int = 0) -> Array:
+    """Tell which groups of samples are free of outliers.
+
+    `x` has shape (n_dims, n_groups, n_per_group). The search starts from the groups of least
+    power, so it finds the background even when artifacts fill most of the recording.
+    `reach` groups on either side of a gross outlier are left out too.
+    """
+    n_dims, n_groups, _ = x.shape
+    power = energy(x, 2)
+    size = (power / (np.quantile(power, 0.5, axis=1, keepdims=True) + 1e-300)).sum(0)
+    quiet = size <= limit * np.quantile(size, 0.25)
+    for _ in range(2):
+        white = whitener(shrunk_covariance(x[:, quiet].reshape(n_dims, -1)))
+        distance = energy(white @ x.reshape(n_dims, -1)).reshape(n_groups, -1).sum(1)
+        usual = np.quantile(distance, 0.25)
+        quiet = distance <= limit * usual
+        # The flanks of a large event are weak, yet enough to hide its direction.
+        apart = quiet & ~dilate(distance > 1.5 * limit * usual, reach)
+        if apart.sum() >= max(n_groups / 5, 1):
+            quiet = apart
+    return quiet
+
+
+def in_basis(cov: Array, rows: Array, basis: Array) -> Array:
+    """Restrict one or several channel covariances to some rows and express them in a basis."""
+    return basis.T @ cov[..., rows[:, None], rows] @ basis
+
+
+def wiener_gain(power: Array, noise: Array | float) -> Array:
+    """Return the share of `power` that stands above `noise`: exactly 0 where none does."""
+    return 1 - 1 / np.maximum(power / (noise + 1e-300), 1)
+
+
+def unmixing(patterns: Array, cov: Array) -> Array:
+    """Return the filters that pass each pattern, block the others and let least of `cov` in."""
+    weighted = np.linalg.solve(cov, patterns)
+    return np.linalg.pinv(patterns.T @ weighted, hermitian=True) @ weighted.T

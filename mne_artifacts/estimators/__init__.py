@@ -1,0 +1,1 @@
+"""One module per estimator, and the bases they share."""

@@ -1,0 +1,161 @@
+"""The bounded part of a recording that `fit` learns from, and what is derived from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array, Span
+from ..algorithms.filters import decimate, highpass, keeps_slow_waves, samples
+from ..algorithms.frames import Background, Frames, fit_background, frame_size
+from ..algorithms.linalg import subspace
+from ..signals.blocks import Block
+from ..signals.recording import Recording
+from ..signals.spans import split, total
+
+SLOW_RATE = 64.0  # Hz; eye artifacts and most of the EEG's power lie well below half of it
+_MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 4_000_000, 30.0
+_PIECE = 15.0  # seconds
+_NEARLY_FLAT = 1e-3  # of the median channel's amplitude
+
+
+def spread_over(spans: list[Span], sfreq: float, n_channels: int) -> list[Span]:
+    """Return all spans or, if they are too much to fit on, pieces spread evenly over them."""
+    budget = np.clip(_MAX_VALUES / n_channels, _MIN_SECONDS * sfreq, _MAX_SECONDS * sfreq)
+    if total(spans) <= budget:
+        return spans
+    size = samples(min(_PIECE, budget / sfreq / 8), sfreq)
+    pieces = [piece for span in spans for piece in split(span, size)]
+    count = int(np.ceil(len(pieces) * budget / total(spans)))
+    return [pieces[(2 * i + 1) * len(pieces) // (2 * count)] for i in range(count)]
+
+
+def differences(arrays: Sequence[Array], sfreq: float) -> Array:
+    """Return a few thousand short-lag differences: the data's directions without its offsets."""
+    n_values = sum(x.shape[1] for x in arrays)
+    stride = max(1, n_values // max(2000, 20 * len(arrays[0])))
+    lags = [min(samples(0.045, sfreq), max(1, x.shape[1] // 4)) for x in arrays]
+    with np.errstate(invalid="ignore"):  # inf is a gap like NaN
+        pairs = zip(arrays, lags, strict=True)
+        steps = np.hstack([x[:, lag::stride] - x[:, :-lag:stride] for x, lag in pairs])
+    steps[np.isinf(steps)] = np.nan
+    return steps
+
+
+def known_values(block: Block) -> Array:
+    """Return a block's samples with NaN wherever they are marked."""
+    return block.data if block.marked is None else np.where(block.marked, np.nan, block.data)
+
+
+def moving_channels(blocks: Sequence[Block], sfreq: float) -> Array:
+    """Tell which channels are neither flat, nearly flat nor railed most of the time."""
+    steps = np.abs(differences([known_values(block) for block in blocks], sfreq))
+    steps.sort(axis=1)  # NaN goes last
+    counts = np.isfinite(steps).sum(1)
+    size = np.nan_to_num(steps[np.arange(len(steps)), 3 * counts // 4]) if steps.size else counts
+    return size > _NEARLY_FLAT * np.median(size[size > 0]) if size.any() else size > 0
+
+
+@dataclass
+class Sample:
+    """Blocks of the channels in `names`. Derived quantities are computed once, when asked for."""
+
+    recording: Recording
+    names: list[str]
+    blocks: list[Block]
+    basis: Array = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not self.basis.size:
+            steps = differences([known_values(block) for block in self.blocks], self.sfreq)
+            steps = steps[:, np.isfinite(steps).all(0)]
+            enough = steps.shape[1] >= 4 * len(steps) and steps.any()
+            self.basis = subspace(steps @ steps.T) if enough else np.eye(len(steps))
+
+    def holding(self, arrays: Sequence[Array]) -> "Sample":
+        """Return the sample after a step has cleaned it; itself if nothing changed."""
+        if all(new is block.data for new, block in zip(arrays, self.blocks, strict=True)):
+            return self
+        return replace(
+            self, blocks=[b.holding(x) for b, x in zip(self.blocks, arrays, strict=True)]
+        )
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return self.recording.sfreq
+
+    @property
+    def factor(self) -> int:
+        """The decimation of `slow`."""
+        return slow_factor(self.sfreq)
+
+    @cached_property
+    def steady(self) -> list[Array]:
+        """The blocks without offset and drift, in the basis."""
+        return [
+            highpass(project(self.basis, block.data), self.sfreq, block.offset)
+            for block in self.blocks
+        ]
+
+    @cached_property
+    def slow(self) -> list[Array]:
+        """The channels from 0.25 to about 25 Hz, decimated."""
+        return [slow_copy(block.data, self.sfreq, block.offset) for block in self.blocks]
+
+    @cached_property
+    def level(self) -> float:
+        """The background amplitude: the median channel's robust deviation, mains aside."""
+        slow = np.hstack(self.slow)
+        size = np.abs(slow[:, :: max(1, slow.shape[1] // 1000)])
+        return float(np.median(np.median(size, axis=1)) / 0.6745) or float(size.max()) or 1.0
+
+    @cached_property
+    def unfiltered(self) -> bool:
+        """Whether the data hold waves slower than 0.5 Hz."""
+        return keeps_slow_waves([block.data for block in self.blocks], self.sfreq)
+
+    @cached_property
+    def background(self) -> Background:
+        """The resting covariance of each band, in the basis."""
+        size = frame_size(self.sfreq)
+        spectra = [Frames(x, size).spectra() for x in self.steady]
+        # The outermost frames are half mirror image.
+        inner = [s[:, 1:-1] if s.shape[1] > 2 else s for s in spectra]
+        return fit_background(inner[0] if len(inner) == 1 else np.hstack(inner), self.sfreq)
+
+    def leads(self, names: Sequence[str]) -> list[str]:
+        """Return the helper channels that hold a signal in most of the sample."""
+        return [n for n in names if np.mean([n in block.leads for block in self.blocks]) > 0.5]
+
+    def curves(self, values: Array, what: str) -> list[Array]:
+        """Cut the user's curves, which run alongside the recording, to the blocks."""
+        curves = self.recording.from_layout(np.asarray(values, dtype=float))
+        if curves.shape[1] != self.recording.n_times or not np.isfinite(curves).all():
+            raise ValueError(
+                f"{what} has shape {np.shape(values)}; it needs one finite value for each of the "
+                f"{self.recording.n_times} samples of the data."
+            )
+        return [curves[:, b.start : b.start + b.data.shape[1]] for b in self.blocks]
+
+
+def slow_factor(sfreq: float) -> int:
+    """Return the decimation that brings a rate near `SLOW_RATE`."""
+    return samples(1 / SLOW_RATE, sfreq)
+
+
+def slow_copy(x: Array, sfreq: float, offset: int) -> Array:
+    """Decimate to about `SLOW_RATE` and remove offset and drift."""
+    factor = slow_factor(sfreq)
+    return highpass(decimate(x, factor, offset), sfreq / factor, offset // factor)
+
+
+def project(basis: Array, x: Array) -> Array:
+    """Express channels in a basis. A square one is always the identity."""
+    return x if basis.shape[0] == basis.shape[1] else basis.T @ x
+
+
+def expand(basis: Array, x: Array) -> Array:
+    """Undo `project`."""
+    return x if basis.shape[0] == basis.shape[1] else basis @ x
