@@ -1,0 +1,205 @@
+"""Find the ocular subspace by generalised eigenvalue decomposition (Gouy-Pailler et al., 2009)."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .filters import dilate, smooth
+from .linalg import energy, quiet_groups, shrunk_covariance, span, unmixing, whitener
+
+# Multiples of the user's threshold.
+_SEED = 0.5  # for a first guess from a reference, which is noisier than a component
+_RELAX = 0.9  # for refinements
+_BELIEVE = 1.6  # what the first component's larger events must reach
+_FOLLOW = 1.15  # the same for later components
+_MIN_EVENTS = 3
+_CALM = 4.0
+_LOAD = 0.08
+
+Judge = Callable[[Array, bool], bool]
+
+
+class Decomposition(NamedTuple):
+    """Components ranked by their power in active periods; ``filters @ patterns`` is I."""
+
+    eigenvalues: Array
+    filters: Array
+    patterns: Array
+
+
+def gevd(active: Array, total: Array) -> Decomposition:
+    """Diagonalise two covariances at once (eq. 7), largest eigenvalue first."""
+    white = whitener(total)
+    values, vectors = np.linalg.eigh(white @ active @ white)
+    filters = vectors[:, ::-1].T @ white
+    return Decomposition(values[::-1], filters, total @ filters.T)
+
+
+def relative_power(curves: Array, width: float) -> Array:
+    """Return each row's sliding power (eq. 1) in units of its level at rest."""
+    power = smooth(curves**2, width)
+    rank = int(0.4 * power.shape[-1])
+    rest = 2 * np.partition(power, rank, axis=-1)[..., rank, None]
+    # A synthetic reference can be exactly zero between its events.
+    return power / np.maximum(rest, 1e-6 * power.mean(-1, keepdims=True) + 1e-300)
+
+
+def ranked_components(
+    x: Array, references: Array, width: int, threshold: float, n_iter: int
+) -> Decomposition | None:
+    """Run the paper's method on zero-mean rows; None if the references are never active."""
+    total, found = x @ x.T / x.shape[1], None
+    for step in range(n_iter + 1):
+        active = (relative_power(references, width) > (threshold * _RELAX**step) ** 2).any(0)
+        if not active.any():
+            break
+        found = gevd(x[:, active] @ x[:, active].T / active.sum(), total)
+        references = found.filters[:1] @ x
+    return found
+
+
+def loaded(cov: Array) -> Array:
+    """Add a ridge, so that filters pass blinks whose field differs a little from the mean."""
+    return cov + _LOAD * np.median(np.diag(cov)) * np.eye(len(cov))
+
+
+class Rest:
+    """The stretches of a signal, `width` samples each, that hold no outlier."""
+
+    def __init__(self, x: Array, width: int):
+        width = min(width, x.shape[1])
+        self.groups = x[:, : x.shape[1] // width * width].reshape(len(x), -1, width)
+        self.quiet = quiet_groups(self.groups)
+        self.covariance = self._covariance(self.quiet)
+
+    def _covariance(self, which: Array) -> Array:
+        return shrunk_covariance(self.groups[:, which].reshape(len(self.groups), -1))
+
+    def without(self, patterns: Array) -> Array:
+        """Return the covariance where these fields are calm too.
+
+        One direction among many barely moves an overall distance, so it is tested apart.
+        """
+        filters = unmixing(patterns, loaded(self.covariance))
+        power = energy(np.tensordot(filters, self.groups, 1), 2)
+        rank = int(0.4 * power.shape[1])
+        calm = self.quiet & (power <= _CALM * np.partition(power, rank)[:, rank, None]).all(0)
+        return self._covariance(calm) if calm.any() else self.covariance
+
+
+def explained(inside: Array, overall: Array, rest: Array, basis: Array) -> Array:
+    """Tell where the power above the background lies mostly inside an orthonormal `basis`."""
+    background = np.trace(rest) - np.trace(basis.T @ rest @ basis)
+    return inside > overall - inside - background
+
+
+class _Component(NamedTuple):
+    pattern: Array
+    source: Array
+    events: Array
+    power: Array
+
+
+class OcularSearch:
+    """Extract ocular components one by one from slow, zero-mean data.
+
+    Only events that share a field enter its estimate, and none counts more than the median
+    one, so pops and movements cannot bend it.
+    """
+
+    def __init__(self, x: Array, width: int, threshold: float, n_iter: int):
+        self.x, self.width, self.threshold, self.n_iter = x, width, threshold, n_iter
+        self.rest = Rest(x, 2 * width)
+        self.patterns = np.empty((len(x), 0))
+        self.active = np.zeros(x.shape[1], dtype=bool)
+
+    def run(self, references: Iterable[Array | None], plausible: Judge) -> None:
+        """Take at most one component per reference; None stands for the commonest outlier.
+
+        `plausible` judges a field scaled to its larger events; its second argument tells that
+        the field is only a correction to the first one.
+        """
+        first = None
+        for reference in references:
+            if self.patterns.shape[1] >= max(1, len(self.x) - 1):
+                break
+            known = span(self.patterns)
+            found = self._component(reference, known)
+            needed = self.threshold * (_FOLLOW if known.size else _BELIEVE)
+            if found is None or (found.power > needed**2).sum() < _MIN_EVENTS:
+                continue
+            where = self._around(found.events, self.width // 2)
+            size = np.sort(np.abs(found.source[where]).max(1))[-_MIN_EVENTS]
+            if plausible(size * (found.pattern - known @ (known.T @ found.pattern)), False):
+                self.patterns = np.c_[self.patterns, found.pattern]
+                self.active[where] = True
+                first = first or found
+        if first is not None and self.patterns.shape[1] < len(self.x) - 2:
+            extra = self._second_phase(first)
+            if extra is not None and plausible(extra, True):
+                self.patterns = np.c_[self.patterns, extra]
+
+    def _around(self, events: Array, reach: int) -> Array:
+        return np.clip(events[:, None] + np.arange(-reach, reach + 1), 0, self.x.shape[1] - 1)
+
+    def _peaks(self, power: Array, threshold: float) -> Array:
+        return np.flatnonzero((power > threshold**2) & (power >= dilate(power, self.width)))
+
+    def _first_guess(self, reference: Array | None, left: Array, known: Array) -> Array | None:
+        """Return the unit field that most of a reference's events share."""
+        if reference is None:
+            events = self._peaks(relative_power(np.sqrt(energy(left)), self.width), 1.2)
+        else:
+            taken = known.T @ self.x
+            reference = reference - np.linalg.solve(taken @ taken.T, taken @ reference) @ taken
+            events = self._peaks(relative_power(reference, self.width), _SEED * self.threshold)
+        if len(events) < _MIN_EVENTS:
+            return None
+        snippets = left[:, self._around(events, self.width // 2)]
+        alike = (snippets / np.sqrt(energy(snippets).sum(1) + 1e-300)[:, None]).reshape(
+            len(left), -1
+        )
+        return np.linalg.eigh(alike @ alike.T)[1][:, -1]
+
+    def _component(self, reference: Array | None, known: Array) -> _Component | None:
+        x, others = self.x, np.eye(len(self.x)) - known @ known.T
+        left = others @ x if known.size else x
+        field = self._first_guess(reference, left, known)
+        if field is None:
+            return None
+        rest = loaded(self.rest.without(np.c_[self.patterns, field]))
+        # Directions already taken get noise and no signal, which ranks them last.
+        rest = others @ rest @ others + known @ known.T * np.trace(rest)
+        overall, source = smooth(energy(left), self.width), field @ x
+        for step in range(self.n_iter + 1):
+            power = relative_power(source, self.width)
+            events = self._peaks(power, self.threshold * (_RELAX if step else _SEED))
+            inside, basis = smooth((field @ x) ** 2, self.width), np.c_[known, field]
+            events = events[explained(inside[events], overall[events], self.rest.covariance, basis)]
+            if len(events) < _MIN_EVENTS:
+                return None
+            weight = np.sqrt(np.minimum(1, np.median(power[events]) / power[events]))
+            snippets = x[:, self._around(events, self.width // 2)] * weight[:, None]
+            snippets = snippets.reshape(len(x), -1)
+            blind = others @ snippets
+            best = gevd(blind @ blind.T, rest).filters[0]
+            course, source = best @ blind, best @ x
+            pattern = snippets @ course / (course @ course)
+            field = others @ pattern / np.linalg.norm(others @ pattern)
+        return _Component(pattern, source, events, relative_power(source, self.width)[events])
+
+    def _second_phase(self, blink: _Component) -> Array | None:
+        """Return the field that the average blink holds beyond the known ones, if any.
+
+        Lid and eyeball do not move together, so a blink's field changes as it unfolds.
+        """
+        events, known = blink.events[blink.power > self.threshold**2], span(self.patterns)
+        locked = self.x[:, self._around(events, self.width)] * np.sign(blink.source[events, None])
+        locked -= np.tensordot(known @ known.T, locked, 1)
+        field = np.linalg.svd(locked.mean(1), full_matrices=False)[0][:, 0]
+        courses = np.tensordot(field, locked, 1)
+        if len(courses) * (courses.mean(0) ** 2).mean() <= 4 * courses.var(0).mean():
+            return None
+        return field * np.abs(courses.mean(0)).max()

@@ -1,0 +1,66 @@
+"""Three staggered partitions into frames, and their combination (Zima et al., 2010)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._typing import Array
+from .filters import smooth
+from .linalg import energy
+
+
+def staggered(
+    x: Array, estimate: Callable[[Array], Array], size: int, fade: int, offset: int
+) -> tuple[Array, Array]:
+    """Apply `estimate` to stacks of frames; return (3, n_dims, n_times) and each one's weights.
+
+    A frame that would overhang is moved inside. Weights fade out where two frames meet.
+    """
+    n_dims, n_times = x.shape
+    size = min(size, n_times)
+    edges = [
+        np.unique(np.r_[0, np.arange((k * size // 3 - offset) % size, n_times, size), n_times])
+        for k in range(3)
+    ]
+    starts = [np.minimum(cuts[:-1], n_times - size) for cuts in edges]
+    distinct = np.unique(np.concatenate(starts))
+    found = estimate(np.array([x[:, start : start + size] for start in distinct]))
+    artifacts, weights = np.empty((3, n_dims, n_times)), np.ones((3, n_times))
+    slope = np.abs(np.arange(-fade, fade) + 0.5) / fade
+    for k, cuts in enumerate(edges):
+        for low, high, start in zip(cuts[:-1], cuts[1:], starts[k], strict=True):
+            frame = found[np.searchsorted(distinct, start)]
+            artifacts[k, :, low:high] = frame[:, low - start : high - start]
+            if low:
+                left, right = max(0, low - fade), min(n_times, low + fade)
+                weights[k, left:right] *= slope[left - low + fade : right - low + fade] ** 2
+    return artifacts, weights
+
+
+def votes(candidates: Array, usual_energy: Array) -> Array:
+    """Tell which of three reconstructions, (3, n_dims, n_segments, size), to average.
+
+    All three if they agree or are equally far apart. Otherwise the closest pair, unless the
+    odd one has the smallest peak: it is then taken to be the only clean one.
+    """
+    apart = np.array(
+        [energy(candidates[(k + 1) % 3] - candidates[(k + 2) % 3], 2) for k in range(3)]
+    )
+    odd = np.arange(3)[:, None, None] == apart.argmin(0)
+    peaks = np.abs(candidates).max(3)
+    alone = (peaks * odd).sum(0) < np.where(odd, np.inf, peaks).min(0)
+    agree = apart.max(0) <= 2 * np.maximum(apart.min(0), usual_energy[:, None])
+    return agree | (odd == alone)
+
+
+def combine(
+    x: Array, artifacts: Array, weights: Array, size: int, power: Array, offset: int
+) -> Array:
+    """Merge three artifact estimates segment by segment, cross-fading between segments."""
+    lead, n_times = offset % size, x.shape[1]
+    padded = np.pad(x - artifacts, ((0, 0), (0, 0), (lead, -(lead + n_times) % size)))
+    chosen = votes(padded.reshape(3, len(x), -1, size), size * power)
+    chosen = np.repeat(chosen, size, axis=2)[..., lead : lead + n_times]
+    # The floor lets the others take over where the only chosen one changes frames.
+    share = (smooth(chosen.astype(float), size / 4) + 0.01) * weights[:, None]
+    return (share * artifacts).sum(0) / share.sum(0)
