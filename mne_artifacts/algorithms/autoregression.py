@@ -1,0 +1,120 @@
+"""The conditional mean of missing values under a vector autoregressive model."""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from .._typing import Array
+from .filters import dilate
+from .linalg import energy, whitener
+
+_ROWS_PER_PARAMETER, _MIN_ROWS = 12, 4000
+_ROUNDS = 6
+_UNCERTAIN = 0.05  # ridge per share of filled values, in units of the power of a step
+
+
+def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> Array:
+    """Return the covariance of ``[x(t), x(t-1), ..., x(t-order)]`` over the usable times."""
+    size = len(pieces[0]) * (order + 1)
+    times = [order + np.flatnonzero(good[order:]) for good in usable]
+    stride = max(1, sum(map(len, times)) // max(_MIN_ROWS, _ROWS_PER_PARAMETER * size))
+    rows = np.hstack(
+        [
+            x[:, t[::stride] - np.arange(order + 1)[:, None]].swapaxes(0, 1).reshape(size, -1)
+            for x, t in zip(pieces, times, strict=True)
+        ]
+    )
+    if not rows.size:
+        return np.eye(size)
+    power = energy(rows)
+    rows *= np.maximum(power / (4 * np.median(power) + 1e-300), 1) ** -0.5  # tame artifacts
+    covariance = rows @ rows.T / rows.shape[1]
+    # A short recording gets a ridge on the scale of its sample-to-sample changes.
+    n = len(pieces[0])
+    step = np.mean((rows[:n] - rows[n : 2 * n]) ** 2)
+    return covariance + step * (1e-7 + 0.02 * (size / rows.shape[1]) ** 2 + 1e-300) * np.eye(size)
+
+
+class Autoregression:
+    """The model behind a `lagged_covariance`."""
+
+    def __init__(self, covariance: Array, n_channels: int):
+        n = n_channels
+        self.order = len(covariance) // n - 1
+        weights = np.linalg.solve(covariance[n:, n:], covariance[n:, :n]).T
+        noise = covariance[:n, :n] - weights @ covariance[n:, :n]
+        taps = (whitener(noise) @ np.hstack([np.eye(n), -weights])).reshape(n, -1, n).swapaxes(0, 1)
+        # The inverse covariance of a long series couples x(t) and x(t + k) by precision[k].
+        self.precision = np.array(
+            [
+                np.einsum("jai,jak->ik", taps[k:], taps[: len(taps) - k], optimize=True)
+                for k in range(len(taps))
+            ]
+        )
+
+    def fill(self, x: Array, mask: Array, projector: Array | None = None) -> Array:
+        """Return `x` with the masked values at their conditional mean: one banded solve."""
+        gaps, order = np.flatnonzero(mask.any(0)), self.order
+        if not len(gaps):
+            return x
+        low, high = max(0, gaps[0] - order), min(x.shape[1], gaps[-1] + order + 1)
+        # What lies beyond the data is unknown too, not zero.
+        wings = (order * (gaps[0] < order), order * (gaps[-1] + order >= x.shape[1]))
+        y = np.pad(x[:, low:high], ((0, 0), wings))
+        free = np.pad(mask[:, low:high], ((0, 0), wings), constant_values=True)
+        precision = self.precision if projector is None else projector @ self.precision @ projector
+        pull = precision[0] @ y
+        for k in range(1, order + 1):
+            pull[:, :-k] += precision[k] @ y[:, k:]
+            pull[:, k:] += precision[k].T @ y[:, :-k]
+        times, rows = np.nonzero(free.T)
+        change = np.zeros_like(y)
+        change[rows, times] = -solveh_banded(
+            _band(precision, times, rows), pull[rows, times], lower=True, check_finite=False
+        )
+        change = change[:, wings[0] : wings[0] + high - low]
+        out = x.copy()
+        out[:, low:high] += change if projector is None else projector @ change
+        return out
+
+
+def _band(precision: Array, times: Array, rows: Array) -> Array:
+    """Return the lower band of the precision among unknowns sorted by time."""
+    order, index = len(precision) - 1, np.arange(len(times))
+    width = (np.searchsorted(times, times + order, side="right") - index).max()
+    other = np.minimum(index + np.arange(width)[:, None], len(times) - 1)
+    lag = times[other] - times
+    band = np.where(lag <= order, precision[np.minimum(lag, order), rows, rows[other]], 0.0)
+    band[0] += 1e-11 * band[0].max()
+    return band
+
+
+def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
+    """Return the `lagged_covariance` of data with a first guess in their gaps.
+
+    Whole stretches are used if there are enough. Otherwise filling and fitting alternate.
+    """
+    n = len(pieces[0])
+    whole = [~dilate(np.any(mask, axis=0), order) for mask in masks]
+    share = sum(w.sum() for w in whole) / sum(len(w) for w in whole)
+    if share > 0.5 or sum(w.sum() for w in whole) > _ROWS_PER_PARAMETER * n * order:
+        return lagged_covariance(pieces, whole, order)
+    windows: list[tuple[Array, Array]] = []
+    budget = max(_MIN_ROWS, _ROWS_PER_PARAMETER * n * order)
+    for x, mask in zip(pieces, masks, strict=True):
+        for start in range(0, x.shape[1], 1024):
+            if sum(w.shape[1] for w, _ in windows) < budget:
+                windows.append((x[:, start : start + 1024], mask[:, start : start + 1024]))
+    filled, usable = [x for x, _ in windows], [mask.mean(0) < 0.9 for _, mask in windows]
+    for _ in range(_ROUNDS):
+        # Filled values fit the model too well; the ridge stands in for their uncertainty.
+        covariance = lagged_covariance(filled, usable, order)
+        step = np.trace(covariance[:n, :n] - covariance[:n, n : 2 * n]) / n
+        covariance += (
+            _UNCERTAIN
+            * np.mean([mask.mean() for _, mask in windows])
+            * abs(step)
+            * np.eye(len(covariance))
+        )
+        model = Autoregression(covariance, n)
+        filled = [model.fill(x, mask) for x, mask in windows]
+    return covariance

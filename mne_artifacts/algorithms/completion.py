@@ -1,0 +1,52 @@
+"""Convex low-rank tensor completion (Li et al., eq. 1), solved by ADMM."""
+
+import numpy as np
+
+from .._typing import Array
+from .gaps import directions
+
+_ROW = 64  # samples per row of the fold, as in the paper
+_RELAXATION = 1.7
+
+
+def _shrink(tensor: Array, mode: int, penalty: float, rho: float) -> Array:
+    """Return the proximal point of one mode's term, with its auxiliary matrix minimised out."""
+    moved = np.moveaxis(tensor, mode, 0)
+    matrix = moved.reshape(len(moved), -1)
+    values, vectors = np.linalg.eigh(matrix @ matrix.T)
+    singular = np.sqrt(np.maximum(values, 1e-300))
+    keep = 1 - np.minimum(penalty / rho / singular, 2 / (2 + rho))
+    return np.moveaxis((((vectors * keep) @ vectors.T) @ matrix).reshape(moved.shape), 0, mode)
+
+
+def complete(
+    x: Array, mask: Array, projector: Array | None, penalty: float, max_iter: int, tol: float
+) -> tuple[Array, bool]:
+    """Fill the masked values of (n_channels, n_times); also tell whether it converged.
+
+    The data are scaled to unit power first, for the objective's `penalty` is absolute.
+    """
+    n_channels, n_times = x.shape
+    row = min(_ROW, 2 ** int(np.log2(2 * np.sqrt(n_times))))
+    tail = ((0, 0), (0, -n_times % row))
+    scale = np.sqrt(np.mean(x[~mask] ** 2)) if not mask.all() else 0.0
+    if not scale:
+        return x, True
+    known, free = np.pad(x / scale, tail), np.pad(mask, tail, constant_values=True)
+    along = [] if projector is None else directions(mask, projector)
+    shape = (n_channels, known.shape[1] // row, row)
+    y, duals = known.reshape(shape), np.zeros((3, *shape))
+    rho, converged = 2 * penalty / np.sqrt(known.size) * 8, False
+    for _ in range(max_iter):
+        parts = np.array([_shrink(y - duals[mode], mode, penalty, rho) for mode in range(3)])
+        relaxed = _RELAXATION * parts + (1 - _RELAXATION) * y
+        target = (relaxed + duals).mean(0).reshape(known.shape)
+        new = np.where(free, target, known)
+        for times, onto in along:
+            new[:, times] = known[:, times] + onto @ (target - known)[:, times]
+        moved, y = np.linalg.norm(new.reshape(shape) - y), new.reshape(shape)
+        duals += relaxed - y
+        apart = np.linalg.norm(parts - y) / np.sqrt(3)
+        if converged := bool(moved < tol * np.sqrt(free.sum()) and apart < tol * np.sqrt(y.size)):
+            break
+    return scale * y.reshape(known.shape)[:, :n_times], converged

@@ -1,0 +1,146 @@
+"""What both ways of filling gaps share: what can be filled, in which windows, and how it joins."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from .._typing import Array
+from .filters import highpass
+
+MAX_BLACKOUT = 0.1  # seconds that can be bridged with (nearly) all channels missing
+_ALONG_ROWS = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
+
+# Takes zero-mean data with a first guess in the gaps, their mask and a projector (or None),
+# and returns the data with the gaps filled. See `directions` for the projector.
+Solver = Callable[[Array, Array, Array | None], Array]
+
+
+def label_runs(mask: Array) -> Array:
+    """Number the true runs of each row from 1 on."""
+    return ndimage.label(mask, _ALONG_ROWS)[0]
+
+
+def run_lengths(mask: Array) -> Array:
+    """Return for each true value the length of its run, else 0."""
+    lengths, rows = np.zeros(mask.shape, dtype=int), mask.any(1)
+    if rows.any():
+        labels = label_runs(mask[rows])
+        lengths[rows] = np.bincount(labels.ravel())[labels] * mask[rows]
+    return lengths
+
+
+def runs_touching(mask: Array, seeds: Array) -> Array:
+    """Return the runs of `mask` that hold a seed."""
+    labels = label_runs(mask)
+    return np.isin(labels, labels[seeds & mask]) & mask
+
+
+def bridge(x: Array, mask: Array) -> Array:
+    """Return a copy with straight lines through the gaps."""
+    out, times = x.copy(), np.arange(x.shape[1])
+    for row in np.flatnonzero(mask.any(1)):
+        gap = mask[row]
+        out[row, gap] = 0.0 if gap.all() else np.interp(times[gap], times[~gap], x[row, ~gap])
+    return out
+
+
+def beyond_repair(mask: Array, max_gap: int, sfreq: float) -> Array:
+    """Return the gaps that are too long, or that leave too few channels to go by."""
+    blackout = (~mask).sum(0, keepdims=True) < len(mask) / 4
+    long = run_lengths(blackout) > max(MAX_BLACKOUT * sfreq, 1)
+    return mask & (long | (run_lengths(mask) > max_gap) | mask.all(1, keepdims=True))
+
+
+def _by_pattern(mask: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield each distinct set of missing channels with the times at which it occurs."""
+    times = np.flatnonzero(mask.any(0))
+    patterns, which = np.unique(mask[:, times], axis=1, return_inverse=True)
+    for index, pattern in enumerate(patterns.T):
+        yield pattern, times[which.ravel() == index]
+
+
+def directions(mask: Array, projector: Array) -> list[tuple[Array, Array]]:
+    """Return (times, projection) pairs onto what is unknown when faults went through `projector`.
+
+    After an average reference, a fault of one electrode is in every channel. The unknown is
+    then not that channel's value but the amplitude along the electrode's projected direction.
+    """
+    return [
+        (times, projector[:, rows] @ np.linalg.pinv(projector[:, rows], rcond=1e-6))
+        for rows, times in _by_pattern(mask)
+    ]
+
+
+def violation(x: Array, mask: Array, null: Array) -> Array:
+    """Return by how much the channels' linear dependencies fail, offsets aside."""
+    residue, whole = null.T @ x, ~mask.any(0)
+    return residue - np.median(residue[:, whole], axis=1, keepdims=True) if whole.any() else residue
+
+
+def keep_dependencies(x: Array, mask: Array, null: Array) -> None:
+    """Move the filled values, in place and as little as possible, until the dependencies hold."""
+    residue = violation(x, mask, null)
+    for rows, times in _by_pattern(mask):
+        # A channel that barely takes part in a dependency must not be made to answer for it.
+        left, values, right = np.linalg.svd(null[rows], full_matrices=False)
+        inverse = (left * np.where(values > 0.02, 1 / np.maximum(values, 0.02), 0)) @ right
+        x[np.ix_(rows, times)] -= inverse @ residue[:, times]
+
+
+def fill(
+    x: Array,
+    mask: Array,
+    wanted: Array,
+    solve: Solver,
+    projector: Array | None,
+    size: int,
+    sfreq: float,
+    offset: int,
+) -> Array:
+    """Refill `mask` in half-overlapping windows of `size`, but only those with `wanted` times."""
+    n_times, hop = x.shape[1], max(1, size // 2)
+    if projector is None:
+        guess = bridge(x, mask)
+    else:
+        guess, lines = x.copy(), bridge(x, np.broadcast_to(mask.any(0), x.shape))
+        for times, onto in directions(mask, projector):
+            guess[:, times] += onto @ (lines - x)[:, times]
+    steady = highpass(guess, sfreq, offset)
+    change, weight = np.zeros_like(x), np.zeros(n_times)
+    grid = np.arange(-(offset % hop) - hop, n_times, hop)
+    for start in np.unique(np.clip(grid, 0, max(n_times - size, 0))):
+        part = slice(start, start + size)
+        if wanted[part].any():
+            window = steady[:, part]
+            taper = np.sin(np.pi * (np.arange(window.shape[1]) + 0.5) / window.shape[1]) ** 2
+            change[:, part] += taper * (solve(window, mask[:, part], projector) - window)
+            weight[part] += taper
+    return guess + change / np.maximum(weight, 1e-300)
+
+
+def joined(solve: Solver, decay: float, shortest: int = 8) -> Solver:
+    """Make a solver's fills meet their neighbours.
+
+    Longer gaps are solved one sample wider. The error at those two known samples is then
+    taken off the fill, fading over `decay` samples.
+    """
+
+    def solve_and_join(x: Array, mask: Array, projector: Array | None) -> Array:
+        long = run_lengths(mask) >= shortest
+        if projector is not None or not long.any():
+            return solve(x, mask, projector)
+        wide = mask | ndimage.binary_dilation(long, _ALONG_ROWS)
+        filled = solve(x, wide, None)
+        error = x - filled
+        for rows, times in ndimage.find_objects(label_runs(long)):
+            row, count = rows.start, times.stop - times.start
+            steps = np.arange(1, count + 1)
+            fade = (1 - steps / (count + 1)) * np.exp(-steps / decay)
+            if times.start > 0:
+                filled[row, times] += error[row, times.start - 1] * fade
+            if times.stop < x.shape[1]:
+                filled[row, times] += error[row, times.stop] * fade[::-1]
+        return np.where(mask, filled, x)
+
+    return solve_and_join

@@ -1,0 +1,67 @@
+"""One-unit ICA guided by a reference curve (Cui et al.)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .filters import soft_gate
+from .gevd import relative_power
+
+_N_BLOCKS = 48
+
+
+class Extraction(NamedTuple):
+    """A unit vector in whitened space and how the iteration ended."""
+
+    direction: Array
+    n_iter: int
+    converged: bool
+
+
+def extract(z: Array, reference: Array, weight: float, max_iter: int, tol: float) -> Extraction:
+    """Maximise ``±E[log cosh(y)] - weight * E[(y + d - r)**2]`` over ``y = b @ z``, ``|b| = 1``.
+
+    `z` is white with zero mean, so the best offset d is the mean of r. With the Jacobian of
+    eq. 6, Newton's step is ``b <- ±(E[z g(y)] - E[g'(y)] b) + 2 weight E[z r]``. The sign is
+    the one that leads away from a Gaussian.
+    """
+    n_times = z.shape[1]
+    pull = z @ (reference - reference.mean()) / (n_times * reference.std())
+    direction = pull / np.linalg.norm(pull)
+    for step in range(1, max_iter + 1):
+        squashed = np.tanh(direction @ z)
+        push = z @ squashed / n_times - (1 - squashed @ squashed / n_times) * direction
+        new = np.sign(push @ direction) * push + 2 * weight * pull
+        new /= np.linalg.norm(new)
+        moved, direction = np.linalg.norm(new - direction), new
+        if moved < tol:
+            return Extraction(direction, step, True)
+    return Extraction(direction, max_iter, False)
+
+
+def event_curve(channel: Array, sfreq: float) -> Array:
+    """Return a channel's large events, with zeros in place of the brain activity between them."""
+    return channel * soft_gate(relative_power(channel, 0.2 * sfreq) > 9, 0.2 * sfreq)
+
+
+def is_shared(z: Array, curves: Array) -> bool:
+    """Tell whether white data and white curves have more in common than chance gives.
+
+    Neighbouring samples are not independent, so both tests work on blocks. A steady artifact
+    shows the same field in block after block; a rare one matches the curves far better than
+    it does once they are moved to other blocks.
+    """
+    count = min(_N_BLOCKS, z.shape[1])
+    size = z.shape[1] // count
+    left, right = (
+        v[:, : count * size].reshape(len(v), count, size).swapaxes(0, 1) for v in (z, curves)
+    )
+    fields = (left @ right.swapaxes(1, 2)).reshape(count, -1)
+    likeness = fields @ fields.T
+    np.fill_diagonal(likeness, 0)
+    if likeness.sum() > 7 * np.sqrt(2 * (likeness**2).sum()):
+        return True
+    shifts = [z.shape[1] * k // 17 for k in range(2, 16)]
+    chance = np.mean([((z @ np.roll(curves, shift, 1).T) ** 2).sum() for shift in shifts])
+    return bool((fields.sum(0) ** 2).sum() > (6 + 30 / fields.shape[1]) * chance)

@@ -1,0 +1,69 @@
+"""Predict an artifact from a lead that holds no brain activity, such as the ECG."""
+
+import numpy as np
+
+from .._typing import Array
+from .filters import dilate, mirror, samples, smooth
+from .icarc import is_shared
+from .linalg import energy, whitener, wiener_gain
+
+_STEP = 0.004  # seconds between lags
+_MIN_EXCESS = 8.0  # of a component's power over the largest that chance gives
+
+
+def _split(lead: Array, sfreq: float) -> tuple[Array, Array]:
+    """Return a lead's sharp part and that part's local power."""
+    width = max(3, 0.02 * sfreq)
+    sharp = lead - smooth(smooth(lead, width), width)
+    return sharp, smooth(sharp**2, width)
+
+
+def lead_levels(lead: Array, sfreq: float) -> Array:
+    """Return a lead's noise power between beats and the height of its usual beats."""
+    noise = np.median(_split(lead, sfreq)[1])
+    return np.array([noise, np.median(dilate(np.abs(lead), sfreq))])
+
+
+def features(lead: Array, sfreq: float, max_lag: float, levels: Array) -> Array:
+    """Return lagged copies of a lead, and of its sharp part with the noise between beats muted.
+
+    The heart's dipole turns during a beat, so each electrode sees another waveform. Whatever
+    dwarfs the usual beat is a fault of the lead and must not be copied into the EEG.
+    """
+    lead = np.where(dilate(np.abs(lead) > 4 * levels[1], 0.1 * sfreq), 0.0, lead)
+    step, count = samples(_STEP, sfreq), round(max_lag / _STEP)
+    if step > 2:
+        lead = smooth(lead, step)
+    sharp, power = _split(lead, sfreq)
+    padded = mirror(
+        np.array([lead, sharp * wiener_gain(power, 1.5 * levels[0])]), count * step, count * step
+    )
+    lagged = np.lib.stride_tricks.sliding_window_view(padded, len(lead), axis=1)[:, ::step]
+    return np.vstack([lagged[0], lagged[1, 1:-1]])
+
+
+def fit_regression(x: Array, regressors: Array, sfreq: float) -> Array:
+    """Return coefficients, (n_dims, n_regressors), of as low a rank as the data support.
+
+    Both sides are first differenced in part, which flattens the EEG's spectrum, and stretches
+    with other artifacts are weighted down. All zeros if the lead is absent from the data.
+    """
+    keep, lag = 0.8, samples(_STEP, sfreq)
+    if x.shape[1] <= 4 * (lag + len(regressors)):
+        return np.zeros((len(x), len(regressors)))
+    x, regressors = (v[:, lag::lag] - keep * v[:, :-lag:lag] for v in (x, regressors))
+    power = smooth(energy(whitener(x @ x.T) @ x), sfreq / lag)
+    weight = np.maximum(power / (2 * np.median(power) + 1e-300), 1) ** -0.5
+    x *= weight
+    regressors *= weight
+    gram = regressors @ regressors.T
+    white = whitener(gram + 1e-8 * np.trace(gram) * np.eye(len(gram)))
+    regressors = white @ regressors
+    coefficients, total = x @ regressors.T, x @ x.T
+    residual = total - coefficients @ coefficients.T + 1e-8 * np.trace(total) * np.eye(len(x))
+    _, values, axes = np.linalg.svd(whitener(residual) @ coefficients, full_matrices=False)
+    chance = (np.sqrt(len(x)) + np.sqrt(len(gram))) ** 2 / x.shape[1]
+    gain = wiener_gain(values**2, _MIN_EXCESS * chance)
+    if gain.any() and not is_shared(whitener(total) @ x, regressors):
+        gain[:] = 0
+    return (coefficients @ axes.T * gain) @ axes @ white
