@@ -1,0 +1,144 @@
+"""Find pops and movements: large, slow events whose field no brain source would make."""
+
+import numpy as np
+from scipy import fft
+
+from .._typing import Array
+from .filters import dilate, restore_drift, smooth, soft_gate
+from .frames import Background, frequencies
+from .linalg import energy, whitener, wiener_gain
+
+REACH = 3.0  # seconds
+_SLOW = 7.0  # Hz; evidence ends below alpha and spindles
+_PER_FRAME, _PER_NEIGHBOURHOOD, _NEIGHBOURS = 3, 4, 2
+_MIN_EXCESS = 3.0  # whitened power, in units of the largest that chance gives
+_MIN_SIZE = 3.5  # peak on the strongest channel, in background amplitudes
+_EVIDENCE = 400.0  # excess times size squared: small events must be the more unusual
+_NO_BRAIN_SIZE = 25.0  # beyond this size any field counts
+_ONE_CHANNEL = 0.88  # share of an event that one electrode must explain to be blamed alone
+_ROUGH = 0.5  # a field is foreign from here on; brain fields lie near 0.2, random ones above 1
+_OVER = 2.0
+_SWELL = 1.2  # the spread of resting power that does not count as a burst
+
+
+class TransientModel:
+    """Works in `basis`, of shape (n_channels, n_dims). Directions in `spared` are ignored."""
+
+    def __init__(
+        self, background: Background, sfreq: float, basis: Array, level: float, spared: Array
+    ):
+        self.bands, self.basis, self.level = background.bands, basis, level
+        self.slow = frequencies(len(self.bands), sfreq) < _SLOW
+        rest = background.pooled(self.slow)
+        self.visible = np.eye(len(rest)) - spared @ spared.T
+        blind = 1e3 * np.trace(rest) * spared @ spared.T
+        self.white = whitener(rest + blind)
+        self.precisions = np.linalg.inv(background.covariances + blind)
+        self.variances, self.axes = np.linalg.eigh(rest)
+        self.electrodes = _unit(basis @ self.white)
+
+    def artifact(self, spectra: Array, threshold: float) -> tuple[Array, Array]:
+        """Return the frames that hold an artifact and its spectra, (n_dims, n_found, size)."""
+        slow = np.ascontiguousarray(spectra[:, :, self.slow].swapaxes(0, 1))
+        which, fields = self._share(*self._fields(slow, threshold))
+        local = spectra[:, which].swapaxes(0, 1)
+        sources, noise = np.zeros((2, *fields.shape[:2], len(self.bands)))
+        unused = np.eye(_PER_NEIGHBOURHOOD) * ~np.any(fields, axis=2)[:, None]
+        for band in np.unique(self.bands) if len(which) else ():
+            bins = self.bands == band
+            weighted = fields @ self.precisions[band]
+            spread = np.linalg.inv(weighted @ fields.swapaxes(1, 2) + unused)
+            sources[..., bins] = spread @ weighted @ local[..., bins]
+            noise[..., bins] = np.diagonal(spread, axis1=1, axis2=2)[..., None]
+        sources *= wiener_gain(smooth(sources**2 / noise, 5), _OVER)
+        return which, (fields.swapaxes(1, 2) @ sources).swapaxes(0, 1)
+
+    def _fields(self, slow: Array, threshold: float) -> tuple[Array, Array]:
+        """Peel the strongest directions off each frame; return the artifacts' and their energy."""
+        n_frames, n_dims, n_bins = slow.shape
+        fields, energies = (
+            np.zeros((n_frames, _PER_FRAME, n_dims)),
+            np.zeros((n_frames, _PER_FRAME)),
+        )
+        chance = (np.sqrt(n_dims) + np.sqrt(n_bins)) ** 2
+        z, live = self.white @ slow, np.arange(n_frames)
+        for k in range(_PER_FRAME):
+            go = energy(z, 2).sum(1) > _MIN_EXCESS * chance
+            live, z, slow = live[go], z[go], slow[go]
+            if not len(live):
+                break
+            field, power, swell, foreign = self._strongest(slow, z)
+            unit = field @ self.white
+            source = (unit[:, None] @ z)[:, 0]
+            wave = fft.idct(source, n=4 * n_bins, norm="ortho") * np.sqrt(
+                2 * n_bins / len(self.bands)
+            )
+            reach = np.abs(field @ self.visible @ self.basis.T).max(1)
+            # In a burst of brain activity all directions swell, and the yardstick with them.
+            size = np.abs(wave).max(1) * reach / (self.level * threshold * np.sqrt(swell))
+            excess = power / (chance * swell)
+            go = excess > _MIN_EXCESS
+            found = go & (excess * size**2 > _EVIDENCE)
+            found &= size > np.where(foreign, _MIN_SIZE, _NO_BRAIN_SIZE)
+            fields[live[found], k] = field[found]
+            energies[live[found], k] = (energy(source, 1) * energy(field, 1))[found]
+            live = live[go]
+            z = z[go] - unit[go, :, None] * source[go, None]
+            slow = slow[go] - field[go, :, None] * source[go, None]
+        return fields, energies
+
+    def _strongest(self, slow: Array, z: Array) -> tuple[Array, Array, Array, Array]:
+        """Return each frame's leading field, its power, the others' swell, and if it is foreign."""
+        n_dims = slow.shape[1]
+        values, vectors = np.linalg.eigh(z.swapaxes(1, 2) @ z)
+        power, field = values[:, -1], (slow @ vectors[:, :, -1:])[..., 0]
+        middle = min(n_dims, slow.shape[2]) // 2
+        usual = max(slow.shape[1:]) - min(slow.shape[1:]) / 3  # the median of a Wishart's spectrum
+        swell = np.maximum(values[:, -1 - middle] / (_SWELL * usual), 1)
+        alone = energy(self.electrodes @ z, 2)
+        single = alone.max(1) > _ONE_CHANNEL * (power - 2 * n_dims)
+        # The likelihood ratio, per dimension, of a random field against a brain-like one.
+        typical = np.exp(np.log(self.variances).mean())
+        rough = typical * power > _ROUGH * energy(field @ self.visible, 1)
+        # Take out of the field the brain activity that happened to follow the same course.
+        spread = energy(field, 1)[:, None] / n_dims
+        field = ((field @ self.axes) * spread / (spread + 2 * self.variances)) @ self.axes.T
+        field[single] = self.basis[alone.argmax(1)[single]]
+        field /= np.linalg.norm(field @ self.white, axis=1, keepdims=True) + 1e-300
+        # With three channels or fewer every brain source looks like one electrode.
+        return field, power, swell, (single | rough) & (n_dims >= 4)
+
+    def _share(self, fields: Array, energies: Array) -> tuple[Array, Array]:
+        """Offer each field to nearby frames, where the event's flanks are too weak to be found."""
+        n_frames, _, n_dims = fields.shape
+        wings = (_NEIGHBOURS, _NEIGHBOURS)
+        fields, energies = (
+            np.pad(fields, (wings, (0, 0), (0, 0))),
+            np.pad(energies, (wings, (0, 0))),
+        )
+        near = np.arange(n_frames)[:, None] + np.arange(2 * _NEIGHBOURS + 1)
+        which = np.flatnonzero(energies[near].any((1, 2)))
+        offered = (len(which), near.shape[1] * _PER_FRAME)
+        fields = fields[near[which]].reshape(*offered, n_dims)
+        energies = energies[near[which]].reshape(offered)
+        left, rows = fields @ self.white, np.arange(len(which))
+        chosen = np.zeros((len(which), _PER_NEIGHBOURHOOD, n_dims))
+        for k in range(_PER_NEIGHBOURHOOD):
+            score = energies * (energy(left, 2) > 0.3)  # not yet spanned by those chosen
+            best = score.argmax(1)
+            chosen[:, k] = fields[rows, best] * (score[rows, best, None] > 0)
+            unit = _unit(left[rows, best])
+            left = left - (left @ unit[:, :, None]) * unit[:, None]
+        return which, chosen
+
+
+def one_sided(artifact: Array, sfreq: float, offset: int) -> Array:
+    """Confine artifacts to where they are large, and give them back their slow part."""
+    power = energy(artifact)
+    core = (power > 0.25**2 * dilate(power, 2 * sfreq)) & (power > 0)
+    gate = soft_gate(dilate(core, 0.15 * sfreq), 0.3 * sfreq)
+    return restore_drift(artifact, gate, sfreq, offset)
+
+
+def _unit(rows: Array) -> Array:
+    return rows / (np.linalg.norm(rows, axis=-1, keepdims=True) + 1e-300)

@@ -1,0 +1,63 @@
+"""The base of cleaners that compare each second of data with the resting covariance."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from .._typing import Array
+from ..algorithms.filters import DRIFT_REACH, highpass
+from ..algorithms.frames import Background, Frames
+from ..algorithms.linalg import in_basis
+from ..signals.blocks import Block
+from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted
+from .parameters import POSITIVE, Rule
+from .sample import Sample, expand, project
+
+
+class FrameModel(Protocol):
+    """Finds one kind of artifact in the spectra of frames."""
+
+    def artifact(self, spectra: Array, threshold: float) -> tuple[Array, Array]:
+        """Return the frames that hold it, and its spectra in them."""
+
+
+@dataclass(eq=False, repr=False)
+class FramewiseCleaner(Cleaner):
+    """A subclass implements `_model`."""
+
+    threshold: float = 1.0
+
+    _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
+    _label: ClassVar[str]
+    _model_reach: ClassVar[float]
+
+    def _model(self, background: Background, layout: Layout) -> FrameModel:
+        raise NotImplementedError
+
+    def _complete(self, artifact: Array, offset: int) -> Array:
+        """Return the whole artifact, given its estimate from the high-passed data."""
+        return artifact
+
+    def _fit(self, sample: Sample) -> None:
+        self.bands_, self.level_ = sample.background.bands, sample.level
+        self.covariances_ = sample.basis @ sample.background.covariances @ sample.basis.T
+
+    def _reach(self) -> float:
+        return DRIFT_REACH + self._model_reach
+
+    def _kernel(self, layout: Layout) -> Kernel:
+        model = self._model(Background(self.bands_, in_basis(self.covariances_, *layout)), layout)
+
+        def clean(block: Block) -> Edit:
+            x = highpass(project(layout.basis, block.data), self.sfreq_, block.offset)
+            frames = Frames(x, len(self.bands_), block.offset)
+            which, spectra = model.artifact(frames.spectra(), self.threshold)
+            if not len(which):
+                return Edit(block.data)
+            artifact = self._complete(frames.overlap_add(spectra, which), block.offset)
+            return subtracted(
+                block, expand(layout.basis, artifact), self._label, np.any(artifact, axis=0)
+            )
+
+        return clean
