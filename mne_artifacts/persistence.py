@@ -1,0 +1,144 @@
+"""Save fitted estimators without pickle. The format is described in ``docs/architecture.md``."""
+
+import json
+import os
+import tempfile
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+import mne_artifacts
+
+from ._files import staged
+from ._typing import Array
+
+__all__ = ["read_estimator"]
+
+_FORMAT, _VERSION = "mne_artifacts", 1
+_MAX_BYTES = 2**31
+_CLASSES = [name for name in mne_artifacts.__all__ if name[0].isupper()]
+
+
+def _encode(value: Any, arrays: dict[str, Array]) -> Any:
+    """Return a JSON value. Anything but a scalar becomes ``{kind: content}``."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, mne.Info):
+        with tempfile.TemporaryDirectory() as folder:
+            mne.io.write_info(path := Path(folder) / "saved-info.fif", value)
+            return {"info": _encode(np.fromfile(path, np.uint8), arrays)}
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        arrays[key := f"array{len(arrays)}"] = value
+        return {"array": key}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return {
+            "tuple" if isinstance(value, tuple) else "list": [_encode(v, arrays) for v in value]
+        }
+    if isinstance(value, slice):
+        return {"slice": [_encode(v, arrays) for v in (value.start, value.stop, value.step)]}
+    if isinstance(value, dict):
+        return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
+    if isinstance(value, Pipeline):
+        return {"pipeline": _encode(value.steps, arrays)}
+    if (name := type(value).__name__) in _CLASSES and type(value) is getattr(mne_artifacts, name):
+        state = {key: item for key, item in vars(value).items() if key.endswith("_")}
+        return {"estimator": _encode([name, value.get_params(deep=False), state], arrays)}
+    raise TypeError(
+        f"{value!r} cannot be saved, for the file holds data and no code. Use the built-in "
+        "options, or store the estimator with pickle."
+    )
+
+
+def _decode(value: Any, arrays: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind == "array":
+        return arrays[content]
+    if kind in ("list", "tuple", "slice"):
+        items = [_decode(item, arrays) for item in content]
+        return slice(*items) if kind == "slice" else tuple(items) if kind == "tuple" else items
+    if kind == "dict":
+        return {key: _decode(item, arrays) for key, item in content.items()}
+    content = _decode(content, arrays)
+    if kind == "info":
+        with tempfile.TemporaryDirectory() as folder:
+            content.tofile(path := Path(folder) / "saved-info.fif")
+            return mne.io.read_info(path, verbose="error")
+    if kind == "pipeline":
+        return Pipeline(content)
+    name, params, state = content
+    if kind != "estimator" or name not in _CLASSES or not all(key.endswith("_") for key in state):
+        raise ValueError(f"unknown content {name!r}")
+    estimator = getattr(mne_artifacts, name)(**params)
+    vars(estimator).update(state)
+    return estimator
+
+
+def write_estimator(estimator: Any, fname: str | os.PathLike[str], overwrite: bool) -> None:
+    """Write one of this library's estimators, or a Pipeline of them."""
+    arrays: dict[str, Any] = {}
+    header = {
+        "format": _FORMAT,
+        "format_version": _VERSION,
+        "library_version": mne_artifacts.__version__,
+        "content": _encode(estimator, arrays),
+    }
+    with staged(Path(fname), overwrite) as draft, draft.open("wb") as stream:
+        np.savez_compressed(stream, header=np.array(json.dumps(header)), **arrays)
+
+
+def read_estimator(fname: str | os.PathLike[str]) -> Any:
+    """Read a fitted estimator that ``save`` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    estimator : object
+        Ready for ``transform``. A Pipeline, if the command line saved several steps.
+    """
+    path = Path(fname)
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} does not exist. Check the path of the saved estimator.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
+                raise ValueError("it claims to hold more than 2 GiB")
+        with np.load(path, allow_pickle=False) as arrays:
+            header = json.loads(str(arrays["header"]))
+            if header["format"] != _FORMAT:
+                raise ValueError("it was made by another program")
+            if header["format_version"] <= _VERSION:
+                estimator = _decode(header["content"], arrays)
+                check_is_fitted(estimator)
+                return estimator
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        MemoryError,
+        OSError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise ValueError(
+            f"{path} is damaged or is not a saved estimator ({error}). Fit and save it again."
+        ) from error
+    raise ValueError(
+        f"{path} has format version {header['format_version']}, from a newer mne_artifacts; this "
+        f"one reads up to version {_VERSION}. Upgrade mne_artifacts."
+    )
