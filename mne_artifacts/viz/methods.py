@@ -1,0 +1,266 @@
+"""Figures of what each method found."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import signal
+
+from .._typing import Array
+from ..algorithms.filters import highpass, samples
+from ..estimators.base import Estimator
+from ..estimators.chain import Messages, collecting
+from ..estimators.cleaner import Cleaner
+from ..estimators.gevd import GEVDOcularRemover
+from ..estimators.icarc import ICARCRemover
+from ..estimators.repairer import Repairer
+from ..estimators.wica import WICARemover
+from ..estimators.ws import WsEMGScorer
+from ..signals.arrays import ArrayRecording, excerpt
+from ..signals.recording import ArrayOutput, Recording
+from ..signals.spans import Mark
+from . import style
+
+_EXCERPT = 120.0  # seconds
+
+
+def _unwrap(estimator: Estimator, kind: type, inst: Any) -> Recording:
+    if not isinstance(estimator, kind):
+        raise TypeError(
+            f"This figure is for a {kind.__name__}, not a {type(estimator).__name__}. "
+            "An AutoCleaner keeps its steps in steps_."
+        )
+    return estimator._unwrap_fitted(inst)
+
+
+def _cleaned(cleaner: Cleaner, part: ArrayRecording) -> Array:
+    """Return the cleaner's channels of an excerpt, cleaned."""
+    output = ArrayOutput(part, part.channels.rows(cleaner.ch_names_))
+    with collecting(Messages()):  # an excerpt's warnings would mislead
+        cleaner._edit(part, output)
+    return output.data
+
+
+def _opening(recording: Recording) -> ArrayRecording:
+    return excerpt(recording, 0, min(recording.n_times, samples(_EXCERPT, recording.sfreq)))
+
+
+def plot_gevd(
+    remover: GEVDOcularRemover, inst: Any, *, axes: Any = None, show: bool = True
+) -> Figure:
+    """Plot the eigenvalues, the removed fields, and the average blink before and after.
+
+    Parameters
+    ----------
+    remover : GEVDOcularRemover
+        Fitted.
+    inst : Raw | Epochs | ndarray | DataFrame
+        Data to clean. Blinks are taken from its first two minutes.
+    axes : list of Axes | None
+        ``remover.n_components_ + 2`` axes.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    part, count = _opening(_unwrap(remover, GEVDOcularRemover, inst)), remover.n_components_
+    figure, (first, *maps, last) = style.panels(axes, count + 2, (5.5 + 2.4 * count, 3))
+    values = remover.eigenvalues_[:12]
+    first.bar(np.arange(len(values)) + 1, values, color=style.AFTER)
+    first.set(xlabel="Component", ylabel="Active over overall power", title="Eigenvalues")
+    for index, (ax, pattern) in enumerate(zip(maps, remover.patterns_, strict=True)):
+        style.scalp(ax, pattern, remover.ch_names_, remover.positions_, "")
+        ax.set_title(f"Field {index + 1}")
+    peaks = np.empty(0, dtype=int)
+    if count:
+        row, half = int(np.abs(remover.patterns_[0]).argmax()), samples(0.5, part.sfreq)
+        old = part.read(part.channels.rows([remover.ch_names_[row]]), 0, part.n_times)[0]
+        new = _cleaned(remover, part)[row]
+        removed = np.abs(old - new)
+        peaks = signal.find_peaks(removed, height=removed.max() / 3 or np.inf, distance=half)[0]
+        peaks = peaks[(peaks >= half) & (peaks < len(old) - half)]
+    if not len(peaks):
+        style.nothing(last, "No blink was removed here")
+        return style.finish(figure, show)
+    lags = np.arange(-half, half)
+    for trace, colour, label in ((old, style.BEFORE, "Before"), (new, style.AFTER, "After")):
+        average = trace[peaks[:, None] + lags].mean(0)
+        last.plot(
+            lags / part.sfreq, style.MICRO * (average - average[0]), color=colour, label=label
+        )
+    title = f"{len(peaks)} blinks at {style.literal(remover.ch_names_[row])}"
+    last.set(xlabel="Time (s)", ylabel="µV", title=title)
+    last.legend(fontsize="small")
+    return style.finish(figure, show)
+
+
+def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool = True) -> Figure:
+    """Plot the sparsity of every component in each frame, against the limit.
+
+    Parameters
+    ----------
+    remover : WICARemover
+        Fitted.
+    inst : Raw | Epochs | ndarray | DataFrame
+        Data to clean. A long recording is sampled evenly.
+    axes : Axes | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    times, scores = remover._score_frames(_unwrap(remover, WICARemover, inst))
+    figure, (ax,) = style.panels(axes, 1, (9, 3))
+    times, values = np.repeat(times, [len(frame) for frame in scores]), np.concatenate(scores)
+    sparse = values > remover.sparsity_limit
+    ax.plot(times[~sparse], values[~sparse], ".", color=style.AFTER, label="Kept")
+    ax.plot(times[sparse], values[sparse], "x", color=style.BEFORE, label="Sparse")
+    ax.axhline(remover.sparsity_limit, color=style.REMOVED, ls="--", lw=1)
+    ax.set(xlabel="Time (s)", ylabel="Sparsity", title="Components in each frame")
+    ax.legend()
+    return style.finish(figure, show)
+
+
+def plot_icarc(
+    remover: ICARCRemover, inst: Any, *, duration: float = 10.0, axes: Any = None, show: bool = True
+) -> Figure:
+    """Plot each extracted source against its reference channel, both standardised.
+
+    Parameters
+    ----------
+    remover : ICARCRemover
+        Fitted.
+    inst : Raw | Epochs | ndarray | DataFrame
+        Data to clean.
+    duration : float
+        Seconds to show, from the start.
+    axes : list of Axes | None
+        One per source, or one if there is none.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    part, count = _opening(_unwrap(remover, ICARCRemover, inst)), max(1, len(remover.references_))
+    figure, rows = style.panels(axes, count, (9, 0.8 + 1.8 * count), nrows=count)
+    if not remover.references_:
+        style.nothing(rows[0], "No reference was found in the EEG")
+    times = np.arange(min(samples(duration, part.sfreq), part.n_times)) / part.sfreq
+    found = zip(
+        rows, remover.references_, remover.get_sources(part), remover.correlations_, strict=False
+    )
+    for ax, name, source, correlation in found:
+        if name in part.channels.names:
+            lead = highpass(part.read(part.channels.rows([name]), 0, part.n_times), part.sfreq)[0]
+            ax.plot(
+                times,
+                lead[: len(times)] / (lead.std() or 1),
+                color=style.BEFORE,
+                lw=0.8,
+                label="Reference",
+            )
+        ax.plot(times, source[: len(times)], color=style.AFTER, lw=0.8, label="Source")
+        title = f"{style.literal(name)}: correlation {correlation:.2f}"
+        ax.set(xlabel="Time (s)", ylabel="Deviations", title=title)
+        ax.legend(loc="upper right", ncols=2)
+    return style.finish(figure, show)
+
+
+def plot_repair(repairer: Repairer, inst: Any, *, axes: Any = None, show: bool = True) -> Figure:
+    """Plot the three longest repaired gaps.
+
+    Parameters
+    ----------
+    repairer : TensorCompletionRepair | AutoregressiveRepair
+        Fitted.
+    inst : Raw | Epochs | ndarray | DataFrame
+        Data to repair.
+    axes : list of Axes | None
+        Three axes.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    recording = _unwrap(repairer, Repairer, inst)
+    return style.finish(
+        draw_repair(repairer, recording, repairer._edit(recording, None), axes), show
+    )
+
+
+def draw_repair(
+    repairer: Repairer, recording: Recording, marks: list[Mark], axes: Any = None
+) -> Figure:
+    """Draw the longest of the marks that are repairs."""
+    gaps = sorted((m for m in marks if m.label == "repaired"), key=lambda m: m.start - m.stop)[:3]
+    figure, slots = style.panels(axes, 3, (11, 2.8))
+    for ax in slots[len(gaps) :]:
+        style.nothing(ax, "" if gaps or ax is not slots[1] else "Nothing was repaired")
+    sfreq, context = recording.sfreq, samples(repairer._reach(), recording.sfreq)
+    for ax, gap in zip(slots, gaps, strict=False):
+        low, high = max(0, gap.start - context), min(recording.n_times, gap.stop + context)
+        part, name = excerpt(recording, low, high), (gap.channels or repairer.ch_names_)[0]
+        old = part.read(part.channels.rows([name]), 0, part.n_times)[0]
+        new = _cleaned(repairer, part)[repairer.ch_names_.index(name)]
+        times = np.arange(low, high) / sfreq
+        near = (times > gap.start / sfreq - 0.5) & (times < gap.stop / sfreq + 0.5)
+        ax.plot(times[near], style.MICRO * old[near], color=style.BEFORE, lw=0.8, label="Before")
+        ax.plot(times[near], style.MICRO * new[near], color=style.AFTER, lw=0.8, label="After")
+        ax.axvspan(gap.start / sfreq, gap.stop / sfreq, color=style.SHADE, alpha=0.2, lw=0)
+        ax.set(xlabel="Time (s)", ylabel="µV", title=style.literal(name))
+        ax.legend(fontsize="small")
+    return figure
+
+
+def plot_ws(scorer: WsEMGScorer, inst: Any, *, axes: Any = None, show: bool = True) -> Figure:
+    """Plot log10 Ws over time, overall and by site.
+
+    Parameters
+    ----------
+    scorer : WsEMGScorer
+        Fitted.
+    inst : Raw | Epochs | ndarray | DataFrame
+        Data to score.
+    axes : list of Axes | None
+        Two axes.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    recording = _unwrap(scorer, WsEMGScorer, inst)
+    scores, times = scorer.score_sites(recording).max(2), scorer.window_times(recording)
+    edges, rows = np.r_[times[:, 0], times[-1, 1]], np.arange(scores.shape[1])
+    figure, (top, bottom) = style.panels(axes, 2, (9, 4.2), nrows=2, sharex=True)
+    top.stairs(np.maximum(scores.max(1), -1), edges, baseline=None, color=style.AFTER)
+    top.axhline(scorer.threshold, color=style.BEFORE, ls="--", lw=1, label="Threshold")
+    top.set(ylabel="log10 Ws", title="Muscle activity")
+    top.legend()
+    image = bottom.pcolormesh(
+        edges,
+        np.r_[rows, len(rows)] - 0.5,
+        scores.T,
+        cmap="cividis",
+        vmin=-0.5,
+        vmax=max(2, scores.max()),
+    )
+    style.label_rows(bottom, rows, scorer.ch_names_)
+    bottom.set_xlabel("Time (s)")
+    figure.colorbar(image, ax=bottom, label="log10 Ws")
+    return style.finish(figure, show)
