@@ -1,0 +1,129 @@
+"""The grammar of the command line."""
+
+import argparse
+from pathlib import Path
+
+from .. import __version__
+
+STEPS = {
+    "auto": "AutoCleaner",
+    "gevd": "GEVDOcularRemover",
+    "icarc": "ICARCRemover",
+    "wica": "WICARemover",
+    "repair": "AutoregressiveRepair",
+    "tensor": "TensorCompletionRepair",
+    "transients": "TransientRemover",
+    "muscle": "MuscleRemover",
+    "ws": "WsEMGScorer",
+}
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _steps(text: str) -> list[str]:
+    steps = _names(text.lower())
+    if not steps or not set(steps) <= set(STEPS):
+        raise argparse.ArgumentTypeError(f"got {text!r}; choose from {', '.join(STEPS)}")
+    return steps
+
+
+def _jobs(text: str) -> int:
+    if not text.removeprefix("-").isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(
+            f"got {text!r}; give a number of jobs, or -1 for all cores"
+        )
+    return int(text)
+
+
+def _channel_options(parser: argparse.ArgumentParser) -> None:
+    for kind, meaning in (("eog", "are EOG"), ("ecg", "are ECG"), ("bad", "are to be left alone")):
+        parser.add_argument(
+            f"--{kind}",
+            type=_names,
+            action="extend",
+            default=[],
+            metavar="NAMES",
+            help=f"channels that {meaning}, separated by commas",
+        )
+
+
+def _step_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--steps",
+        type=_steps,
+        metavar="LIST",
+        help=f"in order, separated by commas, out of {', '.join(STEPS)} (default: auto)",
+    )
+    parser.add_argument(
+        "--strength",
+        type=float,
+        metavar="X",
+        help="of the auto step: 2 removes more, 0.5 less (default: 1)",
+    )
+    _channel_options(parser)
+
+
+def _overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace existing outputs")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser. Each subcommand is a module of this package with a ``run``."""
+    parser = argparse.ArgumentParser(prog="mne-artifacts", description="Remove artifacts from EEG.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+        )
+
+    demo = command("demo", "clean a simulated recording and show the result")
+    demo.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("mne-artifacts-demo"),
+        metavar="DIR",
+        help="default: %(default)s",
+    )
+
+    clean = command("clean", "clean one recording")
+    clean.add_argument("input", type=Path, help="any file that MNE reads")
+    clean.add_argument(
+        "-o", "--output", type=Path, required=True, help=".fif, .edf, .bdf, .vhdr or .set"
+    )
+    _step_options(clean)
+    clean.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report")
+    clean.add_argument(
+        "--save-cleaner", type=Path, metavar="FILE.npz", help="also save the fitted steps"
+    )
+    clean.add_argument(
+        "--cleaner", type=Path, metavar="FILE.npz", help="apply saved steps, without fitting"
+    )
+    clean.add_argument("--jobs", type=_jobs, default=1, metavar="N", help="threads (default: 1)")
+    _overwrite(clean)
+
+    score = command("score", "score muscle activity per 2.5 s")
+    score.add_argument("input", type=Path, help="any file that MNE reads")
+    score.add_argument(
+        "-o", "--output", type=Path, metavar="FILE.tsv", help="default: standard output"
+    )
+    _channel_options(score)
+    _overwrite(score)
+
+    batch = command("batch", "clean a folder or a BIDS dataset, resuming where it stopped")
+    batch.add_argument("input", type=Path, metavar="FOLDER_OR_BIDS_ROOT")
+    batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    _step_options(batch)
+    batch.add_argument("--no-reports", action="store_true", help="skip the report per recording")
+    workers = batch.add_mutually_exclusive_group()
+    workers.add_argument(
+        "--jobs", type=_jobs, default=1, metavar="N", help="processes (default: 1)"
+    )
+    workers.add_argument(
+        "--dask", metavar="ADDRESS", help="the scheduler of a running Dask cluster"
+    )
+    return parser

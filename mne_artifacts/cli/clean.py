@@ -1,0 +1,64 @@
+"""``mne-artifacts clean``."""
+
+from argparse import Namespace
+from contextlib import ExitStack
+
+from sklearn.pipeline import Pipeline, make_pipeline
+from tqdm import tqdm
+
+from .._files import staged
+from ..estimators.base import Estimator
+from ..estimators.chain import Messages, collecting, provenance
+from ..persistence import read_estimator, write_estimator
+from .cleaning import build_steps, clean_raw, save_report, tell
+from .reading import name_channels, open_raw, source_files
+from .writing import check_outputs, output_files, write_raw
+
+
+def _steps(args: Namespace) -> list[Estimator]:
+    if args.cleaner is None:
+        return build_steps(args.steps, args.strength)
+    if args.steps or args.strength is not None:
+        raise ValueError("A saved cleaner brings its own steps. Drop --steps and --strength.")
+    saved = read_estimator(args.cleaner)
+    return [step for _, step in saved.steps] if isinstance(saved, Pipeline) else [saved]
+
+
+def run(args: Namespace) -> int:
+    """Clean one file. Either all outputs appear or none."""
+    messages, steps = Messages(), _steps(args)
+    outputs = [*output_files(args.output), *filter(None, (args.report, args.save_cleaner))]
+    with collecting(messages), ExitStack() as stack:
+        raw = open_raw(args.input)
+        inputs = [*source_files(args.input, raw), *filter(None, [args.cleaner])]
+        check_outputs(outputs, inputs, args.overwrite)
+        name_channels(raw, args.eog, args.ecg, args.bad)
+        for step in steps:
+            step.set_params(n_jobs=args.jobs)
+        bars: list[tqdm] = []
+
+        def progress(n_times: int) -> None:
+            # The bar waits for the first result, so that a refusal stands alone.
+            if not bars:
+                style = "Cleaning {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+                bars.append(
+                    stack.enter_context(tqdm(total=len(steps) * int(raw.n_times), bar_format=style))
+                )
+            bars[0].update(n_times)
+
+        summary = clean_raw(raw, steps, args.output.parent, args.cleaner is None, progress)
+        progress(0)
+        progress(bars[0].total - bars[0].n)  # padding is skipped, not cleaned
+        bars[0].close()
+        draft = stack.enter_context(staged(args.output, args.overwrite))
+        messages.warnings += write_raw(summary.run.result, draft, provenance(steps))
+        if args.report:
+            draft = stack.enter_context(staged(args.report, args.overwrite))
+            save_report(summary, messages, args.input.name, draft)
+        if args.save_cleaner:
+            draft = stack.enter_context(staged(args.save_cleaner, args.overwrite))
+            write_estimator(steps[0] if len(steps) == 1 else make_pipeline(*steps), draft, False)
+        summary.amount()  # measured while errors can still stop the outputs
+    tell(summary, messages)
+    print("Wrote", ", ".join(map(str, outputs)))
+    return 0

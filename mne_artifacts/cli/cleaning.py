@@ -1,0 +1,78 @@
+"""From options to steps, and from steps to a cleaned Raw. Shared by the subcommands."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import mne
+
+import mne_artifacts
+
+from ..estimators.base import Estimator
+from ..estimators.chain import Messages, run_chain
+from ..estimators.cleaner import Progress
+from ..signals.raw import RawRecording
+from ..signals.recording import Output
+from ..signals.scratch import ScratchOutput
+from ..viz.comparison import Summary
+from .arguments import STEPS
+
+IN_MEMORY_VALUES = 2**24  # larger recordings go through a temporary file
+
+
+def build_steps(names: Sequence[str] | None, strength: float | None) -> list[Estimator]:
+    """Return unfitted estimators."""
+    names = names or ["auto"]
+    if strength is not None and "auto" not in names:
+        raise ValueError("--strength belongs to the auto step. Add auto to --steps, or drop it.")
+    steps = [getattr(mne_artifacts, STEPS[name])() for name in names]
+    for name, step in zip(names, steps, strict=True):
+        if name == "auto" and strength is not None:
+            step.set_params(strength=strength)._check_parameters()
+        elif name == "ws":
+            step.set_params(output="same")
+    return steps
+
+
+def clean_raw(
+    raw: mne.io.BaseRaw,
+    steps: Sequence[Estimator],
+    scratch: Path,
+    fit: bool = True,
+    progress: Progress | None = None,
+) -> Summary:
+    """Run the steps. A large recording is never loaded, and its result is kept in `scratch`."""
+
+    def new_output(recording: RawRecording) -> Output:
+        return recording.output() if small else ScratchOutput(recording, scratch)
+
+    if small := int(raw.n_times) * raw.info["nchan"] <= IN_MEMORY_VALUES:
+        raw.load_data(verbose="error")
+    try:
+        return Summary(run_chain(steps, raw, fit=fit, new_output=new_output, progress=progress))
+    except ValueError as error:
+        if "NaN" in str(error):
+            raise ValueError(f"{error} Here: --steps repair,auto or --bad NAME.") from error
+        raise
+
+
+def save_report(summary: Summary, messages: Messages, title: str, path: Path) -> None:
+    """Write a report to a path in an empty folder."""
+    from ..viz.report import build_report
+
+    draft = path.with_name("report.html")
+    build_report(summary, messages, title).save(draft, open_browser=False, verbose="error")
+    draft.rename(path)
+
+
+def tell(summary: Summary, messages: Messages) -> None:
+    """Print what was done, with the warnings on standard error."""
+    for line in (*messages.notes, *summary.found(), summary.amount()):
+        print(line)
+    tell_warnings(messages)
+
+
+def tell_warnings(messages: Messages) -> None:
+    """Print the warnings on standard error."""
+    for warning in messages.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -1,0 +1,35 @@
+"""``mne-artifacts demo``."""
+
+from argparse import Namespace
+
+from matplotlib import pyplot as plt
+
+from .. import metrics, simulate, viz
+from .._files import staged
+from ..estimators.chain import Messages, collecting
+from .cleaning import build_steps, clean_raw, save_report, tell
+
+
+def run(args: Namespace) -> int:
+    """Clean simulated EEG. Its two files are the same on every run, so they are replaced."""
+    print("This recording is simulated: 19 channels of EEG plus artifacts whose truth is known.")
+    args.output.mkdir(parents=True, exist_ok=True)
+    picture, report = args.output / "before_after.png", args.output / "report.html"
+    dirty, _ = simulate.add_artifacts(eeg := simulate.make_eeg(duration=120))
+    for raw in (dirty, eeg):
+        raw.filter(1, None, verbose="error")
+    messages = Messages()
+    with collecting(messages):
+        summary = clean_raw(dirty, build_steps(None, None), args.output)
+        gain = metrics.error_reduction(eeg, dirty, summary.run.result)
+    verdict = f"The error against the truth fell by {gain:.1f} dB."
+    figure = viz.plot_traces(dirty, summary.run.result, show=False)
+    figure.suptitle(f"Simulated EEG. {verdict}")
+    with staged(picture) as draft:
+        figure.savefig(draft, dpi=100)
+    plt.close(figure)
+    with staged(report) as draft:
+        save_report(summary, messages, f"Simulated EEG. {verdict}", draft)
+    tell(summary, messages)
+    print(f"{verdict}\nWrote {picture}, {report}")
+    return 0

@@ -1,0 +1,48 @@
+"""The summary table and the index page of a batch."""
+
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from urllib.parse import quote
+
+from .._files import write_text
+from .job import Job, Row
+from .tables import as_tsv
+
+_COLUMNS = {
+    "recording": "Recording",
+    "status": "Status",
+    "duration_s": "Seconds",
+    "time_altered_percent": "Time altered (%)",
+    "variance_removed_percent": "Variance removed (%)",
+    "ws_before": "Ws before",
+    "ws_after": "Ws after",
+    "warnings": "Warnings",
+    "error": "Error",
+    "output": "Output",
+}
+_PAGE = """<!doctype html>
+<html lang="en"><meta charset="utf-8"><title>Cleaned recordings</title>
+<style>body {{ font: 15px sans-serif; margin: 2em }} table {{ border-collapse: collapse }}
+td, th {{ padding: .4em .8em; border-bottom: 1px solid #ccc; text-align: left }}
+</style>
+<h1>Cleaned recordings</h1>
+<p>Failures come first, then the recordings that lost the most variance.</p>
+<table><tr>{header}</tr>
+{rows}
+</table></html>
+"""
+
+
+def write_overview(target: Path, results: Sequence[tuple[Job, Row]]) -> None:
+    """Write summary.tsv in the order given, and index.html with the worst first."""
+    table = as_tsv(list(_COLUMNS), [[row.get(key) for key in _COLUMNS] for _, row in results])
+    write_text(target / "summary.tsv", table)
+    shown, lines = list(_COLUMNS)[:-1], []
+    for job, row in sorted(results, key=lambda pair: -pair[1].get("variance_removed_percent", 101)):
+        cells = [escape("" if row.get(key) is None else str(row[key])) for key in shown]
+        if row["status"] == "ok" and job.settings.reports:
+            cells[0] = f'<a href="{quote(job.report, errors="surrogateescape")}">{cells[0]}</a>'
+        lines.append("<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>")
+    header = "".join(f"<th>{_COLUMNS[key]}</th>" for key in shown)
+    write_text(target / "index.html", _PAGE.format(header=header, rows="\n".join(lines)))

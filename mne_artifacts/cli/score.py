@@ -1,0 +1,48 @@
+"""``mne-artifacts score``."""
+
+import sys
+from argparse import Namespace
+
+from .._files import write_text
+from ..estimators.chain import Messages, collecting
+from ..estimators.ws import WsEMGScorer
+from .cleaning import tell_warnings
+from .reading import name_channels, open_raw, source_files
+from .tables import as_tsv
+from .writing import check_outputs
+
+
+def run(args: Namespace) -> int:
+    """Write one row per window. Only the table goes to standard output."""
+    messages = Messages()
+    with collecting(messages):
+        raw = open_raw(args.input)
+        check_outputs(
+            [args.output] if args.output else [], source_files(args.input, raw), args.overwrite
+        )
+        name_channels(raw, args.eog, args.ecg, args.bad)
+        scorer = WsEMGScorer().fit(raw)
+        sites, times = scorer.score_sites(raw).max(2), scorer.window_times(raw)
+    rows = [
+        [
+            round(start, 4),
+            round(stop - start, 4),
+            round(max(row), 3),
+            round(max(row)),
+            *(round(v, 3) for v in row),
+        ]
+        for (start, stop), row in zip(times.tolist(), sites.tolist(), strict=True)
+    ]
+    table = as_tsv(["onset", "duration", "log10_ws", "order", *scorer.ch_names_], rows)
+    if args.output:
+        write_text(args.output, table, args.overwrite)
+    else:
+        print(table, end="")
+    above = int((sites.max(1) > scorer.threshold).sum())
+    for line in (
+        *messages.notes,
+        f"{above} of {len(rows)} windows score above {scorer.threshold}.",
+    ):
+        print(line, file=sys.stderr)
+    tell_warnings(messages)
+    return 0
