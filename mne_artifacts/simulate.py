@@ -8,7 +8,8 @@ from scipy import fft, signal
 
 from ._typing import Array
 from .algorithms.filters import highpass, samples
-from .signals.channels import Channels, site, standard_positions
+from .signals.channels import Channels, site
+from .signals.head import standard_positions
 
 __all__ = ["ARTIFACT_KINDS", "add_artifacts", "make_eeg"]
 

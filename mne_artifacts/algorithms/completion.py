@@ -27,7 +27,8 @@ def complete(
     The data are scaled to unit power first, for the objective's `penalty` is absolute.
     """
     n_channels, n_times = x.shape
-    row = min(_ROW, 2 ** int(np.log2(2 * np.sqrt(n_times))))
+    side = 2 ** int(np.log2(np.sqrt(n_times)))  # far from the paper's size, keep the fold square
+    row = int(np.clip(_ROW, side, 2 * side))
     tail = ((0, 0), (0, -n_times % row))
     scale = np.sqrt(np.mean(x[~mask] ** 2)) if not mask.all() else 0.0
     if not scale:

@@ -30,8 +30,8 @@ def smooth(x: Array, width: float) -> Array:
 
 
 def dilate(mask: Array, reach: float) -> Array:
-    """Extend true runs by `reach` samples on either side."""
-    return ndimage.maximum_filter1d(mask, 2 * int(reach) + 1, axis=-1, mode="constant")
+    """Return the largest value within `reach` samples, which extends a mask's true runs."""
+    return ndimage.maximum_filter1d(mask, 2 * int(reach) + 1, axis=-1, mode="nearest")
 
 
 def soft_gate(mask: Array, ramp: float) -> Array:

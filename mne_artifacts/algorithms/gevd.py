@@ -14,6 +14,7 @@ _SEED = 0.5  # for a first guess from a reference, which is noisier than a compo
 _RELAX = 0.9  # for refinements
 _BELIEVE = 1.6  # what the first component's larger events must reach
 _FOLLOW = 1.15  # the same for later components
+_CLEAR = 3.5
 _MIN_EVENTS = 3
 _CALM = 4.0
 _LOAD = 0.08
@@ -110,7 +111,9 @@ class OcularSearch:
     """
 
     def __init__(self, x: Array, width: int, threshold: float, n_iter: int):
-        self.x, self.width, self.threshold, self.n_iter = x, width, threshold, n_iter
+        self.x, self.width, self.n_iter = x, width, n_iter
+        # A low threshold accepts weaker components, but must not let noise shape their fields.
+        self.accept, self.threshold = threshold, max(threshold, _CLEAR)
         self.rest = Rest(x, 2 * width)
         self.patterns = np.empty((len(x), 0))
         self.active = np.zeros(x.shape[1], dtype=bool)
@@ -127,7 +130,7 @@ class OcularSearch:
                 break
             known = span(self.patterns)
             found = self._component(reference, known)
-            needed = self.threshold * (_FOLLOW if known.size else _BELIEVE)
+            needed = self.accept * (_FOLLOW if known.size else _BELIEVE)
             if found is None or (found.power > needed**2).sum() < _MIN_EVENTS:
                 continue
             where = self._around(found.events, self.width // 2)
@@ -195,7 +198,7 @@ class OcularSearch:
 
         Lid and eyeball do not move together, so a blink's field changes as it unfolds.
         """
-        events, known = blink.events[blink.power > self.threshold**2], span(self.patterns)
+        events, known = blink.events[blink.power > self.accept**2], span(self.patterns)
         locked = self.x[:, self._around(events, self.width)] * np.sign(blink.source[events, None])
         locked -= np.tensordot(known @ known.T, locked, 1)
         field = np.linalg.svd(locked.mean(1), full_matrices=False)[0][:, 0]

@@ -35,20 +35,6 @@ def _wavelet_spectra(freqs: tuple[float, ...], sfreq: float, n_fft: int) -> Arra
     return np.ascontiguousarray(fft.fft(waves).real)
 
 
-def without_tones(x: Array, tones: tuple[float, ...], sfreq: float) -> Array:
-    """Subtract offset, slope and steady tones. Each tone may drift in amplitude and phase."""
-    design, inverse = _tone_design(x.shape[1], tones, sfreq)
-    return x - (x @ inverse) @ design
-
-
-@lru_cache(maxsize=16)
-def _tone_design(n_times: int, tones: tuple[float, ...], sfreq: float) -> tuple[Array, Array]:
-    ramp, phase = np.linspace(-1, 1, n_times), 2 * np.pi * np.arange(n_times) / sfreq
-    waves = [wave(tone * phase) for tone in tones for wave in (np.cos, np.sin)]
-    design = np.array([ramp**0, ramp, *(wave * ramp**k for wave in waves for k in range(3))])
-    return design, np.linalg.pinv(design)
-
-
 def modulus(x: Array, core: slice, freqs: tuple[float, ...], sfreq: float) -> Array:
     """Return ``|c_ft|``, shape (n_sites, n_freqs, n_core), for the `core` of a padded window."""
     half, count = reach(freqs[0], sfreq), core.stop - core.start

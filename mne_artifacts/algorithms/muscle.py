@@ -10,6 +10,7 @@ from .linalg import energy, whitener
 REACH = 1.5  # seconds
 MIN_SFREQ = 80.0  # Hz; below it too little of the evidence band is left
 _FAST = (24.0, 120.0)  # Hz, the evidence band
+_FAST_IF_FILTERED = 16.0  # Hz, where it starts in data that were low-passed near 30 Hz
 _LOWEST = 4.0  # Hz; nothing is taken below
 _MAX_FIELDS = 8
 _MIN_EXCESS, _FIELD_EXCESS = 3.0, 1.7  # whitened power of a burst and of each field, over chance
@@ -24,7 +25,9 @@ class MuscleModel:
     def __init__(self, background: Background, sfreq: float, basis: Array, level: float):
         self.bands, self.basis, self.level, self.sfreq = background.bands, basis, level, sfreq
         self.freqs = frequencies(len(self.bands), sfreq)
-        self.fast = (self.freqs >= _FAST[0]) & (self.freqs < _FAST[1]) & (self.bands != LINE)
+        beta, gamma = np.trace(background.covariances[5:7], axis1=1, axis2=2)
+        lowest = _FAST[0] if gamma > 0.15 * beta else _FAST_IF_FILTERED
+        self.fast = (self.freqs >= lowest) & (self.freqs < _FAST[1]) & (self.bands != LINE)
         rest = background.pooled(self.fast)
         self.white = whitener(rest)
         self.colour = rest @ self.white

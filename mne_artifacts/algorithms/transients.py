@@ -16,16 +16,26 @@ _MIN_SIZE = 3.5  # peak on the strongest channel, in background amplitudes
 _EVIDENCE = 400.0  # excess times size squared: small events must be the more unusual
 _NO_BRAIN_SIZE = 25.0  # beyond this size any field counts
 _ONE_CHANNEL = 0.88  # share of an event that one electrode must explain to be blamed alone
-_ROUGH = 0.5  # a field is foreign from here on; brain fields lie near 0.2, random ones above 1
+_ROUGH = 0.7  # a field is foreign from here on; brain fields lie near 0.2, random ones above 1
+_SMOOTH = 3.0  # the weight of smooth fields beside the resting activity
 _OVER = 2.0
 _SWELL = 1.2  # the spread of resting power that does not count as a burst
 
 
 class TransientModel:
-    """Works in `basis`, of shape (n_channels, n_dims). Directions in `spared` are ignored."""
+    """Works in `basis`, of shape (n_channels, n_dims). Directions in `spared` are ignored.
+
+    `smooth_fields` is a covariance, of unit trace, of further fields that count as brain.
+    """
 
     def __init__(
-        self, background: Background, sfreq: float, basis: Array, level: float, spared: Array
+        self,
+        background: Background,
+        sfreq: float,
+        basis: Array,
+        level: float,
+        spared: Array,
+        smooth_fields: Array,
     ):
         self.bands, self.basis, self.level = background.bands, basis, level
         self.slow = frequencies(len(self.bands), sfreq) < _SLOW
@@ -35,6 +45,11 @@ class TransientModel:
         self.white = whitener(rest + blind)
         self.precisions = np.linalg.inv(background.covariances + blind)
         self.variances, self.axes = np.linalg.eigh(rest)
+        brain = rest + _SMOOTH * np.trace(rest) * smooth_fields
+        # The likelihood ratio, per dimension, of a random field against a brain-like one.
+        self.roughness = np.linalg.inv(brain + blind) * np.exp(
+            np.linalg.slogdet(brain)[1] / len(rest)
+        )
         self.electrodes = _unit(basis @ self.white)
 
     def artifact(self, spectra: Array, threshold: float) -> tuple[Array, Array]:
@@ -97,9 +112,7 @@ class TransientModel:
         swell = np.maximum(values[:, -1 - middle] / (_SWELL * usual), 1)
         alone = energy(self.electrodes @ z, 2)
         single = alone.max(1) > _ONE_CHANNEL * (power - 2 * n_dims)
-        # The likelihood ratio, per dimension, of a random field against a brain-like one.
-        typical = np.exp(np.log(self.variances).mean())
-        rough = typical * power > _ROUGH * energy(field @ self.visible, 1)
+        rough = ((field @ self.roughness) * field).sum(1) > _ROUGH * energy(field @ self.visible, 1)
         # Take out of the field the brain activity that happened to follow the same course.
         spread = energy(field, 1)[:, None] / n_dims
         field = ((field @ self.axes) * spread / (spread + 2 * self.variances)) @ self.axes.T

@@ -1,5 +1,8 @@
 """Open a recording without loading it, and apply the options that name channels."""
 
+import atexit
+import shutil
+import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,6 +18,7 @@ _TABLE_HELP = (
     "DataFrame with a column per channel or as an array: "
     "AutoCleaner(sfreq=250).fit_transform(pandas.read_csv(path))"
 )
+_LOWER_CASE_ONLY = (".vhdr", ".set")
 _FIF_CUT_SHORT = ("Invalid tag", "tag directory missing", "Split raw file detected")
 
 
@@ -54,12 +58,29 @@ def _unreadable(path: Path, error: Exception) -> ValueError:
 
 
 def _read(path: Path, reader: Callable[..., mne.io.BaseRaw]) -> mne.io.BaseRaw:
+    if path.suffix.lower() in _LOWER_CASE_ONLY and not path.suffix.islower():
+        return _read_through_links(path, reader)
     try:
         return reader(path)
     except Exception as error:
         if "latin1" not in str(error):
             raise
     return reader(path, encoding="latin1")
+
+
+def _read_through_links(path: Path, reader: Callable[..., mne.io.BaseRaw]) -> mne.io.BaseRaw:
+    """Show MNE a header and its companions under lower-case endings, without copying them."""
+    lower = path.with_suffix(path.suffix.lower())
+    if lower.exists() and lower.samefile(path):
+        return reader(lower)
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)  # the data are read later
+    for file in [path, *path.parent.iterdir()]:
+        if file == path or file.suffix.lower() in (".eeg", ".vmrk", ".dat", ".fdt"):
+            for name in {file.name, file.stem + file.suffix.lower()}:
+                if not (folder / name).exists():
+                    (folder / name).symlink_to(file.resolve())
+    return reader(folder / lower.name)
 
 
 def name_channels(

@@ -9,10 +9,11 @@ import numpy as np
 from .._typing import Array
 from ..algorithms import gaps
 from ..algorithms.autoregression import Autoregression, fit_with_gaps
+from ..algorithms.filters import highpass
 from .cleaner import Layout
 from .parameters import Rule, fill_doc, whole
 from .repairer import Repairer
-from .sample import Sample, expand
+from .sample import Sample
 
 
 @fill_doc
@@ -62,7 +63,7 @@ class AutoregressiveRepair(Repairer):
         return cls(**{"detect": False, "max_gap": 2.0, **params})
 
     def _fit_solver(self, sample: Sample, masks: list[Array]) -> None:
-        pieces = [expand(sample.basis, x) for x in sample.steady]
+        pieces = [highpass(block.data, sample.sfreq) for block in sample.blocks]
         self.lagged_covariance_ = fit_with_gaps(pieces, masks, self.order)
 
     def _solver(self, layout: Layout) -> gaps.Solver:

@@ -172,7 +172,7 @@ class Estimator(TransformerMixin, BaseEstimator):
         self.n_features_in_ = len(recording.channels.names)
         self.input_names_ = recording.channels.names if recording.channels.named else None
         self.bads_ = sorted(recording.channels.bads)
-        self.positions_ = recording.channels.positions(sample.names)
+        self.positions_ = sample.positions
 
     def _picked(self, recording: Recording) -> list[str]:
         channels = recording.channels
@@ -204,6 +204,8 @@ class Estimator(TransformerMixin, BaseEstimator):
         return survey
 
     def _sample(self, recording: Recording, names: list[str], mask: Array | None) -> Sample:
+        if recording.n_times == 1:
+            raise ValueError("The data hold 1 sample. Fit on a few seconds at least.")
         spans = [span for span, _ in self._survey(recording, names).parts]
         if not spans:
             raise ValueError("All picked channels are flat. Check the file and picks.")
@@ -236,8 +238,9 @@ class Estimator(TransformerMixin, BaseEstimator):
             ]
         if len(names) < self._min_channels:
             raise ValueError(
-                f"{len(names)} usable channel(s); {type(self).__name__} needs at least "
-                f"{self._min_channels} that are not flat or bad. Check picks and info['bads']."
+                f"{len(names)} usable channel(s) (n_features={len(names)}); {type(self).__name__} "
+                f"needs at least {self._min_channels} that are not flat or bad. Check picks and "
+                "info['bads']."
             )
         return Sample(recording, names, blocks)
 

@@ -3,11 +3,10 @@
 import numpy as np
 
 from .._typing import Array
-from ..signals.channels import eye_distance, standard_positions
+from ..signals.head import eye_distance
 from .sample import Sample
 
 _NEAR, _FAR = 0.056, 0.085  # metres from an eye: Fp1, Fpz, AF7 and F7 are near, Fz and T7 far
-_CORTICAL_RADIUS = 0.05
 _MIN_SIZE, _MIN_CORRECTION = 2.5, 0.5  # background amplitudes
 _STEEP, _STEEP_CORRECTION = 1.3, 0.8  # the field near the eyes over the field far from them
 
@@ -17,7 +16,7 @@ class EyeSites:
 
     def __init__(self, sample: Sample):
         self.level, self.count = sample.level, len(sample.names)
-        self.positions = sample.recording.channels.positions(sample.names)
+        self.positions = sample.positions
         self.distance = eye_distance(self.positions)
         self.placed = bool(np.isfinite(self.distance).any())
         # Sparse caps may come no closer than F3 or AFz.
@@ -46,14 +45,6 @@ class EyeSites:
         if side.min() < -0.01 and side.max() > 0.01:
             return [vertical, side - self.near * side[self.near].mean()]
         return [vertical]
-
-    def cortical_fields(self) -> Array:
-        """Return the covariance, with unit trace, of smooth fields that peak away from the eyes."""
-        foci = np.array(list(standard_positions().values()))
-        foci = foci[(eye_distance(foci) > 0.1) & (foci[:, 2] > 0.04)][::3]
-        apart = np.linalg.norm(self.positions[:, None] - foci, axis=2)
-        fields = np.nan_to_num(np.exp(-0.5 * (apart / _CORTICAL_RADIUS) ** 2))
-        return fields @ fields.T / ((fields**2).sum() + 1e-300)
 
     def plausible(self, field: Array, correction: bool, trusted: bool) -> bool:
         """Judge a field over the channels and, after them, any EOG leads.

@@ -6,13 +6,12 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from .._typing import Array
-from ..algorithms.filters import DRIFT_REACH, highpass
 from ..algorithms.frames import Background, Frames
 from ..algorithms.linalg import in_basis
 from ..signals.blocks import Block
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted
 from .parameters import POSITIVE, Rule
-from .sample import Sample, expand, project
+from .sample import STEADY_REACH, Sample, expand, project, steady_copy
 
 
 class FrameModel(Protocol):
@@ -41,16 +40,19 @@ class FramewiseCleaner(Cleaner):
 
     def _fit(self, sample: Sample) -> None:
         self.bands_, self.level_ = sample.background.bands, sample.level
+        self.mains_ = sample.mains
         self.covariances_ = sample.basis @ sample.background.covariances @ sample.basis.T
 
     def _reach(self) -> float:
-        return DRIFT_REACH + self._model_reach
+        return STEADY_REACH + self._model_reach
 
     def _kernel(self, layout: Layout) -> Kernel:
         model = self._model(Background(self.bands_, in_basis(self.covariances_, *layout)), layout)
 
         def clean(block: Block) -> Edit:
-            x = highpass(project(layout.basis, block.data), self.sfreq_, block.offset)
+            x = steady_copy(
+                project(layout.basis, block.data), self.sfreq_, block.offset, self.mains_
+            )
             frames = Frames(x, len(self.bands_), block.offset)
             which, spectra = model.artifact(frames.spectra(), self.threshold)
             if not len(which):

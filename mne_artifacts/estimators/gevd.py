@@ -8,11 +8,12 @@ from scipy.linalg import block_diag
 
 from .._log import logger, warn
 from .._typing import Array
-from ..algorithms import ocular
+from ..algorithms import faults, ocular
 from ..algorithms.filters import RESTORE_REACH, decimate, highpass, interpolate, samples
 from ..algorithms.gevd import OcularSearch, gevd, ranked_components
 from ..algorithms.linalg import energy, in_basis, unmixing
 from ..signals.blocks import Block
+from ..signals.head import cortical_fields
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted, unchanged
 from .eye_sites import EyeSites
 from .parameters import POSITIVE, Rule, fill_doc, one_of, whole
@@ -105,6 +106,10 @@ class GEVDOcularRemover(Referenced, Cleaner):
     def _fit(self, sample: Sample, reference: Any = None) -> None:
         if obstacle := self._obstacle(sample, reference):
             warn(f"Eye artifacts are left in: {obstacle}. Name an eye channel with reference=.")
+        self.glitch_limits_ = faults.glitch_limits(sample.norms)
+        sample = sample.holding(
+            [faults.without_glitches(b.data, self.glitch_limits_) for b in sample.blocks]
+        )
         self._keep(sample, *self._find(sample, reference))
         logger.info("Eyes: %d component(s) found.", self.n_components_)
 
@@ -229,7 +234,7 @@ class GEVDOcularRemover(Referenced, Cleaner):
             octaves = ocular.octave_covariances(pieces, sample.sfreq / sample.factor, patterns)
             covariances = np.array([*octaves, search.rest.without(patterns)])
             # Evoked responses are too small to show in resting data, yet must not pass the filters.
-            evoked = basis[:count].T @ EyeSites(sample).cortical_fields() @ basis[:count]
+            evoked = basis[:count].T @ cortical_fields(sample.positions, 0.05) @ basis[:count]
             covariances += _EVOKED * np.trace(covariances, axis1=1, axis2=2)[:, None, None] * evoked
         self.covariances_ = basis @ covariances @ basis.T
 
@@ -279,7 +284,10 @@ class GEVDOcularRemover(Referenced, Cleaner):
         model = ocular.OcularModel(patterns, covariances, levels, self.sfreq_ / factor)
 
         def clean(block: Block) -> Edit:
-            x = inward @ slow_copy(stacked(block), self.sfreq_, block.offset)
+            calm = block.holding(
+                faults.without_glitches(block.data, self.glitch_limits_[layout.rows])
+            )
+            x = inward @ slow_copy(stacked(calm), self.sfreq_, block.offset)
             sources = model.sources(
                 x, block.offset // factor, self.threshold, self.window, self.unfiltered_
             )

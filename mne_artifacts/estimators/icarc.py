@@ -246,7 +246,7 @@ class ICARCRemover(Referenced, Cleaner):
         return self.leads_
 
     def _reach(self) -> float:
-        return DRIFT_REACH + 0.5 + (self.max_lag or 0.0)
+        return DRIFT_REACH + 1 + (self.max_lag or 0.0)
 
     def _kernel(self, layout: Layout) -> Kernel:
         rows, basis = layout

@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 from .._log import warn
 from .._typing import Array
 from ..algorithms import faults, gaps
-from ..algorithms.filters import DRIFT_REACH, dilate, samples
+from ..algorithms.filters import DRIFT_REACH, dilate, highpass, samples
 from ..algorithms.gevd import Rest
 from ..algorithms.linalg import in_basis
 from ..signals.blocks import Block, BlockReader
@@ -165,10 +165,11 @@ class Repairer(Cleaner):
         masks = [_missing(block) for block in sample.blocks]
         sample = _bridged(sample, masks)
         self.level_ = sample.level
-        _, self.step_sizes_, self.longest_run_ = faults.usual(_head(sample), self.level_)
+        _, self.step_sizes_, self.longest_run_ = sample.norms
         self.covariance_ = np.eye(len(sample.names))
         if "pops" in self._kinds():
-            rest = Rest(np.hstack(sample.steady), samples(0.5, sample.sfreq)).covariance
+            steady = [highpass(sample.basis.T @ b.data, sample.sfreq) for b in sample.blocks]
+            rest = Rest(np.hstack(steady), samples(0.5, sample.sfreq)).covariance
             self.covariance_ = sample.basis @ rest @ sample.basis.T
         layout = Layout(np.arange(len(sample.names)), sample.basis)
         found = [self._detect(block, layout, sample.sfreq) for block in sample.blocks]
@@ -195,7 +196,7 @@ class Repairer(Cleaner):
 
         def repair(block: Block) -> Edit:
             missing = _missing(block)
-            x = gaps.bridge(block.data, missing) if missing.any() else block.data
+            x = given = gaps.bridge(block.data, missing) if missing.any() else block.data
             found = self._detect(block.holding(x), layout, self.sfreq_) & ~missing
             if not (faulty := missing | found).any():
                 return Edit(block.data)
@@ -206,6 +207,8 @@ class Repairer(Cleaner):
                 x = gaps.fill(x, spread, np.any(spread, axis=0), solve, basis @ basis.T, *grid)
             if (wanted := np.any(plain & ~lost, axis=0)).any():
                 x = np.where(plain & ~lost, gaps.fill(x, plain, wanted, solve, None, *grid), x)
+                steps = self.step_sizes_[layout.rows]
+                faults.beyond_rails(x, given, found & plain, steps, self.sfreq_)
                 if null.size:
                     gaps.keep_dependencies(x, plain & ~lost, null)
                     # Values that the other channels dictate come back as they were.
@@ -268,11 +271,4 @@ def _bridged(sample: Sample, masks: list[Array]) -> Sample:
     pairs = zip(sample.blocks, masks, strict=True)
     return sample.holding(
         [gaps.bridge(b.data, mask) if mask.any() else b.data for b, mask in pairs]
-    )
-
-
-def _head(sample: Sample) -> Array:
-    """Return up to 20,000 samples from the start of the blocks."""
-    return np.hstack(
-        [block.data[:, : max(2, 20_000 // len(sample.blocks))] for block in sample.blocks]
     )

@@ -7,16 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array, Span
-from ..algorithms.filters import decimate, highpass, keeps_slow_waves, samples
+from ..algorithms.faults import Norms, usual
+from ..algorithms.filters import DRIFT_REACH, decimate, highpass, keeps_slow_waves, samples
 from ..algorithms.frames import Background, Frames, fit_background, frame_size
 from ..algorithms.linalg import subspace
+from ..algorithms.mains import find_mains, spectrum, without_mains
 from ..signals.blocks import Block
 from ..signals.recording import Recording
 from ..signals.spans import split, total
 
+STEADY_REACH = DRIFT_REACH + 1  # seconds
 SLOW_RATE = 64.0  # Hz; eye artifacts and most of the EEG's power lie well below half of it
 _MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 4_000_000, 30.0
 _PIECE = 15.0  # seconds
+_STRONG_MAINS = 200.0  # power over that of the neighbouring frequencies
 _NEARLY_FLAT = 1e-3  # of the median channel's amplitude
 
 
@@ -92,10 +96,27 @@ class Sample:
         return slow_factor(self.sfreq)
 
     @cached_property
+    def mains(self) -> tuple[float, ...]:
+        """The tones of mains, if it is strong enough to leak into other bands."""
+        size = min(samples(2, self.sfreq), max(block.data.shape[1] for block in self.blocks))
+        starts = [
+            (b.data, t) for b in self.blocks for t in range(0, b.data.shape[1] - size + 1, size)
+        ]
+        windows = [x[:, t : t + size] for x, t in starts[:: max(1, len(starts) // 5)]]
+        freqs, power = spectrum(windows, self.sfreq)
+        return find_mains(freqs, power.mean(0), self.sfreq, _STRONG_MAINS)
+
+    @cached_property
+    def norms(self) -> Norms:
+        """How the channels usually move from sample to sample."""
+        share = max(2, 20_000 // len(self.blocks))
+        return usual([block.data[:, :share] for block in self.blocks], self.level)
+
+    @cached_property
     def steady(self) -> list[Array]:
-        """The blocks without offset and drift, in the basis."""
+        """The blocks without offset, drift and strong mains, in the basis."""
         return [
-            highpass(project(self.basis, block.data), self.sfreq, block.offset)
+            steady_copy(project(self.basis, block.data), self.sfreq, block.offset, self.mains)
             for block in self.blocks
         ]
 
@@ -110,6 +131,11 @@ class Sample:
         slow = np.hstack(self.slow)
         size = np.abs(slow[:, :: max(1, slow.shape[1] // 1000)])
         return float(np.median(np.median(size, axis=1)) / 0.6745) or float(size.max()) or 1.0
+
+    @cached_property
+    def positions(self) -> Array:
+        """The electrodes' head coordinates; NaN where unknown."""
+        return self.recording.channels.positions(self.names)
 
     @cached_property
     def unfiltered(self) -> bool:
@@ -143,6 +169,11 @@ class Sample:
 def slow_factor(sfreq: float) -> int:
     """Return the decimation that brings a rate near `SLOW_RATE`."""
     return samples(1 / SLOW_RATE, sfreq)
+
+
+def steady_copy(x: Array, sfreq: float, offset: int, mains: tuple[float, ...]) -> Array:
+    """Remove offset, drift and mains."""
+    return highpass(without_mains(x, mains, sfreq, offset), sfreq, offset)
 
 
 def slow_copy(x: Array, sfreq: float, offset: int) -> Array:

@@ -8,11 +8,14 @@ from .._typing import Array
 from ..algorithms import transients
 from ..algorithms.filters import RESTORE_REACH
 from ..algorithms.frames import Background
-from ..algorithms.linalg import span
+from ..algorithms.linalg import in_basis, span
+from ..signals.head import cortical_fields
 from .cleaner import Layout
 from .framewise import FrameModel, FramewiseCleaner
 from .parameters import fill_doc
 from .sample import Sample
+
+_RADIUS = 0.07
 
 
 @fill_doc
@@ -56,4 +59,11 @@ class TransientRemover(FramewiseCleaner):
 
     def _model(self, background: Background, layout: Layout) -> FrameModel:
         spared = span(layout.basis.T @ self.spared_[:, layout.rows].T)
-        return transients.TransientModel(background, self.sfreq_, layout.basis, self.level_, spared)
+        return transients.TransientModel(
+            background,
+            self.sfreq_,
+            layout.basis,
+            self.level_,
+            spared,
+            in_basis(cortical_fields(self.positions_, _RADIUS), *layout),
+        )

@@ -9,13 +9,13 @@ import pywt
 
 from .._typing import Array
 from ..algorithms import partitions, wavelets, wica
-from ..algorithms.filters import DRIFT_REACH, highpass, samples
+from ..algorithms.filters import samples
 from ..algorithms.linalg import in_basis
 from ..signals.blocks import Block
 from ..signals.recording import Recording
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted
 from .parameters import CALLABLE, NOT_NEGATIVE, NUMBER, POSITIVE, Rule, fill_doc, one_of
-from .sample import Sample, expand, project
+from .sample import STEADY_REACH, Sample, expand, project, steady_copy
 
 _OWN_ICA = 0.4  # the share of a frame that a stretch needs for an ICA of its own
 _FIT_FRAMES = 8
@@ -129,10 +129,10 @@ class WICARemover(Cleaner):
         power = (x**2).sum(0)
         usual = x[:, power <= np.quantile(power, 0.9)]
         self.covariance_ = sample.basis @ (usual @ usual.T / usual.shape[1]) @ sample.basis.T
-        self.level_ = sample.level
+        self.level_, self.mains_ = sample.level, sample.mains
 
     def _reach(self) -> float:
-        return DRIFT_REACH + self.frame_duration + 2 * self.segment_duration
+        return STEADY_REACH + self.frame_duration + 2 * self.segment_duration
 
     def _kernel(self, layout: Layout) -> Kernel:
         rows, basis = layout
@@ -156,7 +156,7 @@ class WICARemover(Cleaner):
         power = np.diag(in_basis(self.covariance_, rows, basis))
 
         def clean(block: Block) -> Edit:
-            x = highpass(project(basis, block.data), self.sfreq_, block.offset)
+            x = steady_copy(project(basis, block.data), self.sfreq_, block.offset, self.mains_)
             if x.shape[1] < _OWN_ICA * size:
                 artifact = denoiser.short(x, filters, patterns, self.deviations_)
             else:

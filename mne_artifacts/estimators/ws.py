@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._log import logger
 from .._typing import Array, Span
-from ..algorithms import morlet
+from ..algorithms import mains, morlet
 from ..algorithms.filters import samples
 from ..signals.recording import Changes, Recording
 from ..signals.spans import Mark, merge_marks
@@ -21,6 +21,7 @@ from .sample import Sample
 _LABEL = "BAD_muscle"
 _MAX_BASELINES = 50  # as in the paper
 _QUIET = 2.0  # fast power of a baseline window, over that of the lower quartile
+_HUM = 6.0  # the power of mains over its neighbours from which it is subtracted
 _BATCH = 32  # windows per job
 
 
@@ -255,9 +256,12 @@ class WsEMGScorer(Estimator):
             for block in sample.blocks
             for start in range(0, block.data.shape[1] - size + 1, size)
         ]
-        freqs, power = ws_setup.spectrum([x[:, start : start + size] for x, start in places], sfreq)
+        freqs, power = mains.spectrum([x[:, start : start + size] for x, start in places], sfreq)
         usual = np.median(power, axis=0)
-        self.mains_ = ws_setup.find_mains(freqs, usual, self.line_freq, sfreq / 2)
+        if self.line_freq == "auto":
+            self.mains_ = mains.find_mains(freqs, usual, sfreq, _HUM)
+        else:
+            self.mains_ = mains.harmonics(float(self.line_freq), sfreq) if self.line_freq else ()
         lowpass = np.inf if info is None else info["lowpass"]
         bands, notes = ws_setup.choose_bands(freqs, usual, sfreq, lowpass, self.mains_)
         if not bands:
@@ -286,7 +290,7 @@ class WsEMGScorer(Estimator):
             logger.info("Ws is not comparable with the paper's: %s.", "; ".join(self.adaptations_))
 
     def _moduli(self, x: Array, core: slice, sfreq: float) -> list[Array]:
-        x = morlet.without_tones(x, self.mains_, sfreq)
+        x = mains.without_tones(x, self.mains_, sfreq, detrend=True)
         return [morlet.modulus(x, core, tuple(freqs.tolist()), sfreq) for freqs in self.freqs_]
 
     def _windows(self, recording: Recording, rests: bool = False) -> list[Span]:

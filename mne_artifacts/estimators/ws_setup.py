@@ -1,13 +1,11 @@
 """Adapt the sites and bands of the Ws score to a recording."""
 
-from typing import Any
-
 import numpy as np
-from scipy import fft, signal
 
 from .._typing import Array
 from ..algorithms.morlet import Band
-from ..signals.channels import Channels, site, standard_positions
+from ..signals.channels import Channels, site
+from ..signals.head import standard_positions
 
 SITES = ("Fp1", "Fp2", "T7", "T8", "Oz")
 _LOW, _HIGH = (10, 35), (60, 90)  # Hz
@@ -31,31 +29,6 @@ def choose_sites(channels: Channels, picked: list[str]) -> tuple[list[str], list
     if len(set(chosen)) < 2:
         return picked, [f"all {len(picked)} channels are scored, for lack of the usual sites"]
     return list(dict.fromkeys(chosen)), notes
-
-
-def spectrum(windows: list[Array], sfreq: float) -> tuple[Array, Array]:
-    """Return frequencies and the power of equally long windows, (n_windows, n_sites, n_freqs)."""
-    steps = np.diff(windows)  # rids them of offsets, and flattens the EEG's slope
-    taper = signal.get_window("blackmanharris", steps.shape[-1])
-    return fft.rfftfreq(steps.shape[-1], 1 / sfreq), np.abs(fft.rfft(steps * taper)) ** 2
-
-
-def find_mains(freqs: Array, power: Array, line_freq: Any, nyquist: float) -> tuple[float, ...]:
-    """Return the mains frequency and its harmonics. `power` has shape (n_sites, n_freqs)."""
-
-    def prominence(tone: float) -> float:
-        apart = np.abs(freqs - tone)
-        peak, around = apart <= max(0.5, apart.min()), (apart > 2) & (apart < 8)
-        if tone >= nyquist or not around.any():
-            return 0.0
-        return float((power[:, peak].max(1) / (np.median(power[:, around], axis=1) + 1e-300)).max())
-
-    if line_freq == "auto":
-        line_freq = max((50.0, 60.0), key=prominence)
-        line_freq = line_freq if prominence(line_freq) > 6 else None
-    if line_freq is None:
-        return ()
-    return tuple(float(k * line_freq) for k in (1, 2) if k * line_freq < nyquist)
 
 
 def choose_bands(

@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from .._typing import Array
+from .head import standard_positions
 
 _NEW_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _START = r"(?<![A-Z])"
@@ -22,7 +23,6 @@ _KINDS = {
     "misc": rf"{_START}(ACC|GYR|S[AP]O2|PLETH|PULSE|PPG|GSR|EDA|TEMP(?!OR)|TIME|SAMPLE|EPOCH"
     r"|COUNTER|BATTERY|[XYZ]_DIR)",
 }
-_EYES = np.array([[-0.033, 0.09, 0.0], [0.033, 0.09, 0.0]])  # head coordinates, metres
 
 
 def _tidy(name: str) -> str:
@@ -40,21 +40,6 @@ def site(name: str) -> str:
 def kind_from_name(name: str) -> str:
     """Return the channel type that a name announces, ``"eeg"`` if none."""
     return next((kind for kind, rule in _KINDS.items() if re.search(rule, _tidy(name))), "eeg")
-
-
-@lru_cache(maxsize=1)
-def standard_positions() -> dict[str, Array]:
-    """Return the 10-05 positions in head coordinates, by upper-case name."""
-    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-    montage = mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
-    to_head = mne.channels.compute_native_head_t(montage, verbose="error")["trans"]
-    places = montage.get_positions()["ch_pos"]
-    return {name.upper(): to_head[:3, :3] @ xyz + to_head[:3, 3] for name, xyz in places.items()}
-
-
-def eye_distance(positions: Array) -> Array:
-    """Return each position's distance to the nearer eye, in metres."""
-    return np.linalg.norm(positions[:, None] - _EYES, axis=2).min(1)
 
 
 def listing(names: Iterable[str]) -> str:

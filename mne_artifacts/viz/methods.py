@@ -116,7 +116,8 @@ def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool =
     figure : matplotlib.figure.Figure
         The figure.
     """
-    times, scores = remover._score_frames(_unwrap(remover, WICARemover, inst))
+    recording = _unwrap(remover, WICARemover, inst)
+    times, scores = remover._score_frames(recording)
     figure, (ax,) = style.panels(axes, 1, (9, 3))
     times, values = np.repeat(times, [len(frame) for frame in scores]), np.concatenate(scores)
     sparse = values > remover.sparsity_limit

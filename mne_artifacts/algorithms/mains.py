@@ -1,0 +1,66 @@
+"""Find mains hum, and take it out of the copies from which artifacts are estimated."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, signal
+
+from .._typing import Array
+
+
+def spectrum(windows: list[Array], sfreq: float) -> tuple[Array, Array]:
+    """Return frequencies and the power of equally long windows, (n_windows, n_rows, n_freqs)."""
+    steps = np.diff(windows)  # rids them of offsets, and flattens the EEG's slope
+    taper = signal.windows.blackmanharris(steps.shape[-1], sym=False)
+    return fft.rfftfreq(steps.shape[-1], 1 / sfreq), np.abs(fft.rfft(steps * taper)) ** 2
+
+
+def harmonics(line_freq: float, sfreq: float) -> tuple[float, ...]:
+    """Return the first two multiples of a frequency, as far as they lie below Nyquist."""
+    return tuple(float(k * line_freq) for k in (1, 2) if k * line_freq < sfreq / 2)
+
+
+def find_mains(freqs: Array, power: Array, sfreq: float, least: float) -> tuple[float, ...]:
+    """Return the tones of 50 or 60 Hz mains if, in some row, it is `least` times its neighbours."""
+
+    def prominence(tone: float) -> float:
+        apart = np.abs(freqs - tone)
+        peak, around = apart <= max(0.5, apart.min()), (apart > 2) & (apart < 10)
+        if tone >= sfreq / 2 or not around.any():
+            return 0.0
+        return float((power[:, peak].max(1) / (np.median(power[:, around], 1) + 1e-300)).max())
+
+    height, tone = max((prominence(tone), tone) for tone in (50.0, 60.0))
+    return harmonics(tone, sfreq) if height > least else ()
+
+
+@lru_cache(maxsize=32)
+def _design(n_times: int, tones: tuple[float, ...], sfreq: float) -> tuple[Array, Array]:
+    ramp, phase = np.linspace(-1, 1, n_times), 2 * np.pi * np.arange(n_times) / sfreq
+    waves = [wave(tone * phase) for tone in tones for wave in (np.cos, np.sin)]
+    design = np.array([ramp**0, ramp, *(wave * ramp**k for wave in waves for k in range(3))])
+    return design, np.linalg.pinv(design)
+
+
+def without_tones(x: Array, tones: tuple[float, ...], sfreq: float, detrend: bool) -> Array:
+    """Subtract tones that may drift in amplitude and phase and, if asked, offset and slope."""
+    design, inverse = _design(x.shape[-1], tones, sfreq)
+    first = 0 if detrend else 2
+    return x - (x @ inverse[:, first:]) @ design[first:]
+
+
+def without_mains(x: Array, tones: tuple[float, ...], sfreq: float, offset: int) -> Array:
+    """Subtract hum second by second. Unlike a notch filter, this does not ring at the ends."""
+    size, n_times = round(sfreq), x.shape[1]
+    if not tones or n_times < size // 4:
+        return x
+    first = -offset % size + size
+    count = (n_times - first) // size - 1
+    if count < 1:
+        return without_tones(x, tones, sfreq, False)
+    last = first + count * size
+    head, body, tail = (
+        without_tones(part, tones, sfreq, False)
+        for part in (x[:, :first], x[:, first:last].reshape(len(x), count, size), x[:, last:])
+    )
+    return np.hstack([head, body.reshape(len(x), -1), tail])

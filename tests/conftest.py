@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import mne
+import pytest
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def _quiet():
+    with mne.use_log_level("warning"):
+        yield
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    if not os.environ.get("MNE_ARTIFACTS_DATA"):
+        pytest.skip("needs real recordings: set MNE_ARTIFACTS_DATA to their folder")
+    return Path(os.environ["MNE_ARTIFACTS_DATA"])
+
+
+@pytest.fixture
+def log():
+    """The library's log lines."""
+    import logging
+
+    from mne_artifacts._log import logger
+
+    lines, handler = [], logging.Handler()
+    handler.emit = lambda record: lines.append(record.getMessage())
+    logger.addHandler(handler)
+    with mne.use_log_level("info"):
+        yield lines
+    logger.removeHandler(handler)

@@ -1,0 +1,145 @@
+"""The mathematics, on problems with a known answer."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_artifacts import metrics, simulate
+from mne_artifacts.algorithms import filters, partitions, pyramid
+from mne_artifacts.algorithms.autoregression import Autoregression
+from mne_artifacts.algorithms.bgsep import bgsep, block_covariances
+from mne_artifacts.algorithms.completion import complete
+from mne_artifacts.algorithms.frames import Frames
+from mne_artifacts.algorithms.gevd import gevd
+
+
+def test_highpass_removes_trends_and_keeps_rhythms():
+    t = np.arange(8000) / 160
+    x = np.array([5 + 3 * t, np.sin(0.1 * np.pi * t), np.sin(2 * np.pi * t)])
+    out = filters.highpass(x, 160)
+    assert np.abs(out[0]).max() < 1e-10
+    assert_allclose(out[1:, 1000:-1000], [0 * t[1000:-1000], x[2, 1000:-1000]], atol=2e-3)
+
+
+@pytest.mark.parametrize("offset", [0, 13])
+def test_frames_and_pyramid_reconstruct(offset):
+    x = np.random.default_rng(0).standard_normal((3, 501))
+    frames = Frames(x, 100, offset)
+    assert_allclose(frames.overlap_add(frames.spectra(), np.arange(frames.count)), x, atol=1e-12)
+    assert_allclose(pyramid.synthesise(pyramid.analyse(x, 4, offset), offset), x, atol=1e-12)
+
+
+def test_bgsep_separates_and_gains_from_reweighting():
+    rng = np.random.default_rng(0)
+    mixing = rng.standard_normal((20, 8, 8))
+    sources = rng.standard_normal((20, 8, 2000)) * np.repeat(
+        rng.lognormal(0, 1, (20, 8, 10)), 200, 2
+    )
+    covariances = block_covariances(mixing @ sources, 10)
+    weighted, plain = (
+        np.mean(
+            [
+                metrics.amari_distance(w, a)
+                for w, a in zip(bgsep(covariances, steps), mixing, strict=True)
+            ]
+        )
+        for steps in ((20, 5, 5, 5), (20,))
+    )
+    assert weighted < 0.01 and weighted < 0.5 * plain
+    assert_allclose((bgsep(covariances) @ mixing @ sources).std(2), 1, atol=0.01)
+
+
+def test_bgsep_survives_proportional_variance_profiles():
+    unmixing = bgsep(np.arange(1.0, 11)[None, :, None, None] * np.diag([1.0, 2, 3]))[0]
+    assert_allclose(unmixing @ (5.5 * np.diag([1.0, 2, 3])) @ unmixing.T, np.eye(3), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("levels", "expected"),
+    [
+        ((1, 1.1, 0.9), [1, 1, 1]),  # they agree
+        ((1, 1.1, 9), [1, 1, 0]),  # one kept the artifact
+        ((9, 1, 9.1), [0, 1, 0]),  # only one removed it
+    ],
+)
+def test_votes_of_the_partitions(levels, expected):
+    candidates = np.array(levels, float)[:, None, None, None] * np.ones((1, 1, 4))
+    assert_array_equal(partitions.votes(candidates, np.array([4.0])).ravel(), expected)
+
+
+def test_partitions_join_without_a_step():
+    x = np.zeros((1, 1000))
+    # Every frame gives another constant, the worst case for the joins.
+    three = partitions.staggered(x, lambda f: f + np.arange(len(f))[:, None, None] % 2, 300, 25, 0)
+    out = partitions.combine(x, *three, 100, np.array([1e-6]), 0)
+    assert np.ptp(out) > 0.5 and np.abs(np.diff(out)).max() < 0.25
+
+
+def test_gevd_diagonalises_both():
+    active, total = (m @ m.T for m in np.random.default_rng(0).standard_normal((2, 5, 20)))
+    values, unmixing, patterns = gevd(active, total)
+    assert_allclose(unmixing @ total @ unmixing.T, np.eye(5), atol=1e-10)
+    assert_allclose(unmixing @ active @ unmixing.T, np.diag(np.sort(values)[::-1]), atol=1e-10)
+    assert_allclose(unmixing @ patterns, np.eye(5), atol=1e-10)
+
+
+def test_completion_reaches_the_optimum_of_the_printed_iteration():
+    from paper_tensor import as_printed
+
+    x = simulate.make_eeg(14, 4, 256).get_data()
+    mask = np.random.default_rng(0).random(x.shape) < 0.3
+    x /= np.sqrt(np.mean(x[~mask] ** 2))
+    # The printed step thresholds by its lambda, and so solves eq. 1 for twice that.
+    slow = as_printed(np.where(mask, np.nan, x), penalty=1.0, tol=1e-7)
+    fast, converged = complete(np.where(mask, 0, x), mask, None, 2.0, 2000, 1e-6)
+    assert converged and metrics.relative_error(slow, fast, mask) < 1e-3
+
+
+def test_autoregression_gives_the_gaussian_conditional_mean():
+    rng, n = np.random.default_rng(0), 30
+    step = np.array([[0.7, 0.2], [-0.1, 0.8]])
+    still = sum((p := np.linalg.matrix_power(step, k)) @ p.T for k in range(300))
+    lagged = [np.linalg.matrix_power(step, k) @ still for k in range(n)]
+    full = np.block(
+        [[lagged[i - j] if i >= j else lagged[j - i].T for j in range(n)] for i in range(n)]
+    )
+    x = rng.multivariate_normal(np.zeros(2 * n), full)
+    gap = np.zeros((n, 2), dtype=bool)
+    gap[10:15, 0] = gap[13:18, 1] = True
+    flat = gap.ravel()
+    expected = full[flat][:, ~flat] @ np.linalg.solve(full[~flat][:, ~flat], x[~flat])
+    model = Autoregression(np.block([[still, lagged[1]], [lagged[1].T, still]]), 2)
+    assert_allclose(model.fill(x.reshape(n, 2).T, gap.T).T[gap], expected, atol=1e-7)
+
+
+def test_metrics():
+    truth = np.array([[3.0, -4.0], [1.0, -1.0]])
+    noise = np.array([[1.0, -1.0], [2.0, -2.0]])
+    assert metrics.error_reduction(truth, truth + noise, truth + noise / 10) == pytest.approx(20)
+    assert metrics.performance_index(truth, truth + noise / 10, truth + noise) == pytest.approx(-20)
+    assert metrics.relative_error(truth, truth + noise, truth > 2) == pytest.approx(1 / 3)
+    assert metrics.correlation(truth, -2 * truth) == pytest.approx(-1)
+    assert metrics.amari_distance([[0, 2], [-3, 0]], np.eye(2)) == 0
+    assert metrics.amari_distance(np.ones((3, 3)), np.eye(3)) == 1
+    assert metrics.sparsity([1, -1, 1, -1, 5, -5]) == pytest.approx(5 / 3 * np.log(3))
+    with pytest.raises(ValueError, match="shapes"):
+        metrics.relative_error(truth, truth[:1])
+
+
+@pytest.mark.parametrize("kind", simulate.ARTIFACT_KINDS)
+def test_simulation_is_seeded_and_returns_the_truth(kind):
+    eeg = simulate.make_eeg(8, 20).set_eeg_reference()
+    before = eeg.get_data()
+    (first, truth), (again, _), (other, _) = (
+        simulate.add_artifacts(eeg, kind, seed=s) for s in (1, 1, 2)
+    )
+    assert_array_equal(truth, before)
+    assert_array_equal(eeg.get_data(), before)
+    assert_array_equal(first.get_data(), again.get_data())
+    assert not np.array_equal(first.get_data(), other.get_data())
+    assert ("ECG" in first.ch_names) == (kind == "heart")
+    added = first.get_data("eeg") - truth
+    assert np.abs(added.sum(0)).max() < 1e-15
+    assert_allclose(
+        simulate.add_artifacts(eeg, kind, 2, 1)[0].get_data("eeg") - truth, 2 * added, atol=1e-15
+    )

@@ -1,0 +1,89 @@
+"""AutoCleaner: its interface, and seeded guards of what its defaults achieve."""
+
+import mne
+import numpy as np
+import pytest
+from brain_signals import EVENTS, loss
+from helpers import assert_close, dirty
+from sklearn.pipeline import make_pipeline
+
+from mne_artifacts import AutoCleaner, WICARemover, simulate
+from mne_artifacts.metrics import error_reduction, relative_error
+
+FLOORS = {
+    ("blinks", "glances"): 11,
+    ("pops", "movements"): 13,
+    "muscle": 15,
+    "heart": 10,
+    simulate.ARTIFACT_KINDS: 11,
+}
+
+
+@pytest.mark.parametrize(("kinds", "floor"), FLOORS.items())
+def test_artifacts_are_removed(kinds, floor):
+    gains = []
+    for seed, n_channels in enumerate((8, 19, 32)):
+        raw, truth = dirty(n_channels, 90, 160, kinds, seed)
+        raw, truth = raw.filter(1, None, picks="all"), mne.filter.filter_data(truth, 160, 1, None)
+        gains.append(error_reduction(truth, raw, AutoCleaner().fit_transform(raw)))
+    assert np.mean(gains) > floor
+
+
+@pytest.mark.parametrize("name", EVENTS)
+@pytest.mark.parametrize("n_channels", [19, 32])
+def test_brain_events_survive(name, n_channels):
+    assert loss(simulate.make_eeg(n_channels, 60, 160), name) < 2
+
+
+@pytest.mark.parametrize("name", ["alpha burst", "sleep spindle", "parietal ERP", "frontal ERP"])
+def test_brain_events_survive_among_blinks(name):
+    assert loss(dirty(19, 90, kinds="blinks")[0], name) < 10
+
+
+@pytest.mark.parametrize("name", ["parietal ERP", "frontal ERP"])
+def test_an_erp_survives_the_blinks_that_follow_it(name):
+    raw, truth = dirty(32, 120, kinds="blinks")
+    starts = np.flatnonzero(np.diff((raw.get_data()[0] != truth[0]).astype(int)) > 0)[1:-1]
+    onsets = starts - np.random.default_rng(0).integers(-30, 50, len(starts))
+    assert loss(raw, name, onsets) < (10 if name == "parietal ERP" else 13)
+
+
+def test_the_fitted_steps_are_the_cleaner():
+    raw, _ = dirty()
+    cleaner = AutoCleaner().fit(raw)
+    assert list(cleaner.steps_) == ["repair", "heart", "transients", "muscle", "eyes"]
+    assert_close(make_pipeline(*cleaner.steps_.values()).transform(raw), cleaner.transform(raw))
+
+
+def test_steps_can_be_switched_off_set_and_replaced():
+    raw, _ = dirty()
+    given = WICARemover()
+    cleaner = AutoCleaner(strength=2, heart=False, muscle={"threshold": 3}, transients=given).fit(
+        raw
+    )
+    assert "heart" not in cleaner.steps_ and cleaner.steps_["muscle"].threshold == 1.5
+    assert isinstance(cleaner.steps_["transients"], WICARemover) and not hasattr(given, "ch_names_")
+    assert set(cleaner.annotate(raw).description) == {"eyes", "muscle", "transient"}
+    off = AutoCleaner(**dict.fromkeys(["repair", "heart", "transients", "muscle", "eyes"], False))
+    assert relative_error(raw, off.fit_transform(raw)) == 0
+    with pytest.raises(ValueError, match="threshold must be a positive number"):
+        AutoCleaner(eyes={"threshold": -1}).fit(raw)
+
+
+def test_strength_orders_how_much_is_removed():
+    raw, _ = dirty(kinds=("blinks", "muscle", "pops"))
+    outputs = [AutoCleaner(strength=s).fit_transform(raw) for s in (0.1, 0.3, 1, 3)]
+    changes = [np.mean(out.get_data() != raw.get_data()) for out in outputs]
+    assert changes == sorted(set(changes))
+
+
+def test_unsupported_steps_are_skipped_and_named(log):
+    raw = dirty(sfreq=64)[0].pick(["C3", "C4", "O1", "O2"])
+    assert set(AutoCleaner().fit(raw).skipped_) == {"heart", "muscle", "eyes"}
+    assert "Skipping eyes: there is no EOG or frontal channel." in log
+
+
+def test_the_users_bad_spans_stay_bad():
+    raw, _ = dirty()
+    raw.set_annotations(mne.Annotations([5], [0.3], ["BAD_mine"], ch_names=[["C3"]]))
+    assert AutoCleaner().fit_transform(raw).annotations == raw.annotations

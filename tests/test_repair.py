@@ -1,0 +1,173 @@
+"""Both repairers."""
+
+import mne
+import numpy as np
+import pytest
+from helpers import REPAIRERS, each, epochs_of, with_data
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import ConvergenceWarning
+
+from mne_artifacts import AutoregressiveRepair, TensorCompletionRepair, simulate
+from mne_artifacts.metrics import error_reduction, relative_error
+
+
+@pytest.fixture
+def raw():
+    eeg = simulate.make_eeg(19, 40, 160)
+    return mne.io.RawArray(eeg.get_data(), eeg.info, first_samp=320)
+
+
+def notes(inst):
+    shift = getattr(inst, "first_time", 0)
+    return [
+        (
+            round(a["onset"] - shift, 3),
+            round(a["duration"], 3),
+            a["description"],
+            a.get("ch_names", ()),
+        )
+        for a in inst.annotations
+    ]
+
+
+@each(REPAIRERS)
+@pytest.mark.parametrize("route", ["nan", "annotation", "mask"])
+def test_marked_values_are_refilled_and_no_others(cls, route, raw):
+    truth, mask = raw.get_data(), np.zeros((19, raw.n_times), dtype=bool)
+    mask[4, 1600:1680] = True
+    raw[4, 1600:1680] = np.nan if route == "nan" else 1e-3
+    if route == "annotation":
+        raw.set_annotations(mne.Annotations([10], [0.5], ["BAD_pop"], ch_names=[["C3"]]))
+    out = cls(detect=False).fit_transform(raw, mask=mask if route == "mask" else None)
+    assert_array_equal(out.get_data()[~mask], truth[~mask])
+    assert relative_error(truth, out, mask) < (0.7 if cls is AutoregressiveRepair else 0.95)
+    assert np.abs(np.diff(out.get_data()[4])[[1599, 1679]]).max() < 3 * np.diff(truth[4]).std()
+    assert (10, 0.5, "repaired", ("C3",)) in notes(out)
+    assert not any(text.startswith("BAD") for text in out.annotations.description)
+
+
+@each(REPAIRERS)
+@pytest.mark.parametrize("fault", ["pop", "burst", "clipping", "dropout", "glitch"])
+def test_faults_are_found(cls, fault, raw):
+    truth = raw.get_data() + 1e-3
+    data, part = truth.copy(), slice(1600, 1660)
+    data[9, part] = {
+        "pop": truth[9, part] + 3e-4 * np.exp(-np.arange(60) / 12),
+        "burst": truth[9, part] + np.random.default_rng(0).normal(0, 2e-4, 60),
+        "clipping": 1.2e-3,
+        "dropout": 0.0,
+        "glitch": truth[9, part] + 0.01 * (np.arange(60) == 5),
+    }[fault]
+    out = cls().fit_transform(with_data(raw, data))
+    assert error_reduction(truth, data, out) > 15
+    changed = np.argwhere(out.get_data() != data)
+    assert set(changed[:, 0]) == {9} and changed[:, 1].min() > 1400 and changed[:, 1].max() < 1900
+
+
+@each(REPAIRERS)
+def test_brief_touches_of_a_rail_are_found_too(cls, raw):
+    truth = raw.get_data()
+    rail = np.quantile(truth[2], 0.95)
+    raw[2, :] = np.minimum(truth[2], rail)
+    assert error_reduction(truth, raw, cls().fit_transform(raw)) > (
+        1 if cls is AutoregressiveRepair else -1
+    )
+
+
+@each(REPAIRERS)
+def test_smooth_quantised_data_are_not_taken_for_clipping(cls):
+    data = np.round(simulate.make_eeg(19, 120, 500).filter(None, 30).get_data() * 4e8)
+    assert_array_equal(cls(sfreq=500).fit_transform(data), data)
+
+
+@each(REPAIRERS)
+def test_a_pop_spread_by_the_average_reference_is_removed_everywhere(cls, raw):
+    truth = raw.copy().set_eeg_reference().get_data()
+    raw[9, 1600:1660] = raw.get_data()[9, 1600:1660] + 5e-4 * np.exp(-np.arange(60) / 12)
+    out = cls().fit_transform(raw.set_eeg_reference()).get_data()
+    assert error_reduction(truth, raw, out) > 15
+    assert np.abs(out.sum(0)).max() < 1e-15
+
+
+@each(REPAIRERS)
+def test_dependencies_dictate_a_value(cls, raw):
+    truth = raw.set_eeg_reference().get_data()
+    holed = raw.copy()
+    holed[4, 1600:1680] = np.nan
+    assert_allclose(cls().fit_transform(holed).get_data(), truth, atol=1e-12)
+    raw.set_annotations(mne.Annotations([10], [0.5], ["BAD_pop"], ch_names=[["C3"]]))
+    with pytest.warns(RuntimeWarning, match="before re-referencing"):
+        assert notes(cls().fit_transform(raw)) == notes(raw)
+
+
+@each(REPAIRERS)
+def test_a_long_gap_in_all_channels_is_never_passed_off_as_data(cls, raw):
+    marked = raw.copy().set_annotations(mne.Annotations([10], [1], ["BAD_move"]))
+    with pytest.warns(RuntimeWarning, match="could not be restored"):
+        out = cls().fit_transform(marked)
+    assert notes(out) == notes(marked)
+    assert_array_equal(out.get_data(), raw.get_data())
+    for value in (0.0, np.nan):
+        raw[:, 1600:1760] = value
+        with pytest.warns(RuntimeWarning, match=r"1 s could not be restored, first at 10\.000 s"):
+            out = cls().fit_transform(raw)
+        assert notes(out) == [(10, 1, "BAD_unrepaired", ())] and np.isfinite(out.get_data()).all()
+    for X in (raw.get_data(), epochs_of(raw)):
+        with pytest.warns(RuntimeWarning, match="could not be restored"):
+            assert np.isnan(cls(sfreq=160, output="array").fit_transform(X)).sum() == 19 * 160
+
+
+@each(REPAIRERS)
+def test_a_missing_channel_is_pointed_to_interpolation(cls, raw):
+    fitted, holed = cls().fit(raw), with_data(raw, np.nan, "C3")
+    with pytest.raises(ValueError, match=r"'C3'.*interpolate_bads"):
+        cls().fit(holed)
+    with pytest.warns(RuntimeWarning, match="interpolate_bads"):
+        assert notes(fitted.transform(holed)) == [(0, 40, "BAD_unrepaired", ("C3",))]
+    raw.set_annotations(mne.Annotations([0], [40], ["BAD"], ch_names=[["C3"]]))
+    with pytest.warns(RuntimeWarning, match="interpolate_bads"):
+        assert_array_equal(cls().fit_transform(raw).get_data(), raw.get_data())
+
+
+@each(REPAIRERS)
+def test_epochs_take_and_get_annotations(cls, raw):
+    raw.set_annotations(mne.Annotations([10.5], [0.25], ["BAD_pop"], ch_names=[["C3"]]))
+    epochs = epochs_of(raw)
+    out = cls().fit_transform(epochs)
+    assert_array_equal(
+        np.argwhere(out.get_data() != epochs.get_data()), [[5, 4, t] for t in range(80, 120)]
+    )
+    assert {note[2] for note in out.get_annotations_per_epoch()[5]} == {
+        "repaired",
+        "repaired: BAD_pop",
+    }
+
+
+@each(REPAIRERS)
+def test_gaps_at_the_very_ends(cls, raw):
+    truth = raw.get_data()
+    raw[3, :20] = raw[7, raw.n_times - 20 :] = np.nan
+    assert relative_error(truth, cls().fit_transform(raw), np.isnan(raw.get_data())) < 0.85
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e4])
+def test_low_rank_data_are_recovered_at_any_scale(scale):
+    from paper_tensor import remove, synthetic
+
+    truth, mask = scale * synthetic(True, 0), remove("points", 30, 0)
+    out = TensorCompletionRepair.published(sfreq=256).fit_transform(np.where(mask, np.nan, truth))
+    assert relative_error(truth, out, mask) < 0.01
+
+
+def test_autoregression_beats_the_tensor_on_eeg(raw):
+    truth = raw.get_data()[:, :1024]
+    mask = np.random.default_rng(0).random(truth.shape) < 0.3
+    auto, tensor = (
+        relative_error(truth, cls(sfreq=160).fit_transform(truth, mask=mask), mask)
+        for cls in (AutoregressiveRepair, TensorCompletionRepair)
+    )
+    assert auto < 0.8 * tensor < 0.5
+    with pytest.warns(ConvergenceWarning, match="max_iter"):
+        TensorCompletionRepair(sfreq=160, max_iter=2).fit_transform(truth, mask=mask)
+    with pytest.raises(ValueError, match="must be boolean"):
+        AutoregressiveRepair(sfreq=160).fit(truth, mask=mask[:, :5])

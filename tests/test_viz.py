@@ -1,0 +1,99 @@
+"""Figures and the report."""
+
+import re
+
+import mne
+import numpy as np
+import pytest
+from helpers import ESTIMATORS, dirty, each, epochs_of, with_data
+from matplotlib import pyplot as plt
+from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
+
+import mne_artifacts as ma
+from mne_artifacts import viz
+
+METHOD_PLOTS = {
+    ma.GEVDOcularRemover: (viz.plot_gevd, "blinks at Fp"),
+    ma.WICARemover: (viz.plot_wica, "Components in each frame"),
+    ma.ICARCRemover: (viz.plot_icarc, "ECG: correlation 0."),
+    ma.AutoregressiveRepair: (viz.plot_repair, "µV"),
+    ma.WsEMGScorer: (viz.plot_ws, "log10 Ws"),
+}
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def texts(figure):
+    figure.canvas.draw()
+    return " ".join(text.get_text() for text in figure.findobj(plt.Text))
+
+
+def page(report, tmp_path):
+    report.save(tmp_path / "r.html", open_browser=False)
+    return (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_traces_show_the_altered_stretch_in_microvolts_and_seconds():
+    raw = ma.simulate.make_eeg(8, 60)
+    after = with_data(raw, raw.get_data("O1") - 5e-5 * (np.abs(raw.times - 33) < 0.5), "O1")
+    figure, axes = plt.subplots(2)
+    assert viz.plot_traces(raw, after, axes=axes) is figure
+    assert axes[1].get_xlim()[0] < 32.5 and axes[1].get_xlim()[1] > 33.5
+    assert_allclose(
+        [np.ptp(line.get_ydata()) for line in axes[1].lines], [0, 0, 50, 0, 0, 0, 0, 0], atol=1e-9
+    )
+
+
+def test_spectra_are_densities():
+    raw = ma.simulate.make_eeg(4, 60).filter(1, None)
+    before, after = viz.plot_spectra(raw, with_data(raw, raw.get_data() / 2)).axes[0].lines
+    assert_allclose(before.get_ydata(), 4 * after.get_ydata())
+    assert before.get_ydata().sum() * 0.5 == pytest.approx(raw.get_data(units="uV").var(), rel=0.1)
+
+
+def test_maps_fall_back_to_names_and_then_to_bars():
+    raw = dirty()[0].set_montage(None)
+    after = ma.AutoCleaner().fit_transform(raw)
+    assert viz.plot_removed(raw, after).axes[0].images
+    bars = viz.plot_removed(raw.get_data(), after.get_data(), sfreq=160).axes[0]
+    assert not bars.images and len(bars.patches) == 13
+
+
+@pytest.mark.parametrize("cls", METHOD_PLOTS)
+@pytest.mark.parametrize("container", [lambda raw: raw, lambda raw: epochs_of(raw, 4)])
+def test_method_plots(cls, container):
+    plot, expected = METHOD_PLOTS[cls]
+    inst, calm = container(dirty()[0]), container(ma.simulate.make_eeg(8, 20))
+    assert expected in texts(plot(cls().fit(inst), inst, show=False))
+    assert texts(plot(cls().fit(calm), calm))
+    with pytest.raises(TypeError, match="steps_"):
+        plot(ma.AutoCleaner(), inst)
+
+
+@each(ESTIMATORS)
+def test_every_estimator_has_a_report(cls):
+    raw = epochs_of(dirty(8, 20)[0], 4)
+    assert len(viz.make_report(cls(output="array").fit(raw), raw)) >= 5
+    assert not plt.get_fignums()
+
+
+def test_the_report_is_self_contained_and_keeps_text_as_text(tmp_path):
+    raw, _ = dirty()
+    raw.rename_channels({"Fp1": "<i>$\\oops{$", "Fp2": "<u>&"})
+    raw["Cz", 100:140] = np.nan
+    chain = make_pipeline(ma.AutoregressiveRepair(), ma.AutoCleaner()).fit(raw)
+    own = mne.Report(title="Mine")
+    own.add_html("<p>first</p>", "Earlier")
+    assert viz.make_report(chain, raw, report=own, title='<b onclick="x">') is own
+    html = page(own, tmp_path)
+    assert not re.search(r'<i>\$|<u>&|<b onclick|src="http', html) and "&lt;i&gt;" in html
+    order = [
+        html.index(word)
+        for word in ("<p>first", "Heartbeat:", "data:image/png", "&quot;strength", "Gouy")
+    ]
+    assert order[:2] + order[3:] == sorted(order[:2] + order[3:])
