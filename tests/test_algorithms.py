@@ -25,7 +25,9 @@ def test_highpass_removes_trends_and_keeps_rhythms():
 def test_frames_and_pyramid_reconstruct(offset):
     x = np.random.default_rng(0).standard_normal((3, 501))
     frames = Frames(x, 100, offset)
-    assert_allclose(frames.overlap_add(frames.spectra(), np.arange(frames.count)), x, atol=1e-12)
+    every, bins = np.arange(frames.count), np.array([0, 3, 50])
+    assert_allclose(frames.coefficients(bins), frames.spectra(every)[..., bins], atol=1e-12)
+    assert_allclose(frames.overlap_add(frames.spectra(every), every), x, atol=1e-12)
     assert_allclose(pyramid.synthesise(pyramid.analyse(x, 4, offset), offset), x, atol=1e-12)
 
 

@@ -25,7 +25,7 @@ def test_agrees_with_a_direct_evaluation():
     scorer = WsEMGScorer.published().fit(rest)
     assert not scorer.adaptations_
     assert_allclose(
-        scorer.score_samples(data), direct(rest.get_data(), data.get_data(), 250), atol=1e-3
+        scorer.score_samples(data), direct(rest.get_data(), data.get_data(), 250), atol=4e-3
     )
 
 

@@ -13,17 +13,23 @@ from pathlib import Path
 import mne
 import numpy as np
 import peers
-from common import best_time, quiet, table
+from common import EIGHT, TEN_TWENTY, best_time, eegbci, quiet, table
 from threadpoolctl import threadpool_limits
 
 from mne_artifacts import AutoCleaner, WsEMGScorer, simulate
 from mne_artifacts.cli import main as command_line
 
 
-def recording(n_channels: int, minutes: int = 2, sfreq: float = 250) -> mne.io.BaseRaw:
-    """Return simulated EEG with every kind of artifact; long ones repeat two minutes."""
-    raw, _ = simulate.add_artifacts(simulate.make_eeg(n_channels, 120, sfreq))
-    raw.filter(1, None, picks="all").set_eeg_reference()
+def recording(n_channels: int, minutes: int = 2) -> mne.io.BaseRaw:
+    """Return EEG at 160 Hz with every kind of artifact added; long ones repeat two minutes.
+
+    The background is real up to 64 channels and simulated above.
+    """
+    if n_channels <= 64:
+        eeg = eegbci(1, 4, {8: EIGHT, 19: TEN_TWENTY, 64: None}[n_channels]).crop(0, 120)
+    else:
+        eeg = simulate.make_eeg(n_channels, 120, 160).set_eeg_reference()
+    raw = simulate.add_artifacts(eeg)[0].filter(1, None, picks="all")
     return mne.io.RawArray(np.tile(raw.get_data(), minutes // 2), raw.info)
 
 
@@ -47,17 +53,19 @@ def against_peers(n_channels: int) -> list[list[object]]:
     ]:
         works = [lambda method=method: method(raw)(raw) for method in (peers.ours(name), peer)]
         rows.append(compared(raw, name, label, *works))
+    raw = raw.copy().resample(250)  # so that both bands are whole
     scorer = WsEMGScorer().fit(raw)
     sites, freqs = raw.get_data(scorer.ch_names_)[None], np.concatenate(scorer.freqs_)
-    morlet = mne.time_frequency.tfr_array_morlet
     works = [
         lambda: WsEMGScorer().fit_transform(raw),
-        lambda: [np.abs(morlet(sites, 250, freqs, n_cycles=7)) for _ in ("baseline", "scores")],
+        lambda: np.abs(mne.time_frequency.tfr_array_morlet(sites, 250, freqs, n_cycles=7)),
     ]
-    return [*rows, compared(raw, "WsEMGScorer", "tfr_array_morlet, for baseline and scores", *works)]
+    return [*rows, compared(raw, "WsEMGScorer", "one tfr_array_morlet", *works)]
 
 
-def compared(raw: mne.io.BaseRaw, name: str, label: str, *works: Callable[[], object]) -> list[object]:
+def compared(
+    raw: mne.io.BaseRaw, name: str, label: str, *works: Callable[[], object]
+) -> list[object]:
     """Time ours and a peer; the peer's memory is measured only where a run is short."""
     ours, theirs, size = best_time(works[0], 5), best_time(works[1], 1), raw.get_data().nbytes
     if short := theirs < 3:
@@ -86,7 +94,8 @@ def night() -> list[object]:
     """Return the peak memory of the command line on 8 hours of 32 channels at 256 Hz."""
     with tempfile.TemporaryDirectory() as folder:
         source, report = Path(folder) / "night_raw.fif", Path(folder) / "report.html"
-        recording(31, 480, 256).save(source)
+        raw, _ = simulate.add_artifacts(simulate.make_eeg(31, 120, 256))
+        mne.io.RawArray(np.tile(raw.get_data(), 240), raw.info).save(source)
         words = ["clean", str(source), "-o", f"{folder}/clean_raw.fif", "--report", str(report)]
         peak = peak_memory(lambda: command_line(words))
         return [peak / 1e6, report.stat().st_size / 1e6]
@@ -100,7 +109,7 @@ def main() -> None:
     args = parser.parse_args()
     quiet()
     header = ["Channels", "Ours", "Peer", "Our ms", "Times faster", "Our memory", "Peer's memory"]
-    table("Two minutes at 250 Hz", header, (row for n in args.channels for row in against_peers(n)))
+    table("Two minutes of EEG", header, (row for n in args.channels for row in against_peers(n)))
     table("AutoCleaner, 64 channels", ["Measure", "Ratio"], long_recordings(), 2)
     if args.night:
         table("mne-artifacts clean on a night", ["Peak memory (MB)", "Report (MB)"], [night()])

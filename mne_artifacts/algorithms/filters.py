@@ -12,10 +12,11 @@ from scipy import ndimage, signal
 from .._typing import Array
 
 DRIFT_REACH = 6.0  # seconds on either side that `drift` looks at
-_RESTORE_ROUNDS = 5
-RESTORE_REACH = _RESTORE_ROUNDS * DRIFT_REACH
+_RESTORE_ROUNDS, _RESTORE_WIDTH = 5, 2.2
+RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + 1
 _DRIFT_RATE = 8.0
-_DRIFT_CUTOFF = 0.25
+_DRIFT_CUTOFF = 0.2
+_TILE = 16  # low-rate samples per matrix product
 _PHASES = 5  # length of the resampling filter, in low-rate samples
 
 
@@ -65,8 +66,43 @@ def _drift_taps(rate: float) -> Array:
     return signal.firwin(2 * int(5 * rate) + 1, cutoff, window=("kaiser", 6.0), fs=rate)
 
 
+def _tiled(kernel: Array, hop: int, count: int) -> Array:
+    """Repeat a kernel of shape (n_in, n_out) `count` times, `hop` inputs apart."""
+    n_in, n_out = kernel.shape
+    matrix = np.zeros((n_in + hop * (count - 1), n_out * count))
+    for k in range(count):
+        matrix[k * hop : k * hop + n_in, k * n_out : (k + 1) * n_out] = kernel
+    return matrix
+
+
+def _slide(x: Array, matrix: Array, hop: int, n_out: int) -> Array:
+    """Apply a `_tiled` filter along rows. As one matrix product it is many times faster."""
+    count = -(-n_out // matrix.shape[1])
+    whole = min(count, max(0, (x.shape[1] - len(matrix)) // hop + 1))
+    tiles = np.empty((len(x), count, len(matrix)))
+    tiles[:, whole:] = 0
+    strides = (x.strides[0], hop * x.strides[1], x.strides[1])
+    tiles[:, :whole] = np.lib.stride_tricks.as_strided(x, (len(x), whole, len(matrix)), strides)
+    for k in range(whole, count):
+        rest = x[:, k * hop :]
+        tiles[:, k, : rest.shape[1]] = rest
+    out = tiles.reshape(-1, len(matrix)) @ matrix
+    return out.reshape(len(x), count * matrix.shape[1])[:, :n_out]
+
+
+@lru_cache(maxsize=16)
+def _drift_matrix(rate: float) -> Array:
+    return _tiled(_drift_taps(rate)[:, None], 1, _TILE)
+
+
+@lru_cache(maxsize=16)
+def _line_matrix(step: int) -> Array:
+    fraction = (np.arange(step) + step // 2 - (step - 1) / 2) / step
+    return _tiled(np.array([1 - fraction, fraction]), 1, _TILE // 8)
+
+
 def drift(x: Array, sfreq: float, offset: int = 0) -> Array:
-    """Return what lies below about 0.25 Hz. Offsets and linear trends are caught exactly."""
+    """Return what lies below about 0.2 Hz. Offsets and linear trends are caught exactly."""
     n, step = x.shape[-1], samples(1 / _DRIFT_RATE, sfreq)
     first = -offset % step
     n_bins = (n - first) // step
@@ -78,12 +114,10 @@ def drift(x: Array, sfreq: float, offset: int = 0) -> Array:
     half, known = len(taps) // 2, min(n_bins, len(taps) // 2 + 8)
     onward = _extrapolator(known, half + 2, 2 if n_bins >= len(taps) else 1)
     before, after = (means[:, :known][:, ::-1] @ onward)[:, ::-1], means[:, -known:] @ onward
-    slow = ndimage.correlate1d(np.hstack([before, means, after]), taps)[:, half:-half]
+    slow = _slide(np.hstack([before, means, after]), _drift_matrix(sfreq / step), _TILE, n_bins + 4)
     # Straight lines between the bin centres; slow[:, 2] is the first whole bin.
-    fraction = (np.arange(step) + step // 2 - (step - 1) / 2) / step
     start = 2 * step - first - step // 2
-    ends = np.stack([slow[:, :-1], slow[:, 1:]], axis=-1).reshape(-1, 2)
-    return (ends @ np.array([1 - fraction, fraction])).reshape(len(x), -1)[:, start : start + n]
+    return _slide(slow, _line_matrix(step), _TILE // 8, start + n)[:, start:]
 
 
 def highpass(x: Array, sfreq: float, offset: int = 0) -> Array:
@@ -97,10 +131,15 @@ def restore_drift(artifact: Array, gate: Array, sfreq: float, offset: int = 0) -
 
     Blinks and pops go one way only, so they lose a third of themselves to the high-pass.
     """
-    whole = gate * artifact
+    step = samples(1 / _DRIFT_RATE, sfreq)
+    width = _RESTORE_WIDTH * sfreq / step  # two such means in a row mimic `drift` at less reach
+    gated = gate * artifact
+    known, inside = decimate(gated, step, offset), decimate(np.atleast_2d(gate), step, offset)
+    slow = np.zeros_like(known)
     for _ in range(_RESTORE_ROUNDS):
-        whole = gate * (artifact + drift(whole, sfreq, offset))
-    return whole
+        slow = smooth(smooth(known + inside * slow, width), width)
+    gated += gate * interpolate(slow, step, artifact.shape[1], offset)
+    return gated
 
 
 def keeps_slow_waves(pieces: list[Array], sfreq: float) -> bool:
@@ -135,6 +174,12 @@ def _polyphase(factor: int) -> Array:
     return phases / phases.sum(0) / factor  # each phase passes a constant unchanged
 
 
+@lru_cache(maxsize=32)
+def _resamplers(factor: int) -> tuple[Array, Array]:
+    phases = _polyphase(factor)
+    return _tiled(phases.reshape(-1, 1), factor, _TILE), _tiled(factor * phases[::-1], 1, _TILE)
+
+
 def decimate(x: Array, factor: int, offset: int = 0) -> Array:
     """Low-pass and keep one sample per bin of `factor`; bin 0 holds the first sample."""
     if factor == 1:
@@ -142,20 +187,12 @@ def decimate(x: Array, factor: int, offset: int = 0) -> Array:
     lead, wing = offset % factor, _PHASES // 2 * factor
     n_bins = -(-(x.shape[1] + lead) // factor)
     padded = mirror(x, lead + wing, n_bins * factor - x.shape[1] - lead + wing)
-    parts = _polyphase(factor) @ padded.reshape(-1, factor).T
-    parts = parts.reshape(_PHASES, len(x), n_bins + _PHASES - 1)
-    out = parts[0, :, :n_bins].copy()
-    for phase in range(1, _PHASES):
-        out += parts[phase, :, phase : phase + n_bins]
-    return out
+    return _slide(padded, _resamplers(factor)[0], _TILE * factor, n_bins)
 
 
 def interpolate(low: Array, factor: int, n_times: int, offset: int = 0) -> Array:
     """Undo `decimate`."""
     if factor == 1:
         return low
-    padded = mirror(low, _PHASES // 2, _PHASES // 2)
-    near = np.lib.stride_tricks.sliding_window_view(padded, _PHASES, axis=1).reshape(-1, _PHASES)
-    lead = offset % factor
-    full = near @ (factor * _polyphase(factor)[::-1])
-    return full.reshape(len(low), -1)[:, lead : lead + n_times]
+    padded, lead = mirror(low, _PHASES // 2, _PHASES // 2), offset % factor
+    return _slide(padded, _resamplers(factor)[1], _TILE, lead + n_times)[:, lead:]

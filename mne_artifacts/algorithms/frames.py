@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from .._typing import Array
 from .filters import mirror
-from .linalg import energy, quiet_groups, shrunk_covariance
+from .linalg import energy, group_covariance, quantile, quiet_groups
 
 BAND_EDGES = (2.0, 4.0, 7.0, 13.0, 20.0, 32.0, 56.0, 120.0)  # Hz
 LINE = len(BAND_EDGES) + 1  # the band of the bins that mains or another steady tone fills
@@ -31,20 +31,35 @@ class Frames:
         self.lead = offset % self.hop + self.hop
         self.count = -(-(self.n_times + self.lead) // self.hop)
         self.window = np.sin(np.pi * (np.arange(size) + 0.5) / size)
+        self.x = x
         padded = mirror(x, self.lead, (self.count + 1) * self.hop - self.lead - self.n_times)
-        self._view = np.lib.stride_tricks.sliding_window_view(padded, size, axis=1)[:, :: self.hop]
+        self._halves = padded.reshape(len(x), self.count + 1, self.hop)
 
-    def spectra(self, which: Array | slice = slice(None)) -> Array:
-        """Return coefficients, shape (n_dims, n_frames, size), scaled like the samples."""
-        return fft.dct(
-            self._view[:, which] * (self.window * 2**0.5), norm="ortho", overwrite_x=True
-        )
+    def spectra(self, which: Array) -> Array:
+        """Return coefficients, shape (n_frames, n_dims, size), scaled like the samples."""
+        halves = self._halves.swapaxes(0, 1)
+        pieces = np.concatenate([halves[which], halves[which + 1]], axis=2)
+        pieces *= self.window * 2**0.5
+        return fft.dct(pieces, norm="ortho", overwrite_x=True)
+
+    def coefficients(self, bins: Array) -> Array:
+        """Return a few coefficients of all frames, shape (n_frames, n_dims, n_bins)."""
+        times = np.arange(2 * self.hop)[:, None] + 0.5
+        waves = np.cos(np.pi * times * bins / len(times)) * self.window[:, None]
+        waves *= np.sqrt(np.where(bins, 2, 1) / self.hop)
+        parts = self._halves.reshape(-1, self.hop) @ np.hstack(np.split(waves, 2))
+        parts = parts.reshape(len(self.x), self.count + 1, 2, len(bins)).swapaxes(0, 1)
+        return np.add(parts[:-1, :, 0], parts[1:, :, 1], order="C")
+
+    def holding(self, times: Array) -> Array:
+        """Return the frame whose middle is nearest to each sample."""
+        return np.minimum((times + self.lead - self.hop // 2) // self.hop, self.count - 1)
 
     def overlap_add(self, spectra: Array, which: Array) -> Array:
         """Undo `spectra`, with zeros for the frames not given."""
-        pieces = fft.idct(spectra, norm="ortho", overwrite_x=True)
+        pieces = fft.idct(spectra, norm="ortho", overwrite_x=True).swapaxes(0, 1)
         pieces *= self.window / 2**0.5
-        out = np.zeros((len(spectra), self.count + 1, self.hop))
+        out = np.zeros((len(pieces), self.count + 1, self.hop))
         out[:, which] = pieces[..., : self.hop]
         out[:, which + 1] += pieces[..., self.hop :]
         return out.reshape(len(out), -1)[:, self.lead : self.lead + self.n_times]
@@ -56,31 +71,42 @@ class Background(NamedTuple):
     bands: Array
     covariances: Array
 
-    def pooled(self, bins: Array) -> Array:
-        """Return the mean covariance over a mask of coefficients."""
-        counts = np.bincount(self.bands[bins], minlength=len(self.covariances))
-        return np.tensordot(counts / max(counts.sum(), 1), self.covariances, 1)
+    def pooled(self, weights: Array) -> Array:
+        """Return the mean covariance over the coefficients, given a mask or a weight for each."""
+        shares = np.bincount(self.bands, weights, len(self.covariances))
+        return np.tensordot(shares / shares.sum(), self.covariances, 1)
 
 
-def fit_background(spectra: Array, sfreq: float) -> Background:
-    """Estimate the resting covariances from spectra of shape (n_dims, n_frames, size)."""
-    n_dims, _, size = spectra.shape
+def band_slices(bands: Array) -> list[tuple[int, Array | slice]]:
+    """Return each band with its bins: a slice unless mains interrupts it."""
+    found = [(int(band), np.flatnonzero(bands == band)) for band in np.unique(bands)]
+    return [(b, slice(i[0], i[-1] + 1) if i[-1] - i[0] < len(i) else i) for b, i in found]
+
+
+def fit_background(pieces: list[Array], sfreq: float) -> Background:
+    """Estimate the resting covariances from zero-mean pieces of shape (n_dims, n_times)."""
+    n_dims, size = len(pieces[0]), frame_size(sfreq)
+    # Frames overlap, so with plenty of them every other one tells nearly as much.
+    stride = 2 if 2 * sum(x.shape[1] for x in pieces) // size > max(200, 8 * n_dims) else 1
+    cut = [Frames(x, size) for x in pieces]
+    # The outermost frames are half mirror image.
+    found = [f.spectra(np.arange(int(f.count > 2), max(f.count - 1, 1), stride)) for f in cut]
+    spectra = (found[0] if len(found) == 1 else np.concatenate(found)).swapaxes(0, 1)
     freqs = frequencies(size, sfreq)
     bands = np.searchsorted(BAND_EDGES, freqs, side="right")
-    power = np.median(energy(spectra), axis=0)
+    power = quantile(energy(spectra).T, 0.5)[:, 0]
     around = ndimage.median_filter(power, size=int(30 * size / sfreq) | 1, mode="mirror")
     bands[(power > 8 * around) & (freqs > 40)] = LINE
-    covariances = np.zeros((LINE + 1, n_dims, n_dims))
-    for region in (freqs < 7, (freqs >= 7) & (freqs < 20), freqs >= 20):
-        evidence = region & (bands != LINE)
-        if not evidence.any():
-            continue
-        # A few dozen coefficients are enough to tell whether a frame is quiet.
-        bins = np.flatnonzero(evidence)
-        quiet = np.flatnonzero(quiet_groups(spectra[:, :, bins[:: -(-len(bins) // 32)]], 1.8, 1))
-        calm = spectra[:, quiet]
-        for band in np.unique(bands[region]):
-            covariances[band] = shrunk_covariance(calm[:, :, bands == band].reshape(n_dims, -1))
+    covariances, quiet = np.zeros((LINE + 1, n_dims, n_dims)), {}
+    regions = np.searchsorted((7.0, 20.0), freqs, side="right")
+    for band, bins in band_slices(bands):
+        if (region := int(regions[bins][0])) not in quiet:
+            # Two dozen coefficients are enough to tell whether a frame is quiet.
+            evidence = np.flatnonzero((regions == region) & (bands != LINE))
+            quiet[region] = quiet_groups(
+                spectra[:, :, evidence[:: -(-len(evidence) // 24)]], 1.8, 1
+            )
+        covariances[band] = group_covariance(spectra[:, :, bins], quiet[region])
     # A filtered band is so empty that leakage from its neighbours would count as an outlier.
     floor = 1e-3 * np.median(np.diag(covariances[4] if covariances[4].any() else covariances[0]))
     return Background(bands, covariances + floor * np.eye(n_dims))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from .filters import dilate, smooth
-from .linalg import energy, quiet_groups, shrunk_covariance, span, unmixing, whitener
+from .linalg import energy, group_covariance, quantile, quiet_groups, span, unmixing, whitener
 
 # Multiples of the user's threshold.
 _SEED = 0.5  # for a first guess from a reference, which is noisier than a component
@@ -41,8 +41,7 @@ def gevd(active: Array, total: Array) -> Decomposition:
 def relative_power(curves: Array, width: float) -> Array:
     """Return each row's sliding power (eq. 1) in units of its level at rest."""
     power = smooth(curves**2, width)
-    rank = int(0.4 * power.shape[-1])
-    rest = 2 * np.partition(power, rank, axis=-1)[..., rank, None]
+    rest = 2 * quantile(power, 0.4)
     # A synthetic reference can be exactly zero between its events.
     return power / np.maximum(rest, 1e-6 * power.mean(-1, keepdims=True) + 1e-300)
 
@@ -63,7 +62,7 @@ def ranked_components(
 
 def loaded(cov: Array) -> Array:
     """Add a ridge, so that filters pass blinks whose field differs a little from the mean."""
-    return cov + _LOAD * np.median(np.diag(cov)) * np.eye(len(cov))
+    return cov + _LOAD * quantile(np.diag(cov), 0.5)[0] * np.eye(len(cov))
 
 
 class Rest:
@@ -71,12 +70,9 @@ class Rest:
 
     def __init__(self, x: Array, width: int):
         width = min(width, x.shape[1])
-        self.groups = x[:, : x.shape[1] // width * width].reshape(len(x), -1, width)
+        self.groups = x[:, : x.shape[1] // width * width].copy().reshape(len(x), -1, width)
         self.quiet = quiet_groups(self.groups)
-        self.covariance = self._covariance(self.quiet)
-
-    def _covariance(self, which: Array) -> Array:
-        return shrunk_covariance(self.groups[:, which].reshape(len(self.groups), -1))
+        self.covariance = group_covariance(self.groups, self.quiet)
 
     def without(self, patterns: Array) -> Array:
         """Return the covariance where these fields are calm too.
@@ -85,9 +81,8 @@ class Rest:
         """
         filters = unmixing(patterns, loaded(self.covariance))
         power = energy(np.tensordot(filters, self.groups, 1), 2)
-        rank = int(0.4 * power.shape[1])
-        calm = self.quiet & (power <= _CALM * np.partition(power, rank)[:, rank, None]).all(0)
-        return self._covariance(calm) if calm.any() else self.covariance
+        calm = self.quiet & (power <= _CALM * quantile(power, 0.4)).all(0)
+        return group_covariance(self.groups, calm) if calm.any() else self.covariance
 
 
 def explained(inside: Array, overall: Array, rest: Array, basis: Array) -> Array:

@@ -45,8 +45,8 @@ def event_curve(channel: Array, sfreq: float) -> Array:
     return channel * soft_gate(relative_power(channel, 0.2 * sfreq) > 9, 0.2 * sfreq)
 
 
-def is_shared(z: Array, curves: Array) -> bool:
-    """Tell whether white data and white curves have more in common than chance gives.
+def is_shared(z: Array, curves: Array, white: Array) -> bool:
+    """Tell whether data, whitened by `white`, and white curves share more than chance gives.
 
     Neighbouring samples are not independent, so both tests work on blocks. A steady artifact
     shows the same field in block after block; a rare one matches the curves far better than
@@ -57,11 +57,11 @@ def is_shared(z: Array, curves: Array) -> bool:
     left, right = (
         v[:, : count * size].reshape(len(v), count, size).swapaxes(0, 1) for v in (z, curves)
     )
-    fields = (left @ right.swapaxes(1, 2)).reshape(count, -1)
+    fields = (white @ (left @ right.swapaxes(1, 2))).reshape(count, -1)
     likeness = fields @ fields.T
     np.fill_diagonal(likeness, 0)
     if likeness.sum() > 7 * np.sqrt(2 * (likeness**2).sum()):
         return True
     shifts = [z.shape[1] * k // 17 for k in range(2, 16)]
-    chance = np.mean([((z @ np.roll(curves, shift, 1).T) ** 2).sum() for shift in shifts])
+    chance = np.mean([((white @ (z @ np.roll(curves, shift, 1).T)) ** 2).sum() for shift in shifts])
     return bool((fields.sum(0) ** 2).sum() > (6 + 30 / fields.shape[1]) * chance)

@@ -8,6 +8,7 @@ from .filters import dilate
 # A 16-bit file leaves rounding noise of up to about 1e-6 of the signal's power in directions
 # that were empty; sensor noise fills real directions to 1e-4 and more.
 RANK_TOLERANCE = 1e-5
+_ENOUGH = 50  # samples per dimension for a covariance
 
 
 def typical_power(eigenvalues: Array) -> float:
@@ -37,8 +38,14 @@ def whitener(cov: Array) -> Array:
 
 def energy(x: Array, axis: int = 0) -> Array:
     """Sum squares along an axis."""
-    x = np.moveaxis(x, axis, -1)
-    return np.einsum("...i,...i->...", x, x)
+    axes = list(range(x.ndim))
+    return np.einsum(x, axes, x, axes, [k for k in axes if k != axis % x.ndim])
+
+
+def quantile(x: Array, share: float) -> Array:
+    """Return the value of a given rank along the last axis, which is kept. Fast on small data."""
+    rank = int(share * (x.shape[-1] - 1) + 0.5)
+    return np.partition(x, rank, axis=-1)[..., rank : rank + 1]
 
 
 def shrunk_covariance(x: Array) -> Array:
@@ -46,8 +53,17 @@ def shrunk_covariance(x: Array) -> Array:
     n_dims, n = x.shape
     cov = x @ x.T / max(n, 1)
     ridge = 1e-6 + 0.1 * min(n_dims / max(n, 1), 2.0) ** 2
-    cov.flat[:: n_dims + 1] += ridge * np.median(np.diag(cov)) + 1e-12 * np.trace(cov) + 1e-300
+    cov.flat[:: n_dims + 1] += (
+        ridge * quantile(np.diag(cov), 0.5)[0] + 1e-12 * np.trace(cov) + 1e-300
+    )
     return cov
+
+
+def group_covariance(x: Array, which: Array) -> Array:
+    """Return the `shrunk_covariance` of the groups in a mask, or of enough of them."""
+    index = np.flatnonzero(which)
+    stride = max(1, len(index) * x.shape[2] // max(_ENOUGH * len(x), 1000))
+    return shrunk_covariance(x.take(index[::stride], axis=1).reshape(len(x), -1))
 
 
 def quiet_groups(x: Array, limit: float = 2.5, reach: int = 0) -> Array:
@@ -57,14 +73,15 @@ def quiet_groups(x: Array, limit: float = 2.5, reach: int = 0) -> Array:
     power, so it finds the background even when artifacts fill most of the recording.
     `reach` groups on either side of a gross outlier are left out too.
     """
+    x = np.ascontiguousarray(x)
     n_dims, n_groups, _ = x.shape
     power = energy(x, 2)
-    size = (power / (np.quantile(power, 0.5, axis=1, keepdims=True) + 1e-300)).sum(0)
-    quiet = size <= limit * np.quantile(size, 0.25)
+    size = (power / (quantile(power, 0.5) + 1e-300)).sum(0)
+    quiet = size <= limit * quantile(size, 0.25)
     for _ in range(2):
-        white = whitener(shrunk_covariance(x[:, quiet].reshape(n_dims, -1)))
+        white = whitener(group_covariance(x, quiet))
         distance = energy(white @ x.reshape(n_dims, -1)).reshape(n_groups, -1).sum(1)
-        usual = np.quantile(distance, 0.25)
+        usual = quantile(distance, 0.25)
         quiet = distance <= limit * usual
         # The flanks of a large event are weak, yet enough to hide its direction.
         apart = quiet & ~dilate(distance > 1.5 * limit * usual, reach)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from .._typing import Array
-from .frames import LINE, Background, frequencies
+from .frames import LINE, Background, Frames, band_slices, frequencies
 from .linalg import energy, whitener
 
 REACH = 1.5  # seconds
@@ -27,40 +27,46 @@ class MuscleModel:
         self.freqs = frequencies(len(self.bands), sfreq)
         beta, gamma = np.trace(background.covariances[5:7], axis1=1, axis2=2)
         lowest = _FAST[0] if gamma > 0.15 * beta else _FAST_IF_FILTERED
-        self.fast = (self.freqs >= lowest) & (self.freqs < _FAST[1]) & (self.bands != LINE)
-        rest = background.pooled(self.fast)
+        fast = (self.freqs >= lowest) & (self.freqs < _FAST[1]) & (self.bands != LINE)
+        self.fast, rest = np.flatnonzero(fast), background.pooled(fast)
+        self.chance = (1 + np.sqrt(len(rest) / len(self.fast))) ** 2
         self.white = whitener(rest)
         self.colour = rest @ self.white
         self.precisions = np.linalg.inv(background.covariances)
 
-    def artifact(self, spectra: Array, threshold: float) -> tuple[Array, Array]:
-        """Return the frames that hold an artifact and its spectra, (n_dims, n_found, size)."""
-        which, fields = self._fields(spectra[:, :, self.fast], threshold)
-        local, used = spectra[:, which].swapaxes(0, 1), fields.any(1).sum(1)
+    def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
+        """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
+        # Bursts are broadband, so a few coefficients rule out most frames.
+        some = self.fast[:: -(-len(self.fast) // 24)]
+        excess = energy(self.white @ frames.coefficients(some), 2).sum(1) / len(some) - len(
+            self.white
+        )
+        which = np.flatnonzero(excess > 0.6 * _MIN_EXCESS * self.chance)
+        local = frames.spectra(which)
+        found, fields = self._fields(local.take(self.fast, axis=2), threshold)
+        which, local, used = which[found], local[found], fields.any(1).sum(1)
         sources = np.zeros((len(which), fields.shape[2], len(self.bands)))
-        for band in np.unique(self.bands[self.freqs >= _LOWEST]) if len(which) else ():
-            bins = self.bands == band
+        for band, bins in band_slices(self.bands) if len(which) else ():
+            if self.freqs[bins].max() < _LOWEST:
+                continue
             weighted = fields.swapaxes(1, 2) @ self.precisions[band]
             snr, axes = np.linalg.eigh(weighted @ fields)
             snr = np.maximum(snr, 1e-9)
             seen = axes.swapaxes(1, 2) @ weighted @ local[..., bins]
             # The burst's density here relative to the evidence band. Muscle spectra fall
             # towards low frequencies, so whatever exceeds that slope there is brain.
-            excess = (energy(seen, 2) / bins.sum() / snr).sum(1) - used
+            excess = (energy(seen, 2) / seen.shape[2] / snr).sum(1) - used
             ceiling = min((self.freqs[bins].max() / 20) ** 2, 10)
             share = np.clip(excess / snr.sum(1), 0, ceiling)[:, None]
             sources[..., bins] = axes @ (seen * (share / (1 + share * snr))[..., None])
-        return which, (fields @ sources).swapaxes(0, 1)
+        return which, fields @ sources
 
     def _fields(self, fast: Array, threshold: float) -> tuple[Array, Array]:
         """Return the frames with a burst and its fields, each scaled by its amplitude."""
-        (n_dims, _, n_bins), size = fast.shape, len(self.bands)
-        chance = (1 + np.sqrt(n_dims / n_bins)) ** 2
-        needed = (_MIN_SIZE * threshold * self.level) ** 2 * size
-        which = np.flatnonzero(energy(fast, 2).sum(0) > needed)
-        z = self.white @ fast[:, which].swapaxes(0, 1)
-        go = energy(z, 2).sum(1) / n_bins > n_dims + _MIN_EXCESS * chance
-        which, z = which[go], z[go]
+        n_bins, chance = len(self.fast), self.chance
+        needed = (_MIN_SIZE * threshold * self.level) ** 2 * len(self.bands)
+        which = np.flatnonzero(energy(self.basis @ fast, 2).max(1) > needed)
+        z = self.white @ fast[which]
         values, vectors = np.linalg.eigh(z @ z.swapaxes(1, 2) / n_bins)
         values, vectors = values[:, -_MAX_FIELDS:], vectors[:, :, -_MAX_FIELDS:]
         muscular = (values > _FIELD_EXCESS * chance) & self._noise_like(vectors.swapaxes(1, 2) @ z)

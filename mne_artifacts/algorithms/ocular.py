@@ -23,10 +23,13 @@ _CORE, _FLANK, _ALL = (
 def octave_covariances(pieces: list[Array], rate: float, patterns: Array) -> Array:
     """Return the resting covariance of each octave, finest first."""
     levels = zip(*(pyramid.analyse(piece, _N_LEVELS) for piece in pieces), strict=True)
-    group = round(rate / 2)
-    return np.array(
-        [Rest(np.hstack(x), max(1, group >> j)).without(patterns) for j, x in enumerate(levels)]
-    )
+    covariances = []
+    for j, parts in enumerate(levels):
+        x, width = np.hstack(parts), max(1, round(rate / 2) >> j)
+        # The fast octaves have samples to spare.
+        stride = int(np.clip(x.shape[1] // max(1500, 60 * len(x)), 1, max(1, width // 4)))
+        covariances.append(Rest(x[:, ::stride], width // stride).without(patterns))
+    return np.array(covariances)
 
 
 class OcularModel:

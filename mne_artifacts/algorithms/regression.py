@@ -8,6 +8,7 @@ from .icarc import is_shared
 from .linalg import energy, whitener, wiener_gain
 
 _STEP = 0.004  # seconds between lags
+_THIN = 5  # every so many samples are enough to weigh a stretch
 _MIN_EXCESS = 8.0  # of a component's power over the largest that chance gives
 
 
@@ -42,18 +43,26 @@ def features(lead: Array, sfreq: float, max_lag: float, levels: Array) -> Array:
     return np.vstack([lagged[0], lagged[1, 1:-1]])
 
 
+def _flattened(x: Array, lag: int) -> Array:
+    out = -0.8 * x[:, :-lag:lag]
+    out += x[:, lag::lag]
+    return out
+
+
 def fit_regression(x: Array, regressors: Array, sfreq: float) -> Array:
     """Return coefficients, (n_dims, n_regressors), of as low a rank as the data support.
 
     Both sides are first differenced in part, which flattens the EEG's spectrum, and stretches
     with other artifacts are weighted down. All zeros if the lead is absent from the data.
     """
-    keep, lag = 0.8, samples(_STEP, sfreq)
+    lag = samples(_STEP, sfreq)
     if x.shape[1] <= 4 * (lag + len(regressors)):
         return np.zeros((len(x), len(regressors)))
-    x, regressors = (v[:, lag::lag] - keep * v[:, :-lag:lag] for v in (x, regressors))
-    power = smooth(energy(whitener(x @ x.T) @ x), sfreq / lag)
+    x, regressors = (_flattened(v, lag) for v in (x, regressors))
+    some = np.ascontiguousarray(x[:, ::_THIN])
+    power = smooth(energy(whitener(some @ some.T) @ some), sfreq / lag / _THIN)
     weight = np.maximum(power / (2 * np.median(power) + 1e-300), 1) ** -0.5
+    weight = np.repeat(weight, _THIN)[: x.shape[1]]
     x *= weight
     regressors *= weight
     gram = regressors @ regressors.T
@@ -64,6 +73,6 @@ def fit_regression(x: Array, regressors: Array, sfreq: float) -> Array:
     _, values, axes = np.linalg.svd(whitener(residual) @ coefficients, full_matrices=False)
     chance = (np.sqrt(len(x)) + np.sqrt(len(gram))) ** 2 / x.shape[1]
     gain = wiener_gain(values**2, _MIN_EXCESS * chance)
-    if gain.any() and not is_shared(whitener(total) @ x, regressors):
+    if gain.any() and not is_shared(x, regressors, whitener(total)):
         gain[:] = 0
     return (coefficients @ axes.T * gain) @ axes @ white

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from .._typing import Array
-from .filters import dilate, restore_drift, smooth, soft_gate
-from .frames import Background, frequencies
+from .filters import dilate, restore_drift, samples, smooth, soft_gate
+from .frames import Background, Frames, band_slices, frequencies
 from .linalg import energy, whitener, wiener_gain
 
 REACH = 3.0  # seconds
@@ -13,11 +13,13 @@ _SLOW = 7.0  # Hz; evidence ends below alpha and spindles
 _PER_FRAME, _PER_NEIGHBOURHOOD, _NEIGHBOURS = 3, 4, 2
 _MIN_EXCESS = 3.0  # whitened power, in units of the largest that chance gives
 _MIN_SIZE = 3.5  # peak on the strongest channel, in background amplitudes
-_EVIDENCE = 400.0  # excess times size squared: small events must be the more unusual
+_EVIDENCE = 550.0  # excess times size squared: small events must be the more unusual
 _NO_BRAIN_SIZE = 25.0  # beyond this size any field counts
 _ONE_CHANNEL = 0.88  # share of an event that one electrode must explain to be blamed alone
 _ROUGH = 0.7  # a field is foreign from here on; brain fields lie near 0.2, random ones above 1
 _SMOOTH = 3.0  # the weight of smooth fields beside the resting activity
+_JUMP_TIME, _MIN_JUMP = 0.006, 6.0  # seconds, and background amplitudes
+_LONE = 60.0  # the power of a jump over that of the steps around it
 _OVER = 2.0
 _SWELL = 1.2  # the spread of resting power that does not count as a burst
 
@@ -50,30 +52,67 @@ class TransientModel:
         self.roughness = np.linalg.inv(brain + blind) * np.exp(
             np.linalg.slogdet(brain)[1] / len(rest)
         )
+        self.lag = samples(_JUMP_TIME, sfreq)
+        gain = 4 * np.sin(np.pi * self.lag * frequencies(len(self.bands), sfreq) / sfreq) ** 2
+        self.step_white = whitener(background.pooled(gain) * gain.mean())
+        self.step_electrodes = _unit(basis @ self.step_white)
         self.electrodes = _unit(basis @ self.white)
 
-    def artifact(self, spectra: Array, threshold: float) -> tuple[Array, Array]:
-        """Return the frames that hold an artifact and its spectra, (n_dims, n_found, size)."""
-        slow = np.ascontiguousarray(spectra[:, :, self.slow].swapaxes(0, 1))
-        which, fields = self._share(*self._fields(slow, threshold))
-        local = spectra[:, which].swapaxes(0, 1)
+    def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
+        """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
+        fields, energies = self._fields(frames.coefficients(np.flatnonzero(self.slow)), threshold)
+        times, channels = self._jumps(frames.x, threshold)
+        # The last slot goes to an electrode that jumped, and is the first to be chosen.
+        field = self.basis[channels]
+        fields[frames.holding(times), -1] = (
+            field / np.linalg.norm(field @ self.white, axis=1)[:, None]
+        )
+        energies[frames.holding(times), -1] = 2 * energies.max() or 1.0
+        which, fields = self._share(fields, energies)
+        local = frames.spectra(which)
         sources, noise = np.zeros((2, *fields.shape[:2], len(self.bands)))
         unused = np.eye(_PER_NEIGHBOURHOOD) * ~np.any(fields, axis=2)[:, None]
-        for band in np.unique(self.bands) if len(which) else ():
-            bins = self.bands == band
+        for band, bins in band_slices(self.bands) if len(which) else ():
             weighted = fields @ self.precisions[band]
             spread = np.linalg.inv(weighted @ fields.swapaxes(1, 2) + unused)
             sources[..., bins] = spread @ weighted @ local[..., bins]
             noise[..., bins] = np.diagonal(spread, axis1=1, axis2=2)[..., None]
         sources *= wiener_gain(smooth(sources**2 / noise, 5), _OVER)
-        return which, (fields.swapaxes(1, 2) @ sources).swapaxes(0, 1)
+        return which, fields.swapaxes(1, 2) @ sources
+
+    def _jumps(self, x: Array, threshold: float) -> tuple[Array, Array]:
+        """Return the times and channels of lone steps of one electrode.
+
+        A brief pop has little slow power, but nothing else starts so abruptly in one place.
+        """
+        lag, least = self.lag, _MIN_JUMP * threshold * self.level
+        steps = x[:, lag:] - x[:, :-lag]
+        if len(x) < 4 or steps.shape[1] < 8 * lag:
+            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        power = energy(steps)
+        times = np.flatnonzero((power > least**2 / 2) & (power >= dilate(power, 2 * lag)))
+        z = self.step_white @ steps[:, times]
+        along = self.step_electrodes @ z
+        channels = np.abs(along).argmax(0)
+        along = along[channels, np.arange(len(times))]
+        # Muscle steps as far, but time after time.
+        near = np.clip(times[:, None] + lag * np.r_[-7:-1, 2:8], 0, steps.shape[1] - 1)
+        filters = self.step_electrodes[channels] @ self.step_white
+        around = energy(np.einsum("ji,ijk->jk", filters, steps[:, near]), 1) / near.shape[1]
+        found = (along**2 > _ONE_CHANNEL * (energy(z) - 2 * len(x))) & (
+            along**2 > _LONE * np.maximum(around, 2)
+        )
+        found &= np.abs(along) > least * np.linalg.norm(
+            self.basis[channels] @ self.step_white, axis=1
+        )
+        return times[found], channels[found]
 
     def _fields(self, slow: Array, threshold: float) -> tuple[Array, Array]:
         """Peel the strongest directions off each frame; return the artifacts' and their energy."""
         n_frames, n_dims, n_bins = slow.shape
         fields, energies = (
-            np.zeros((n_frames, _PER_FRAME, n_dims)),
-            np.zeros((n_frames, _PER_FRAME)),
+            np.zeros((n_frames, _PER_FRAME + 1, n_dims)),
+            np.zeros((n_frames, _PER_FRAME + 1)),
         )
         chance = (np.sqrt(n_dims) + np.sqrt(n_bins)) ** 2
         z, live = self.white @ slow, np.arange(n_frames)
@@ -131,7 +170,7 @@ class TransientModel:
         )
         near = np.arange(n_frames)[:, None] + np.arange(2 * _NEIGHBOURS + 1)
         which = np.flatnonzero(energies[near].any((1, 2)))
-        offered = (len(which), near.shape[1] * _PER_FRAME)
+        offered = (len(which), near.shape[1] * fields.shape[1])
         fields = fields[near[which]].reshape(*offered, n_dims)
         energies = energies[near[which]].reshape(offered)
         left, rows = fields @ self.white, np.arange(len(which))

@@ -1,5 +1,6 @@
 """AutoCleaner."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -13,6 +14,7 @@ from ..signals.spans import Mark
 from ..signals.survey import Survey
 from .autoregressive import AutoregressiveRepair
 from .cleaner import Cleaner, Edit, Kernel, Layout
+from .framewise import FramewiseCleaner
 from .gevd import GEVDOcularRemover
 from .icarc import ICARCRemover
 from .muscle import MuscleRemover
@@ -108,9 +110,9 @@ class AutoCleaner(Cleaner):
             if isinstance(given := getattr(self, name), dict | Cleaner) or given:
                 step = steps[name] = _build(name, given)
                 step._check_parameters()
-                step.set_params(sfreq=self.sfreq, info=self.info, picks=self.picks)
-                if "threshold" in (params := step.get_params()):
-                    step.set_params(threshold=params["threshold"] / self.strength)
+                step.sfreq, step.info, step.picks = self.sfreq, self.info, self.picks
+                if isinstance(step, FramewiseCleaner | GEVDOcularRemover):
+                    step.threshold /= self.strength
         return steps
 
     def _leads(self, recording: Recording) -> list[str]:
@@ -141,7 +143,7 @@ class AutoCleaner(Cleaner):
             # Muscle does not reach the slow band in which the eyes are fitted.
             if name != names[-1] and not isinstance(step, MuscleRemover):
                 kernel = step._kernel(step._layout(range(len(sample.names))))
-                sample = sample.holding([kernel(block).data for block in sample.blocks])
+                sample = sample.made_of([_apply(name, kernel, block)[1] for block in sample.blocks])
 
     def _eye_fields(self, sample: Sample) -> Array | None:
         """Return a first estimate of the ocular fields, which the transient step must spare."""
@@ -160,15 +162,14 @@ class AutoCleaner(Cleaner):
         return sum(step._reach() for step in self.steps_.values())
 
     def _kernel(self, layout: Layout) -> Kernel:
-        kernels = [step._kernel(layout) for step in self.steps_.values()]
+        kernels = {name: step._kernel(layout) for name, step in self.steps_.items()}
 
         def clean(block: Block) -> Edit:
             masks: dict[str, Array] = {}
-            for kernel in kernels:
-                edit = kernel(block)
-                for label, mask in edit.masks.items():
+            for name, kernel in kernels.items():
+                found, block = _apply(name, kernel, block)
+                for label, mask in found.items():
                     masks[label] = mask | masks[label] if label in masks else mask
-                block = block.holding(edit.data)
             return Edit(block.data, masks)
 
         return clean
@@ -187,7 +188,20 @@ class AutoCleaner(Cleaner):
         return Changes()
 
 
+def _apply(name: str, kernel: Kernel, block: Block) -> tuple[dict[str, Array], Block]:
+    """Run a step, unless `fit` just ran it on this very block."""
+    masks, result = block.once(("step", name), lambda: _run(kernel, block))
+    return masks, result or block
+
+
+def _run(kernel: Kernel, block: Block) -> tuple[dict[str, Array], Block | None]:
+    edit = kernel(block)
+    # None for no change: a block that held itself would wait for the garbage collector.
+    return edit.masks, None if edit.data is block.data else block.holding(edit.data)
+
+
 def _build(name: str, given: Any) -> Cleaner:
     if isinstance(given, Cleaner):
         return clone(given)
-    return clone(_DEFAULTS[name]).set_params(**(given if isinstance(given, dict) else {}))
+    default = copy(_DEFAULTS[name])
+    return default.set_params(**given) if isinstance(given, dict) else default

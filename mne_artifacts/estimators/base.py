@@ -24,6 +24,7 @@ from .parallel import one_blas_thread
 from .parameters import JOBS, Rule, one_of
 from .sample import Sample, moving_channels, spread_over
 
+_KEPT_VALUES = 2**21
 _MEG = {"mag", "grad", "ref_meg"}
 
 
@@ -160,6 +161,9 @@ class Estimator(TransformerMixin, BaseEstimator):
                 sample = self._sample(recording, self._choose(recording, picked), mask)
                 self._fit(sample, **extra)
                 self._remember(sample, picked)
+            for block in sample.blocks if sample.blocks[0].keeps else ():
+                span = block.start, block.start + block.data.shape[1]
+                recording.kept[tuple(sample.names), span] = block
         except BaseException:
             self._forget()
             raise
@@ -206,6 +210,7 @@ class Estimator(TransformerMixin, BaseEstimator):
     def _sample(self, recording: Recording, names: list[str], mask: Array | None) -> Sample:
         if recording.n_times == 1:
             raise ValueError("The data hold 1 sample. Fit on a few seconds at least.")
+        recording.kept.clear()
         spans = [span for span, _ in self._survey(recording, names).parts]
         if not spans:
             raise ValueError("All picked channels are flat. Check the file and picks.")
@@ -224,7 +229,9 @@ class Estimator(TransformerMixin, BaseEstimator):
             recording, self._leads(recording), self._marks_to_fill(recording), mask
         )
         spans = spread_over(spans, recording.sfreq, len(names))
-        blocks = [reader.read(names, span, span[0]) for span in spans]
+        # What the fit of a short recording derives serves again, if a transform follows at once.
+        keeps = spans == recording.segments and total(spans) * len(names) <= _KEPT_VALUES
+        blocks = [replace(reader.read(names, span, span[0]), keeps=keeps) for span in spans]
         moving = moving_channels(blocks, recording.sfreq)
         if not moving.all():
             flat = [name for name, moves in zip(names, moving, strict=True) if not moves]

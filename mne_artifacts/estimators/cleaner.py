@@ -196,6 +196,7 @@ class Cleaner(Estimator):
                 marks += found
                 if progress is not None:
                     progress(job.core[1] - job.core[0])
+            recording.kept.clear()
             return self._review(recording, survey, merge_marks(marks, recording.epoch_size))
 
     def _reader(self, recording: Recording, mask: Array | None) -> BlockReader:

@@ -15,7 +15,7 @@ class EyeSites:
     """The channels of a sample, seen from the eyes."""
 
     def __init__(self, sample: Sample):
-        self.level, self.count = sample.level, len(sample.names)
+        self.sample, self.count = sample, len(sample.names)
         self.positions = sample.positions
         self.distance = eye_distance(self.positions)
         self.placed = bool(np.isfinite(self.distance).any())
@@ -57,7 +57,7 @@ class EyeSites:
         if far.sum() >= 3:
             eeg = eeg - np.median(eeg[far])
         size = np.abs(eeg)
-        if max(size.max(), leads.max(initial=0)) < self.level * (
+        if max(size.max(), leads.max(initial=0)) < self.sample.level * (
             _MIN_CORRECTION if correction else _MIN_SIZE
         ):
             return False

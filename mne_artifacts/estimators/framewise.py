@@ -11,13 +11,13 @@ from ..algorithms.linalg import in_basis
 from ..signals.blocks import Block
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted
 from .parameters import POSITIVE, Rule
-from .sample import STEADY_REACH, Sample, expand, project, steady_copy
+from .sample import STEADY_REACH, Sample, expand, steady_copy
 
 
 class FrameModel(Protocol):
     """Finds one kind of artifact in the spectra of frames."""
 
-    def artifact(self, spectra: Array, threshold: float) -> tuple[Array, Array]:
+    def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
         """Return the frames that hold it, and its spectra in them."""
 
 
@@ -50,11 +50,9 @@ class FramewiseCleaner(Cleaner):
         model = self._model(Background(self.bands_, in_basis(self.covariances_, *layout)), layout)
 
         def clean(block: Block) -> Edit:
-            x = steady_copy(
-                project(layout.basis, block.data), self.sfreq_, block.offset, self.mains_
-            )
+            x = steady_copy(block, layout.basis, self.sfreq_, self.mains_)
             frames = Frames(x, len(self.bands_), block.offset)
-            which, spectra = model.artifact(frames.spectra(), self.threshold)
+            which, spectra = model.artifact(frames, self.threshold)
             if not len(which):
                 return Edit(block.data)
             artifact = self._complete(frames.overlap_add(spectra, which), block.offset)

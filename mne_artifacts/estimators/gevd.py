@@ -18,7 +18,7 @@ from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted, unchanged
 from .eye_sites import EyeSites
 from .parameters import POSITIVE, Rule, fill_doc, one_of, whole
 from .references import Referenced, lead_rows
-from .sample import Sample, slow_copy, slow_factor
+from .sample import Sample, slow_block, slow_copy, slow_factor
 
 _LABEL = "eyes"
 _EVOKED = 1.5  # power of the cortical fields to block, over that of the resting activity
@@ -269,14 +269,12 @@ class GEVDOcularRemover(Referenced, Cleaner):
         inward = basis.T * np.r_[np.ones(len(layout.rows)), self.lead_scales_[present]]
         factor = slow_factor(self.sfreq_)
 
-        def stacked(block: Block) -> Array:
-            return np.vstack([block.data, lead_rows(block, names)]) if names else block.data
-
         if self.denoise == "null":
             filters = unmixing(patterns, covariances[0]) @ inward
 
             def null(block: Block) -> Edit:
-                sources = filters @ stacked(block) - filters @ self.means_[rows, None]
+                sources = filters @ np.vstack([block.data, lead_rows(block, names)])
+                sources -= filters @ self.means_[rows, None]
                 return subtracted(block, shown @ sources, _LABEL)
 
             return null
@@ -287,7 +285,10 @@ class GEVDOcularRemover(Referenced, Cleaner):
             calm = block.holding(
                 faults.without_glitches(block.data, self.glitch_limits_[layout.rows])
             )
-            x = inward @ slow_copy(stacked(calm), self.sfreq_, block.offset)
+            x = slow_block(calm, self.sfreq_)
+            if names:
+                x = np.vstack([x, slow_copy(lead_rows(block, names), self.sfreq_, block.offset)])
+            x = inward @ x
             sources = model.sources(
                 x, block.offset // factor, self.threshold, self.window, self.unfiltered_
             )

@@ -17,11 +17,12 @@ from ..signals.channels import listing
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted
 from .parameters import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, fill_doc, one_of, whole
 from .references import Referenced, lead_rows
-from .sample import Sample
+from .sample import Sample, joined
 
 _SEES_BRAIN = ("eeg", "eog")
 _LABELS = {"ecg": "heart", "eog": "eyes"}
 _GATE = {"heart": 0.05}  # seconds over which a source's power is taken; else _SLOW_GATE
+_ENOUGH = 10_000  # samples for an extraction
 _SLOW_GATE = 0.25
 _OVER = 4.0  # a source is subtracted where its power is this many times its noise
 
@@ -150,7 +151,7 @@ class ICARCRemover(Referenced, Cleaner):
         if not self.events and (own := [name for name in names if name in sample.names]):
             warn(f"With events=False the reference {listing(own)} is wiped. Use events=True.")
         pieces = [highpass(piece, sample.sfreq) for piece in pieces]
-        x = np.hstack(sample.steady) if names else np.zeros((sample.basis.shape[1], 1))
+        x = joined(sample.steady) if names else np.zeros((sample.basis.shape[1], 1))
         self._fit_sources(
             sample,
             x,
@@ -194,6 +195,8 @@ class ICARCRemover(Referenced, Cleaner):
         curves: Array,
         shared: set[str],
     ) -> None:
+        stride = max(1, x.shape[1] // max(_ENOUGH, 100 * len(x)))
+        x = np.ascontiguousarray(x[:, ::stride])
         mean = x.mean(1, keepdims=True)
         covariance = x @ x.T / x.shape[1] - mean @ mean.T + 1e-300 * np.eye(len(x))
         white = whitener(covariance)
@@ -206,8 +209,9 @@ class ICARCRemover(Referenced, Cleaner):
         for name, kind, curve in zip(names, kinds, curves, strict=True):
             if self.events and kind in _SEES_BRAIN:
                 curve = icarc.event_curve(curve, sample.sfreq)
+            curve = curve[::stride]
             if not curve.std() or not (
-                name in shared or icarc.is_shared(z, curve[None] - curve.mean())
+                name in shared or icarc.is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))
             ):
                 continue
             found = icarc.extract(z, curve, weight, self.max_iter, self.tol)

@@ -177,9 +177,12 @@ class Repairer(Cleaner):
         self._fit_solver(_bridged(sample, found), masks)
 
     def _detect(self, block: Block, layout: Layout, sfreq: float) -> Array:
-        rows, basis = layout
         if not (kinds := self._kinds()):
             return np.zeros(block.data.shape, dtype=bool)
+        return block.once(("faults", id(self)), lambda: self._find(block, kinds, layout, sfreq))
+
+    def _find(self, block: Block, kinds: tuple[str, ...], layout: Layout, sfreq: float) -> Array:
+        rows, basis = layout
         precision = np.empty(0)
         if "pops" in kinds:
             precision = basis @ np.linalg.inv(in_basis(self.covariance_, rows, basis)) @ basis.T
@@ -187,7 +190,7 @@ class Repairer(Cleaner):
         return faults.detect(block.data, kinds, norms, precision, sfreq, block.offset)
 
     def _reach(self) -> float:
-        return 2 * DRIFT_REACH + 4 * self.max_gap + faults.REACH
+        return (1 + ("pops" in self._kinds())) * DRIFT_REACH + 4 * self.max_gap + faults.REACH
 
     def _kernel(self, layout: Layout) -> Kernel:
         solve, basis = self._solver(layout), layout.basis

@@ -9,8 +9,8 @@ import numpy as np
 from .._typing import Array, Span
 from ..algorithms.faults import Norms, usual
 from ..algorithms.filters import DRIFT_REACH, decimate, highpass, keeps_slow_waves, samples
-from ..algorithms.frames import Background, Frames, fit_background, frame_size
-from ..algorithms.linalg import subspace
+from ..algorithms.frames import Background, fit_background
+from ..algorithms.linalg import quantile, subspace
 from ..algorithms.mains import find_mains, spectrum, without_mains
 from ..signals.blocks import Block
 from ..signals.recording import Recording
@@ -18,7 +18,7 @@ from ..signals.spans import split, total
 
 STEADY_REACH = DRIFT_REACH + 1  # seconds
 SLOW_RATE = 64.0  # Hz; eye artifacts and most of the EEG's power lie well below half of it
-_MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 4_000_000, 30.0
+_MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 3_000_000, 30.0
 _PIECE = 15.0  # seconds
 _STRONG_MAINS = 200.0  # power over that of the neighbouring frequencies
 _NEARLY_FLAT = 1e-3  # of the median channel's amplitude
@@ -77,13 +77,14 @@ class Sample:
             enough = steps.shape[1] >= 4 * len(steps) and steps.any()
             self.basis = subspace(steps @ steps.T) if enough else np.eye(len(steps))
 
-    def holding(self, arrays: Sequence[Array]) -> "Sample":
+    def made_of(self, blocks: list[Block]) -> "Sample":
         """Return the sample after a step has cleaned it; itself if nothing changed."""
-        if all(new is block.data for new, block in zip(arrays, self.blocks, strict=True)):
-            return self
-        return replace(
-            self, blocks=[b.holding(x) for b, x in zip(self.blocks, arrays, strict=True)]
-        )
+        same = all(new is old for new, old in zip(blocks, self.blocks, strict=True))
+        return self if same else replace(self, blocks=blocks)
+
+    def holding(self, arrays: Sequence[Array]) -> "Sample":
+        """Return the sample with other samples in its blocks."""
+        return self.made_of([b.holding(x) for b, x in zip(self.blocks, arrays, strict=True)])
 
     @property
     def sfreq(self) -> float:
@@ -115,22 +116,19 @@ class Sample:
     @cached_property
     def steady(self) -> list[Array]:
         """The blocks without offset, drift and strong mains, in the basis."""
-        return [
-            steady_copy(project(self.basis, block.data), self.sfreq, block.offset, self.mains)
-            for block in self.blocks
-        ]
+        return [steady_copy(block, self.basis, self.sfreq, self.mains) for block in self.blocks]
 
     @cached_property
     def slow(self) -> list[Array]:
-        """The channels from 0.25 to about 25 Hz, decimated."""
-        return [slow_copy(block.data, self.sfreq, block.offset) for block in self.blocks]
+        """The channels from 0.2 to about 25 Hz, decimated."""
+        return [slow_block(block, self.sfreq) for block in self.blocks]
 
     @cached_property
     def level(self) -> float:
         """The background amplitude: the median channel's robust deviation, mains aside."""
         slow = np.hstack(self.slow)
         size = np.abs(slow[:, :: max(1, slow.shape[1] // 1000)])
-        return float(np.median(np.median(size, axis=1)) / 0.6745) or float(size.max()) or 1.0
+        return float(np.median(quantile(size, 0.5)) / 0.6745) or float(size.max()) or 1.0
 
     @cached_property
     def positions(self) -> Array:
@@ -145,11 +143,7 @@ class Sample:
     @cached_property
     def background(self) -> Background:
         """The resting covariance of each band, in the basis."""
-        size = frame_size(self.sfreq)
-        spectra = [Frames(x, size).spectra() for x in self.steady]
-        # The outermost frames are half mirror image.
-        inner = [s[:, 1:-1] if s.shape[1] > 2 else s for s in spectra]
-        return fit_background(inner[0] if len(inner) == 1 else np.hstack(inner), self.sfreq)
+        return fit_background(self.steady, self.sfreq)
 
     def leads(self, names: Sequence[str]) -> list[str]:
         """Return the helper channels that hold a signal in most of the sample."""
@@ -166,14 +160,29 @@ class Sample:
         return [curves[:, b.start : b.start + b.data.shape[1]] for b in self.blocks]
 
 
+def joined(pieces: list[Array]) -> Array:
+    """Lay pieces end to end, without copying a single one."""
+    return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+
+
 def slow_factor(sfreq: float) -> int:
     """Return the decimation that brings a rate near `SLOW_RATE`."""
     return samples(1 / SLOW_RATE, sfreq)
 
 
-def steady_copy(x: Array, sfreq: float, offset: int, mains: tuple[float, ...]) -> Array:
-    """Remove offset, drift and mains."""
-    return highpass(without_mains(x, mains, sfreq, offset), sfreq, offset)
+def steady_copy(block: Block, basis: Array, sfreq: float, mains: tuple[float, ...]) -> Array:
+    """Return a block in a basis, without offset, drift and mains."""
+
+    def derive() -> Array:
+        x = without_mains(project(basis, block.data), mains, sfreq, block.offset)
+        return highpass(x, sfreq, block.offset)
+
+    return block.once("steady", derive)
+
+
+def slow_block(block: Block, sfreq: float) -> Array:
+    """Return the `slow_copy` of a block's channels."""
+    return block.once("slow", lambda: slow_copy(block.data, sfreq, block.offset))
 
 
 def slow_copy(x: Array, sfreq: float, offset: int) -> Array:

@@ -15,7 +15,7 @@ from ..signals.blocks import Block
 from ..signals.recording import Recording
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted
 from .parameters import CALLABLE, NOT_NEGATIVE, NUMBER, POSITIVE, Rule, fill_doc, one_of
-from .sample import STEADY_REACH, Sample, expand, project, steady_copy
+from .sample import STEADY_REACH, Sample, expand, steady_copy
 
 _OWN_ICA = 0.4  # the share of a frame that a stretch needs for an ICA of its own
 _FIT_FRAMES = 8
@@ -156,7 +156,7 @@ class WICARemover(Cleaner):
         power = np.diag(in_basis(self.covariance_, rows, basis))
 
         def clean(block: Block) -> Edit:
-            x = steady_copy(project(basis, block.data), self.sfreq_, block.offset, self.mains_)
+            x = steady_copy(block, basis, self.sfreq_, self.mains_)
             if x.shape[1] < _OWN_ICA * size:
                 artifact = denoiser.short(x, filters, patterns, self.deviations_)
             else:

@@ -283,15 +283,17 @@ class WsEMGScorer(Estimator):
             moduli = self._moduli(
                 x[:, low : start + size + margin], slice(start - low, start - low + size), sfreq
             )
-            found.append([morlet.moments(band) for band in moduli])
+            found.append([morlet.moments(*band) for band in moduli])
         moments = [np.mean(band, axis=0) for band in zip(*found, strict=True)]
         self.means_, self.deviations_ = [m[0] for m in moments], [m[1] + 1e-150 for m in moments]
         if self.adaptations_:
             logger.info("Ws is not comparable with the paper's: %s.", "; ".join(self.adaptations_))
 
-    def _moduli(self, x: Array, core: slice, sfreq: float) -> list[Array]:
+    def _moduli(self, x: Array, core: slice, sfreq: float) -> list[tuple[Array, int, int]]:
+        """Return, per band, the moduli, their stride and the number of samples they stand for."""
         x = mains.without_tones(x, self.mains_, sfreq, detrend=True)
-        return [morlet.modulus(x, core, tuple(freqs.tolist()), sfreq) for freqs in self.freqs_]
+        bands, count = [tuple(freqs.tolist()) for freqs in self.freqs_], core.stop - core.start
+        return [(morlet.modulus(x, core, f, sfreq), morlet.stride(f, sfreq), count) for f in bands]
 
     def _windows(self, recording: Recording, rests: bool = False) -> list[Span]:
         if recording.epoch_size:
@@ -326,7 +328,7 @@ class WsEMGScorer(Estimator):
                 live = good[alive]
                 for k, band in enumerate(moduli):
                     baseline = self.means_[k][live], self.deviations_[k][live]
-                    scores[index, live, k] = morlet.deviation(band, *baseline, self.widths_[k])
+                    scores[index, live, k] = morlet.deviation(*band, *baseline, self.widths_[k])
 
         batches = [range(i, min(i + _BATCH, len(windows))) for i in range(0, len(windows), _BATCH)]
         with self._working():

@@ -1,7 +1,8 @@
 """Pieces of a recording, as the estimators receive them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,13 +10,16 @@ from .._typing import Array, Span
 from .recording import Recording
 from .spans import Mark
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Block:
     """An unbroken stretch of the channels being cleaned.
 
     `start` counts from the recording's first sample and `offset` from the segment's. `leads`
-    holds the helper channels, such as EOG and ECG. `marked` tells which values are to be refilled.
+    holds the helper channels, such as EOG and ECG. `marked` tells which values are to be
+    refilled. `keeps` is set on blocks that `fit` can hand on to a transform.
     """
 
     data: Array
@@ -23,10 +27,20 @@ class Block:
     offset: int
     leads: dict[str, Array]
     marked: Array | None = None
+    keeps: bool = False
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def holding(self, data: Array) -> "Block":
         """Return the same block with other samples."""
-        return replace(self, data=data)
+        return self if data is self.data else replace(self, data=data)
+
+    def once(self, key: Hashable, derive: Callable[[], T]) -> T:
+        """Derive something from the samples, unless `fit` just did. Do not write to it."""
+        if not self.keeps:
+            return derive()
+        if key not in self._derived:
+            self._derived[key] = derive()
+        return self._derived[key]
 
 
 class BlockReader:
@@ -49,6 +63,8 @@ class BlockReader:
 
     def read(self, names: Sequence[str], span: Span, segment_start: int) -> Block:
         """Read some channels. A lead that is flat or has gaps here is left out."""
+        if (kept := self.recording.kept.pop((tuple(names), span), None)) is not None:
+            return kept
         rows = self.recording.channels.rows([*names, *self.leads])
         data = self.recording.read(rows, *span)
         pairs = zip(self.leads, data[len(names) :], strict=True)

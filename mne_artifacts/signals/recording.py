@@ -75,6 +75,11 @@ class Recording(ABC):
         """Surveys made so far, by channel names, so that `fit_transform` reads once."""
         return {}
 
+    @cached_property
+    def kept(self) -> dict[tuple[tuple[str, ...], Span], Any]:
+        """Blocks that `fit` read and that the transform right after it can take over."""
+        return {}
+
     def alias(self, names: Sequence[str]) -> None:
         """Call the channels by other names. Annotations still use their own."""
         new = dict(zip(self.channels.names, names, strict=True))
