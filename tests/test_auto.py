@@ -45,7 +45,7 @@ def test_an_erp_survives_the_blinks_that_follow_it(name):
     raw, truth = dirty(32, 120, kinds="blinks")
     starts = np.flatnonzero(np.diff((raw.get_data()[0] != truth[0]).astype(int)) > 0)[1:-1]
     onsets = starts - np.random.default_rng(0).integers(-30, 50, len(starts))
-    assert loss(raw, name, onsets) < (10 if name == "parietal ERP" else 13)
+    assert loss(raw, name, onsets) < 10
 
 
 def test_the_fitted_steps_are_the_cleaner():

@@ -16,22 +16,21 @@ import mne_artifacts as ma
 
 _WINDOWS = "it returns a row per window, not per sample"
 _SERIES = "rows are consecutive samples of one signal, so their order matters"
+_ALWAYS = {"check_methods_sample_order_invariance": _SERIES}
 _EXPECTED_FAILURES = {
-    ma.AutoCleaner: {"check_methods_sample_order_invariance": _SERIES},
     ma.ICARCRemover: {"check_transformer_n_iter": "a bare array has no reference to iterate on"},
     ma.TensorCompletionRepair: {"check_transformer_n_iter": "it iterates in transform, not in fit"},
     ma.WsEMGScorer: {
         "check_transformer_general": _WINDOWS,
         "check_transformer_data_not_an_array": _WINDOWS,
         "check_methods_subset_invariance": _WINDOWS,
-        "check_methods_sample_order_invariance": _WINDOWS,
     },
 }
 
 
 @parametrize_with_checks(
     [cls(sfreq=160, channel_axis=1) for cls in ESTIMATORS],
-    expected_failed_checks=lambda estimator: _EXPECTED_FAILURES.get(type(estimator), {}),
+    expected_failed_checks=lambda estimator: _ALWAYS | _EXPECTED_FAILURES.get(type(estimator), {}),
 )
 def test_estimator_checks(estimator, check, monkeypatch):
     # The checks fit on a few dozen samples, which would otherwise be refused as too short.

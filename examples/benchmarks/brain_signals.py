@@ -6,6 +6,7 @@ the events is subtracted first, so that only harm to the events counts.
 """
 
 from collections.abc import Callable
+from itertools import product
 
 import mne
 import numpy as np
@@ -83,6 +84,12 @@ def loss(
     return float(100 * np.linalg.norm(missing) / np.linalg.norm(added[:, around].mean(1)))
 
 
+def before_blinks(raw: mne.io.BaseRaw) -> np.ndarray:
+    """Return onsets up to half a second before each blink."""
+    peaks = blink_peaks(raw)[1:]
+    return peaks - np.random.default_rng(0).integers(raw.info["sfreq"] // 2, size=len(peaks))
+
+
 def neonatal_loss(raw: mne.io.BaseRaw) -> float:
     """Return the percentage changed of a discontinuous EEG: slow bursts six times the rest."""
     slow = raw.copy().filter(None, 4, verbose="error").get_data()[:, ::-1]
@@ -93,7 +100,7 @@ def neonatal_loss(raw: mne.io.BaseRaw) -> float:
 
 
 def main() -> None:
-    """Print the losses by cap, as the mean and the worst of the subjects."""
+    """Print the losses by cap and subject."""
     quiet()
     caps = (EIGHT, TEN_TWENTY, None)
 
@@ -103,15 +110,13 @@ def main() -> None:
 
     rows = [row(name, 2, lambda raw, name=name: loss(raw, name)) for name in EVENTS]
     rows.append(row("neonatal bursts", 2, neonatal_loss))
-    for name in ("parietal ERP", "frontal ERP"):
-        rows.append(row(f"{name}, among real blinks", 4, lambda raw, name=name: loss(raw, name)))
-        rows.append(
-            row(
-                f"{name}, on every blink",
-                4,
-                lambda raw, name=name: loss(raw, name, blink_peaks(raw)),
-            )
-        )
+    timings = {
+        "among real blinks": lambda _: None,
+        "each followed by a blink": before_blinks,
+        "on the peak of every blink": blink_peaks,
+    }
+    for name, (label, onsets) in product(("parietal ERP", "frontal ERP"), timings.items()):
+        rows.append(row(f"{name}, {label}", 4, lambda raw, n=name, o=onsets: loss(raw, n, o(raw))))
     header = ["Event", "8 channels", "19 channels", "64 channels"]
     table("Percent lost, subject 1 / subject 3", header, rows)
 

@@ -16,6 +16,7 @@ _RESTORE_ROUNDS, _RESTORE_WIDTH = 5, 2.2
 RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + 1
 _DRIFT_RATE = 8.0
 _DRIFT_CUTOFF = 0.2
+_BATCH = 2**15  # per batch, so that temporaries stay in the processor's cache
 _TILE = 16  # low-rate samples per matrix product
 _PHASES = 5  # length of the resampling filter, in low-rate samples
 
@@ -79,15 +80,18 @@ def _slide(x: Array, matrix: Array, hop: int, n_out: int) -> Array:
     """Apply a `_tiled` filter along rows. As one matrix product it is many times faster."""
     count = -(-n_out // matrix.shape[1])
     whole = min(count, max(0, (x.shape[1] - len(matrix)) // hop + 1))
-    tiles = np.empty((len(x), count, len(matrix)))
-    tiles[:, whole:] = 0
     strides = (x.strides[0], hop * x.strides[1], x.strides[1])
-    tiles[:, :whole] = np.lib.stride_tricks.as_strided(x, (len(x), whole, len(matrix)), strides)
-    for k in range(whole, count):
-        rest = x[:, k * hop :]
-        tiles[:, k, : rest.shape[1]] = rest
-    out = tiles.reshape(-1, len(matrix)) @ matrix
-    return out.reshape(len(x), count * matrix.shape[1])[:, :n_out]
+    view = np.lib.stride_tricks.as_strided(x, (len(x), whole, len(matrix)), strides)
+    batch = int(np.clip(_BATCH // (count * len(matrix)), 1, max(len(x), 1)))
+    tiles, out = np.zeros((batch, count, len(matrix))), np.empty((len(x), count * matrix.shape[1]))
+    for row in range(0, len(x), batch):
+        rows, part = slice(row, row + batch), tiles[: len(x) - row]
+        part[:, :whole] = view[rows]
+        for k in range(whole, count):
+            rest = x[rows, k * hop :]
+            part[:, k, : rest.shape[1]] = rest
+        np.matmul(part.reshape(-1, len(matrix)), matrix, out[rows].reshape(-1, matrix.shape[1]))
+    return out[:, :n_out]
 
 
 @lru_cache(maxsize=16)

@@ -186,6 +186,12 @@ class OcularSearch:
             course, source = best @ blind, best @ x
             pattern = snippets @ course / (course @ course)
             field = others @ pattern / np.linalg.norm(others @ pattern)
+        if not known.size:
+            # Blinks often follow stimuli. Their sharp part holds less of the evoked response.
+            wide = x[:, self._around(events, self.width + 1)] * weight[:, None]
+            wide = (wide - wide.mean(2, keepdims=True)).reshape(len(x), -1)
+            course = best @ wide
+            pattern = wide @ course / (course @ course)
         return _Component(pattern, source, events, relative_power(source, self.width)[events])
 
     def _second_phase(self, blink: _Component) -> Array | None:
