@@ -19,7 +19,7 @@ _MIN_EVENTS = 3
 _CALM = 4.0
 _LOAD = 0.08
 
-Judge = Callable[[Array, bool], bool]
+Judge = Callable[[Array, bool], float]
 
 
 class Decomposition(NamedTuple):
@@ -91,6 +91,11 @@ def explained(inside: Array, overall: Array, rest: Array, basis: Array) -> Array
     return inside > overall - inside - background
 
 
+def _weight(rating: float) -> float:
+    """Fade a doubtful component in, so that a small change of the data changes little."""
+    return float(np.clip((rating - 0.85) / 0.3, 0, 1))
+
+
 class _Component(NamedTuple):
     pattern: Array
     source: Array
@@ -110,34 +115,46 @@ class OcularSearch:
         # A low threshold accepts weaker components, but must not let noise shape their fields.
         self.accept, self.threshold = threshold, max(threshold, _CLEAR)
         self.rest = Rest(x, 2 * width)
-        self.patterns = np.empty((len(x), 0))
+        self.patterns, self.weights = np.empty((len(x), 0)), np.empty(0)
+        self.variation = np.zeros((len(x), len(x)))  # the covariance of what the fields miss
         self.active = np.zeros(x.shape[1], dtype=bool)
 
-    def run(self, references: Iterable[Array | None], plausible: Judge) -> None:
+    def run(self, references: Iterable[Array | None], judge: Judge) -> None:
         """Take at most one component per reference; None stands for the commonest outlier.
 
-        `plausible` judges a field scaled to its larger events; its second argument tells that
-        the field is only a correction to the first one.
+        `judge` rates a field, scaled to its larger events, from 1 up if it is ocular. Its
+        second argument tells that the field is only a correction to the first one.
         """
         first = None
         for reference in references:
             if self.patterns.shape[1] >= max(1, len(self.x) - 1):
                 break
             known = span(self.patterns)
-            found = self._component(reference, known)
-            needed = self.accept * (_FOLLOW if known.size else _BELIEVE)
-            if found is None or (found.power > needed**2).sum() < _MIN_EVENTS:
+            if (found := self._component(reference, known)) is None:
                 continue
             where = self._around(found.events, self.width // 2)
             size = np.sort(np.abs(found.source[where]).max(1))[-_MIN_EVENTS]
-            if plausible(size * (found.pattern - known @ (known.T @ found.pattern)), False):
-                self.patterns = np.c_[self.patterns, found.pattern]
+            height = np.sqrt(np.sort(found.power)[-_MIN_EVENTS]) / self.accept
+            rating = judge(size * (found.pattern - known @ (known.T @ found.pattern)), False)
+            if first is None:
+                weight = float(min(rating, height / _BELIEVE) > 1)
+            else:
+                weight = _weight(min(rating, height / _FOLLOW))
+            if self._add(found.pattern, weight):
                 self.active[where] = True
                 first = first or found
-        if first is not None and self.patterns.shape[1] < len(self.x) - 2:
-            extra = self._second_phase(first)
-            if extra is not None and plausible(extra, True):
-                self.patterns = np.c_[self.patterns, extra]
+        if first is None:
+            return
+        if self.patterns.shape[1] < len(self.x) - 2:
+            extra, rating = _second_phase(self._unexplained(first))
+            self._add(extra, _weight(min(rating, judge(extra, True))))
+        typical = _typical(self._unexplained(first))
+        self.variation = typical @ typical.T / typical.shape[1]
+
+    def _add(self, pattern: Array, weight: float) -> bool:
+        if weight:
+            self.patterns, self.weights = np.c_[self.patterns, pattern], np.r_[self.weights, weight]
+        return bool(weight)
 
     def _around(self, events: Array, reach: int) -> Array:
         return np.clip(events[:, None] + np.arange(-reach, reach + 1), 0, self.x.shape[1] - 1)
@@ -194,16 +211,26 @@ class OcularSearch:
             pattern = wide @ course / (course @ course)
         return _Component(pattern, source, events, relative_power(source, self.width)[events])
 
-    def _second_phase(self, blink: _Component) -> Array | None:
-        """Return the field that the average blink holds beyond the known ones, if any.
-
-        Lid and eyeball do not move together, so a blink's field changes as it unfolds.
-        """
+    def _unexplained(self, blink: _Component) -> Array:
+        """Return what the blinks hold beyond the known fields, (n_dims, n_events, n_times)."""
         events, known = blink.events[blink.power > self.accept**2], span(self.patterns)
         locked = self.x[:, self._around(events, self.width)] * np.sign(blink.source[events, None])
-        locked -= np.tensordot(known @ known.T, locked, 1)
-        field = np.linalg.svd(locked.mean(1), full_matrices=False)[0][:, 0]
-        courses = np.tensordot(field, locked, 1)
-        if len(courses) * (courses.mean(0) ** 2).mean() <= 4 * courses.var(0).mean():
-            return None
-        return field * np.abs(courses.mean(0)).max()
+        return locked - np.tensordot(known @ known.T, locked, 1)
+
+
+def _typical(events: Array) -> Array:
+    """Average (n_dims, n_events, n_times) over events, with the outlying ones weighted down."""
+    power = energy(events).sum(1)
+    weights = np.minimum(1, 1.5 * np.median(power) / (power + 1e-300))
+    return np.tensordot(events, weights / (weights.sum() + 1e-300), (1, 0))
+
+
+def _second_phase(events: Array) -> tuple[Array, float]:
+    """Return the field that recurs in the remains of blinks, and how surely it does.
+
+    Lid and eyeball do not move together, so a blink's field changes as it unfolds.
+    """
+    field = np.linalg.svd(_typical(events), full_matrices=False)[0][:, 0]
+    courses = np.tensordot(field, events, 1)
+    repeats = len(courses) * (courses.mean(0) ** 2).mean() / (courses.var(0).mean() + 1e-300)
+    return field * np.abs(courses.mean(0)).max(), float(np.sqrt(repeats / 4))

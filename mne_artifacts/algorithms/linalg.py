@@ -100,7 +100,14 @@ def wiener_gain(power: Array, noise: Array | float) -> Array:
     return 1 - 1 / np.maximum(power / (noise + 1e-300), 1)
 
 
-def unmixing(patterns: Array, cov: Array) -> Array:
-    """Return the filters that pass each pattern, block the others and let least of `cov` in."""
+def unmixing(patterns: Array, cov: Array, weights: Array | None = None) -> Array:
+    """Return the filters that pass each pattern, block the others and let least of `cov` in.
+
+    A pattern with a weight below 1 is passed by its own filter, and blocked by the others,
+    only to that degree.
+    """
     weighted = np.linalg.solve(cov, patterns)
-    return np.linalg.pinv(patterns.T @ weighted, hermitian=True) @ weighted.T
+    gram = patterns.T @ weighted
+    if weights is not None:
+        gram += np.diag((1 / weights - 1) / np.diag(np.linalg.pinv(gram, hermitian=True)))
+    return np.linalg.pinv(gram, hermitian=True) @ weighted.T

@@ -39,10 +39,12 @@ class OcularModel:
     `levels` is, per component, the amplitude at which it equals the background.
     """
 
-    def __init__(self, patterns: Array, covariances: Array, levels: Array, rate: float):
+    def __init__(
+        self, patterns: Array, weights: Array, covariances: Array, levels: Array, rate: float
+    ):
         self.levels, self.rate = levels, rate
         self.basis, self.rest = span(patterns), covariances[-1]
-        self.filters = np.array([unmixing(patterns, loaded(cov)) for cov in covariances])
+        self.filters = np.array([unmixing(patterns, loaded(cov), weights) for cov in covariances])
         self.noise = ((self.filters @ covariances) * self.filters).sum(2, keepdims=True)
 
     def _events(self, slow: Array, threshold: float, width: float) -> Array:

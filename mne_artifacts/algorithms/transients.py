@@ -1,5 +1,7 @@
 """Find pops and movements: large, slow events whose field no brain source would make."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
@@ -13,7 +15,8 @@ _SLOW = 7.0  # Hz; evidence ends below alpha and spindles
 _PER_FRAME, _PER_NEIGHBOURHOOD, _NEIGHBOURS = 3, 4, 2
 _MIN_EXCESS = 3.0  # whitened power, in units of the largest that chance gives
 _MIN_SIZE = 3.5  # peak on the strongest channel, in background amplitudes
-_EVIDENCE = 550.0  # excess times size squared: small events must be the more unusual
+_FADE = 0.3  # how far past the limits an event is removed whole; a hard limit is unstable
+_EVIDENCE = 400.0  # excess times size squared: small events must be the more unusual
 _NO_BRAIN_SIZE = 25.0  # beyond this size any field counts
 _ONE_CHANNEL = 0.88  # share of an event that one electrode must explain to be blamed alone
 _ROUGH = 0.7  # a field is foreign from here on; brain fields lie near 0.2, random ones above 1
@@ -22,6 +25,14 @@ _JUMP_TIME, _MIN_JUMP = 0.006, 6.0  # seconds, and background amplitudes
 _LONE = 60.0  # the power of a jump over that of the steps around it
 _OVER = 2.0
 _SWELL = 1.2  # the spread of resting power that does not count as a burst
+
+
+class _Found(NamedTuple):
+    """Per frame and slot: a field, its energy (0 for none), and the share of it to remove."""
+
+    fields: Array
+    energies: Array
+    weights: Array
 
 
 class TransientModel:
@@ -60,15 +71,13 @@ class TransientModel:
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
         """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
-        fields, energies = self._fields(frames.coefficients(np.flatnonzero(self.slow)), threshold)
+        found = self._fields(frames.coefficients(np.flatnonzero(self.slow)), threshold)
         times, channels = self._jumps(frames.x, threshold)
         # The last slot goes to an electrode that jumped, and is the first to be chosen.
-        field = self.basis[channels]
-        fields[frames.holding(times), -1] = (
-            field / np.linalg.norm(field @ self.white, axis=1)[:, None]
-        )
-        energies[frames.holding(times), -1] = 2 * energies.max() or 1.0
-        which, fields = self._share(fields, energies)
+        slot, field = (frames.holding(times), -1), self.basis[channels]
+        found.fields[slot] = field / np.linalg.norm(field @ self.white, axis=1, keepdims=True)
+        found.energies[slot], found.weights[slot] = 2 * found.energies.max() or 1.0, 1.0
+        which, fields, weights = self._share(found)
         local = frames.spectra(which)
         sources, noise = np.zeros((2, *fields.shape[:2], len(self.bands)))
         unused = np.eye(_PER_NEIGHBOURHOOD) * ~np.any(fields, axis=2)[:, None]
@@ -77,7 +86,7 @@ class TransientModel:
             spread = np.linalg.inv(weighted @ fields.swapaxes(1, 2) + unused)
             sources[..., bins] = spread @ weighted @ local[..., bins]
             noise[..., bins] = np.diagonal(spread, axis1=1, axis2=2)[..., None]
-        sources *= wiener_gain(smooth(sources**2 / noise, 5), _OVER)
+        sources *= wiener_gain(smooth(sources**2 / noise, 5), _OVER) * weights[..., None]
         return which, fields.swapaxes(1, 2) @ sources
 
     def _jumps(self, x: Array, threshold: float) -> tuple[Array, Array]:
@@ -107,13 +116,11 @@ class TransientModel:
         )
         return times[found], channels[found]
 
-    def _fields(self, slow: Array, threshold: float) -> tuple[Array, Array]:
-        """Peel the strongest directions off each frame; return the artifacts' and their energy."""
+    def _fields(self, slow: Array, threshold: float) -> _Found:
+        """Peel the strongest directions off each frame, and keep those that are artifacts."""
         n_frames, n_dims, n_bins = slow.shape
-        fields, energies = (
-            np.zeros((n_frames, _PER_FRAME + 1, n_dims)),
-            np.zeros((n_frames, _PER_FRAME + 1)),
-        )
+        fields = np.zeros((n_frames, _PER_FRAME + 1, n_dims))
+        energies, weights = np.zeros((2, n_frames, _PER_FRAME + 1))
         chance = (np.sqrt(n_dims) + np.sqrt(n_bins)) ** 2
         z, live = self.white @ slow, np.arange(n_frames)
         for k in range(_PER_FRAME):
@@ -132,14 +139,16 @@ class TransientModel:
             size = np.abs(wave).max(1) * reach / (self.level * threshold * np.sqrt(swell))
             excess = power / (chance * swell)
             go = excess > _MIN_EXCESS
-            found = go & (excess * size**2 > _EVIDENCE)
-            found &= size > np.where(foreign, _MIN_SIZE, _NO_BRAIN_SIZE)
+            least = np.where(foreign, _MIN_SIZE, _NO_BRAIN_SIZE)
+            rating = np.minimum(size / least, np.sqrt(excess / _EVIDENCE) * size)
+            found = go & (rating > 1)
+            weights[live[found], k] = np.minimum((rating[found] - 1) / _FADE, 1)
             fields[live[found], k] = field[found]
             energies[live[found], k] = (energy(source, 1) * energy(field, 1))[found]
             live = live[go]
             z = z[go] - unit[go, :, None] * source[go, None]
             slow = slow[go] - field[go, :, None] * source[go, None]
-        return fields, energies
+        return _Found(fields, energies, weights)
 
     def _strongest(self, slow: Array, z: Array) -> tuple[Array, Array, Array, Array]:
         """Return each frame's leading field, its power, the others' swell, and if it is foreign."""
@@ -160,28 +169,28 @@ class TransientModel:
         # With three channels or fewer every brain source looks like one electrode.
         return field, power, swell, (single | rough) & (n_dims >= 4)
 
-    def _share(self, fields: Array, energies: Array) -> tuple[Array, Array]:
-        """Offer each field to nearby frames, where the event's flanks are too weak to be found."""
-        n_frames, _, n_dims = fields.shape
-        wings = (_NEIGHBOURS, _NEIGHBOURS)
-        fields, energies = (
-            np.pad(fields, (wings, (0, 0), (0, 0))),
-            np.pad(energies, (wings, (0, 0))),
-        )
-        near = np.arange(n_frames)[:, None] + np.arange(2 * _NEIGHBOURS + 1)
-        which = np.flatnonzero(energies[near].any((1, 2)))
-        offered = (len(which), near.shape[1] * fields.shape[1])
-        fields = fields[near[which]].reshape(*offered, n_dims)
-        energies = energies[near[which]].reshape(offered)
+    def _share(self, found: _Found) -> tuple[Array, Array, Array]:
+        """Offer each field to nearby frames, where the event's flanks are too weak to be found.
+
+        Returns the frames that got any, with their fields and weights.
+        """
+        n_frames, n_slots, n_dims = found.fields.shape
+        near = np.arange(n_frames)[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+        near = np.clip(near, 0, n_frames - 1)
+        which = np.flatnonzero(found.energies[near].any((1, 2)))
+        offered = (len(which), near.shape[1] * n_slots)
+        fields, energies, weights = (v[near[which]].reshape(offered + v.shape[2:]) for v in found)
         left, rows = fields @ self.white, np.arange(len(which))
         chosen = np.zeros((len(which), _PER_NEIGHBOURHOOD, n_dims))
+        shares = np.zeros(chosen.shape[:2])
         for k in range(_PER_NEIGHBOURHOOD):
             score = energies * (energy(left, 2) > 0.3)  # not yet spanned by those chosen
             best = score.argmax(1)
             chosen[:, k] = fields[rows, best] * (score[rows, best, None] > 0)
+            shares[:, k] = weights[rows, best]
             unit = _unit(left[rows, best])
             left = left - (left @ unit[:, :, None]) * unit[:, None]
-        return which, chosen
+        return which, chosen, shares
 
 
 def one_sided(artifact: Array, sfreq: float, offset: int) -> Array:

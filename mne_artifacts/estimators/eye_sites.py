@@ -8,6 +8,7 @@ from .sample import Sample
 
 _NEAR, _FAR = 0.056, 0.085  # metres from an eye: Fp1, Fpz, AF7 and F7 are near, Fz and T7 far
 _MIN_SIZE, _MIN_CORRECTION = 2.5, 0.5  # background amplitudes
+_NO_EVOKED_SIZE = 4.0  # a blink-locked average this large is no brain response, whatever its field
 _STEEP, _STEEP_CORRECTION = 1.3, 0.8  # the field near the eyes over the field far from them
 
 
@@ -46,8 +47,8 @@ class EyeSites:
             return [vertical, side - self.near * side[self.near].mean()]
         return [vertical]
 
-    def plausible(self, field: Array, correction: bool, trusted: bool) -> bool:
-        """Judge a field over the channels and, after them, any EOG leads.
+    def rate(self, field: Array, correction: bool, trusted: bool) -> float:
+        """Rate a field over the channels and, after them, any EOG leads: ocular from 1 up.
 
         K-complexes and evoked responses are large and recur too, but they peak over the
         brain. A reference that the user chose is `trusted` to be ocular.
@@ -56,24 +57,27 @@ class EyeSites:
         far = self.far if self.placed else np.ones(self.count, dtype=bool)
         if far.sum() >= 3:
             eeg = eeg - np.median(eeg[far])
-        size = np.abs(eeg)
-        if max(size.max(), leads.max(initial=0)) < self.sample.level * (
-            _MIN_CORRECTION if correction else _MIN_SIZE
-        ):
-            return False
+        least = self.sample.level * (_MIN_CORRECTION if correction else _MIN_SIZE)
+        size = float(max(np.abs(eeg).max(), leads.max(initial=0)) / least)
         if trusted and not correction:
-            return True
-        steep: Array | float = _STEEP_CORRECTION if correction else _STEEP
-        if self.placed and self.near.any():
-            # Headbands put their few far electrodes behind the ears, where blinks are large.
+            return size
+        beyond_evoked = correction * size * _MIN_CORRECTION / _NO_EVOKED_SIZE
+        return max(min(size, self._steepness(eeg, leads, correction)), beyond_evoked)
+
+    def _steepness(self, eeg: Array, leads: Array, correction: bool) -> float:
+        size = np.abs(eeg) + 1e-300
+        if self.near.any():
+            if self.far.sum() < 3:
+                return np.inf  # a headband's far electrodes, behind the ears, see large blinks
             near = eeg[self.near]
+            needed: Array | float = _STEEP_CORRECTION if correction else _STEEP
             sideways = min(near.max(), -near.min()) > 0.4 * np.abs(near).max()
             if not (correction or sideways):
-                steep = steep * np.minimum((self.distance[far] / _FAR) ** 2, 2.5)
-            return far.sum() < 3 or bool(np.abs(near).max() > (steep * size[far]).max())
+                needed = needed * np.minimum((self.distance[self.far] / _FAR) ** 2, 2.5)
+            return float(np.abs(near).max() / (needed * size[self.far]).max())
+        if correction:
+            return 0.0
         if len(leads):
-            return not correction and bool(leads.max() > 0.7 * size.max())
+            return float(leads.max() / (0.7 * size.max()))
         # With nothing known of the sites: an ocular field is steep, a brain field broad.
-        return not correction and bool(
-            np.mean(size > 0.5 * size.max()) <= max(0.25, 2 / self.count)
-        )
+        return np.inf if np.sum(size > 0.5 * size.max()) <= max(self.count / 4, 2) else 0.0

@@ -55,6 +55,8 @@ class GEVDOcularRemover(Referenced, Cleaner):
     ----------
     patterns_ : ndarray, shape (n_components, n_channels)
         The fields of the removed components, each with a largest value of 1.
+    weights_ : ndarray, shape (n_components,)
+        The share of each that is removed: below 1 where the evidence for it is borderline.
     eigenvalues_ : ndarray, shape (n_dims,)
         Power in active periods over overall power, descending. Empty if none was active.
     n_components_ : int
@@ -166,7 +168,7 @@ class GEVDOcularRemover(Referenced, Cleaner):
             weights = sites.seeds()
             seeds += [None if w is None else w @ basis[: len(w)] @ x for w in weights]
         trusted = self.reference is not None or curves is not None
-        search.run(seeds, lambda field, extra: sites.plausible(basis @ field, extra, trusted))
+        search.run(seeds, lambda field, extra: sites.rate(basis @ field, extra, trusted))
         if search.active.any():
             active = x[:, search.active]
             self.eigenvalues_ = gevd(active @ active.T / active.shape[1], x @ x.T / x.shape[1])[0]
@@ -223,6 +225,7 @@ class GEVDOcularRemover(Referenced, Cleaner):
         peaks = fields[np.arange(len(fields)), np.abs(fields[:, :count]).argmax(1), None]
         self.patterns_, self.lead_patterns_ = np.hsplit(fields / peaks, [count])
         self.n_components_, self.covariances_ = len(fields), np.empty(0)
+        self.weights_ = search.weights if patterns is search.patterns else np.ones(len(fields))
         if not len(fields):
             return
         if self.denoise == "null":
@@ -235,7 +238,9 @@ class GEVDOcularRemover(Referenced, Cleaner):
             covariances = np.array([*octaves, search.rest.without(patterns)])
             # Evoked responses are too small to show in resting data, yet must not pass the filters.
             evoked = basis[:count].T @ cortical_fields(sample.positions, 0.05) @ basis[:count]
-            covariances += _EVOKED * np.trace(covariances, axis1=1, axis2=2)[:, None, None] * evoked
+            powers = np.trace(covariances, axis1=1, axis2=2)[:, None, None]
+            # Nor must a change of field within the blink, which a sharp filter would amplify.
+            covariances += powers * (_EVOKED * evoked + search.variation / powers[-1])
         self.covariances_ = basis @ covariances @ basis.T
 
     def _fitted_leads(self) -> list[str]:
@@ -265,7 +270,8 @@ class GEVDOcularRemover(Referenced, Cleaner):
         basis = block_diag(layout.basis, np.eye(len(present)))
         fields = np.hstack([self.patterns_, self.lead_patterns_])[:, rows].T
         patterns, covariances = basis.T @ fields, in_basis(self.covariances_, rows, basis)
-        shown, names = (basis @ patterns)[: len(layout.rows)], [self.leads_[i] for i in present]
+        shown = (basis @ patterns)[: len(layout.rows)]
+        names = [self.leads_[i] for i in present]
         inward = basis.T * np.r_[np.ones(len(layout.rows)), self.lead_scales_[present]]
         factor = slow_factor(self.sfreq_)
 
@@ -279,7 +285,9 @@ class GEVDOcularRemover(Referenced, Cleaner):
 
             return null
         levels = self.level_ / np.abs(fields).max(0)
-        model = ocular.OcularModel(patterns, covariances, levels, self.sfreq_ / factor)
+        model = ocular.OcularModel(
+            patterns, self.weights_, covariances, levels, self.sfreq_ / factor
+        )
 
         def clean(block: Block) -> Edit:
             calm = block.holding(
