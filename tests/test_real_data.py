@@ -27,6 +27,16 @@ def test_blinks_leave_a_file_as_it_was_recorded(steps, tmp_path):
     np.testing.assert_allclose(kept.onset, before.annotations.onset, atol=1e-4)
 
 
+@pytest.mark.parametrize("subject", [1, 3])
+@pytest.mark.parametrize("run", [1, 4, 8, 12])
+def test_blinks_leave_every_run(subject, run):
+    raw = eegbci(subject, run)
+    around = blink_peaks(raw)[:, None] + np.arange(-32, 32)
+    pair = raw, ma.AutoCleaner().fit_transform(raw)
+    before, after = (np.linalg.norm(r.get_data()[:, around].mean(1)) for r in pair)
+    assert after < 0.25 * before
+
+
 def test_a_clean_nearly_rank_deficient_file_is_hardly_changed(data_folder):
     raw = mne.io.read_raw(data_folder / "eegmat" / "Subject00_1.edf")
     notes = ma.AutoCleaner(heart=False).fit(raw).annotate(raw)

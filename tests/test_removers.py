@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import add_channel, dirty, epochs_of
+from helpers import add_channel, dirty, epochs_of, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from sklearn.exceptions import ConvergenceWarning
@@ -42,6 +42,16 @@ def test_gevd_leaves_the_signal_between_blinks_alone():
     between = np.convolve((raw.get_data() != truth).any(0), np.ones(400), "same") == 0
     assert between.mean() > 0.4 and (out == truth)[:, between].mean() > 0.97
     assert error_reduction(truth, raw, out) > 12  # one-sided blinks, so with their slow part
+
+
+def test_gevd_copes_with_a_blink_every_second():
+    eeg = simulate.make_eeg(19, 90, 160)
+    added = sum(
+        simulate.add_artifacts(eeg, "blinks", seed=seed)[0].get_data() - eeg.get_data()
+        for seed in range(5)
+    )
+    raw = with_data(eeg, eeg.get_data() + added).filter(1, None)
+    assert error_reduction(eeg.filter(1, None), raw, GEVDOcularRemover().fit_transform(raw)) > 7
 
 
 @pytest.mark.parametrize("count", [1, 2])

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from .._typing import Array
 from .filters import dilate, smooth
@@ -14,10 +15,13 @@ _SEED = 0.5  # for a first guess from a reference, which is noisier than a compo
 _RELAX = 0.9  # for refinements
 _BELIEVE = 1.6  # what the first component's larger events must reach
 _FOLLOW = 1.15  # the same for later components
-_CLEAR = 3.5
+
+_CLEAR = 3.5  # the lowest threshold at which events stand clear of the background
 _MIN_EVENTS = 3
-_CALM = 4.0
-_LOAD = 0.08
+_MINOR = 0.2  # the power, beside the larger events, below which one does not shape a field
+_STEP = 12.0  # turns a source's small steps, squared, into the resting power of its sharp part
+_CALM = 4.0  # the power along a field, over its lower quantile, up to which a stretch is at rest
+_LOAD = 0.08  # of the median variance
 
 Judge = Callable[[Array, bool], float]
 
@@ -44,6 +48,17 @@ def relative_power(curves: Array, width: float) -> Array:
     rest = 2 * quantile(power, 0.4)
     # A synthetic reference can be exactly zero between its events.
     return power / np.maximum(rest, 1e-6 * power.mean(-1, keepdims=True) + 1e-300)
+
+
+def event_power(source: Array, width: int) -> Array:
+    """Return `relative_power`, also for blinks so frequent that a source is never at rest.
+
+    Their tails then fill the gaps, so they are measured against the running median instead.
+    """
+    sharp = (source - ndimage.median_filter(source, 2 * width - 1, mode="mirror")) ** 2
+    steps = _STEP * quantile(np.abs(np.diff(source, append=0)), 0.3) ** 2
+    sharp = smooth(sharp, 3) / np.maximum(steps, 1e-6 * sharp.mean() + 1e-300)
+    return np.maximum(relative_power(source, width), sharp)
 
 
 def ranked_components(
@@ -89,6 +104,13 @@ def explained(inside: Array, overall: Array, rest: Array, basis: Array) -> Array
     """Tell where the power above the background lies mostly inside an orthonormal `basis`."""
     background = np.trace(rest) - np.trace(basis.T @ rest @ basis)
     return inside > overall - inside - background
+
+
+def _stronger(events: Array, power: Array) -> Array:
+    """Drop the events that are small beside the larger ones, lest their number outvote those."""
+    return events[
+        power[events] >= _MINOR * np.sort(power[events])[-max(_MIN_EVENTS, len(events) // 6)]
+    ]
 
 
 def _weight(rating: float) -> float:
@@ -165,13 +187,14 @@ class OcularSearch:
     def _first_guess(self, reference: Array | None, left: Array, known: Array) -> Array | None:
         """Return the unit field that most of a reference's events share."""
         if reference is None:
-            events = self._peaks(relative_power(np.sqrt(energy(left)), self.width), 1.2)
+            power, least = relative_power(np.sqrt(energy(left)), self.width), 1.2
         else:
             taken = known.T @ self.x
             reference = reference - np.linalg.solve(taken @ taken.T, taken @ reference) @ taken
-            events = self._peaks(relative_power(reference, self.width), _SEED * self.threshold)
-        if len(events) < _MIN_EVENTS:
+            power, least = event_power(reference, self.width), _SEED * self.threshold
+        if len(events := self._peaks(power, least)) < _MIN_EVENTS:
             return None
+        events = _stronger(events, power)
         snippets = left[:, self._around(events, self.width // 2)]
         alike = (snippets / np.sqrt(energy(snippets).sum(1) + 1e-300)[:, None]).reshape(
             len(left), -1
@@ -189,12 +212,13 @@ class OcularSearch:
         rest = others @ rest @ others + known @ known.T * np.trace(rest)
         overall, source = smooth(energy(left), self.width), field @ x
         for step in range(self.n_iter + 1):
-            power = relative_power(source, self.width)
+            power = event_power(source, self.width)
             events = self._peaks(power, self.threshold * (_RELAX if step else _SEED))
             inside, basis = smooth((field @ x) ** 2, self.width), np.c_[known, field]
             events = events[explained(inside[events], overall[events], self.rest.covariance, basis)]
             if len(events) < _MIN_EVENTS:
                 return None
+            events = _stronger(events, power)
             weight = np.sqrt(np.minimum(1, np.median(power[events]) / power[events]))
             snippets = x[:, self._around(events, self.width // 2)] * weight[:, None]
             snippets = snippets.reshape(len(x), -1)
@@ -209,7 +233,7 @@ class OcularSearch:
             wide = (wide - wide.mean(2, keepdims=True)).reshape(len(x), -1)
             course = best @ wide
             pattern = wide @ course / (course @ course)
-        return _Component(pattern, source, events, relative_power(source, self.width)[events])
+        return _Component(pattern, source, events, event_power(source, self.width)[events])
 
     def _unexplained(self, blink: _Component) -> Array:
         """Return what the blinks hold beyond the known fields, (n_dims, n_events, n_times)."""

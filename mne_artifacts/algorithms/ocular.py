@@ -11,8 +11,9 @@ from .linalg import energy, span, unmixing, wiener_gain
 REACH = DRIFT_REACH + 3  # seconds on either side that bear on a sample
 SLOW_LEVEL = 2  # events are sought from this octave down, below about 6 Hz
 _N_LEVELS = 4
-_MIN_SIZE = 1.5  # of an event on its strongest channel, in background amplitudes
-_OVER = 1.5
+_MIN_SIZE = 1.2  # of an event on its strongest channel, in background amplitudes
+_SHARE = 0.15  # the most that the brain has along the blink field, over all other directions
+_OVER = 1.5  # the power, over that at rest, from which a share is subtracted
 _CORE, _FLANK, _ALL = (
     (0.1, 0.15),
     (0.3, 0.6),
@@ -46,6 +47,12 @@ class OcularModel:
         self.basis, self.rest = span(patterns), covariances[-1]
         self.filters = np.array([unmixing(patterns, loaded(cov), weights) for cov in covariances])
         self.noise = ((self.filters @ covariances) * self.filters).sum(2, keepdims=True)
+        # With incessant blinks even the quietest stretches hold their tails. The brain's share
+        # of one direction is bounded by its power in all the others.
+        others = np.trace(covariances - self.basis @ self.basis.T @ covariances, axis1=1, axis2=2)
+        if (spare := len(patterns) - patterns.shape[1]) >= 3:
+            most = max(_SHARE, 2 / spare) * others / energy(patterns[:, 0])
+            self.noise[:, 0, 0] = np.minimum(self.noise[:, 0, 0], most)
 
     def _events(self, slow: Array, threshold: float, width: float) -> Array:
         inside, overall = smooth(np.array([energy(self.basis.T @ slow), energy(slow)]), width)

@@ -23,7 +23,7 @@ _ROUGH = 0.7  # a field is foreign from here on; brain fields lie near 0.2, rand
 _SMOOTH = 3.0  # the weight of smooth fields beside the resting activity
 _JUMP_TIME, _MIN_JUMP = 0.006, 6.0  # seconds, and background amplitudes
 _LONE = 60.0  # the power of a jump over that of the steps around it
-_OVER = 2.0
+_OVER = 2.0  # the power, over that at rest, from which a share is subtracted
 _SWELL = 1.2  # the spread of resting power that does not count as a burst
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import mne
 
 from .. import __version__
@@ -105,6 +106,7 @@ class Job:
                 output.with_name(file.name) for file in draft.parent.iterdir() if file.is_file()
             ]
         if settings.reports:
+            matplotlib.use("agg")  # a worker has no screen, and may not be the main thread
             files.append(self.target / self.report)
             with staged(_prepared(files[-1])) as draft:
                 save_report(summary, messages, self.name, draft)

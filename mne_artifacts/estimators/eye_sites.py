@@ -7,7 +7,7 @@ from ..signals.head import eye_distance
 from .sample import Sample
 
 _NEAR, _FAR = 0.056, 0.085  # metres from an eye: Fp1, Fpz, AF7 and F7 are near, Fz and T7 far
-_MIN_SIZE, _MIN_CORRECTION = 2.5, 0.5  # background amplitudes
+_MIN_SIZE, _MIN_CORRECTION = 2.0, 0.5  # background amplitudes
 _NO_EVOKED_SIZE = 4.0  # a blink-locked average this large is no brain response, whatever its field
 _STEEP, _STEEP_CORRECTION = 1.3, 0.8  # the field near the eyes over the field far from them
 

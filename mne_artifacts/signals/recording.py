@@ -167,7 +167,7 @@ def is_bad(description: str) -> bool:
 def is_break(description: str) -> bool:
     """Tell whether an annotation marks a join between two stretches of data."""
     text = description.lower().replace("_", " ")
-    return text.startswith(("edge", "bad boundary")) or text == "boundary"
+    return text.startswith(("edge", "bad boundary", "new segment")) or text == "boundary"
 
 
 def mended_label(description: str) -> str:
