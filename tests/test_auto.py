@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from brain_signals import EVENTS, loss
+from brain_signals import EVENTS, loss, loss_under_blinks
 from helpers import assert_close, dirty
 from sklearn.pipeline import make_pipeline
 
@@ -41,11 +41,11 @@ def test_brain_events_survive_among_blinks(name):
 
 
 @pytest.mark.parametrize("name", ["parietal ERP", "frontal ERP"])
-def test_an_erp_survives_the_blinks_that_follow_it(name):
-    raw, truth = dirty(32, 120, kinds="blinks")
-    starts = np.flatnonzero(np.diff((raw.get_data()[0] != truth[0]).astype(int)) > 0)[1:-1]
-    onsets = starts - np.random.default_rng(0).integers(-30, 50, len(starts))
-    assert loss(raw, name, onsets) < 10
+@pytest.mark.parametrize(
+    ("share", "jitter", "epochs"), [(0.5, 0.3, False), (0.5, 0.15, True), (1, 0.15, True)]
+)
+def test_an_erp_survives_blinks_that_coincide_with_it(name, share, jitter, epochs):
+    assert loss_under_blinks(simulate.make_eeg(32, 120, 160), name, share, jitter, epochs) < 10
 
 
 def test_the_fitted_steps_are_the_cleaner():

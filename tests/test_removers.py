@@ -36,6 +36,40 @@ def test_gevd_references(route):
         assert error_reduction(truth, data, without) > 9
 
 
+@pytest.mark.parametrize("field", ["gradient", "everywhere, with EOG", "everywhere, published"])
+def test_gevd_takes_fields_that_are_not_steep(field):
+    eeg, blinks = simulate.make_eeg(19, 90, 160), dirty(19, 90, kinds="blinks")
+    wave = (blinks[0].get_data() - blinks[1])[0]
+    gain = np.random.default_rng(0).normal(0.9, 0.1, 19)
+    if field == "gradient":
+        gain = np.exp((np.array([ch["loc"][1] for ch in eeg.info["chs"]]) - 0.115) / 0.04)
+    raw = with_data(eeg, eeg.get_data() + np.outer(gain, wave))
+    if "EOG" in field:
+        add_channel(raw, "EOG", "eog", wave + 0.5 * eeg.get_data()[5, ::-1])
+    if "published" in field:
+        out = GEVDOcularRemover.published(sfreq=160, n_iter=2).fit_transform(raw.get_data())
+    else:
+        out = GEVDOcularRemover().fit_transform(raw)
+    assert error_reduction(eeg, raw, out) > 5
+
+
+@pytest.mark.parametrize("fault", ["flat", "glitch"])
+def test_gevd_with_a_faulty_eog(fault):
+    raw, truth = filtered("blinks")
+    eog = raw.get_data("Fp1")[0] + 0.5 * truth[5, ::-1]
+    eog[5000] = 0.05
+    add_channel(raw, "EOG", "eog", eog * (fault == "glitch"))
+    assert error_reduction(truth, raw, GEVDOcularRemover("EOG").fit_transform(raw)) > 10
+
+
+def test_gevd_does_not_take_a_popping_electrode_for_the_eyes():
+    raw = simulate.make_eeg(8, 60, 160)
+    pops = 3e-4 * np.exp(-(raw.times % 9) / 0.15)
+    assert (
+        not GEVDOcularRemover().fit(with_data(raw, raw.get_data("Fp2") + pops, "Fp2")).n_components_
+    )
+
+
 def test_gevd_leaves_the_signal_between_blinks_alone():
     raw, truth = dirty(19, 90, kinds="blinks")
     out = GEVDOcularRemover().fit_transform(raw).get_data()

@@ -6,13 +6,14 @@ the events is subtracted first, so that only harm to the events counts.
 """
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import mne
 import numpy as np
-from common import EIGHT, SUBJECTS, TEN_TWENTY, blink_peaks, eegbci, quiet, table
+from common import EIGHT, SUBJECTS, TEN_TWENTY, eegbci, quiet, table
 
-from mne_artifacts import AutoCleaner
+from mne_artifacts import AutoCleaner, simulate
 
 
 def bump(times: np.ndarray, centre: float, width: float) -> np.ndarray:
@@ -51,6 +52,8 @@ EVENTS = {
         ),
     ),
 }
+# The share of trials with a blink, and how far it may be from the event in seconds.
+TIMINGS = {"blink within 0.15 s in half the trials": (0.5, 0.15), "blink on time in all": (1, 0)}
 
 
 def field(raw: mne.io.BaseRaw, focus: tuple[float, ...], radius: float) -> np.ndarray:
@@ -61,33 +64,51 @@ def field(raw: mne.io.BaseRaw, focus: tuple[float, ...], radius: float) -> np.nd
     return gain - gain.mean() if raw.info["custom_ref_applied"] else gain
 
 
-def loss(
-    raw: mne.io.BaseRaw, name: str, onsets: np.ndarray | None = None, cleaner: object = None
-) -> float:
-    """Return the percentage of an event's average that cleaning takes or distorts."""
+def _loss(raw: mne.io.BaseRaw, name: str, onsets: np.ndarray, size: float, epochs: bool) -> float:
     sfreq, data = raw.info["sfreq"], raw.get_data()
-    lags = np.arange(-int(sfreq), int(sfreq))
-    if onsets is None:
-        onsets = (sfreq * np.arange(2, raw.times[-1] - 2, 2.3 if "ERP" in name else 6.1)).astype(
-            int
-        )
-    focus, radius, size, wave = EVENTS[name]
-    event = np.outer(field(raw, focus, radius), wave(lags / sfreq))
-    event *= size * np.median(np.abs(data)) / 0.6745
+    around = onsets[:, None] + (lags := np.arange(-int(sfreq), int(sfreq)))
+    focus, radius, height, wave = EVENTS[name]
     added = np.zeros_like(data)
-    for onset in onsets:
-        added[:, onset + lags] += event
-    with_events = mne.io.RawArray(data + added, raw.info, verbose="error")
-    after = [(cleaner or AutoCleaner()).fit_transform(r).get_data() for r in (with_events, raw)]
-    around = onsets[:, None] + lags
+    for times in around:
+        added[:, times] += height * size * np.outer(field(raw, focus, radius), wave(lags / sfreq))
+    after = []
+    for x in (data + added, data):
+        train = x[:, around].swapaxes(0, 1) if epochs else x
+        after.append(AutoCleaner(info=raw.info).fit(train).transform(x))
     missing = (added - after[0] + after[1])[:, around].mean(1)
     return float(100 * np.linalg.norm(missing) / np.linalg.norm(added[:, around].mean(1)))
 
 
-def before_blinks(raw: mne.io.BaseRaw) -> np.ndarray:
-    """Return onsets up to half a second before each blink."""
-    peaks = blink_peaks(raw)[1:]
-    return peaks - np.random.default_rng(0).integers(raw.info["sfreq"] // 2, size=len(peaks))
+def _onsets(raw: mne.io.BaseRaw, name: str) -> np.ndarray:
+    seconds = np.arange(2, raw.times[-1] - 2, 2.3 if "ERP" in name else 6.1)
+    return (seconds * raw.info["sfreq"]).astype(int)
+
+
+def _deviation(raw: mne.io.BaseRaw) -> float:
+    return float(np.median(np.abs(raw.get_data())) / 0.6745)
+
+
+def loss(raw: mne.io.BaseRaw, name: str) -> float:
+    """Return the percentage of an event's average that cleaning takes or distorts."""
+    return _loss(raw, name, _onsets(raw, name), _deviation(raw), epochs=False)
+
+
+def loss_under_blinks(
+    raw: mne.io.BaseRaw, name: str, share: float, jitter: float, epochs: bool
+) -> float:
+    """Return the loss when a share of trials has a blink within `jitter` seconds of the event.
+
+    With `epochs`, the cleaner is fitted on the trials rather than on the continuous data.
+    """
+    rng, onsets, size = np.random.default_rng(0), _onsets(raw, name), _deviation(raw)
+    blinks, truth = simulate.add_artifacts(raw, "blinks")
+    gain = np.linalg.svd(blinks.get_data() - truth, full_matrices=False)[0][:, 0]
+    wave = np.zeros(raw.n_times)
+    for onset in rng.permutation(onsets)[: round(share * len(onsets))]:
+        peak = raw.times[onset] + rng.uniform(-jitter, jitter)
+        wave += rng.uniform(7, 15) * size * bump(raw.times, peak, rng.uniform(0.05, 0.08))
+    data = truth + np.outer(gain / gain[np.abs(gain).argmax()], wave)
+    return _loss(mne.io.RawArray(data, raw.info, verbose="error"), name, onsets, size, epochs)
 
 
 def neonatal_loss(raw: mne.io.BaseRaw) -> float:
@@ -108,15 +129,15 @@ def main() -> None:
         losses = [[measure(eegbci(subject, run, cap)) for subject in SUBJECTS] for cap in caps]
         return [label, *(" / ".join(f"{value:.0f}" for value in cap) for cap in losses)]
 
-    rows = [row(name, 2, lambda raw, name=name: loss(raw, name)) for name in EVENTS]
+    rows = [row(name, 2, partial(loss, name=name)) for name in EVENTS]
     rows.append(row("neonatal bursts", 2, neonatal_loss))
-    timings = {
-        "among real blinks": lambda _: None,
-        "each followed by a blink": before_blinks,
-        "on the peak of every blink": blink_peaks,
-    }
-    for name, (label, onsets) in product(("parietal ERP", "frontal ERP"), timings.items()):
-        rows.append(row(f"{name}, {label}", 4, lambda raw, n=name, o=onsets: loss(raw, n, o(raw))))
+    for name in ("parietal ERP", "frontal ERP"):
+        rows.append(row(f"{name} among real blinks", 4, partial(loss, name=name)))
+        for (label, (share, jitter)), epochs in product(TIMINGS.items(), (False, True)):
+            measure = partial(
+                loss_under_blinks, name=name, share=share, jitter=jitter, epochs=epochs
+            )
+            rows.append(row(f"{name}, {label}, fit on {'Epochs' if epochs else 'Raw'}", 2, measure))
     header = ["Event", "8 channels", "19 channels", "64 channels"]
     table("Percent lost, subject 1 / subject 3", header, rows)
 

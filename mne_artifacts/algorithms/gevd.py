@@ -129,10 +129,12 @@ class OcularSearch:
     """Extract ocular components one by one from slow, zero-mean data.
 
     Only events that share a field enter its estimate, and none counts more than the median
-    one, so pops and movements cannot bend it.
+    one, so pops and movements cannot bend it. `induced` is `x` without its evoked response, as
+    far as that is known.
     """
 
-    def __init__(self, x: Array, width: int, threshold: float, n_iter: int):
+    def __init__(self, x: Array, induced: Array, width: int, threshold: float, n_iter: int):
+        self.induced = induced
         self.x, self.width, self.n_iter = x, width, n_iter
         # A low threshold accepts weaker components, but must not let noise shape their fields.
         self.accept, self.threshold = threshold, max(threshold, _CLEAR)
@@ -172,6 +174,13 @@ class OcularSearch:
             self._add(extra, _weight(min(rating, judge(extra, True))))
         typical = _typical(self._unexplained(first))
         self.variation = typical @ typical.T / typical.shape[1]
+
+    def spectrum(self) -> Array:
+        """Return the eigenvalues of the active periods found; none if there are none."""
+        x, active = self.x, self.x[:, self.active]
+        if not active.size:
+            return np.empty(0)
+        return gevd(active @ active.T / active.shape[1], x @ x.T / x.shape[1]).eigenvalues
 
     def _add(self, pattern: Array, weight: float) -> bool:
         if weight:
@@ -228,17 +237,27 @@ class OcularSearch:
             pattern = snippets @ course / (course @ course)
             field = others @ pattern / np.linalg.norm(others @ pattern)
         if not known.size:
-            # Blinks often follow stimuli. Their sharp part holds less of the evoked response.
-            wide = x[:, self._around(events, self.width + 1)] * weight[:, None]
-            wide = (wide - wide.mean(2, keepdims=True)).reshape(len(x), -1)
-            course = best @ wide
-            pattern = wide @ course / (course @ course)
+            pattern = self._blink_field(self._around(events, self.width + 1), weight, best)
         return _Component(pattern, source, events, event_power(source, self.width)[events])
+
+    def _blink_field(self, where: Array, weight: Array, best: Array) -> Array:
+        """Regress the channels on a filter's output, keeping out responses that precede blinks.
+
+        The sharp part of a blink holds less of them, and `induced` none.
+        """
+        both = [v[:, where] * weight[:, None] for v in (self.x, self.induced)]
+        whole, induced = ((v - v.mean(2, keepdims=True)).reshape(len(v), -1) for v in both)
+        # If every epoch has the very same blink, nothing of it is left in `induced`.
+        snippets = induced if energy(best @ induced) > 0.03 * energy(best @ whole) else whole
+        course = best @ snippets
+        return snippets @ course / (course @ course)
 
     def _unexplained(self, blink: _Component) -> Array:
         """Return what the blinks hold beyond the known fields, (n_dims, n_events, n_times)."""
         events, known = blink.events[blink.power > self.accept**2], span(self.patterns)
-        locked = self.x[:, self._around(events, self.width)] * np.sign(blink.source[events, None])
+        locked = self.induced[:, self._around(events, self.width)] * np.sign(
+            blink.source[events, None]
+        )
         return locked - np.tensordot(known @ known.T, locked, 1)
 
 

@@ -7,6 +7,9 @@ from ..signals.head import eye_distance
 from .sample import Sample
 
 _NEAR, _FAR = 0.056, 0.085  # metres from an eye: Fp1, Fpz, AF7 and F7 are near, Fz and T7 far
+_MID_FRONTAL = 0.107  # the distance of Fz
+_AT_LEAD = 0.7  # the field at an eye channel over its peak on the scalp
+_NARROW = 0.4  # the share of channels above half the peak
 _MIN_SIZE, _MIN_CORRECTION = 2.0, 0.5  # background amplitudes
 _NO_EVOKED_SIZE = 4.0  # a blink-locked average this large is no brain response, whatever its field
 _STEEP, _STEEP_CORRECTION = 1.3, 0.8  # the field near the eyes over the field far from them
@@ -47,37 +50,42 @@ class EyeSites:
             return [vertical, side - self.near * side[self.near].mean()]
         return [vertical]
 
-    def rate(self, field: Array, correction: bool, trusted: bool) -> float:
-        """Rate a field over the channels and, after them, any EOG leads: ocular from 1 up.
+    def rate(self, eeg: Array, leads: Array, correction: bool, trusted: bool) -> float:
+        """Rate a field over the channels and any EOG leads: ocular from 1 up.
 
         K-complexes and evoked responses are large and recur too, but they peak over the
         brain. A reference that the user chose is `trusted` to be ocular.
         """
-        eeg, leads = field[: self.count], np.abs(field[self.count :])
         far = self.far if self.placed else np.ones(self.count, dtype=bool)
-        if far.sum() >= 3:
-            eeg = eeg - np.median(eeg[far])
-        least = self.sample.level * (_MIN_CORRECTION if correction else _MIN_SIZE)
-        size = float(max(np.abs(eeg).max(), leads.max(initial=0)) / least)
-        if trusted and not correction:
-            return size
-        beyond_evoked = correction * size * _MIN_CORRECTION / _NO_EVOKED_SIZE
-        return max(min(size, self._steepness(eeg, leads, correction)), beyond_evoked)
-
-    def _steepness(self, eeg: Array, leads: Array, correction: bool) -> float:
-        size = np.abs(eeg) + 1e-300
-        if self.near.any():
-            if self.far.sum() < 3:
-                return np.inf  # a headband's far electrodes, behind the ears, see large blinks
-            near = eeg[self.near]
-            needed: Array | float = _STEEP_CORRECTION if correction else _STEEP
-            sideways = min(near.max(), -near.min()) > 0.4 * np.abs(near).max()
-            if not (correction or sideways):
-                needed = needed * np.minimum((self.distance[self.far] / _FAR) ** 2, 2.5)
-            return float(np.abs(near).max() / (needed * size[self.far]).max())
+        relative = eeg - np.median(eeg[far]) if far.sum() >= 3 else eeg
+        size = float(np.abs(np.r_[relative, eeg]).max()) / self.sample.level
         if correction:
-            return 0.0
-        if len(leads):
-            return float(leads.max() / (0.7 * size.max()))
-        # With nothing known of the sites: an ocular field is steep, a brain field broad.
-        return np.inf if np.sum(size > 0.5 * size.max()) <= max(self.count / 4, 2) else 0.0
+            steepness = self._steepness(relative, _STEEP_CORRECTION) if self.near.any() else 0.0
+            return max(min(size / _MIN_CORRECTION, steepness), size / _NO_EVOKED_SIZE)
+        # What is as large at an eye channel as anywhere on the scalp comes from the eyes.
+        at_leads = float(np.abs(leads).max(initial=0)) / self.sample.level
+        steepness = np.inf if trusted else at_leads / (_AT_LEAD * size + 1e-300)
+        if self.near.any() and not self._one_electrode(relative):
+            steepness = max(steepness, self._steepness(relative, self._needed(relative)))
+        elif not self.placed and np.mean(np.abs(relative) > np.abs(relative).max() / 2) <= _NARROW:
+            steepness = np.inf  # with no site known: an ocular field is narrow, a brain field broad
+        return min(max(size, at_leads * (steepness > 1)) / _MIN_SIZE, steepness)
+
+    def _one_electrode(self, field: Array) -> bool:
+        """Tell whether a field is that of a frontal electrode that pops again and again."""
+        near = np.sort(np.abs(field[self.near]))
+        return len(near) > 1 and bool(near[-2] < 0.2 * near[-1])
+
+    def _needed(self, field: Array) -> Array | float:
+        """Return the steepness that a field must have towards each far channel."""
+        near = field[self.near]
+        if min(near.max(), -near.min()) > 0.4 * np.abs(near).max():
+            return _STEEP  # opposite signs at the two eyes: a glance
+        # A sparse cap may lack the electrode at which a frontal brain wave peaks.
+        return _STEEP * np.clip(self.distance[self.far] / _MID_FRONTAL, 1, 1.5) ** 3
+
+    def _steepness(self, field: Array, needed: Array | float) -> float:
+        if self.far.sum() < 3:
+            return np.inf  # a headband's far electrodes, behind the ears, see large blinks
+        size = np.abs(field) + 1e-300
+        return float(size[self.near].max() / (needed * size[self.far]).max())

@@ -9,19 +9,18 @@ from scipy.linalg import block_diag
 from .._log import logger, warn
 from .._typing import Array
 from ..algorithms import faults, ocular
-from ..algorithms.filters import RESTORE_REACH, decimate, highpass, interpolate, samples
-from ..algorithms.gevd import OcularSearch, gevd, ranked_components
-from ..algorithms.linalg import energy, in_basis, unmixing
+from ..algorithms.filters import RESTORE_REACH, interpolate
+from ..algorithms.linalg import in_basis, unmixing
 from ..signals.blocks import Block
-from ..signals.head import cortical_fields
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted, unchanged
 from .eye_sites import EyeSites
+from .eye_stack import EyeStack
 from .parameters import POSITIVE, Rule, fill_doc, one_of, whole
 from .references import Referenced, lead_rows
 from .sample import Sample, slow_block, slow_copy, slow_factor
 
 _LABEL = "eyes"
-_EVOKED = 1.5  # power of the cortical fields to block, over that of the resting activity
+_LEAD_GLITCH = 10.0  # a step of an eye channel, in heights of its blinks, that is no eye's
 
 
 @fill_doc
@@ -108,140 +107,55 @@ class GEVDOcularRemover(Referenced, Cleaner):
     def _fit(self, sample: Sample, reference: Any = None) -> None:
         if obstacle := self._obstacle(sample, reference):
             warn(f"Eye artifacts are left in: {obstacle}. Name an eye channel with reference=.")
-        self.glitch_limits_ = faults.glitch_limits(sample.norms)
-        sample = sample.holding(
-            [faults.without_glitches(b.data, self.glitch_limits_) for b in sample.blocks]
+        limits = faults.glitch_limits(sample.norms)
+        calm = sample.holding([faults.without_glitches(b.data, limits) for b in sample.blocks])
+        stack = self._stack(calm, reference)
+        search = stack.search(self.window, self.threshold, self.n_iter)
+        patterns, self.weights_, self.eigenvalues_ = (
+            search.patterns,
+            search.weights,
+            search.spectrum(),
         )
-        self._keep(sample, *self._find(sample, reference))
+        if self.n_components != "auto" and not obstacle:
+            patterns = self._ranked(stack, int(self.n_components))
+        # Fields and covariances are stored by channel, so that any subset can be cleaned.
+        fields, count = (stack.basis @ patterns).T, len(sample.names)
+        fields /= fields[np.arange(len(fields)), np.abs(fields[:, :count]).argmax(1), None]
+        self.patterns_, self.lead_patterns_ = np.hsplit(fields, [count])
+        self.n_components_, self.leads_, self.lead_scales_ = len(fields), stack.leads, stack.scales
+        self.level_, self.unfiltered_ = calm.level, calm.unfiltered
+        self.glitch_limits_ = np.r_[limits, _LEAD_GLITCH * stack.heights]
         logger.info("Eyes: %d component(s) found.", self.n_components_)
-
-    def _fields(self, sample: Sample) -> Array:
-        """Return the ocular fields, shape (n_found, n_channels), without finishing a fit."""
-        _, basis, patterns, _ = self._find(sample, None)
-        return (basis @ patterns)[: len(sample.names)].T
-
-    def _find(
-        self, sample: Sample, reference: Any
-    ) -> tuple[list[Array], Array, Array, OcularSearch]:
-        """Return the decomposed data, their basis, the patterns in it and the finished search."""
-        names, curves = self._references(sample, reference)
-        # Eye channels outside the picks are decomposed along with the EEG, on its scale.
-        self.leads_ = [name for name in names if name not in sample.names]
-        extra = [
-            slow_copy(lead_rows(b, self.leads_), sample.sfreq, b.offset) for b in sample.blocks
-        ]
-        loudest = np.max(sum(energy(x, 1) for x in sample.slow))
-        self.lead_scales_ = np.sqrt(loudest / (sum(energy(x, 1) for x in extra) + 1e-300))
-        self.level_, self.unfiltered_ = sample.level, sample.unfiltered
-        basis = block_diag(sample.basis, np.eye(len(self.leads_)))
-        pieces = [
-            basis.T @ np.vstack([x, leads * self.lead_scales_[:, None]])
-            for x, leads in zip(sample.slow, extra, strict=True)
-        ]
-        rows = [[*sample.names, *self.leads_].index(name) for name in names]
-        self.eigenvalues_ = np.empty(0)
-        search = self._search(sample, pieces, basis, rows, curves)
-        if self.n_components == "auto" or self._obstacle(sample, reference):
-            return pieces, basis, search.patterns, search
-        return pieces, basis, self._ranked(sample, basis, rows, curves, search), search
-
-    def _search(
-        self,
-        sample: Sample,
-        pieces: list[Array],
-        basis: Array,
-        rows: list[int],
-        curves: list[Array] | None,
-    ) -> OcularSearch:
-        """Look for recurring ocular components in the band below 6 Hz."""
-
-        def slowest(arrays: list[Array]) -> Array:
-            return np.hstack([decimate(decimate(x, 2), 2) for x in arrays])
-
-        x, sites = slowest(pieces), EyeSites(sample)
-        rate = sample.sfreq / sample.factor / 2**ocular.SLOW_LEVEL
-        search = OcularSearch(x, samples(self.window, rate) | 1, self.threshold, self.n_iter)
-        seeds: list[Array | None] = list(basis[rows] @ x)
-        if curves is not None:
-            seeds += list(slowest([slow_copy(c, sample.sfreq, 0) for c in curves]))
-        if self.reference is None and curves is None:
-            weights = sites.seeds()
-            seeds += [None if w is None else w @ basis[: len(w)] @ x for w in weights]
-        trusted = self.reference is not None or curves is not None
-        search.run(seeds, lambda field, extra: sites.rate(basis @ field, extra, trusted))
-        if search.active.any():
-            active = x[:, search.active]
-            self.eigenvalues_ = gevd(active @ active.T / active.shape[1], x @ x.T / x.shape[1])[0]
-        return search
-
-    def _broadband(self, sample: Sample, basis: Array) -> Array:
-        """Return the decomposed channels at their full rate."""
-        leads = [lead_rows(b, self.leads_) * self.lead_scales_[:, None] for b in sample.blocks]
-        pairs = zip(sample.blocks, leads, strict=True)
-        return basis.T @ np.hstack(
-            [highpass(np.vstack([b.data, x]), sample.sfreq) for b, x in pairs]
-        )
-
-    def _ranked(
-        self,
-        sample: Sample,
-        basis: Array,
-        rows: list[int],
-        curves: list[Array] | None,
-        search: OcularSearch,
-    ) -> Array:
-        """Return the first `n_components` patterns of the paper's single decomposition."""
-        count, x = int(self.n_components), self._broadband(sample, basis)
-        if count >= len(x):
-            raise ValueError(
-                f"n_components={count} would leave nothing of {len(x)} independent channel(s). "
-                "Lower it, or use 'auto'."
-            )
-        if curves is not None:
-            references = np.hstack([highpass(c, sample.sfreq) for c in curves])
-        elif rows:
-            references = basis[rows] @ x
-        elif (frontal := EyeSites(sample).seeds()[0]) is not None:
-            references = frontal[None] @ basis @ x
-        else:
-            references = search.patterns.T[:1] @ x
-        width = samples(self.window, sample.sfreq)
-        found = ranked_components(x, references, width, self.threshold, self.n_iter)
-        if found is None:
-            return np.empty((len(x), 0))
-        self.eigenvalues_ = found.eigenvalues
-        return found.patterns[:, :count]
-
-    def _keep(
-        self,
-        sample: Sample,
-        pieces: list[Array],
-        basis: Array,
-        patterns: Array,
-        search: OcularSearch,
-    ) -> None:
-        """Store fields and covariances by channel, so that any subset can be cleaned."""
-        fields, count = (basis @ patterns).T, len(sample.names)
-        peaks = fields[np.arange(len(fields)), np.abs(fields[:, :count]).argmax(1), None]
-        self.patterns_, self.lead_patterns_ = np.hsplit(fields / peaks, [count])
-        self.n_components_, self.covariances_ = len(fields), np.empty(0)
-        self.weights_ = search.weights if patterns is search.patterns else np.ones(len(fields))
         if not len(fields):
             return
         if self.denoise == "null":
-            x = self._broadband(sample, basis)
-            covariances = (x @ x.T / x.shape[1])[None]
-            stacks = [np.vstack([b.data, lead_rows(b, self.leads_)]) for b in sample.blocks]
-            self.means_ = np.hstack(stacks).mean(1)
+            covariances = np.atleast_2d(np.cov(stack.broadband))[None]
+            self.means_ = np.hstack(stack.recorded).mean(1)
         else:
-            octaves = ocular.octave_covariances(pieces, sample.sfreq / sample.factor, patterns)
-            covariances = np.array([*octaves, search.rest.without(patterns)])
-            # Evoked responses are too small to show in resting data, yet must not pass the filters.
-            evoked = basis[:count].T @ cortical_fields(sample.positions, 0.05) @ basis[:count]
-            powers = np.trace(covariances, axis1=1, axis2=2)[:, None, None]
-            # Nor must a change of field within the blink, which a sharp filter would amplify.
-            covariances += powers * (_EVOKED * evoked + search.variation / powers[-1])
-        self.covariances_ = basis @ covariances @ basis.T
+            covariances = stack.covariances(search, patterns)
+        self.covariances_ = stack.basis @ covariances @ stack.basis.T
+
+    def _stack(self, sample: Sample, curves: Any) -> EyeStack:
+        return EyeStack(sample, *self._references(sample, curves), self.reference is not None)
+
+    def _fields(self, sample: Sample) -> Array:
+        """Return the ocular fields, shape (n_found, n_channels), without fitting."""
+        stack = self._stack(sample, None)
+        patterns = stack.search(self.window, self.threshold, self.n_iter).patterns
+        return (stack.basis @ patterns)[: len(sample.names)].T
+
+    def _ranked(self, stack: EyeStack, count: int) -> Array:
+        """Return the first patterns of the paper's single decomposition."""
+        if count >= (rank := stack.basis.shape[1]):
+            raise ValueError(
+                f"n_components={count} would leave nothing of {rank} independent channel(s). "
+                "Lower it, or use 'auto'."
+            )
+        found = stack.ranked(self.window, self.threshold, self.n_iter)
+        patterns = np.empty((rank, 0)) if found is None else found.patterns[:, :count]
+        self.eigenvalues_ = np.empty(0) if found is None else found.eigenvalues
+        self.weights_ = np.ones(patterns.shape[1])
+        return patterns
 
     def _fitted_leads(self) -> list[str]:
         return self.leads_ if self.n_components_ else []
@@ -290,12 +204,13 @@ class GEVDOcularRemover(Referenced, Cleaner):
         )
 
         def clean(block: Block) -> Edit:
-            calm = block.holding(
-                faults.without_glitches(block.data, self.glitch_limits_[layout.rows])
+            limits = np.split(self.glitch_limits_[rows], [len(layout.rows)])
+            x = slow_block(
+                block.holding(faults.without_glitches(block.data, limits[0])), self.sfreq_
             )
-            x = slow_block(calm, self.sfreq_)
             if names:
-                x = np.vstack([x, slow_copy(lead_rows(block, names), self.sfreq_, block.offset)])
+                leads = faults.without_glitches(lead_rows(block, names), limits[1])
+                x = np.vstack([x, slow_copy(leads, self.sfreq_, block.offset)])
             x = inward @ x
             sources = model.sources(
                 x, block.offset // factor, self.threshold, self.window, self.unfiltered_

@@ -80,7 +80,7 @@ class _FrameOutput(ArrayOutput):
     def finish(self, changes: Changes) -> Any:
         frame = self.source.frame.copy()
         for column, new, old in zip(
-            self.source.columns, self.data, self.source.data[0], strict=True
+            self.source.columns, self.data[0], self.source.data[0], strict=True
         ):
             if not np.array_equal(new, old, equal_nan=True):
                 frame.isetitem(column, new)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import Array, Span
 from .channels import Channels
-from .spans import Mark
+from .spans import Mark, split
 
 REPAIRED = "repaired"
 
@@ -146,17 +146,18 @@ class ArrayOutput(Output):
 
     def __init__(self, recording: Recording, rows: Sequence[int]):
         self.recording, self.place = recording, {row: i for i, row in enumerate(rows)}
-        self.data = np.empty((len(rows), recording.n_times))
-        for start, stop in recording.segments:
-            for low in range(start, stop, 2**15):
-                high = min(low + 2**15, stop)
-                self.data[:, low:high] = recording.read(rows, low, high)
+        self.size = recording.epoch_size or recording.n_times
+        self.data = np.empty((recording.n_times // self.size, len(rows), self.size))
+        for segment in recording.segments:
+            for span in split(segment, 2**14):
+                self.write(rows, span[0], recording.read(rows, *span))
 
     def write(self, rows: Sequence[int], start: int, data: Array) -> None:
-        self.data[[self.place[row] for row in rows], start : start + data.shape[1]] = data
+        epoch, low = divmod(start, self.size)
+        self.data[epoch, [self.place[row] for row in rows], low : low + data.shape[1]] = data
 
     def finish(self, changes: Changes) -> Any:
-        return self.recording.to_layout(self.data)
+        return self.data if self.recording.epoch_size else self.recording.to_layout(self.data[0])
 
 
 def is_bad(description: str) -> bool:

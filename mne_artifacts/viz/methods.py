@@ -38,7 +38,7 @@ def _cleaned(cleaner: Cleaner, part: ArrayRecording) -> Array:
     output = ArrayOutput(part, part.channels.rows(cleaner.ch_names_))
     with collecting(Messages()):  # an excerpt's warnings would mislead
         cleaner._edit(part, output)
-    return output.data
+    return output.data[0]
 
 
 def _opening(recording: Recording) -> ArrayRecording:
