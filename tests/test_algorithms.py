@@ -18,7 +18,7 @@ def test_highpass_removes_trends_and_keeps_rhythms():
     x = np.array([5 + 3 * t, np.sin(0.1 * np.pi * t), np.sin(2 * np.pi * t)])
     out = filters.highpass(x, 160)
     assert np.abs(out[0]).max() < 1e-10
-    assert_allclose(out[1:, 1000:-1000], [0 * t[1000:-1000], x[2, 1000:-1000]], atol=1e-2)
+    assert_allclose(out[1:, 1000:-1000], [0 * t[1000:-1000], x[2, 1000:-1000]], atol=2e-3)
 
 
 @pytest.mark.parametrize("offset", [0, 13])

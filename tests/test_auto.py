@@ -45,7 +45,8 @@ def test_brain_events_survive_among_blinks(name):
     ("share", "jitter", "epochs"), [(0.5, 0.3, False), (0.5, 0.15, True), (1, 0.15, True)]
 )
 def test_an_erp_survives_blinks_that_coincide_with_it(name, share, jitter, epochs):
-    assert loss_under_blinks(simulate.make_eeg(32, 120, 160), name, share, jitter, epochs) < 10
+    recordings = [simulate.make_eeg(32, 120, 160, seed) for seed in range(3)]
+    assert np.mean([loss_under_blinks(raw, name, share, jitter, epochs) for raw in recordings]) < 10
 
 
 def test_the_fitted_steps_are_the_cleaner():

@@ -204,6 +204,26 @@ def test_another_reference_is_refused(cls):
 
 
 @each(CLEANERS)
+def test_no_false_alarm_about_the_reference(cls):
+    rng = np.random.default_rng(0)
+    two_sources = rng.standard_normal((8, 2)) @ rng.standard_normal((2, 4000))
+    assert cls(sfreq=200).fit(two_sources).rank_ == 2
+    first, second = dirty(seed=1)[0], dirty()[0]
+    first["Cz", :] = first.get_data(["C3", "C4"]).mean(0)  # interpolated in one run only
+    runs = mne.concatenate_raws([first, second])
+    for X in (two_sources, runs):
+        assert values(cls(sfreq=200).fit(X).transform(X)).shape == values(X).shape
+
+
+@each(ESTIMATORS)
+def test_a_list_may_repeat_an_epoch(cls):
+    epochs = epochs_of(dirty()[0])
+    fitted = cls(output="same").fit(epochs)
+    drawn = fitted.transform([epochs[i] for i in (3, 3, 1)])
+    assert_array_equal(drawn.get_data(), fitted.transform(epochs).get_data()[[3, 3, 1]])
+
+
+@each(CLEANERS)
 def test_dead_channels_pass_through_and_change_nothing(cls):
     raw, _ = dirty()
     expected, noise = (

@@ -15,7 +15,7 @@ DRIFT_REACH = 6.0  # seconds on either side that `drift` looks at
 _RESTORE_ROUNDS, _RESTORE_WIDTH = 5, 2.2
 RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + 1
 _DRIFT_RATE = 8.0
-_DRIFT_CUTOFF = 0.2
+_DRIFT_CUTOFF = 0.25
 _BATCH = 2**15  # per batch, so that temporaries stay in the processor's cache
 _TILE = 16  # low-rate samples per matrix product
 _PHASES = 5  # length of the resampling filter, in low-rate samples
@@ -106,7 +106,7 @@ def _line_matrix(step: int) -> Array:
 
 
 def drift(x: Array, sfreq: float, offset: int = 0) -> Array:
-    """Return what lies below about 0.2 Hz. Offsets and linear trends are caught exactly."""
+    """Return what lies below about 0.25 Hz. Offsets and linear trends are caught exactly."""
     n, step = x.shape[-1], samples(1 / _DRIFT_RATE, sfreq)
     first = -offset % step
     n_bins = (n - first) // step

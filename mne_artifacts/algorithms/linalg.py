@@ -13,7 +13,8 @@ _ENOUGH = 50  # samples per dimension for a covariance
 
 def typical_power(eigenvalues: Array) -> float:
     """Return a large eigenvalue (ascending input), past those that mains or a glitch inflate."""
-    return float(eigenvalues[-1 - min(3, (len(eigenvalues) - 1) // 2)])
+    large = eigenvalues[-1 - min(3, (len(eigenvalues) - 1) // 2) :]
+    return float(large[large >= 1e-6 * large[-1]].min(initial=large[-1]))
 
 
 def subspace(cov: Array) -> Array:

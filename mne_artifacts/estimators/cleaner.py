@@ -9,7 +9,7 @@ import numpy as np
 
 from .._log import logger, warn
 from .._typing import Array, Span
-from ..algorithms.linalg import RANK_TOLERANCE, span, typical_power
+from ..algorithms.linalg import span
 from ..signals.blocks import Block, BlockReader
 from ..signals.channels import listing
 from ..signals.recording import ArrayOutput, Changes, Output, Recording
@@ -17,6 +17,7 @@ from ..signals.spans import Mark, merge_marks, runs, split, total
 from ..signals.survey import Survey
 from . import parallel
 from .base import Estimator
+from .dependencies import check_dependencies
 from .sample import Sample, differences, known_values
 
 BLOCK_VALUES = 2**21  # per block, unless its margins call for more
@@ -131,6 +132,7 @@ class Cleaner(Estimator):
         self.basis_, self.rank_ = sample.basis, sample.basis.shape[1]
         steps = differences([known_values(block) for block in sample.blocks], sample.sfreq)
         steps = np.nan_to_num(steps)
+        steps /= np.linalg.norm(steps, axis=0) + 1e-300
         self.spread_ = steps @ steps.T / steps.shape[1]
 
     def _layout(self, rows: Sequence[int]) -> Layout:
@@ -169,7 +171,11 @@ class Cleaner(Estimator):
                 if alive.any()
                 for core in split(segment, size)
             ]
-            self._check_reference(recording, survey, good)
+            if not self._fills_gaps:
+                spread, basis = self.spread_[good[:, None], good], self._layout(good.tolist()).basis
+                check_dependencies(
+                    recording, survey, [self.ch_names_[i] for i in good], spread, basis
+                )
             kernels = {
                 rows: self._kernel(self._layout(rows)) for rows in {job.rows for job in jobs}
             }
@@ -216,33 +222,6 @@ class Cleaner(Estimator):
                 "(mne_artifacts.viz.make_report) before you rely on it."
             )
         return marks
-
-    def _check_reference(self, recording: Recording, survey: Survey, good: Array) -> None:
-        """Refuse data whose channels depend on each other in other ways than at `fit`."""
-        parts = [part for part, alive in survey.parts if alive.all() and part[1] - part[0] > 1]
-        if not parts or self._fills_gaps:
-            return
-        names = [self.ch_names_[row] for row in good]
-        start, stop = max(parts, key=lambda part: part[1] - part[0])
-        stop = min(stop, start + int(30 * self.sfreq_))
-        data = recording.read(recording.channels.rows(names), start, stop)
-        steps = differences([data], self.sfreq_)
-        steps /= np.linalg.norm(steps, axis=0) + 1e-300  # so that no glitch can decide
-        now, then = steps @ steps.T, self.spread_[good[:, None], good]
-        basis = self._layout(good.tolist()).basis
-        gained = np.trace(basis.T @ now @ basis) < 0.995 * np.trace(now)
-        # Short data miss directions by chance, so there only the channels' sum is tested.
-        values, vectors = np.linalg.eigh(now)
-        if stop - start < len(names) * self.sfreq_ / 4:
-            vectors = np.full((len(names), 1), len(names) ** -0.5)
-        empty = ((now @ vectors) * vectors).sum(0) < 0.01 * RANK_TOLERANCE * typical_power(values)
-        filled = 100 * RANK_TOLERANCE * typical_power(np.linalg.eigvalsh(then))
-        if gained or (((then @ vectors) * vectors).sum(0)[empty] > filled).any():
-            raise ValueError(
-                f"The data have a {'higher' if gained else 'lower'} rank than at fit: their "
-                "reference, projectors or interpolated channels differ. Prepare both recordings "
-                "in the same way, or fit again."
-            )
 
 
 def altered_share(marks: Sequence[Mark], n_times: int) -> float:

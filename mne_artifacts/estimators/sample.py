@@ -120,7 +120,7 @@ class Sample:
 
     @cached_property
     def slow(self) -> list[Array]:
-        """The channels from 0.2 to about 25 Hz, decimated."""
+        """The channels from 0.25 to about 25 Hz, decimated."""
         return [slow_block(block, self.sfreq) for block in self.blocks]
 
     @cached_property

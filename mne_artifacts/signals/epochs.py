@@ -62,14 +62,15 @@ class EpochsRecording(Recording):
                 (first.times >= first.baseline[0]) & (first.times <= first.baseline[1])
             )
             self.baseline = slice(inside[0], inside[-1] + 1) if len(inside) else None
+        self._event_times = np.unique(np.concatenate([part.events[:, 0] for part in self.parts]))
+        self._repeats = len(self._event_times) < kept
         self._notes = self._read_marks()
         self.marks = [mark for _, mark in self._notes]
 
     @cached_property
     def _starts(self) -> Array | None:
         """Return when each epoch begins, or None if the events are a mere count."""
-        events = np.concatenate([part.events[:, 0] for part in self.parts])
-        if len(events) > 1 and np.diff(np.unique(events)).min(initial=2) == 1:
+        if np.diff(self._event_times).min(initial=2) == 1:
             return None
         return np.concatenate([_zero_times(part) + part.tmin for part in self.parts])
 
@@ -103,6 +104,8 @@ class EpochsRecording(Recording):
         if len(self.parts) == 1:
             return self.parts[0].copy()
         bare = [copy.copy(part).set_annotations(None) for part in self.parts]
+        if self._repeats:  # MNE refuses equal event times, so they are moved apart
+            return mne.concatenate_epochs(bare, verbose="error")
         epochs = mne.concatenate_epochs(bare, add_offset=False, verbose="error")
         notes = [part.annotations for part in self.parts]
         if all(n is not None and np.array_equal(n.onset, notes[0].onset) for n in notes):
@@ -111,7 +114,7 @@ class EpochsRecording(Recording):
 
     def apply_changes(self, epochs: mne.BaseEpochs, changes: Changes) -> None:
         """Annotate a copy of the Epochs."""
-        if not changes.added or self._starts is None:
+        if not changes.added or self._repeats or self._starts is None:
             return
         notes = self.annotations(changes.added)
         if epochs.annotations is not None:

@@ -86,7 +86,7 @@ class Comparison:
 
     @property
     def variance_removed(self) -> float:
-        """The share by which the variance above 0.2 Hz fell."""
+        """The share by which the variance above 0.25 Hz fell."""
         old, new, _ = self._energies[0].sum(1)
         return float(1 - new / old) if old else 0.0
 
