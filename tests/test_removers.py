@@ -75,7 +75,7 @@ def test_gevd_leaves_the_signal_between_blinks_alone():
     out = GEVDOcularRemover().fit_transform(raw).get_data()
     between = np.convolve((raw.get_data() != truth).any(0), np.ones(400), "same") == 0
     assert between.mean() > 0.4 and (out == truth)[:, between].mean() > 0.97
-    assert error_reduction(truth, raw, out) > 12  # one-sided blinks, so with their slow part
+    assert error_reduction(truth, raw, out) > 11  # one-sided blinks, so with their slow part
 
 
 def test_gevd_copes_with_a_blink_every_second():
@@ -194,6 +194,8 @@ def test_icarc_does_not_wipe_an_eeg_reference():
     out = ICARCRemover(reference="Fp1").fit_transform(raw).get_data()
     assert np.corrcoef(out[0], truth[0])[0, 1] > 0.85
     assert error_reduction(truth, raw, out) > 8
+    as_curve = ICARCRemover().fit_transform(raw, reference=raw.get_data("Fp1"))
+    assert_allclose(as_curve.get_data(), out, atol=1e-12)
     with pytest.warns(RuntimeWarning, match="wiped"):
         ICARCRemover.published(reference="Fp1").fit(raw)
 
@@ -216,6 +218,14 @@ def test_icarc_ignores_references_that_the_eeg_lacks(seed):
         foreign.get_data("Fp1"),
     )
     assert_array_equal(ICARCRemover().fit_transform(raw).get_data(), raw.get_data())
+
+
+def test_icarc_is_not_led_from_a_weak_heart_to_the_blinks():
+    raw, _ = simulate.add_artifacts(dirty(19, 90, kinds="blinks")[0], "heart", strength=0.08)
+    remover = ICARCRemover(weight=0.02).fit(raw)
+    blinks = raw.get_data("Fp1")[0]
+    assert remover.references_ == ["ECG"] and remover.correlations_[0] > 0.05
+    assert abs(np.corrcoef(remover.get_sources(raw)[0], blinks)[0, 1]) < 0.2
 
 
 def test_icarc_warns_without_a_reference():

@@ -9,6 +9,7 @@ from .filters import soft_gate
 from .gevd import relative_power
 
 _N_BLOCKS = 48
+_STRAYED = 0.8  # the correlation with the least-squares source below which it is another source
 
 
 class Extraction(NamedTuple):
@@ -24,17 +25,20 @@ def extract(z: Array, reference: Array, weight: float, max_iter: int, tol: float
 
     `z` is white with zero mean, so the best offset d is the mean of r. With the Jacobian of
     eq. 6, Newton's step is ``b <- ±(E[z g(y)] - E[g'(y)] b) + 2 weight E[z r]``. The sign is
-    the one that leads away from a Gaussian.
+    the one that leads away from a Gaussian. A weak reference cannot hold the iteration back
+    from a stronger source, such as a blink or alpha; the least-squares fit is then returned.
     """
     n_times = z.shape[1]
     pull = z @ (reference - reference.mean()) / (n_times * reference.std())
-    direction = pull / np.linalg.norm(pull)
+    direction = closest = pull / np.linalg.norm(pull)
     for step in range(1, max_iter + 1):
         squashed = np.tanh(direction @ z)
         push = z @ squashed / n_times - (1 - squashed @ squashed / n_times) * direction
         new = np.sign(push @ direction) * push + 2 * weight * pull
         new /= np.linalg.norm(new)
         moved, direction = np.linalg.norm(new - direction), new
+        if direction @ closest < _STRAYED:
+            return Extraction(closest, step, True)
         if moved < tol:
             return Extraction(direction, step, True)
     return Extraction(direction, max_iter, False)

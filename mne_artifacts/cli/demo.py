@@ -4,9 +4,10 @@ from argparse import Namespace
 
 from matplotlib import pyplot as plt
 
-from .. import metrics, simulate, viz
+from .. import metrics, simulate
 from .._files import staged
 from ..estimators.chain import Messages, collecting
+from ..viz.general import draw_traces
 from .cleaning import build_steps, clean_raw, save_report, tell
 
 
@@ -23,7 +24,9 @@ def run(args: Namespace) -> int:
         summary = clean_raw(dirty, build_steps(None, None), args.output)
         gain = metrics.error_reduction(eeg, dirty, summary.run.result)
     verdict = f"The error against the truth fell by {gain:.1f} dB."
-    figure = viz.plot_traces(dirty, summary.run.result, show=False)
+    figure = draw_traces(
+        summary.comparison, summary.comparison.most_altered(10, 1)[0], 10, summary.spans()
+    )
     figure.suptitle(f"Simulated EEG. {verdict}")
     with staged(picture) as draft:
         figure.savefig(draft, dpi=100)

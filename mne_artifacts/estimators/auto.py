@@ -129,14 +129,15 @@ class AutoCleaner(Cleaner):
                 logger.info("Skipping %s: %s.", name, reason)
             else:
                 self.steps_[name] = step
-        rested, names = sample, list(self.steps_)
+        rested: Sample | None = None
+        names = list(self.steps_)
         for name, step in self.steps_.items():
             if isinstance(step, TransientRemover):
                 rested = sample
                 step._fit(sample, self._eye_fields(sample))
             elif isinstance(step, MuscleRemover):
                 # The resting covariance shrugs off transients, so it is estimated only once.
-                step._fit(rested if "transients" in names else sample)
+                step._fit(rested or sample)
             else:
                 step._fit(sample)
             step._remember(sample, sample.names)

@@ -18,7 +18,7 @@ from ..signals.survey import Survey
 from . import parallel
 from .base import Estimator
 from .dependencies import check_dependencies
-from .sample import Sample, differences, known_values
+from .sample import Sample
 
 BLOCK_VALUES = 2**21  # per block, unless its margins call for more
 _LARGE_SHARE = 0.5
@@ -130,10 +130,7 @@ class Cleaner(Estimator):
     def _remember(self, sample: Sample, picked: list[str]) -> None:
         super()._remember(sample, picked)
         self.basis_, self.rank_ = sample.basis, sample.basis.shape[1]
-        steps = differences([known_values(block) for block in sample.blocks], sample.sfreq)
-        steps = np.nan_to_num(steps)
-        steps /= np.linalg.norm(steps, axis=0) + 1e-300
-        self.spread_ = steps @ steps.T / steps.shape[1]
+        self.spread_ = sample.spread
 
     def _layout(self, rows: Sequence[int]) -> Layout:
         index = np.array(rows, dtype=int)

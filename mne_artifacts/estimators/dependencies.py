@@ -8,7 +8,7 @@ from ..algorithms.linalg import RANK_TOLERANCE, typical_power
 from ..signals.recording import Recording
 from ..signals.spans import split, total
 from ..signals.survey import Survey
-from .sample import differences
+from .sample import differences, direction_spread
 
 _PIECE, _COUNT = 4.0, 8  # seconds per piece that is looked at, and how many
 
@@ -16,15 +16,13 @@ _PIECE, _COUNT = 4.0, 8  # seconds per piece that is looked at, and how many
 def check_dependencies(
     recording: Recording, survey: Survey, names: list[str], fitted: Array, basis: Array
 ) -> None:
-    """Raise if the rank differs from that of `fitted`, the fit's covariance of `differences`."""
+    """Raise if the rank differs from that of `fitted`, the fit's `direction_spread`."""
     sfreq, rows = recording.sfreq, recording.channels.rows(names)
     parts = [part for part, alive in survey.parts if alive.all() and part[1] - part[0] > 1]
     pieces = [piece for part in parts for piece in split(part, samples(_PIECE, sfreq) + 4)]
     if not (pieces := pieces[:: len(pieces) // _COUNT + 1]):
         return
-    steps = differences([recording.read(rows, *piece) for piece in pieces], sfreq)
-    steps /= np.linalg.norm(steps, axis=0) + 1e-300  # so that no glitch can decide
-    now = steps @ steps.T
+    now = direction_spread(differences([recording.read(rows, *piece) for piece in pieces], sfreq))
     gained = np.trace(basis.T @ now @ basis) < 0.995 * np.trace(now)
     values, vectors = np.linalg.eigh(now)
     # Short data miss directions by chance, so there only the channels' sum is tested.

@@ -139,9 +139,9 @@ class GEVDOcularRemover(Referenced, Cleaner):
         return EyeStack(sample, *self._references(sample, curves), self.reference is not None)
 
     def _fields(self, sample: Sample) -> Array:
-        """Return the ocular fields, shape (n_found, n_channels), without fitting."""
+        """Return rough ocular fields, shape (n_found, n_channels), without fitting."""
         stack = self._stack(sample, None)
-        patterns = stack.search(self.window, self.threshold, self.n_iter).patterns
+        patterns = stack.search(self.window, self.threshold, min(self.n_iter, 1)).patterns
         return (stack.basis @ patterns)[: len(sample.names)].T
 
     def _ranked(self, stack: EyeStack, count: int) -> Array:

@@ -14,7 +14,7 @@ from ..algorithms.filters import DRIFT_REACH, highpass, samples, smooth
 from ..algorithms.linalg import in_basis, unmixing, whitener, wiener_gain
 from ..signals.blocks import Block
 from ..signals.channels import listing
-from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted
+from .cleaner import Cleaner, Edit, Kernel, Layout
 from .parameters import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, fill_doc, one_of, whole
 from .references import Referenced, lead_rows
 from .sample import Sample, joined
@@ -22,7 +22,7 @@ from .sample import Sample, joined
 _SEES_BRAIN = ("eeg", "eog")
 _LABELS = {"ecg": "heart", "eog": "eyes"}
 _GATE = {"heart": 0.05}  # seconds over which a source's power is taken; else _SLOW_GATE
-_ENOUGH = 10_000  # samples for an extraction
+_ENOUGH = 6000  # samples for an extraction
 _SLOW_GATE = 0.25
 _OVER = 4.0  # a source is subtracted where its power is this many times its noise
 
@@ -142,29 +142,26 @@ class ICARCRemover(Referenced, Cleaner):
         if obstacle := self._obstacle(sample, reference):
             warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
         names, pieces = self._references(sample, reference)
-        channels = sample.recording.channels
-        kinds = [channels.kinds[row] for row in channels.rows(names)]
         if pieces is None:
+            channels = sample.recording.channels
+            kinds = [channels.kinds[row] for row in channels.rows(names)]
             pieces = [lead_rows(block, names) for block in sample.blocks]
         else:
-            names, kinds = [f"curve {i}" for i in range(len(pieces[0]))], ["curve"] * len(pieces[0])
+            names, kinds = (
+                [f"curve {i}" for i in range(len(pieces[0]))],
+                _curve_kinds(sample, pieces),
+            )
         if not self.events and (own := [name for name in names if name in sample.names]):
             warn(f"With events=False the reference {listing(own)} is wiped. Use events=True.")
         pieces = [highpass(piece, sample.sfreq) for piece in pieces]
         x = joined(sample.steady) if names else np.zeros((sample.basis.shape[1], 1))
-        self._fit_sources(
-            sample,
-            x,
-            names,
-            kinds,
-            np.hstack(pieces),
-            self._fit_leads(sample, x, names, kinds, pieces),
-        )
+        self._fit_leads(sample, x, names, kinds, pieces)
+        self._fit_sources(sample, x, names, kinds, np.hstack(pieces))
         logger.info("References found in the EEG: %s.", listing(self.references_) or "none")
 
     def _fit_leads(
         self, sample: Sample, x: Array, names: list[str], kinds: list[str], pieces: list[Array]
-    ) -> set[str]:
+    ) -> None:
         """Regress on the references that hold no brain activity, each on what the others left."""
         self.leads_: list[str] = []
         self.lead_levels_: list[Array] = []
@@ -181,21 +178,14 @@ class ICARCRemover(Referenced, Cleaner):
                 self.leads_.append(names[i])
                 self.lead_levels_.append(levels)
                 self.coefficients_.append(sample.basis @ coefficients)
-        return set(self.leads_)
 
     def _features(self, lead: Array, levels: Array, sfreq: float) -> Array:
         return regression.features(lead, sfreq, self.max_lag or 0.0, levels)
 
     def _fit_sources(
-        self,
-        sample: Sample,
-        x: Array,
-        names: list[str],
-        kinds: list[str],
-        curves: Array,
-        shared: set[str],
+        self, sample: Sample, x: Array, names: list[str], kinds: list[str], curves: Array
     ) -> None:
-        stride = max(1, x.shape[1] // max(_ENOUGH, 100 * len(x)))
+        stride = max(1, x.shape[1] // max(_ENOUGH, 80 * len(x)))
         x = np.ascontiguousarray(x[:, ::stride])
         mean = x.mean(1, keepdims=True)
         covariance = x @ x.T / x.shape[1] - mean @ mean.T + 1e-300 * np.eye(len(x))
@@ -211,7 +201,8 @@ class ICARCRemover(Referenced, Cleaner):
                 curve = icarc.event_curve(curve, sample.sfreq)
             curve = curve[::stride]
             if not curve.std() or not (
-                name in shared or icarc.is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))
+                name in self.leads_
+                or icarc.is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))
             ):
                 continue
             found = icarc.extract(z, curve, weight, self.max_iter, self.tol)
@@ -262,13 +253,13 @@ class ICARCRemover(Referenced, Cleaner):
             masks: dict[str, Array] = {}
             regressed = [i for i, name in enumerate(self.leads_) if name in block.leads]
             for i in regressed:
-                lead = highpass(block.leads[self.leads_[i]][None], self.sfreq_, block.offset)[0]
+                name = self.leads_[i]
+                lead = highpass(block.leads[name][None], self.sfreq_, block.offset)[0]
                 artifact = self.coefficients_[i][rows] @ self._features(
                     lead, self.lead_levels_[i], self.sfreq_
                 )
-                name = self.leads_[i]
                 label = self.labels_[self.references_.index(name)]
-                block = block.holding(subtracted(block, artifact, label, np.ones(1, bool)).data)
+                block = block.holding(np.subtract(block.data, artifact, out=artifact))
                 masks[label] = np.ones(len(lead), dtype=bool)
             done = {self.leads_[i] for i in regressed}
             left = [k for k, name in enumerate(self.references_) if name not in done]
@@ -284,3 +275,12 @@ class ICARCRemover(Referenced, Cleaner):
             return Edit(block.data - fields[:, left] @ sources, masks)
 
         return clean
+
+
+def _curve_kinds(sample: Sample, pieces: list[Array]) -> list[str]:
+    """Call a curve EEG if it is one of the channels, so that the channel is not wiped."""
+    curves, channels = np.diff(pieces[0][:, :5000]), np.diff(sample.blocks[0].data[:, :5000])
+    sizes = np.outer(np.linalg.norm(curves, axis=1), np.linalg.norm(channels, axis=1))
+    return [
+        "eeg" if copy else "curve" for copy in (np.abs(curves @ channels.T) > 0.99 * sizes).any(1)
+    ]

@@ -47,6 +47,12 @@ def differences(arrays: Sequence[Array], sfreq: float) -> Array:
     return steps
 
 
+def direction_spread(steps: Array) -> Array:
+    """Return the scatter of `differences` cut to unit length, so that no glitch can decide."""
+    units = steps / (np.linalg.norm(steps, axis=0) + 1e-300)
+    return units @ units.T
+
+
 def known_values(block: Block) -> Array:
     """Return a block's samples with NaN wherever they are marked."""
     return block.data if block.marked is None else np.where(block.marked, np.nan, block.data)
@@ -63,12 +69,16 @@ def moving_channels(blocks: Sequence[Block], sfreq: float) -> Array:
 
 @dataclass
 class Sample:
-    """Blocks of the channels in `names`. Derived quantities are computed once, when asked for."""
+    """Blocks of the channels in `names`. Derived quantities are computed once, when asked for.
+
+    `basis` spans the data, and `spread` is their `direction_spread`. Cleaning keeps both.
+    """
 
     recording: Recording
     names: list[str]
     blocks: list[Block]
     basis: Array = field(default_factory=lambda: np.empty(0))
+    spread: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not self.basis.size:
@@ -76,6 +86,7 @@ class Sample:
             steps = steps[:, np.isfinite(steps).all(0)]
             enough = steps.shape[1] >= 4 * len(steps) and steps.any()
             self.basis = subspace(steps @ steps.T) if enough else np.eye(len(steps))
+            self.spread = direction_spread(steps)
 
     def made_of(self, blocks: list[Block]) -> "Sample":
         """Return the sample after a step has cleaned it; itself if nothing changed."""

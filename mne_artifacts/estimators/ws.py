@@ -1,16 +1,17 @@
 """WsEMGScorer."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import mne
 import numpy as np
-from scipy import stats
 
 from .._log import logger
 from .._typing import Array, Span
 from ..algorithms import mains, morlet
 from ..algorithms.filters import samples
+from ..algorithms.groups import drop_noisiest
 from ..signals.recording import Changes, Recording
 from ..signals.spans import Mark, merge_marks
 from . import parallel, ws_setup
@@ -218,16 +219,7 @@ class WsEMGScorer(Estimator):
             raise ValueError(
                 "match_groups needs two 1-D arrays of finite scores, and 0 < alpha < 1."
             )
-        keep = [np.ones(len(group), dtype=bool) for group in groups]
-        while (test := stats.ks_2samp(groups[0][keep[0]], groups[1][keep[1]])).pvalue <= alpha:
-            noisier = int(test.statistic_sign > 0)
-            if keep[noisier].sum() <= max(3, len(keep[noisier]) // 10):
-                raise ValueError(
-                    "The groups differ throughout, not by a few noisy signals, so dropping "
-                    "cannot match them. Clean the noisier group, or use the score as a covariate."
-                )
-            keep[noisier][np.where(keep[noisier], groups[noisier], -np.inf).argmax()] = False
-        return keep[0], keep[1]
+        return drop_noisiest(groups, alpha)
 
     def _min_seconds(self, n_channels: int) -> float:
         return 2.0
@@ -274,20 +266,22 @@ class WsEMGScorer(Estimator):
         if self.baseline == "quiet":
             scored = (freqs >= bands[0].freqs[0]) & (freqs <= bands[-1].freqs[-1])
             loudness = (power[..., scored] / (usual[:, scored] + 1e-300)).mean(2).max(1)
-            quiet = loudness <= _QUIET * np.quantile(loudness, 0.25)
-            places = [place for place, keep in zip(places, quiet, strict=True) if keep]
-        margin, found = morlet.reach(bands[0].freqs[0], sfreq), []
-        for index in np.unique(np.linspace(0, len(places) - 1, _MAX_BASELINES).round().astype(int)):
-            x, start = places[index]
+            places = list(compress(places, loudness <= _QUIET * np.quantile(loudness, 0.25)))
+        self._fit_baseline(places, size, sfreq)
+        if self.adaptations_:
+            logger.info("Ws is not comparable with the paper's: %s.", "; ".join(self.adaptations_))
+
+    def _fit_baseline(self, places: list[tuple[Array, int]], size: int, sfreq: float) -> None:
+        """Average the moments (eq. 3 and 4) of windows, given by their block and start."""
+        margin, found = morlet.reach(self.freqs_[0][0], sfreq), []
+        for index in np.unique(np.linspace(0, len(places) - 1, _MAX_BASELINES).round()):
+            x, start = places[int(index)]
             low = max(0, start - margin)
-            moduli = self._moduli(
-                x[:, low : start + size + margin], slice(start - low, start - low + size), sfreq
-            )
+            core = slice(start - low, start - low + size)
+            moduli = self._moduli(x[:, low : start + size + margin], core, sfreq)
             found.append([morlet.moments(*band) for band in moduli])
         moments = [np.mean(band, axis=0) for band in zip(*found, strict=True)]
         self.means_, self.deviations_ = [m[0] for m in moments], [m[1] + 1e-150 for m in moments]
-        if self.adaptations_:
-            logger.info("Ws is not comparable with the paper's: %s.", "; ".join(self.adaptations_))
 
     def _moduli(self, x: Array, core: slice, sfreq: float) -> list[tuple[Array, int, int]]:
         """Return, per band, the moduli, their stride and the number of samples they stand for."""

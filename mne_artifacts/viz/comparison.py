@@ -133,6 +133,10 @@ class Summary:
         changes = [mark for mark in run.marks if not mark.label.startswith("BAD")]
         self.time_altered = altered_share(changes, run.before.n_times)
 
+    def spans(self) -> list[Span]:
+        """Return the spans worth shading: the heartbeat would cover everything."""
+        return [mark[:2] for mark in self.run.marks if mark.label != "heart"]
+
     def found(self) -> list[str]:
         """Return a sentence per kind of artifact."""
         lines = []

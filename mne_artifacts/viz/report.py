@@ -148,11 +148,10 @@ def _summary(summary: Summary, messages: Messages) -> str:
 
 def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
     run, comparison = summary.run, summary.comparison
-    spans = [mark[:2] for mark in run.marks if mark.label != "heart"]
     for rank, start in enumerate(comparison.most_altered(_STRETCH, 3), start=1):
         yield (
             f"Most altered stretch {rank}",
-            general.draw_traces(comparison, start, _STRETCH, spans),
+            general.draw_traces(comparison, start, _STRETCH, summary.spans()),
         )
     figure, (left, right) = style.panels(None, 2, (11, 3.8), ncols=2, width_ratios=(3, 2))
     general.draw_spectra(comparison, left)
