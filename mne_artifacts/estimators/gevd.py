@@ -29,7 +29,7 @@ class GEVDOcularRemover(Referenced, Cleaner):
     """Remove blinks and eye movements by generalised eigenvalue decomposition.
 
     The periods in which the eyes are active are found from a reference's sliding power. The
-    components whose power is most concentrated in them are ocular [1]_.
+    components whose power is most concentrated in them are ocular.
 
     Parameters
     ----------
@@ -64,8 +64,8 @@ class GEVDOcularRemover(Referenced, Cleaner):
 
     References
     ----------
-    .. [1] Gouy-Pailler, Sameni, Congedo and Jutten (2009). Iterative subspace decomposition for
-       ocular artifact removal from EEG recordings. ICA 2009, 419-426.
+    Gouy-Pailler, Sameni, Congedo and Jutten (2009). Iterative subspace decomposition for
+    ocular artifact removal from EEG recordings. ICA 2009, 419-426.
     """
 
     reference: Any = None

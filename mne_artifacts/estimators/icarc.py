@@ -32,7 +32,7 @@ _OVER = 4.0  # a source is subtracted where its power is this many times its noi
 class ICARCRemover(Referenced, Cleaner):
     """Remove what follows a reference, by ICA with a reference curve.
 
-    For each reference, one source is extracted that is both non-Gaussian and close to it [1]_.
+    For each reference, one source is extracted that is both non-Gaussian and close to it.
     A reference that the EEG does not share removes nothing.
 
     Parameters
@@ -73,8 +73,8 @@ class ICARCRemover(Referenced, Cleaner):
 
     References
     ----------
-    .. [1] Cui, Ling, Poon and Poon. Model of independent component analysis with reference
-       curve and its application in removing artifact from electroencephalograph.
+    Cui, Ling, Poon and Poon. Model of independent component analysis with reference
+    curve and its application in removing artifact from electroencephalograph.
     """
 
     reference: Any = None

@@ -22,7 +22,7 @@ class TensorCompletionRepair(Repairer):
     """Delete faulty samples and refill them by low-rank tensor completion.
 
     Each window around a gap is folded into a tensor, and the missing values are those that
-    make its three unfoldings as low in rank as possible [1]_. On real EEG,
+    make its three unfoldings as low in rank as possible. On real EEG,
     :class:`AutoregressiveRepair` is more accurate.
 
     Parameters
@@ -46,7 +46,7 @@ class TensorCompletionRepair(Repairer):
 
     References
     ----------
-    .. [1] Li, Li, Thakor, Cichocki and Bezerianos. A new perspective of noise removal from EEG.
+    Li, Li, Thakor, Cichocki and Bezerianos. A new perspective of noise removal from EEG.
     """
 
     join: bool = True

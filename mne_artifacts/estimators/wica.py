@@ -28,7 +28,7 @@ class WICARemover(Cleaner):
     """Remove brief, large artifacts by wavelet-enhanced ICA.
 
     Each frame is separated by BGSEP. From every sparse component a wavelet estimate of the
-    artifact is subtracted. Three staggered partitions into frames are then combined [1]_.
+    artifact is subtracted. Three staggered partitions into frames are then combined.
     Stretches shorter than 0.4 frames, such as most epochs, use the components found by ``fit``.
 
     Parameters
@@ -60,8 +60,8 @@ class WICARemover(Cleaner):
 
     References
     ----------
-    .. [1] Zima, Tichavský and Krajča (2010). Automatic removal of sparse artifacts in
-       electroencephalogram. Research report 2289, ÚTIA AV ČR.
+    Zima, Tichavský and Krajča (2010). Automatic removal of sparse artifacts in
+    electroencephalogram. Research report 2289, ÚTIA AV ČR.
     """
 
     frame_duration: float = 10.0

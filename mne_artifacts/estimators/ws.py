@@ -32,7 +32,7 @@ class WsEMGScorer(Estimator):
     """Score muscle activity by the windowed wavelet deviation Ws.
 
     Morlet moduli are z-scored against a baseline. Ws is their variance in short sliding
-    windows, at the worst site and band [1]_. Its logarithm is about 0 at rest, 1 for speech and
+    windows, at the worst site and band. Its logarithm is about 0 at rest, 1 for speech and
     2 to 3 for swallowing and grinding. Continuous data get one score per window, epochs one each.
 
     Parameters
@@ -65,8 +65,8 @@ class WsEMGScorer(Estimator):
 
     References
     ----------
-    .. [1] Vialatte, Solé-Casals and Cichocki. EEG windowed statistical wavelet deviation for
-       estimation of muscular artifacts.
+    Vialatte, Solé-Casals and Cichocki. EEG windowed statistical wavelet deviation for
+    estimation of muscular artifacts.
     """
 
     window: float = 2.5
