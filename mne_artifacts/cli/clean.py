@@ -3,12 +3,12 @@
 from argparse import Namespace
 from contextlib import ExitStack
 
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import make_pipeline
 from tqdm import tqdm
 
 from .._files import staged
 from ..estimators.base import Estimator
-from ..estimators.chain import Messages, collecting, provenance
+from ..estimators.chain import Messages, collecting, provenance, steps_of
 from ..persistence import read_estimator, write_estimator
 from .cleaning import build_steps, clean_raw, save_report, tell
 from .reading import name_channels, open_raw, source_files
@@ -20,8 +20,7 @@ def _steps(args: Namespace) -> list[Estimator]:
         return build_steps(args.steps, args.strength)
     if args.steps or args.strength is not None:
         raise ValueError("A saved cleaner brings its own steps. Drop --steps and --strength.")
-    saved = read_estimator(args.cleaner)
-    return [step for _, step in saved.steps] if isinstance(saved, Pipeline) else [saved]
+    return steps_of(read_estimator(args.cleaner))
 
 
 def run(args: Namespace) -> int:

@@ -15,6 +15,7 @@ from ..signals.raw import RawRecording
 from ..signals.recording import Output
 from ..signals.scratch import ScratchOutput
 from ..viz.comparison import Summary
+from ..viz.report import build_report
 from .arguments import STEPS
 
 IN_MEMORY_VALUES = 2**24  # larger recordings go through a temporary file
@@ -58,8 +59,6 @@ def clean_raw(
 
 def save_report(summary: Summary, messages: Messages, title: str, path: Path) -> None:
     """Write a report to a path in an empty folder."""
-    from ..viz.report import build_report
-
     draft = path.with_name("report.html")
     build_report(summary, messages, title).save(draft, open_browser=False, verbose="error")
     draft.rename(path)

@@ -175,16 +175,16 @@ class AutoCleaner(Cleaner):
 
         return clean
 
-    def _repairers(self) -> list[Repairer]:
-        return [step for step in self.steps_.values() if isinstance(step, Repairer)]
+    def _repairer(self) -> Repairer | None:
+        return next((step for step in self.steps_.values() if isinstance(step, Repairer)), None)
 
     def _review(self, recording: Recording, survey: Survey, marks: list[Mark]) -> list[Mark]:
-        for step in self._repairers()[:1]:
+        if (step := self._repairer()) is not None:
             marks = step._review(recording, survey, marks)
         return super()._review(recording, survey, marks)
 
     def _changes(self, recording: Recording, marks: list[Mark]) -> Changes:
-        for step in self._repairers():
+        if (step := self._repairer()) is not None:
             return Changes(step._changes(recording, marks).added)
         return Changes()
 

@@ -19,7 +19,7 @@ from ..signals.channels import listing
 from ..signals.containers import unwrap
 from ..signals.recording import Recording
 from ..signals.spans import Mark, subtract, total
-from ..signals.survey import Survey
+from ..signals.survey import Survey, survey_of
 from .parallel import one_blas_thread
 from .parameters import JOBS, Rule, one_of
 from .sample import Sample, moving_channels, spread_over
@@ -195,10 +195,7 @@ class Estimator(TransformerMixin, BaseEstimator):
         return [name for name in channels.names if name in chosen]
 
     def _survey(self, recording: Recording, names: Sequence[str]) -> Survey:
-        key = tuple(names)
-        if key not in recording.surveys:
-            recording.surveys[key] = Survey(recording, recording.channels.rows(names))
-        survey: Survey = recording.surveys[key]
+        survey = survey_of(recording, names)
         if survey.gap is not None and not self._fills_gaps:
             raise ValueError(
                 f"Channel {names[survey.gap[0]]!r} holds NaN or inf at "

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from .. import __version__
 from .._log import logger
@@ -89,6 +90,11 @@ class Run:
         return {k: v for step in self.steps for k, v in getattr(step, "skipped_", {}).items()}
 
 
+def steps_of(cleaner: Any) -> list[Any]:
+    """Return a Pipeline's estimators, or a single estimator as a list."""
+    return [step for _, step in cleaner.steps] if isinstance(cleaner, Pipeline) else [cleaner]
+
+
 def run_chain(
     steps: Sequence[Estimator],
     inst: Any,
@@ -99,12 +105,13 @@ def run_chain(
 ) -> Run:
     """Transform `inst` by each step in turn, fitting it first if asked."""
     marks: list[Mark] = []
-    recordings = []
+    before: Recording | None = None
     for step in steps:
-        recording = step._unwrap_to_fit(inst, None) if fit else inst
         if fit:
-            step.fit(recording)
-        recordings.append(recording := step._unwrap_fitted(recording))
+            inst = step._unwrap_to_fit(inst, None)
+            step.fit(inst)
+        recording = step._unwrap_fitted(inst)
+        before = before or recording
         output = new_output(recording)
         if isinstance(step, Cleaner):
             found = step._edit(recording, output, progress=progress)
@@ -113,7 +120,7 @@ def run_chain(
             found = step._flagged(recording)
             inst = output.finish(Changes(found))
         marks += found
-    before = recordings[0]
+    assert before is not None, "a chain has at least one step"
     after = unwrap(inst, before.sfreq, before.info, before.channel_axis or 0)
     after.alias(before.channels.names)
     return Run(list(steps), before, after, inst, sorted(marks))

@@ -111,9 +111,7 @@ class Sample:
     def mains(self) -> tuple[float, ...]:
         """The tones of mains, if it is strong enough to leak into other bands."""
         size = min(samples(2, self.sfreq), max(block.data.shape[1] for block in self.blocks))
-        starts = [
-            (b.data, t) for b in self.blocks for t in range(0, b.data.shape[1] - size + 1, size)
-        ]
+        starts = self.windows(size)
         windows = [x[:, t : t + size] for x, t in starts[:: max(1, len(starts) // 5)]]
         freqs, power = spectrum(windows, self.sfreq)
         return find_mains(freqs, power.mean(0), self.sfreq, _STRONG_MAINS)
@@ -155,6 +153,12 @@ class Sample:
     def background(self) -> Background:
         """The resting covariance of each band, in the basis."""
         return fit_background(self.steady, self.sfreq)
+
+    def windows(self, size: int) -> list[tuple[Array, int]]:
+        """Return the block's samples and the start of every whole window of `size`."""
+        return [
+            (b.data, t) for b in self.blocks for t in range(0, b.data.shape[1] - size + 1, size)
+        ]
 
     def leads(self, names: Sequence[str]) -> list[str]:
         """Return the helper channels that hold a signal in most of the sample."""

@@ -243,11 +243,7 @@ class WsEMGScorer(Estimator):
         sfreq, info = sample.sfreq, sample.recording.info
         longest = max(block.data.shape[1] for block in sample.blocks)
         size = min(sample.recording.epoch_size or samples(self.window, sfreq), longest)
-        places = [
-            (block.data, start)
-            for block in sample.blocks
-            for start in range(0, block.data.shape[1] - size + 1, size)
-        ]
+        places = sample.windows(size)
         freqs, power = mains.spectrum([x[:, start : start + size] for x, start in places], sfreq)
         usual = np.median(power, axis=0)
         if self.line_freq == "auto":

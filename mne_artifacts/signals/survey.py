@@ -56,3 +56,10 @@ class Survey:
         if self.gap is None and not np.isfinite(data).all():
             time, row = np.argwhere(~np.isfinite(data.T))[0]
             self.gap = int(row), start + int(time)
+
+
+def survey_of(recording: Recording, names: Sequence[str]) -> Survey:
+    """Return the survey of some channels, reading the recording only the first time."""
+    if (key := tuple(names)) not in recording.surveys:
+        recording.surveys[key] = Survey(recording, recording.channels.rows(names))
+    return recording.surveys[key]

@@ -17,7 +17,7 @@ from ..estimators.sample import spread_over
 from ..signals.containers import unwrap
 from ..signals.recording import Recording
 from ..signals.spans import merge, split, total
-from ..signals.survey import Survey
+from ..signals.survey import survey_of
 
 _PIECE_VALUES = 2**20
 _CAUSES = {
@@ -67,9 +67,7 @@ class Comparison:
 
     @cached_property
     def _parts(self) -> list[Span]:
-        survey = self.before.surveys.get(tuple(self.names))
-        survey = survey or Survey(self.before, self.before.channels.rows(self.names))
-        return [span for span, _ in survey.parts]
+        return [span for span, _ in survey_of(self.before, self.names).parts]
 
     @cached_property
     def _energies(self) -> tuple[Array, Array]:

@@ -9,11 +9,10 @@ import mne
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
-from sklearn.pipeline import Pipeline
 
 from .. import __version__
 from ..estimators.base import Estimator
-from ..estimators.chain import Messages, collecting, provenance, run_chain
+from ..estimators.chain import Messages, collecting, provenance, run_chain, steps_of
 from ..estimators.gevd import GEVDOcularRemover
 from ..estimators.icarc import ICARCRemover
 from ..estimators.repairer import Repairer
@@ -86,7 +85,7 @@ def make_report(
     report : mne.Report
         Write it with ``report.save("report.html")``.
     """
-    steps = [step for _, step in cleaner.steps] if isinstance(cleaner, Pipeline) else [cleaner]
+    steps = steps_of(cleaner)
     if not all(isinstance(step, Estimator) for step in steps):
         raise TypeError(
             "A report needs this library's estimators only. Slice them out of a longer Pipeline, "
