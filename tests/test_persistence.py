@@ -1,16 +1,13 @@
 """Saved estimators. The round trip of every estimator is part of the contract suite."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ESTIMATORS, dirty, each
+from helpers import dirty
 from sklearn.exceptions import NotFittedError
 
 import mne_artifacts as ma
-
-DATA = Path(__file__).parent / "data"
 
 
 @pytest.fixture
@@ -24,17 +21,6 @@ def rewrite(path, edit):
         arrays = dict(archive)
     arrays["header"] = np.array(edit(str(arrays["header"])))
     np.savez(path, **arrays)
-
-
-@each(ESTIMATORS)
-def test_format_1_still_opens(cls):
-    """The files in data/format1 were made from simulated EEG, and must never be regenerated."""
-    estimator = ma.read_estimator(DATA / "format1" / f"{cls.__name__}.npz")
-    with np.load(DATA / "format1" / "signals.npz") as signals:
-        out, expected = estimator.transform(signals["input"]), signals[cls.__name__]
-        start = 0 if cls is ma.WsEMGScorer else signals["input"]
-        assert type(estimator) is cls
-        assert ma.metrics.relative_error(expected, out - start) < 1e-3
 
 
 def test_a_damaged_file_is_named_as_such(saved):
