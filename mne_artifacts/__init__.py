@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from .estimators.transient import TransientRemover
     from .estimators.wica import WICARemover
     from .estimators.ws import WsEMGScorer
-    from .persistence import read_estimator
+    from .io.saved import read_estimator
 
 # Imported on first use, so that the command line can answer without loading MNE.
 _HOMES = {
@@ -41,7 +41,7 @@ _HOMES = {
     "TransientRemover": "estimators.transient",
     "WICARemover": "estimators.wica",
     "WsEMGScorer": "estimators.ws",
-    "read_estimator": "persistence",
+    "read_estimator": "io.saved",
 }
 _MODULES = ("metrics", "simulate", "viz")
 

@@ -12,9 +12,9 @@ import mne
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from . import bids
+from ..io import bids
+from ..io.extras import require
 from .cleaning import build_steps
-from .extras import require
 from .job import Job, Row, Settings
 from .overview import write_overview
 

@@ -9,10 +9,10 @@ from tqdm import tqdm
 from .._files import staged
 from ..estimators.base import Estimator
 from ..estimators.chain import Messages, collecting, provenance, steps_of
-from ..persistence import read_estimator, write_estimator
+from ..io.reading import name_channels, open_raw, source_files
+from ..io.saved import read_estimator, write_estimator
+from ..io.writing import check_outputs, output_files, write_raw
 from .cleaning import build_steps, clean_raw, save_report, tell
-from .reading import name_channels, open_raw, source_files
-from .writing import check_outputs, output_files, write_raw
 
 
 def _steps(args: Namespace) -> list[Estimator]:

@@ -13,11 +13,12 @@ from .. import __version__
 from .._files import remove_leftovers, staged, write_text
 from ..estimators.chain import Messages, collecting, provenance
 from ..estimators.ws import WsEMGScorer
+from ..io import bids
+from ..io.reading import name_channels, open_raw
+from ..io.writing import write_raw
 from ..viz.comparison import Summary
-from . import bids, describe
+from . import describe
 from .cleaning import build_steps, clean_raw, save_report
-from .reading import name_channels, open_raw
-from .writing import write_raw
 
 Row = dict[str, Any]
 _ONE_AT_A_TIME = threading.Lock()  # warnings and figures belong to the process, not the thread

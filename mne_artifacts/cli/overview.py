@@ -6,8 +6,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from .._files import write_text
+from ..io.tables import as_tsv
 from .job import Job, Row
-from .tables import as_tsv
 
 _COLUMNS = {
     "recording": "Recording",

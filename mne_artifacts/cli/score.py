@@ -6,10 +6,10 @@ from argparse import Namespace
 from .._files import write_text
 from ..estimators.chain import Messages, collecting
 from ..estimators.ws import WsEMGScorer
+from ..io.reading import name_channels, open_raw, source_files
+from ..io.tables import as_tsv
+from ..io.writing import check_outputs
 from .cleaning import tell_warnings
-from .reading import name_channels, open_raw, source_files
-from .tables import as_tsv
-from .writing import check_outputs
 
 
 def run(args: Namespace) -> int:

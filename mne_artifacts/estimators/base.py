@@ -95,7 +95,7 @@ class Estimator(TransformerMixin, BaseEstimator):
         overwrite : bool
             Whether an existing file may be replaced.
         """
-        from ..persistence import write_estimator  # that module lists every estimator
+        from ..io.saved import write_estimator  # that module lists every estimator
 
         check_is_fitted(self)
         write_estimator(self, fname, overwrite)

@@ -63,7 +63,7 @@ def _read(path: Path, reader: Callable[..., mne.io.BaseRaw]) -> mne.io.BaseRaw:
     try:
         return reader(path)
     except Exception as error:
-        if "latin1" not in str(error):
+        if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
     return reader(path, encoding="latin1")
 

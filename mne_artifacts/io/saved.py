@@ -15,8 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 
 import mne_artifacts
 
-from ._files import staged
-from ._typing import Array
+from .._files import staged
+from .._typing import Array
 
 __all__ = ["read_estimator"]
 

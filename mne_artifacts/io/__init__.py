@@ -1,0 +1,1 @@
+"""Recordings, tables, BIDS datasets and saved estimators, to and from files."""
