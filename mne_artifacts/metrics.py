@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from ._typing import Array
-from .algorithms.wica import peak_sparsity
+from .methods.wica.denoiser import peak_sparsity
 from .signals.channels import Channels
 
 __all__ = [

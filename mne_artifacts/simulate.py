@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 from ._typing import Array
-from .algorithms.filters import highpass, samples
+from .dsp.filters import highpass, samples
 from .signals.channels import Channels, site
 from .signals.head import standard_positions
 

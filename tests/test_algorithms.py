@@ -5,12 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_artifacts import metrics, simulate
-from mne_artifacts.algorithms import filters, partitions, pyramid
-from mne_artifacts.algorithms.autoregression import Autoregression
-from mne_artifacts.algorithms.bgsep import bgsep, block_covariances
-from mne_artifacts.algorithms.completion import complete
-from mne_artifacts.algorithms.frames import Frames
-from mne_artifacts.algorithms.gevd import gevd
+from mne_artifacts.dsp import filters, pyramid
+from mne_artifacts.dsp.frames import Frames
+from mne_artifacts.methods.eyes.search import gevd
+from mne_artifacts.methods.gaps.autoregression import Autoregression
+from mne_artifacts.methods.gaps.completion import complete
+from mne_artifacts.methods.wica import partitions
+from mne_artifacts.methods.wica.bgsep import bgsep, block_covariances
 
 
 def test_highpass_removes_trends_and_keeps_rhythms():

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._typing import Array
-from ..algorithms import gaps
-from ..algorithms.autoregression import Autoregression, fit_with_gaps
-from ..algorithms.filters import highpass
+from ..dsp.filters import highpass
+from ..methods.gaps import filling as gaps
+from ..methods.gaps.autoregression import Autoregression, fit_with_gaps
 from .cleaner import Layout
 from .parameters import Rule, fill_doc, whole
 from .repairer import Repairer

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._log import logger
 from .._typing import Array
+from ..engine.parallel import one_blas_thread
 from ..signals.arrays import EvokedRecording
 from ..signals.blocks import BlockReader
 from ..signals.channels import listing
@@ -20,7 +21,6 @@ from ..signals.containers import unwrap
 from ..signals.recording import Recording
 from ..signals.spans import Mark, subtract, total
 from ..signals.survey import Survey, survey_of
-from .parallel import one_blas_thread
 from .parameters import JOBS, Rule, one_of
 from .sample import Sample, moving_channels, spread_over
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from .._log import logger, warn
 from .._typing import Array, Span
-from ..algorithms.linalg import span
+from ..dsp.linalg import span
+from ..engine import parallel
+from ..engine.dependencies import check_dependencies
 from ..signals.blocks import Block, BlockReader
 from ..signals.channels import listing
 from ..signals.recording import ArrayOutput, Changes, Output, Recording
 from ..signals.spans import Mark, merge_marks, runs, split, total
 from ..signals.survey import Survey
-from . import parallel
 from .base import Estimator
-from .dependencies import check_dependencies
 from .sample import Sample
 
 BLOCK_VALUES = 2**21  # per block, unless its margins call for more

@@ -6,8 +6,8 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from .._typing import Array
-from ..algorithms.frames import Background, Frames
-from ..algorithms.linalg import in_basis
+from ..dsp.frames import Background, Frames
+from ..dsp.linalg import in_basis
 from ..signals.blocks import Block
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted
 from .parameters import POSITIVE, Rule

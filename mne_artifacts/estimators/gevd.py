@@ -8,13 +8,14 @@ from scipy.linalg import block_diag
 
 from .._log import logger, warn
 from .._typing import Array
-from ..algorithms import faults, ocular
-from ..algorithms.filters import RESTORE_REACH, interpolate
-from ..algorithms.linalg import in_basis, unmixing
+from ..dsp.filters import RESTORE_REACH, interpolate
+from ..dsp.linalg import in_basis, unmixing
+from ..methods.eyes import estimate as ocular
+from ..methods.eyes.sites import EyeSites
+from ..methods.eyes.stack import EyeStack
+from ..methods.gaps import faults
 from ..signals.blocks import Block
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted, unchanged
-from .eye_sites import EyeSites
-from .eye_stack import EyeStack
 from .parameters import POSITIVE, Rule, fill_doc, one_of, whole
 from .references import Referenced, lead_rows
 from .sample import Sample, slow_block, slow_copy, slow_factor

@@ -9,9 +9,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._log import logger, warn
 from .._typing import Array
-from ..algorithms import icarc, regression
-from ..algorithms.filters import DRIFT_REACH, highpass, samples, smooth
-from ..algorithms.linalg import in_basis, unmixing, whitener, wiener_gain
+from ..dsp.filters import DRIFT_REACH, highpass, samples, smooth
+from ..dsp.linalg import in_basis, unmixing, whitener, wiener_gain
+from ..methods.heart import extraction as icarc
+from ..methods.heart import regression
 from ..signals.blocks import Block
 from ..signals.channels import listing
 from .cleaner import Cleaner, Edit, Kernel, Layout

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..algorithms import muscle
-from ..algorithms.frames import Background
+from ..dsp.frames import Background
+from ..methods import muscle
 from .cleaner import Layout
 from .framewise import FrameModel, FramewiseCleaner
 from .parameters import fill_doc

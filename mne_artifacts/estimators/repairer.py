@@ -8,10 +8,11 @@ from scipy.linalg import null_space
 
 from .._log import warn
 from .._typing import Array
-from ..algorithms import faults, gaps
-from ..algorithms.filters import DRIFT_REACH, dilate, highpass, samples
-from ..algorithms.gevd import Rest
-from ..algorithms.linalg import in_basis
+from ..dsp.filters import DRIFT_REACH, dilate, highpass, samples
+from ..dsp.linalg import in_basis
+from ..methods.eyes.search import Rest
+from ..methods.gaps import faults
+from ..methods.gaps import filling as gaps
 from ..signals.blocks import Block, BlockReader
 from ..signals.channels import listing
 from ..signals.recording import REPAIRED, Changes, Recording

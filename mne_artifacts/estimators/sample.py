@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array, Span
-from ..algorithms.faults import Norms, usual
-from ..algorithms.filters import DRIFT_REACH, decimate, highpass, keeps_slow_waves, samples
-from ..algorithms.frames import Background, fit_background
-from ..algorithms.linalg import quantile, subspace
-from ..algorithms.mains import find_mains, spectrum, without_mains
+from ..dsp.filters import DRIFT_REACH, decimate, highpass, keeps_slow_waves, samples
+from ..dsp.frames import Background, fit_background
+from ..dsp.linalg import quantile, subspace
+from ..dsp.mains import find_mains, spectrum, without_mains
+from ..methods.gaps.faults import Norms, usual
 from ..signals.blocks import Block
 from ..signals.recording import Recording
 from ..signals.spans import split, total

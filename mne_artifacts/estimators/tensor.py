@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 from sklearn.exceptions import ConvergenceWarning
 
 from .._typing import Array
-from ..algorithms import gaps
-from ..algorithms.completion import complete
+from ..methods.gaps import filling as gaps
+from ..methods.gaps.completion import complete
 from .cleaner import Layout
 from .parameters import BOOLEAN, POSITIVE, Rule, fill_doc, whole
 from .repairer import Repairer

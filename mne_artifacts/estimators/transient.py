@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from ..algorithms import transients
-from ..algorithms.filters import RESTORE_REACH
-from ..algorithms.frames import Background
-from ..algorithms.linalg import in_basis, span
+from ..dsp.filters import RESTORE_REACH
+from ..dsp.frames import Background
+from ..dsp.linalg import in_basis, span
+from ..methods.transients import fields as transients
 from ..signals.head import cortical_fields
 from .cleaner import Layout
 from .framewise import FrameModel, FramewiseCleaner

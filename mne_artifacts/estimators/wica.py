@@ -8,9 +8,10 @@ import numpy as np
 import pywt
 
 from .._typing import Array
-from ..algorithms import partitions, wavelets, wica
-from ..algorithms.filters import samples
-from ..algorithms.linalg import in_basis
+from ..dsp.filters import samples
+from ..dsp.linalg import in_basis
+from ..methods.wica import denoiser as wica
+from ..methods.wica import partitions, wavelets
 from ..signals.blocks import Block
 from ..signals.recording import Recording
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted

@@ -9,12 +9,14 @@ import numpy as np
 
 from .._log import logger
 from .._typing import Array, Span
-from ..algorithms import mains, morlet
-from ..algorithms.filters import samples
-from ..algorithms.groups import drop_noisiest
+from ..dsp import mains
+from ..dsp.filters import samples
+from ..engine import parallel
+from ..methods.ws import adaptation as ws_setup
+from ..methods.ws import morlet
+from ..methods.ws.groups import drop_noisiest
 from ..signals.recording import Changes, Recording
 from ..signals.spans import Mark, merge_marks
-from . import parallel, ws_setup
 from .base import Estimator
 from .parameters import NUMBER, POSITIVE, Rule, fill_doc, one_of
 from .sample import Sample

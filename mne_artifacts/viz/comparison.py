@@ -8,12 +8,12 @@ import numpy as np
 from scipy import signal
 
 from .._typing import Array, Span
-from ..algorithms.filters import highpass, samples
-from ..algorithms.gaps import bridge
-from ..algorithms.linalg import energy
+from ..dsp.filters import highpass, samples
+from ..dsp.linalg import energy
 from ..estimators.chain import Run
 from ..estimators.cleaner import altered_share
 from ..estimators.sample import spread_over
+from ..methods.gaps.filling import bridge
 from ..signals.containers import unwrap
 from ..signals.recording import Recording
 from ..signals.spans import merge, split, total

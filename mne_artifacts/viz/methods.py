@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 from .._typing import Array
-from ..algorithms.filters import highpass, samples
+from ..dsp.filters import highpass, samples
 from ..estimators.base import Estimator
 from ..estimators.chain import Messages, collecting
 from ..estimators.cleaner import Cleaner

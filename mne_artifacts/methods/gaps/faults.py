@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from .filters import dilate, highpass, smooth
-from .gaps import bridge, run_lengths, runs_touching
+from ..._typing import Array
+from ...dsp.filters import dilate, highpass, smooth
+from .filling import bridge, run_lengths, runs_touching
 
 KINDS = ("glitches", "flat", "pops", "bursts")
 REACH = 2.0  # seconds by which a fault is followed from its peak

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._typing import Array
-from .filters import dilate, smooth
-from .linalg import energy, group_covariance, quantile, quiet_groups, span, unmixing, whitener
+from ..._typing import Array
+from ...dsp.filters import dilate, smooth
+from ...dsp.linalg import energy, group_covariance, quantile, quiet_groups, span, unmixing, whitener
 
 # Multiples of the user's threshold.
 _SEED = 0.5  # for a first guess from a reference, which is noisier than a component

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from .._typing import Array
-from .frames import LINE, Background, Frames, band_slices, frequencies
-from .linalg import energy, whitener
+from ..dsp.frames import LINE, Background, Frames, band_slices, frequencies
+from ..dsp.linalg import energy, whitener
 
 REACH = 1.5  # seconds
 MIN_SFREQ = 80.0  # Hz; below it too little of the evidence band is left

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from .filters import soft_gate
-from .gevd import relative_power
+from ..._typing import Array
+from ...dsp.filters import soft_gate
+from ..eyes.search import relative_power
 
 _N_BLOCKS = 48
 _STRAYED = 0.8  # the correlation with the least-squares source below which it is another source

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._typing import Array
-from .filters import dilate, restore_drift, samples, smooth, soft_gate
-from .frames import Background, Frames, band_slices, frequencies
-from .linalg import energy, whitener, wiener_gain
+from ..._typing import Array
+from ...dsp.filters import dilate, restore_drift, samples, smooth, soft_gate
+from ...dsp.frames import Background, Frames, band_slices, frequencies
+from ...dsp.linalg import energy, whitener, wiener_gain
 
 REACH = 3.0  # seconds
 _SLOW = 7.0  # Hz; evidence ends below alpha and spindles

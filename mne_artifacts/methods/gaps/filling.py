@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import ndimage
 
-from .._typing import Array
-from .filters import highpass
+from ..._typing import Array
+from ...dsp.filters import highpass
 
 MAX_BLACKOUT = 0.1  # seconds that can be bridged with (nearly) all channels missing
 _ALONG_ROWS = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])

@@ -3,7 +3,7 @@
 import numpy as np
 import pywt
 
-from .._typing import Array
+from ..._typing import Array
 
 
 def depth(sfreq: float) -> int:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._typing import Array
-from ..algorithms.morlet import Band
-from ..signals.channels import Channels, site
-from ..signals.head import standard_positions
+from ..._typing import Array
+from ...signals.channels import Channels, site
+from ...signals.head import standard_positions
+from .morlet import Band
 
 SITES = ("Fp1", "Fp2", "T7", "T8", "Oz")
 _LOW, _HIGH = (10, 35), (60, 90)  # Hz

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._typing import Array
-from . import pyramid
-from .filters import DRIFT_REACH, dilate, restore_drift, smooth, soft_gate
-from .gevd import Rest, explained, loaded
-from .linalg import energy, span, unmixing, wiener_gain
+from ..._typing import Array
+from ...dsp import pyramid
+from ...dsp.filters import DRIFT_REACH, dilate, restore_drift, smooth, soft_gate
+from ...dsp.linalg import energy, span, unmixing, wiener_gain
+from .search import Rest, explained, loaded
 
 REACH = DRIFT_REACH + 3  # seconds on either side that bear on a sample
 SLOW_LEVEL = 2  # events are sought from this octave down, below about 6 Hz

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._typing import Array
-from .filters import dilate, mirror, samples, smooth
-from .icarc import is_shared
-from .linalg import energy, whitener, wiener_gain
+from ..._typing import Array
+from ...dsp.filters import dilate, mirror, samples, smooth
+from ...dsp.linalg import energy, whitener, wiener_gain
+from .extraction import is_shared
 
 _STEP = 0.004  # seconds between lags
 _THIN = 5  # every so many samples are enough to weigh a stretch

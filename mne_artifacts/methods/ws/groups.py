@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from .._typing import Array
+from ..._typing import Array
 
 
 def drop_noisiest(groups: list[Array], alpha: float) -> tuple[Array, Array]:

@@ -6,15 +6,15 @@ from itertools import compress
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._typing import Array
-from ..algorithms import ocular
-from ..algorithms.filters import decimate, highpass, samples
-from ..algorithms.gevd import Decomposition, OcularSearch, ranked_components
-from ..algorithms.linalg import quantile
-from ..signals.head import cortical_fields
-from .eye_sites import EyeSites
-from .references import lead_rows
-from .sample import Sample, slow_copy
+from ..._typing import Array
+from ...dsp.filters import decimate, highpass, samples
+from ...dsp.linalg import quantile
+from ...estimators.references import lead_rows
+from ...estimators.sample import Sample, slow_copy
+from ...signals.head import cortical_fields
+from . import estimate as ocular
+from .search import Decomposition, OcularSearch, ranked_components
+from .sites import EyeSites
 
 _EVOKED = 1.5  # power of the cortical fields to block, over that of the resting activity
 _MIN_EPOCHS = 15

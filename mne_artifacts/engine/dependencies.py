@@ -3,12 +3,12 @@
 import numpy as np
 
 from .._typing import Array
-from ..algorithms.filters import samples
-from ..algorithms.linalg import RANK_TOLERANCE, typical_power
+from ..dsp.filters import samples
+from ..dsp.linalg import RANK_TOLERANCE, typical_power
+from ..estimators.sample import differences, direction_spread
 from ..signals.recording import Recording
 from ..signals.spans import split, total
 from ..signals.survey import Survey
-from .sample import differences, direction_spread
 
 _PIECE, _COUNT = 4.0, 8  # seconds per piece that is looked at, and how many
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from .._typing import Array
-from .filters import dilate
-from .linalg import energy, whitener
+from ..._typing import Array
+from ...dsp.filters import dilate
+from ...dsp.linalg import energy, whitener
 
 _ROWS_PER_PARAMETER, _MIN_ROWS = 12, 4000
 _ROUNDS = 6

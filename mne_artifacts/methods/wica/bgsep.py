@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._typing import Array
-from .linalg import whitener
+from ..._typing import Array
+from ...dsp.linalg import whitener
 
 _SCHEDULE = (20, 5, 5, 5)  # steps: one unweighted round (U-WEDGE), then three reweighted
 _TOLERANCE = 1e-5

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._typing import Array
-from .filters import smooth
-from .linalg import energy
+from ..._typing import Array
+from ...dsp.filters import smooth
+from ...dsp.linalg import energy
 
 
 def staggered(

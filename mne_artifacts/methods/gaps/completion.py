@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._typing import Array
-from .gaps import directions
+from ..._typing import Array
+from .filling import directions
 
 _ROW = 64  # samples per row of the fold, as in the paper
 _RELAXATION = 1.7

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._typing import Array
-from ..signals.head import eye_distance
-from .sample import Sample
+from ..._typing import Array
+from ...estimators.sample import Sample
+from ...signals.head import eye_distance
 
 _NEAR, _FAR = 0.056, 0.085  # metres from an eye: Fp1, Fpz, AF7 and F7 are near, Fz and T7 far
 _MID_FRONTAL = 0.107  # the distance of Fz

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Array
+from ..._typing import Array
+from ...dsp.filters import dilate, soft_gate
 from . import wavelets
 from .bgsep import bgsep, block_covariances
-from .filters import dilate, soft_gate
 
 N_BLOCKS = 10  # per frame; the paper gives no number
 _LIMIT = 2.5  # robust deviations of a wavelet level

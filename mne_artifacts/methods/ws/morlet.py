@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._typing import Array
-from .filters import mirror
+from ..._typing import Array
+from ...dsp.filters import mirror
 
 CYCLES = 7.0  # 2 pi f sigma
 _DEVIATIONS = 4.0  # of the Gaussian, kept on either side

@@ -1,0 +1,1 @@
+"""How any method is run: the sample for a fit, blocks, threads and chains."""

@@ -1,0 +1,1 @@
+"""A module or folder per method: a sample in, a model out."""

@@ -1,0 +1,1 @@
+"""Blinks and eye movements, by generalised eigenvalue decomposition."""

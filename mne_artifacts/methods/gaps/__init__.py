@@ -1,0 +1,1 @@
+"""Faulty samples: find them, delete them and refill them."""

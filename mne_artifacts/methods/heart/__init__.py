@@ -1,0 +1,1 @@
+"""The heartbeat, and whatever else follows a reference."""

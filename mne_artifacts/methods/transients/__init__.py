@@ -1,0 +1,1 @@
+"""Pops and movements: large, slow events whose field no brain source would make."""

@@ -1,0 +1,1 @@
+"""Brief, large artifacts, by wavelet-enhanced ICA."""

@@ -1,0 +1,1 @@
+"""The Ws score of muscle activity."""
