@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mne_artifacts import metrics, simulate
 from mne_artifacts.dsp import filters, pyramid
 from mne_artifacts.dsp.frames import Frames
-from mne_artifacts.methods.eyes.search import gevd
+from mne_artifacts.methods.eyes.gevd import gevd
 from mne_artifacts.methods.gaps.autoregression import Autoregression
 from mne_artifacts.methods.gaps.completion import complete
 from mne_artifacts.methods.wica import partitions

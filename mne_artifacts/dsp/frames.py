@@ -11,6 +11,15 @@ from .linalg import energy, group_covariance, quantile, quiet_groups
 
 BAND_EDGES = (2.0, 4.0, 7.0, 13.0, 20.0, 32.0, 56.0, 120.0)  # Hz
 LINE = len(BAND_EDGES) + 1  # the band of the bins that mains or another steady tone fills
+LOW_BETA, HIGH_BETA, GAMMA = 4, 5, 6  # the bands from 13, 20 and 32 Hz
+
+_REGION_EDGES = (7.0, 20.0)  # Hz; eyes, rhythms and muscle are quiet at different times
+_QUIET = 1.8  # a frame's whitened power, over the lower quartile, up to which it is at rest
+_TONE, _TONE_AROUND = 8.0, 15.0  # a tone's power over that within so many Hz
+_LOWEST_TONE = 40.0  # Hz; lower peaks are the brain's
+_FLOOR = 1e-3  # of the power in low beta; in a filtered band, leakage would count as an outlier
+_PLENTY, _PLENTY_PER_DIM = 200, 8  # frames
+_FEW = 24  # coefficients
 
 
 def frame_size(sfreq: float) -> int:
@@ -83,30 +92,44 @@ def band_slices(bands: Array) -> list[tuple[int, Array | slice]]:
     return [(b, slice(i[0], i[-1] + 1) if i[-1] - i[0] < len(i) else i) for b, i in found]
 
 
-def fit_background(pieces: list[Array], sfreq: float) -> Background:
-    """Estimate the resting covariances from zero-mean pieces of shape (n_dims, n_times)."""
-    n_dims, size = len(pieces[0]), frame_size(sfreq)
+def _resting_spectra(pieces: list[Array], size: int) -> Array:
+    """Return enough whole frames' coefficients, shape (n_dims, n_frames, size)."""
     # Frames overlap, so with plenty of them every other one tells nearly as much.
-    stride = 2 if 2 * sum(x.shape[1] for x in pieces) // size > max(200, 8 * n_dims) else 1
+    plenty = max(_PLENTY, _PLENTY_PER_DIM * len(pieces[0]))
+    stride = 2 if 2 * sum(x.shape[1] for x in pieces) // size > plenty else 1
     cut = [Frames(x, size) for x in pieces]
     # The outermost frames are half mirror image.
     found = [f.spectra(np.arange(int(f.count > 2), max(f.count - 1, 1), stride)) for f in cut]
-    spectra = (found[0] if len(found) == 1 else np.concatenate(found)).swapaxes(0, 1)
-    freqs = frequencies(size, sfreq)
-    bands = np.searchsorted(BAND_EDGES, freqs, side="right")
+    return (found[0] if len(found) == 1 else np.concatenate(found)).swapaxes(0, 1)
+
+
+def _is_tone(spectra: Array, sfreq: float, least: float = _TONE) -> Array:
+    """Tell which coefficients a steady tone fills."""
+    size = spectra.shape[2]
     power = quantile(energy(spectra).T, 0.5)[:, 0]
-    around = ndimage.median_filter(power, size=int(30 * size / sfreq) | 1, mode="mirror")
-    bands[(power > 8 * around) & (freqs > 40)] = LINE
+    around = ndimage.median_filter(
+        power, size=int(2 * _TONE_AROUND * size / sfreq) | 1, mode="mirror"
+    )
+    return (power > least * around) & (frequencies(size, sfreq) > _LOWEST_TONE)
+
+
+def a_few(bins: Array) -> Array:
+    """Thin coefficients out to the two dozen that tell whether a frame is quiet."""
+    return bins[:: -(-len(bins) // _FEW)]
+
+
+def fit_background(pieces: list[Array], sfreq: float) -> Background:
+    """Estimate the resting covariances from zero-mean pieces of shape (n_dims, n_times)."""
+    n_dims, size = len(pieces[0]), frame_size(sfreq)
+    spectra, freqs = _resting_spectra(pieces, size), frequencies(size, sfreq)
+    bands = np.searchsorted(BAND_EDGES, freqs, side="right")
+    bands[_is_tone(spectra, sfreq)] = LINE
     covariances, quiet = np.zeros((LINE + 1, n_dims, n_dims)), {}
-    regions = np.searchsorted((7.0, 20.0), freqs, side="right")
+    regions = np.searchsorted(_REGION_EDGES, freqs, side="right")
     for band, bins in band_slices(bands):
         if (region := int(regions[bins][0])) not in quiet:
-            # Two dozen coefficients are enough to tell whether a frame is quiet.
-            evidence = np.flatnonzero((regions == region) & (bands != LINE))
-            quiet[region] = quiet_groups(
-                spectra[:, :, evidence[:: -(-len(evidence) // 24)]], 1.8, 1
-            )
+            evidence = a_few(np.flatnonzero((regions == region) & (bands != LINE)))
+            quiet[region] = quiet_groups(spectra[:, :, evidence], _QUIET, 1)
         covariances[band] = group_covariance(spectra[:, :, bins], quiet[region])
-    # A filtered band is so empty that leakage from its neighbours would count as an outlier.
-    floor = 1e-3 * np.median(np.diag(covariances[4] if covariances[4].any() else covariances[0]))
-    return Background(bands, covariances + floor * np.eye(n_dims))
+    usual = covariances[LOW_BETA] if covariances[LOW_BETA].any() else covariances[0]
+    return Background(bands, covariances + _FLOOR * np.median(np.diag(usual)) * np.eye(n_dims))

@@ -8,6 +8,7 @@ from .filters import dilate
 # A 16-bit file leaves rounding noise of up to about 1e-6 of the signal's power in directions
 # that were empty; sensor noise fills real directions to 1e-4 and more.
 RANK_TOLERANCE = 1e-5
+MAD = 0.6745  # the median size of a normal variable, in deviations
 _ENOUGH = 50  # samples per dimension for a covariance
 
 
@@ -41,6 +42,11 @@ def energy(x: Array, axis: int = 0) -> Array:
     """Sum squares along an axis."""
     axes = list(range(x.ndim))
     return np.einsum(x, axes, x, axes, [k for k in axes if k != axis % x.ndim])
+
+
+def unit_rows(rows: Array) -> Array:
+    """Scale to unit length along the last axis."""
+    return rows / (np.linalg.norm(rows, axis=-1, keepdims=True) + 1e-300)
 
 
 def quantile(x: Array, share: float) -> Array:

@@ -8,12 +8,12 @@ from scipy.linalg import block_diag
 
 from .._log import logger, warn
 from .._typing import Array
+from ..dsp import glitches as faults
 from ..dsp.filters import RESTORE_REACH, interpolate
 from ..dsp.linalg import in_basis, unmixing
 from ..methods.eyes import estimate as ocular
 from ..methods.eyes.sites import EyeSites
 from ..methods.eyes.stack import EyeStack
-from ..methods.gaps import faults
 from ..signals.blocks import Block
 from .cleaner import Cleaner, Edit, Kernel, Layout, subtracted, unchanged
 from .parameters import POSITIVE, Rule, fill_doc, one_of, whole
@@ -103,7 +103,7 @@ class GEVDOcularRemover(Referenced, Cleaner):
 
     def _obstacle(self, sample: Sample, curves: Any = None) -> str | None:
         given = self._curves(curves) is not None or sample.leads(self._leads(sample.recording))
-        return None if given else EyeSites(sample).obstacle()
+        return None if given else EyeSites(sample.positions).obstacle()
 
     def _fit(self, sample: Sample, reference: Any = None) -> None:
         if obstacle := self._obstacle(sample, reference):
@@ -200,7 +200,7 @@ class GEVDOcularRemover(Referenced, Cleaner):
 
             return null
         levels = self.level_ / np.abs(fields).max(0)
-        model = ocular.OcularModel(
+        model = ocular.OcularFilter(
             patterns, self.weights_, covariances, levels, self.sfreq_ / factor
         )
 

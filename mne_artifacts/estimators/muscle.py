@@ -39,8 +39,8 @@ class MuscleRemover(FramewiseCleaner):
     _model_reach = muscle.REACH
 
     def _obstacle(self, sample: Sample) -> str | None:
-        if sample.sfreq < muscle.MIN_SFREQ:
-            return f"a rate of {sample.sfreq:g} Hz is below the {muscle.MIN_SFREQ:g} Hz needed"
+        if sample.sfreq < muscle.LIMITS.sfreq:
+            return f"a rate of {sample.sfreq:g} Hz is below the {muscle.LIMITS.sfreq:g} Hz needed"
         return None
 
     def _fit(self, sample: Sample) -> None:
@@ -51,4 +51,4 @@ class MuscleRemover(FramewiseCleaner):
         super()._fit(sample)
 
     def _model(self, background: Background, layout: Layout) -> FrameModel:
-        return muscle.MuscleModel(background, self.sfreq_, layout.basis, self.level_)
+        return muscle.MuscleFilter(background, self.sfreq_, layout.basis, self.level_)

@@ -8,9 +8,10 @@ from scipy.linalg import null_space
 
 from .._log import warn
 from .._typing import Array
+from ..dsp import runs
 from ..dsp.filters import DRIFT_REACH, dilate, highpass, samples
 from ..dsp.linalg import in_basis
-from ..methods.eyes.search import Rest
+from ..dsp.rest import Rest
 from ..methods.gaps import faults
 from ..methods.gaps import filling as gaps
 from ..signals.blocks import Block, BlockReader
@@ -200,7 +201,7 @@ class Repairer(Cleaner):
 
         def repair(block: Block) -> Edit:
             missing = _missing(block)
-            x = given = gaps.bridge(block.data, missing) if missing.any() else block.data
+            x = given = runs.bridge(block.data, missing) if missing.any() else block.data
             found = self._detect(block.holding(x), layout, self.sfreq_) & ~missing
             if not (faulty := missing | found).any():
                 return Edit(block.data)
@@ -217,7 +218,7 @@ class Repairer(Cleaner):
                     gaps.keep_dependencies(x, plain & ~lost, null)
                     # Values that the other channels dictate come back as they were.
                     differs = ~(np.abs(x - block.data) < 1e-3 * self.level_)
-                    lost |= plain & ~gaps.runs_touching(plain, differs)
+                    lost |= plain & ~runs.runs_touching(plain, differs)
             finite = np.isfinite(block.data)
             done = faulty & ~lost | (spread.any(0) & (x != block.data))
             # Scattered single samples are reported as one stretch.
@@ -233,7 +234,7 @@ class Repairer(Cleaner):
             return np.zeros_like(found)
         broken = np.abs(gaps.violation(x, faulty, null)).max(0) > 0.05 * self.level_
         dependent = np.linalg.norm(null, axis=1, keepdims=True) > 0.02
-        return dependent & ~gaps.runs_touching(found, found & broken)
+        return dependent & ~runs.runs_touching(found, found & broken)
 
     def _review(self, recording: Recording, survey: Survey, marks: list[Mark]) -> list[Mark]:
         if "flat" in self._kinds():
@@ -274,5 +275,5 @@ def _missing(block: Block) -> Array:
 def _bridged(sample: Sample, masks: list[Array]) -> Sample:
     pairs = zip(sample.blocks, masks, strict=True)
     return sample.holding(
-        [gaps.bridge(b.data, mask) if mask.any() else b.data for b, mask in pairs]
+        [runs.bridge(b.data, mask) if mask.any() else b.data for b, mask in pairs]
     )

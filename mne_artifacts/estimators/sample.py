@@ -9,9 +9,9 @@ import numpy as np
 from .._typing import Array, Span
 from ..dsp.filters import DRIFT_REACH, decimate, highpass, keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
+from ..dsp.glitches import Norms, usual
 from ..dsp.linalg import quantile, subspace
 from ..dsp.mains import find_mains, spectrum, without_mains
-from ..methods.gaps.faults import Norms, usual
 from ..signals.blocks import Block
 from ..signals.recording import Recording
 from ..signals.spans import split, total

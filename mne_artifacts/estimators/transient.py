@@ -8,7 +8,7 @@ from .._typing import Array
 from ..dsp.filters import RESTORE_REACH
 from ..dsp.frames import Background
 from ..dsp.linalg import in_basis, span
-from ..methods.transients import fields as transients
+from ..methods.transients import estimate as transients
 from ..signals.head import cortical_fields
 from .cleaner import Layout
 from .framewise import FrameModel, FramewiseCleaner
@@ -59,7 +59,7 @@ class TransientRemover(FramewiseCleaner):
 
     def _model(self, background: Background, layout: Layout) -> FrameModel:
         spared = span(layout.basis.T @ self.spared_[:, layout.rows].T)
-        return transients.TransientModel(
+        return transients.TransientFilter(
             background,
             self.sfreq_,
             layout.basis,

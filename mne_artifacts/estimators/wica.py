@@ -120,7 +120,7 @@ class WICARemover(Cleaner):
 
     def _fit(self, sample: Sample) -> None:
         x, size = np.hstack(sample.steady), samples(self.frame_duration, sample.sfreq)
-        n_blocks = wica.N_BLOCKS * int(np.clip(x.shape[1] // size, 1, _FIT_FRAMES))
+        n_blocks = 10 * int(np.clip(x.shape[1] // size, 1, _FIT_FRAMES))
         filters, patterns = (found[0] for found in wica.separate(x[None], n_blocks))
         sources = filters @ x[:, : _FIT_FRAMES * size]
         levels = wavelets.decompose(sources, self.wavelet, wavelets.depth(sample.sfreq))

@@ -1,33 +1,83 @@
 """Find muscle bursts at high frequencies and follow their fields down through the lower bands."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
 from .._typing import Array
-from ..dsp.frames import LINE, Background, Frames, band_slices, frequencies
+from ..dsp.frames import GAMMA, HIGH_BETA, LINE, Background, Frames, a_few, band_slices, frequencies
 from ..dsp.linalg import energy, whitener
 
 REACH = 1.5  # seconds
-MIN_SFREQ = 80.0  # Hz; below it too little of the evidence band is left
-_FAST = (24.0, 120.0)  # Hz, the evidence band
-_FAST_IF_FILTERED = 16.0  # Hz, where it starts in data that were low-passed near 30 Hz
-_LOWEST = 4.0  # Hz; nothing is taken below
-_MAX_FIELDS = 8
-_MIN_EXCESS, _FIELD_EXCESS = 3.0, 1.7  # whitened power of a burst and of each field, over chance
-_MIN_SIZE = 0.7  # rms on the strongest channel, in background amplitudes
-_MIN_WIDTH = 10.0  # Hz; beta and gamma bursts are narrower
-_MIN_DURATION = 0.08  # seconds; epileptiform spikes are briefer
 
 
-class MuscleModel:
+class Limits(NamedTuple):
+    """An excess is a whitened power, over the largest that chance gives."""
+
+    sfreq: float = 80.0  # Hz; below it too little of the evidence band is left
+    fast: tuple[float, float] = (24.0, 120.0)  # Hz; the evidence band, above most brain rhythms
+    fast_if_filtered: float = 16.0  # Hz; where it starts in data that were low-passed near 30 Hz
+    filtered: float = 0.15  # resting gamma over beta, below which they were
+    excess: float = 3.0  # of a burst's strongest field
+    field_excess: float = 1.7  # of each further one
+    screen: float = 0.6  # share of `excess` that a few coefficients must show, as they are noisy
+    size: float = 0.7  # background amplitudes, rms on the strongest channel; less does no harm
+    width: float = 10.0  # Hz; beta and gamma bursts are narrower
+    width_step: float = 4.0  # Hz over which power is pooled to measure that
+    duration: float = 0.08  # seconds; epileptiform spikes are briefer
+    fields: int = 8  # the most per frame: a few muscles with a few units each
+    lowest: float = 4.0  # Hz; muscle has next to no power below
+    knee: float = 20.0  # Hz below which its power falls with the square of the frequency
+    ceiling: float = 10.0  # its largest density in any band, over that in the evidence band
+
+
+LIMITS = Limits()
+
+
+def evidence_bins(background: Background, freqs: Array, limits: Limits = LIMITS) -> Array:
+    """Tell which coefficients show whether there is a burst."""
+    beta, gamma = np.trace(background.covariances[[HIGH_BETA, GAMMA]], axis1=1, axis2=2)
+    lowest = limits.fast[0] if gamma > limits.filtered * beta else limits.fast_if_filtered
+    return (freqs >= lowest) & (freqs < limits.fast[1]) & (background.bands != LINE)
+
+
+def is_noise_like(spectra: Array, sfreq: float, limits: Limits = LIMITS) -> Array:
+    """Tell which frames' spectra are spread out in both frequency and time."""
+    size = spectra.shape[-1]
+    edges = np.arange(0, size, max(1, round(2 * limits.width_step * size / sfreq)))
+    width = limits.width_step * _extent(np.add.reduceat(spectra**2, edges, axis=-1))
+    duration = 3 * _extent(fft.idct(spectra) ** 2) / sfreq  # 3: Gaussian kurtosis
+    return (width > limits.width) & (duration > limits.duration)
+
+
+def _extent(power: Array) -> Array:
+    """Return over how many entries of the last axis a power is effectively spread."""
+    return power.sum(-1) ** 2 / (energy(power, -1) + 1e-300)
+
+
+def band_sources(spectra: Array, fields: Array, precision: Array, ceiling: float) -> Array:
+    """Apply the Wiener filter for `fields`, (n_frames, n_dims, n_fields), to one band.
+
+    The burst's density here, relative to the evidence band, is measured. Whatever exceeds
+    `ceiling` is brain.
+    """
+    weighted = fields.swapaxes(1, 2) @ precision
+    snr, axes = np.linalg.eigh(weighted @ fields)
+    snr = np.maximum(snr, 1e-9)
+    seen = axes.swapaxes(1, 2) @ weighted @ spectra
+    excess = (energy(seen, 2) / seen.shape[2] / snr).sum(1) - fields.any(1).sum(1)
+    density = np.clip(excess / snr.sum(1), 0, ceiling)[:, None]
+    return axes @ (seen * (density / (1 + density * snr))[..., None])
+
+
+class MuscleFilter:
     """Works in `basis`, of shape (n_channels, n_dims)."""
 
     def __init__(self, background: Background, sfreq: float, basis: Array, level: float):
         self.bands, self.basis, self.level, self.sfreq = background.bands, basis, level, sfreq
         self.freqs = frequencies(len(self.bands), sfreq)
-        beta, gamma = np.trace(background.covariances[5:7], axis1=1, axis2=2)
-        lowest = _FAST[0] if gamma > 0.15 * beta else _FAST_IF_FILTERED
-        fast = (self.freqs >= lowest) & (self.freqs < _FAST[1]) & (self.bands != LINE)
+        fast = evidence_bins(background, self.freqs)
         self.fast, rest = np.flatnonzero(fast), background.pooled(fast)
         self.chance = (1 + np.sqrt(len(rest) / len(self.fast))) ** 2
         self.white = whitener(rest)
@@ -36,57 +86,37 @@ class MuscleModel:
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
         """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
-        # Bursts are broadband, so a few coefficients rule out most frames.
-        some = self.fast[:: -(-len(self.fast) // 24)]
-        excess = energy(self.white @ frames.coefficients(some), 2).sum(1) / len(some) - len(
-            self.white
-        )
-        which = np.flatnonzero(excess > 0.6 * _MIN_EXCESS * self.chance)
-        local = frames.spectra(which)
-        found, fields = self._fields(local.take(self.fast, axis=2), threshold)
-        which, local, used = which[found], local[found], fields.any(1).sum(1)
+        which = self._suspects(frames)
+        spectra = frames.spectra(which)
+        found, fields = self._fields(spectra.take(self.fast, axis=2), threshold)
+        which, spectra = which[found], spectra[found]
         sources = np.zeros((len(which), fields.shape[2], len(self.bands)))
         for band, bins in band_slices(self.bands) if len(which) else ():
-            if self.freqs[bins].max() < _LOWEST:
-                continue
-            weighted = fields.swapaxes(1, 2) @ self.precisions[band]
-            snr, axes = np.linalg.eigh(weighted @ fields)
-            snr = np.maximum(snr, 1e-9)
-            seen = axes.swapaxes(1, 2) @ weighted @ local[..., bins]
-            # The burst's density here relative to the evidence band. Muscle spectra fall
-            # towards low frequencies, so whatever exceeds that slope there is brain.
-            excess = (energy(seen, 2) / seen.shape[2] / snr).sum(1) - used
-            ceiling = min((self.freqs[bins].max() / 20) ** 2, 10)
-            share = np.clip(excess / snr.sum(1), 0, ceiling)[:, None]
-            sources[..., bins] = axes @ (seen * (share / (1 + share * snr))[..., None])
+            if (top := self.freqs[bins].max()) >= LIMITS.lowest:
+                ceiling = min((top / LIMITS.knee) ** 2, LIMITS.ceiling)
+                precision = self.precisions[band]
+                sources[..., bins] = band_sources(spectra[..., bins], fields, precision, ceiling)
         return which, fields @ sources
+
+    def _suspects(self, frames: Frames) -> Array:
+        """Return the frames worth a closer look. Bursts are broadband, so a few bins tell."""
+        some = a_few(self.fast)
+        power = energy(self.white @ frames.coefficients(some), 2).sum(1) / len(some)
+        return np.flatnonzero(power - len(self.white) > LIMITS.screen * LIMITS.excess * self.chance)
 
     def _fields(self, fast: Array, threshold: float) -> tuple[Array, Array]:
         """Return the frames with a burst and its fields, each scaled by its amplitude."""
         n_bins, chance = len(self.fast), self.chance
-        needed = (_MIN_SIZE * threshold * self.level) ** 2 * len(self.bands)
+        needed = (LIMITS.size * threshold * self.level) ** 2 * len(self.bands)
         which = np.flatnonzero(energy(self.basis @ fast, 2).max(1) > needed)
-        z = self.white @ fast[which]
-        values, vectors = np.linalg.eigh(z @ z.swapaxes(1, 2) / n_bins)
-        values, vectors = values[:, -_MAX_FIELDS:], vectors[:, :, -_MAX_FIELDS:]
-        muscular = (values > _FIELD_EXCESS * chance) & self._noise_like(vectors.swapaxes(1, 2) @ z)
+        whitened = self.white @ fast[which]
+        values, vectors = np.linalg.eigh(whitened @ whitened.swapaxes(1, 2) / n_bins)
+        values, vectors = values[:, -LIMITS.fields :], vectors[:, :, -LIMITS.fields :]
+        spectra = np.zeros((*values.shape, len(self.bands)))
+        spectra[..., self.fast] = vectors.swapaxes(1, 2) @ whitened
+        muscular = (values > LIMITS.field_excess * chance) & is_noise_like(spectra, self.sfreq)
         power = np.where(muscular, values - 1, 0)
         fields = self.colour @ vectors * np.sqrt(power)[:, None]
         loudest = energy(self.basis @ fields, 2).max(1) * n_bins
-        found = (power.max(1) > _MIN_EXCESS * chance) & (loudest > needed)
+        found = (power.max(1) > LIMITS.excess * chance) & (loudest > needed)
         return which[found], fields[found]
-
-    def _noise_like(self, coefficients: Array) -> Array:
-        """Tell which components are spread out in both frequency and time."""
-        size = len(self.bands)
-        spectrum = np.zeros((*coefficients.shape[:2], size))
-        spectrum[..., self.fast] = coefficients
-        per_4_hz = np.arange(0, size, max(1, round(8 * size / self.sfreq)))
-        width = 4 * _extent(np.add.reduceat(spectrum**2, per_4_hz, axis=2))
-        duration = 3 * _extent(fft.idct(spectrum) ** 2) / self.sfreq  # 3: Gaussian kurtosis
-        return (width > _MIN_WIDTH) & (duration > _MIN_DURATION)
-
-
-def _extent(power: Array) -> Array:
-    """Return over how many entries of the last axis a power is effectively spread."""
-    return power.sum(-1) ** 2 / (energy(power, -1) + 1e-300)

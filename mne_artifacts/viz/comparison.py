@@ -10,10 +10,10 @@ from scipy import signal
 from .._typing import Array, Span
 from ..dsp.filters import highpass, samples
 from ..dsp.linalg import energy
+from ..dsp.runs import bridge
 from ..estimators.chain import Run
 from ..estimators.cleaner import altered_share
 from ..estimators.sample import spread_over
-from ..methods.gaps.filling import bridge
 from ..signals.containers import unwrap
 from ..signals.recording import Recording
 from ..signals.spans import merge, split, total

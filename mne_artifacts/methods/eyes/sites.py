@@ -3,37 +3,42 @@
 import numpy as np
 
 from ..._typing import Array
-from ...estimators.sample import Sample
 from ...signals.head import eye_distance
+from .limits import LIMITS
 
-_NEAR, _FAR = 0.056, 0.085  # metres from an eye: Fp1, Fpz, AF7 and F7 are near, Fz and T7 far
-_MID_FRONTAL = 0.107  # the distance of Fz
-_AT_LEAD = 0.7  # the field at an eye channel over its peak on the scalp
-_NARROW = 0.4  # the share of channels above half the peak
-_MIN_SIZE, _MIN_CORRECTION = 2.0, 0.5  # background amplitudes
-_NO_EVOKED_SIZE = 4.0  # a blink-locked average this large is no brain response, whatever its field
-_STEEP, _STEEP_CORRECTION = 1.3, 0.8  # the field near the eyes over the field far from them
+
+def is_one_electrode(near: Array, share: float = LIMITS.both_eyes) -> bool:
+    """Tell whether values near the eyes are those of one electrode that pops again and again."""
+    sizes = np.sort(np.abs(near))
+    return len(sizes) > 1 and bool(sizes[-2] < share * sizes[-1])
+
+
+def is_sideways(near: Array, share: float = LIMITS.glance) -> bool:
+    """Tell whether values near the eyes have the opposite signs of a glance."""
+    return bool(min(near.max(), -near.min()) > share * np.abs(near).max())
+
+
+def is_narrow(field: Array, share: float = LIMITS.narrow) -> bool:
+    """Tell whether few channels reach half of a field's peak."""
+    return bool(np.mean(np.abs(field) > np.abs(field).max() / 2) <= share)
 
 
 class EyeSites:
-    """The channels of a sample, seen from the eyes."""
+    """Electrodes seen from the eyes. `positions` are head coordinates, NaN where unknown."""
 
-    def __init__(self, sample: Sample):
-        self.sample, self.count = sample, len(sample.names)
-        self.positions = sample.positions
-        self.distance = eye_distance(self.positions)
+    def __init__(self, positions: Array):
+        self.positions, self.distance = positions, eye_distance(positions)
         self.placed = bool(np.isfinite(self.distance).any())
-        # Sparse caps may come no closer than F3 or AFz.
-        self.near = self.distance < _NEAR
-        if not self.near.any():
-            self.near = self.distance < _FAR
-        self.far = self.distance >= _FAR
+        self.near = self.distance < LIMITS.near
+        if not self.near.any():  # sparse caps may come no closer than F3 or AFz
+            self.near = self.distance < LIMITS.far
+        self.far = self.distance >= LIMITS.far
 
     def obstacle(self) -> str | None:
         """Return why the eyes cannot be found from these channels alone, if so."""
         if self.placed and not self.near.any():
             return "there is no EOG or frontal channel"
-        if not self.placed and self.count < 4:
+        if not self.placed and len(self.positions) < LIMITS.unplaced_channels:
             return "there is no EOG channel, and too few unnamed ones to tell eyes from brain"
         return None
 
@@ -43,49 +48,52 @@ class EyeSites:
             return []
         if not self.placed:
             return [None, None]
-        nearest = self.distance < np.nanmin(self.distance) + 0.01
+        nearest = self.distance < np.nanmin(self.distance) + LIMITS.alike
         vertical = nearest / nearest.sum() - self.far / max(self.far.sum(), 1)
         side = np.where(self.near, self.positions[:, 0], 0.0)
-        if side.min() < -0.01 and side.max() > 0.01:
+        if side.min() < -LIMITS.alike and side.max() > LIMITS.alike:
             return [vertical, side - self.near * side[self.near].mean()]
         return [vertical]
 
-    def rate(self, eeg: Array, leads: Array, correction: bool, trusted: bool) -> float:
-        """Rate a field over the channels and any EOG leads: ocular from 1 up.
+    def rate(self, eeg: Array, leads: Array, trusted: bool) -> float:
+        """Rate a field over the channels and any EOG leads, in background amplitudes.
 
-        K-complexes and evoked responses are large and recur too, but they peak over the
-        brain. A reference that the user chose is `trusted` to be ocular.
+        It is ocular from 1 up. K-complexes and evoked responses are large and recur too, but
+        they peak over the brain. A reference that the user chose is `trusted` to be ocular.
         """
-        far = self.far if self.placed else np.ones(self.count, dtype=bool)
-        relative = eeg - np.median(eeg[far]) if far.sum() >= 3 else eeg
-        size = float(np.abs(np.r_[relative, eeg]).max()) / self.sample.level
-        if correction:
-            steepness = self._steepness(relative, _STEEP_CORRECTION) if self.near.any() else 0.0
-            return max(min(size / _MIN_CORRECTION, steepness), size / _NO_EVOKED_SIZE)
+        relative, size = self._relative(eeg)
         # What is as large at an eye channel as anywhere on the scalp comes from the eyes.
-        at_leads = float(np.abs(leads).max(initial=0)) / self.sample.level
-        steepness = np.inf if trusted else at_leads / (_AT_LEAD * size + 1e-300)
-        if self.near.any() and not self._one_electrode(relative):
-            steepness = max(steepness, self._steepness(relative, self._needed(relative)))
-        elif not self.placed and np.mean(np.abs(relative) > np.abs(relative).max() / 2) <= _NARROW:
-            steepness = np.inf  # with no site known: an ocular field is narrow, a brain field broad
-        return min(max(size, at_leads * (steepness > 1)) / _MIN_SIZE, steepness)
+        at_leads = float(np.abs(leads).max(initial=0))
+        by_leads = np.inf if trusted else at_leads / (LIMITS.at_lead * size + 1e-300)
+        shape = max(by_leads, self._rate_shape(relative))
+        return min(max(size, at_leads * (shape > 1)) / LIMITS.size, shape)
 
-    def _one_electrode(self, field: Array) -> bool:
-        """Tell whether a field is that of a frontal electrode that pops again and again."""
-        near = np.sort(np.abs(field[self.near]))
-        return len(near) > 1 and bool(near[-2] < 0.2 * near[-1])
+    def rate_correction(self, eeg: Array) -> float:
+        """Rate, like `rate`, a field that only adds to the blink's."""
+        relative, size = self._relative(eeg)
+        shape = self._steepness(relative, LIMITS.steep_correction) if self.near.any() else 0.0
+        return max(min(size / LIMITS.correction_size, shape), size / LIMITS.no_evoked_size)
 
-    def _needed(self, field: Array) -> Array | float:
-        """Return the steepness that a field must have towards each far channel."""
-        near = field[self.near]
-        if min(near.max(), -near.min()) > 0.4 * np.abs(near).max():
-            return _STEEP  # opposite signs at the two eyes: a glance
+    def _relative(self, field: Array) -> tuple[Array, float]:
+        """Return a field against the far channels, and its peak in that reference or its own."""
+        far = field[self.far] if self.placed else field
+        relative = field - np.median(far) if len(far) >= LIMITS.far_channels else field
+        return relative, float(np.abs(np.r_[relative, field]).max())
+
+    def _rate_shape(self, field: Array) -> float:
+        if not self.placed:
+            return np.inf if is_narrow(field) else 0.0
+        if not self.near.any() or is_one_electrode(field[self.near]):
+            return 0.0
+        if is_sideways(field[self.near]):
+            return self._steepness(field, LIMITS.steep)
         # A sparse cap may lack the electrode at which a frontal brain wave peaks.
-        return _STEEP * np.clip(self.distance[self.far] / _MID_FRONTAL, 1, 1.5) ** 3
+        beyond = np.clip(self.distance[self.far] / LIMITS.mid_frontal, 1, LIMITS.sparse_cap)
+        return self._steepness(field, LIMITS.steep * beyond**3)
 
     def _steepness(self, field: Array, needed: Array | float) -> float:
-        if self.far.sum() < 3:
+        """Return how a field falls from the eyes to each far channel, over what is needed."""
+        if self.far.sum() < LIMITS.far_channels:
             return np.inf  # a headband's far electrodes, behind the ears, see large blinks
         size = np.abs(field) + 1e-300
         return float(size[self.near].max() / (needed * size[self.far]).max())

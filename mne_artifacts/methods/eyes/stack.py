@@ -12,13 +12,13 @@ from ...dsp.linalg import quantile
 from ...estimators.references import lead_rows
 from ...estimators.sample import Sample, slow_copy
 from ...signals.head import cortical_fields
-from . import estimate as ocular
-from .search import Decomposition, OcularSearch, ranked_components
+from . import estimate
+from .gevd import Decomposition, ranked_components
+from .limits import LIMITS
+from .search import OcularSearch
 from .sites import EyeSites
 
-_EVOKED = 1.5  # power of the cortical fields to block, over that of the resting activity
-_MIN_EPOCHS = 15
-_EVOKED_RADIUS = 0.05  # metres
+_TALL = 0.998  # the quantile that large events reach and glitches do not move
 
 
 def _slowest(pieces: list[Array]) -> list[Array]:
@@ -27,7 +27,7 @@ def _slowest(pieces: list[Array]) -> list[Array]:
 
 def _heights(pieces: list[Array]) -> Array:
     """Return the height of each row's large events, glitches aside."""
-    return quantile(np.abs(np.hstack(pieces)[:, ::2]), 0.998)[:, 0] + 1e-150
+    return quantile(np.abs(np.hstack(pieces)[:, ::2]), _TALL)[:, 0] + 1e-150
 
 
 class EyeStack:
@@ -38,7 +38,7 @@ class EyeStack:
     """
 
     def __init__(self, sample: Sample, names: list[str], curves: list[Array] | None, chosen: bool):
-        self.sample, self.curves, self.sites = sample, curves, EyeSites(sample)
+        self.sample, self.curves, self.sites = sample, curves, EyeSites(sample.positions)
         self.trusted = curves is not None or (chosen and bool(names))
         self.leads = [name for name in names if name not in sample.names]
         self.rows = [[*sample.names, *self.leads].index(name) for name in names]
@@ -68,7 +68,7 @@ class EyeStack:
         """Look for recurring ocular components in the band below 6 Hz."""
         parts, sfreq = _slowest(self.pieces), self.sample.sfreq
         x = np.hstack(parts)
-        width = samples(window, sfreq / self.sample.factor / 2**ocular.SLOW_LEVEL) | 1
+        width = samples(window, sfreq / self.sample.factor / 2**estimate.SLOW_LEVEL) | 1
         seeds: list[Array | None] = list(self.basis[self.rows] @ x)
         if self.curves is not None:
             seeds += list(
@@ -78,19 +78,23 @@ class EyeStack:
             seeds += [
                 None if w is None else w @ self.basis[: len(w)] @ x for w in self.sites.seeds()
             ]
-
-        def judge(pattern: Array, correction: bool) -> float:
-            eeg, leads = np.split(self.basis @ pattern, [len(self.sample.names)])
-            return self.sites.rate(eeg, leads / self.scales, correction, self.trusted)
-
         search = OcularSearch(x, self._induced(parts, x), width, threshold, n_iter)
-        search.run(seeds, judge)
+        search.run(
+            seeds,
+            lambda pattern: self.sites.rate(*self._on_channels(pattern), self.trusted),
+            lambda pattern: self.sites.rate_correction(self._on_channels(pattern)[0]),
+        )
         return search
+
+    def _on_channels(self, pattern: Array) -> tuple[Array, Array]:
+        """Return a pattern's values at the EEG and at the leads, in background amplitudes."""
+        eeg, leads = np.split(self.basis @ pattern / self.sample.level, [len(self.sample.names)])
+        return eeg, leads / self.scales
 
     def _induced(self, parts: list[Array], joined: Array) -> Array:
         """Subtract the average from whole epochs, if there are enough of them."""
         whole = [b.data.shape[1] == self.sample.recording.epoch_size for b in self.sample.blocks]
-        if sum(whole) < _MIN_EPOCHS:
+        if sum(whole) < LIMITS.epochs:
             return joined
         evoked = np.mean(list(compress(parts, whole)), axis=0)
         return np.hstack([x - evoked if full else x for x, full in zip(parts, whole, strict=True)])
@@ -111,10 +115,10 @@ class EyeStack:
     def covariances(self, search: OcularSearch, patterns: Array) -> Array:
         """Return what the filters are to block: per octave, and last in the band of the search."""
         rate, eeg = self.sample.sfreq / self.sample.factor, self.basis[: len(self.sample.names)]
-        octaves = ocular.octave_covariances(self.pieces, rate, patterns)
-        rest = np.array([*octaves, search.rest.without(patterns)])
+        octaves = estimate.octave_covariances(self.pieces, rate, patterns)
+        rest = np.array([*octaves, estimate.calm_covariance(search.rest, patterns)])
         powers = np.trace(rest, axis1=1, axis2=2)[:, None, None]
         # Evoked responses are too small to show at rest, yet must not pass. Nor must a change
         # of field within the blink, which a sharp filter would amplify.
-        evoked = eeg.T @ cortical_fields(self.sample.positions, _EVOKED_RADIUS) @ eeg
-        return rest + powers * (_EVOKED * evoked + search.variation / powers[-1])
+        evoked = eeg.T @ cortical_fields(self.sample.positions, LIMITS.evoked_radius) @ eeg
+        return rest + powers * (LIMITS.evoked * evoked + search.variation / powers[-1])

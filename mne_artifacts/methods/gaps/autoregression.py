@@ -6,10 +6,11 @@ from scipy.linalg import solveh_banded
 from ..._typing import Array
 from ...dsp.filters import dilate
 from ...dsp.linalg import energy, whitener
+from .limits import LIMITS
 
 _ROWS_PER_PARAMETER, _MIN_ROWS = 12, 4000
-_ROUNDS = 6
-_UNCERTAIN = 0.05  # ridge per share of filled values, in units of the power of a step
+_ROUNDS, _WINDOW = 6, 1024  # of filling and fitting in turn; samples filled at a time
+_RIDGE, _SHORT_RIDGE = 1e-7, 0.02  # in powers of a step: always, and with a row per parameter
 
 
 def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> Array:
@@ -26,12 +27,15 @@ def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> A
     if not rows.size:
         return np.eye(size)
     power = energy(rows)
-    rows *= np.maximum(power / (4 * np.median(power) + 1e-300), 1) ** -0.5  # tame artifacts
+    rows *= (
+        np.maximum(power / (LIMITS.loud * np.median(power) + 1e-300), 1) ** -0.5
+    )  # tame artifacts
     covariance = rows @ rows.T / rows.shape[1]
     # A short recording gets a ridge on the scale of its sample-to-sample changes.
     n = len(pieces[0])
     step = np.mean((rows[:n] - rows[n : 2 * n]) ** 2)
-    return covariance + step * (1e-7 + 0.02 * (size / rows.shape[1]) ** 2 + 1e-300) * np.eye(size)
+    ridge = _RIDGE + _SHORT_RIDGE * (size / rows.shape[1]) ** 2
+    return covariance + step * ridge * np.eye(size)
 
 
 class Autoregression:
@@ -96,25 +100,24 @@ def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
     n = len(pieces[0])
     whole = [~dilate(np.any(mask, axis=0), order) for mask in masks]
     share = sum(w.sum() for w in whole) / sum(len(w) for w in whole)
-    if share > 0.5 or sum(w.sum() for w in whole) > _ROWS_PER_PARAMETER * n * order:
+    if share > LIMITS.whole or sum(w.sum() for w in whole) > _ROWS_PER_PARAMETER * n * order:
         return lagged_covariance(pieces, whole, order)
     windows: list[tuple[Array, Array]] = []
     budget = max(_MIN_ROWS, _ROWS_PER_PARAMETER * n * order)
     for x, mask in zip(pieces, masks, strict=True):
-        for start in range(0, x.shape[1], 1024):
+        for start in range(0, x.shape[1], _WINDOW):
             if sum(w.shape[1] for w, _ in windows) < budget:
-                windows.append((x[:, start : start + 1024], mask[:, start : start + 1024]))
-    filled, usable = [x for x, _ in windows], [mask.mean(0) < 0.9 for _, mask in windows]
+                windows.append((x[:, start : start + _WINDOW], mask[:, start : start + _WINDOW]))
+    filled, usable = (
+        [x for x, _ in windows],
+        [mask.mean(0) < LIMITS.mostly_filled for _, mask in windows],
+    )
+    ridge = LIMITS.uncertain * np.mean([mask.mean() for _, mask in windows])
     for _ in range(_ROUNDS):
         # Filled values fit the model too well; the ridge stands in for their uncertainty.
         covariance = lagged_covariance(filled, usable, order)
         step = np.trace(covariance[:n, :n] - covariance[:n, n : 2 * n]) / n
-        covariance += (
-            _UNCERTAIN
-            * np.mean([mask.mean() for _, mask in windows])
-            * abs(step)
-            * np.eye(len(covariance))
-        )
+        covariance += ridge * abs(step) * np.eye(len(covariance))
         model = Autoregression(covariance, n)
         filled = [model.fill(x, mask) for x, mask in windows]
     return covariance

@@ -7,48 +7,18 @@ from scipy import ndimage
 
 from ..._typing import Array
 from ...dsp.filters import highpass
-
-MAX_BLACKOUT = 0.1  # seconds that can be bridged with (nearly) all channels missing
-_ALONG_ROWS = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
+from ...dsp.runs import ALONG_ROWS, bridge, label_runs, run_lengths
+from .limits import LIMITS
 
 # Takes zero-mean data with a first guess in the gaps, their mask and a projector (or None),
 # and returns the data with the gaps filled. See `directions` for the projector.
 Solver = Callable[[Array, Array, Array | None], Array]
 
 
-def label_runs(mask: Array) -> Array:
-    """Number the true runs of each row from 1 on."""
-    return ndimage.label(mask, _ALONG_ROWS)[0]
-
-
-def run_lengths(mask: Array) -> Array:
-    """Return for each true value the length of its run, else 0."""
-    lengths, rows = np.zeros(mask.shape, dtype=int), mask.any(1)
-    if rows.any():
-        labels = label_runs(mask[rows])
-        lengths[rows] = np.bincount(labels.ravel())[labels] * mask[rows]
-    return lengths
-
-
-def runs_touching(mask: Array, seeds: Array) -> Array:
-    """Return the runs of `mask` that hold a seed."""
-    labels = label_runs(mask)
-    return np.isin(labels, labels[seeds & mask]) & mask
-
-
-def bridge(x: Array, mask: Array) -> Array:
-    """Return a copy with straight lines through the gaps."""
-    out, times = x.copy(), np.arange(x.shape[1])
-    for row in np.flatnonzero(mask.any(1)):
-        gap = mask[row]
-        out[row, gap] = 0.0 if gap.all() else np.interp(times[gap], times[~gap], x[row, ~gap])
-    return out
-
-
 def beyond_repair(mask: Array, max_gap: int, sfreq: float) -> Array:
     """Return the gaps that are too long, or that leave too few channels to go by."""
-    blackout = (~mask).sum(0, keepdims=True) < len(mask) / 4
-    long = run_lengths(blackout) > max(MAX_BLACKOUT * sfreq, 1)
+    blackout = (~mask).sum(0, keepdims=True) < LIMITS.intact * len(mask)
+    long = run_lengths(blackout) > max(LIMITS.blackout * sfreq, 1)
     return mask & (long | (run_lengths(mask) > max_gap) | mask.all(1, keepdims=True))
 
 
@@ -80,11 +50,11 @@ def violation(x: Array, mask: Array, null: Array) -> Array:
 
 def keep_dependencies(x: Array, mask: Array, null: Array) -> None:
     """Move the filled values, in place and as little as possible, until the dependencies hold."""
-    residue = violation(x, mask, null)
+    residue, least = violation(x, mask, null), LIMITS.dependent
     for rows, times in _by_pattern(mask):
         # A channel that barely takes part in a dependency must not be made to answer for it.
         left, values, right = np.linalg.svd(null[rows], full_matrices=False)
-        inverse = (left * np.where(values > 0.02, 1 / np.maximum(values, 0.02), 0)) @ right
+        inverse = (left * np.where(values > least, 1 / np.maximum(values, least), 0)) @ right
         x[np.ix_(rows, times)] -= inverse @ residue[:, times]
 
 
@@ -119,7 +89,7 @@ def fill(
     return guess + change / np.maximum(weight, 1e-300)
 
 
-def joined(solve: Solver, decay: float, shortest: int = 8) -> Solver:
+def joined(solve: Solver, decay: float, shortest: int = LIMITS.joined) -> Solver:
     """Make a solver's fills meet their neighbours.
 
     Longer gaps are solved one sample wider. The error at those two known samples is then
@@ -130,7 +100,7 @@ def joined(solve: Solver, decay: float, shortest: int = 8) -> Solver:
         long = run_lengths(mask) >= shortest
         if projector is not None or not long.any():
             return solve(x, mask, projector)
-        wide = mask | ndimage.binary_dilation(long, _ALONG_ROWS)
+        wide = mask | ndimage.binary_dilation(long, ALONG_ROWS)
         filled = solve(x, wide, None)
         error = x - filled
         for rows, times in ndimage.find_objects(label_runs(long)):

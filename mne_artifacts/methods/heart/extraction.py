@@ -6,10 +6,11 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import soft_gate
-from ..eyes.search import relative_power
+from ...dsp.rest import relative_power
+from .limits import LIMITS, Limits
 
 _N_BLOCKS = 48
-_STRAYED = 0.8  # the correlation with the least-squares source below which it is another source
+_SHIFTS, _PARTS = range(2, 16), 17  # moves of the curves, in parts of their length
 
 
 class Extraction(NamedTuple):
@@ -37,19 +38,20 @@ def extract(z: Array, reference: Array, weight: float, max_iter: int, tol: float
         new = np.sign(push @ direction) * push + 2 * weight * pull
         new /= np.linalg.norm(new)
         moved, direction = np.linalg.norm(new - direction), new
-        if direction @ closest < _STRAYED:
+        if direction @ closest < LIMITS.strayed:
             return Extraction(closest, step, True)
         if moved < tol:
             return Extraction(direction, step, True)
     return Extraction(direction, max_iter, False)
 
 
-def event_curve(channel: Array, sfreq: float) -> Array:
+def event_curve(channel: Array, sfreq: float, least: float = LIMITS.event) -> Array:
     """Return a channel's large events, with zeros in place of the brain activity between them."""
-    return channel * soft_gate(relative_power(channel, 0.2 * sfreq) > 9, 0.2 * sfreq)
+    width = LIMITS.event_time * sfreq
+    return channel * soft_gate(relative_power(channel, width) > least**2, width)
 
 
-def is_shared(z: Array, curves: Array, white: Array) -> bool:
+def is_shared(z: Array, curves: Array, white: Array, limits: Limits = LIMITS) -> bool:
     """Tell whether data, whitened by `white`, and white curves share more than chance gives.
 
     Neighbouring samples are not independent, so both tests work on blocks. A steady artifact
@@ -64,8 +66,10 @@ def is_shared(z: Array, curves: Array, white: Array) -> bool:
     fields = (white @ (left @ right.swapaxes(1, 2))).reshape(count, -1)
     likeness = fields @ fields.T
     np.fill_diagonal(likeness, 0)
-    if likeness.sum() > 7 * np.sqrt(2 * (likeness**2).sum()):
+    if likeness.sum() > limits.steady * np.sqrt(2 * (likeness**2).sum()):
         return True
-    shifts = [z.shape[1] * k // 17 for k in range(2, 16)]
+    shifts = [z.shape[1] * k // _PARTS for k in _SHIFTS]
     chance = np.mean([((white @ (z @ np.roll(curves, shift, 1).T)) ** 2).sum() for shift in shifts])
-    return bool((fields.sum(0) ** 2).sum() > (6 + 30 / fields.shape[1]) * chance)
+    return bool(
+        (fields.sum(0) ** 2).sum() > (limits.rare[0] + limits.rare[1] / fields.shape[1]) * chance
+    )

@@ -6,15 +6,14 @@ from ..._typing import Array
 from ...dsp.filters import dilate, mirror, samples, smooth
 from ...dsp.linalg import energy, whitener, wiener_gain
 from .extraction import is_shared
+from .limits import LIMITS
 
-_STEP = 0.004  # seconds between lags
 _THIN = 5  # every so many samples are enough to weigh a stretch
-_MIN_EXCESS = 8.0  # of a component's power over the largest that chance gives
 
 
 def _split(lead: Array, sfreq: float) -> tuple[Array, Array]:
     """Return a lead's sharp part and that part's local power."""
-    width = max(3, 0.02 * sfreq)
+    width = max(3, LIMITS.sharp_time * sfreq)
     sharp = lead - smooth(smooth(lead, width), width)
     return sharp, smooth(sharp**2, width)
 
@@ -31,22 +30,35 @@ def features(lead: Array, sfreq: float, max_lag: float, levels: Array) -> Array:
     The heart's dipole turns during a beat, so each electrode sees another waveform. Whatever
     dwarfs the usual beat is a fault of the lead and must not be copied into the EEG.
     """
-    lead = np.where(dilate(np.abs(lead) > 4 * levels[1], 0.1 * sfreq), 0.0, lead)
-    step, count = samples(_STEP, sfreq), round(max_lag / _STEP)
+    noise, beat = levels
+    lead = np.where(
+        dilate(np.abs(lead) > LIMITS.fault * beat, LIMITS.fault_time * sfreq), 0.0, lead
+    )
+    step, count = samples(LIMITS.lag_step, sfreq), round(max_lag / LIMITS.lag_step)
     if step > 2:
         lead = smooth(lead, step)
     sharp, power = _split(lead, sfreq)
     padded = mirror(
-        np.array([lead, sharp * wiener_gain(power, 1.5 * levels[0])]), count * step, count * step
+        np.array([lead, sharp * wiener_gain(power, LIMITS.sharp_over * noise)]),
+        count * step,
+        count * step,
     )
     lagged = np.lib.stride_tricks.sliding_window_view(padded, len(lead), axis=1)[:, ::step]
     return np.vstack([lagged[0], lagged[1, 1:-1]])
 
 
 def _flattened(x: Array, lag: int) -> Array:
-    out = -0.8 * x[:, :-lag:lag]
+    out = -LIMITS.flatten * x[:, :-lag:lag]
     out += x[:, lag::lag]
     return out
+
+
+def _calm_weights(x: Array, rate: float, loud: float = LIMITS.loud) -> Array:
+    """Return a weight per sample, below 1 in seconds that hold other artifacts."""
+    some = np.ascontiguousarray(x[:, ::_THIN])
+    power = smooth(energy(whitener(some @ some.T) @ some), rate / _THIN)
+    weight = np.maximum(power / (loud * np.median(power) + 1e-300), 1) ** -0.5
+    return np.repeat(weight, _THIN)[: x.shape[1]]
 
 
 def fit_regression(x: Array, regressors: Array, sfreq: float) -> Array:
@@ -55,14 +67,11 @@ def fit_regression(x: Array, regressors: Array, sfreq: float) -> Array:
     Both sides are first differenced in part, which flattens the EEG's spectrum, and stretches
     with other artifacts are weighted down. All zeros if the lead is absent from the data.
     """
-    lag = samples(_STEP, sfreq)
+    lag = samples(LIMITS.lag_step, sfreq)
     if x.shape[1] <= 4 * (lag + len(regressors)):
         return np.zeros((len(x), len(regressors)))
     x, regressors = (_flattened(v, lag) for v in (x, regressors))
-    some = np.ascontiguousarray(x[:, ::_THIN])
-    power = smooth(energy(whitener(some @ some.T) @ some), sfreq / lag / _THIN)
-    weight = np.maximum(power / (2 * np.median(power) + 1e-300), 1) ** -0.5
-    weight = np.repeat(weight, _THIN)[: x.shape[1]]
+    weight = _calm_weights(x, sfreq / lag)
     x *= weight
     regressors *= weight
     gram = regressors @ regressors.T
@@ -72,7 +81,7 @@ def fit_regression(x: Array, regressors: Array, sfreq: float) -> Array:
     residual = total - coefficients @ coefficients.T + 1e-8 * np.trace(total) * np.eye(len(x))
     _, values, axes = np.linalg.svd(whitener(residual) @ coefficients, full_matrices=False)
     chance = (np.sqrt(len(x)) + np.sqrt(len(gram))) ** 2 / x.shape[1]
-    gain = wiener_gain(values**2, _MIN_EXCESS * chance)
+    gain = wiener_gain(values**2, LIMITS.excess * chance)
     if gain.any() and not is_shared(x, regressors, whitener(total)):
         gain[:] = 0
     return (coefficients @ axes.T * gain) @ axes @ white

@@ -9,12 +9,9 @@ from ..._typing import Array
 from ...dsp.filters import dilate, soft_gate
 from . import wavelets
 from .bgsep import bgsep, block_covariances
+from .limits import LIMITS
 
-N_BLOCKS = 10  # per frame; the paper gives no number
-_LIMIT = 2.5  # robust deviations of a wavelet level
-_HOLD, _FADE = 0.4, 0.75  # seconds around a peak
-_SAMPLES_PER_DIM = 40
-_MAX_SOURCES = 24
+_BATCH = 32  # frames separated side by side
 
 
 def peak_sparsity(sources: Array) -> Array:
@@ -23,14 +20,14 @@ def peak_sparsity(sources: Array) -> Array:
     return size.max(-1) / deviation * np.log(deviation / (np.median(size, axis=-1) + 1e-300))
 
 
-def separate(frames: Array, n_blocks: int = N_BLOCKS) -> tuple[Array, Array]:
+def separate(frames: Array, n_blocks: int = LIMITS.blocks) -> tuple[Array, Array]:
     """Return filters and patterns for frames of shape (n_frames, n_dims, n_times).
 
     A frame supports only so many sources. Artifacts are strong, so the weakest principal
     components are left out.
     """
     covariances = block_covariances(frames, min(n_blocks, frames.shape[2]))
-    count = min(_MAX_SOURCES, max(2, frames.shape[2] // _SAMPLES_PER_DIM))
+    count = min(LIMITS.sources, max(2, frames.shape[2] // LIMITS.samples_per_source))
     axes = np.linalg.eigh(covariances.mean(1))[1][:, :, -count:]
     unmixing = bgsep(axes.swapaxes(1, 2)[:, None] @ covariances @ axes[:, None])
     return unmixing @ axes.swapaxes(1, 2), axes @ np.linalg.inv(unmixing)
@@ -53,7 +50,7 @@ class Denoiser:
         """Return the artifact of each frame, from an ICA of its own."""
         out = np.zeros_like(frames)
         loud = np.flatnonzero(np.abs(self.basis @ frames).max((1, 2)) > self.min_peak)
-        for batch in np.array_split(loud, -(-len(loud) // 32)) if len(loud) else ():
+        for batch in np.array_split(loud, -(-len(loud) // _BATCH)) if len(loud) else ():
             for index, filters, patterns in zip(batch, *separate(frames[batch]), strict=True):
                 sources = filters @ frames[index]
                 out[index] = self._artifact(sources, patterns, self.sparsity(sources), None)
@@ -75,6 +72,14 @@ class Denoiser:
             sources / scale[:, None], patterns * scale, scores, deviations[:-1] / scale
         )
 
+    def _thresholded(self, sources: Array, deviations: Array | None) -> Array:
+        """Return the wavelet estimate of the artifact, against given or the sources' own levels."""
+        levels = wavelets.decompose(sources, self.wavelet, wavelets.depth(self.sfreq))
+        if self.rule == "universal":
+            return wavelets.universal_estimate(levels, self.wavelet, self.n_frame)
+        usual = wavelets.level_deviations(levels) if deviations is None else deviations
+        return wavelets.robust_estimate(levels, self.wavelet, LIMITS.level * usual)
+
     def _artifact(
         self, sources: Array, patterns: Array, scores: Array, deviations: Array | None
     ) -> Array:
@@ -82,17 +87,10 @@ class Denoiser:
         sparse = (scores > self.limit) & large.any(1)
         found = sources[sparse]
         if self.rule != "reject" and len(found):
-            levels = wavelets.decompose(found, self.wavelet, wavelets.depth(self.sfreq))
-            if self.rule == "universal":
-                found = wavelets.universal_estimate(levels, self.wavelet, self.n_frame)
-            else:
-                usual = (
-                    wavelets.level_deviations(levels)
-                    if deviations is None
-                    else deviations[:, sparse]
-                )
-                found = wavelets.robust_estimate(levels, self.wavelet, _LIMIT * usual)
+            found = self._thresholded(found, None if deviations is None else deviations[:, sparse])
         if self.min_peak and len(found):
-            gate = soft_gate(dilate(large[sparse], _HOLD * self.sfreq), _FADE * self.sfreq)
+            gate = soft_gate(
+                dilate(large[sparse], LIMITS.hold * self.sfreq), LIMITS.fade * self.sfreq
+            )
             found = found[:, : sources.shape[1]] * gate
         return patterns[:, sparse] @ found[:, : sources.shape[1]]

@@ -7,6 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ...dsp.filters import smooth
 from ...dsp.linalg import energy
+from .limits import LIMITS
 
 
 def staggered(
@@ -49,7 +50,7 @@ def votes(candidates: Array, usual_energy: Array) -> Array:
     odd = np.arange(3)[:, None, None] == apart.argmin(0)
     peaks = np.abs(candidates).max(3)
     alone = (peaks * odd).sum(0) < np.where(odd, np.inf, peaks).min(0)
-    agree = apart.max(0) <= 2 * np.maximum(apart.min(0), usual_energy[:, None])
+    agree = apart.max(0) <= LIMITS.agree * np.maximum(apart.min(0), usual_energy[:, None])
     return agree | (odd == alone)
 
 
@@ -61,6 +62,5 @@ def combine(
     padded = np.pad(x - artifacts, ((0, 0), (0, 0), (lead, -(lead + n_times) % size)))
     chosen = votes(padded.reshape(3, len(x), -1, size), size * power)
     chosen = np.repeat(chosen, size, axis=2)[..., lead : lead + n_times]
-    # The floor lets the others take over where the only chosen one changes frames.
-    share = (smooth(chosen.astype(float), size / 4) + 0.01) * weights[:, None]
+    share = (smooth(chosen.astype(float), size / 4) + LIMITS.outvoted) * weights[:, None]
     return (share * artifacts).sum(0) / share.sum(0)

@@ -4,6 +4,7 @@ import numpy as np
 import pywt
 
 from ..._typing import Array
+from ...dsp.linalg import MAD
 
 
 def depth(sfreq: float) -> int:
@@ -22,7 +23,7 @@ def decompose(sources: Array, wavelet: str, n_levels: int) -> list[Array]:
 
 def level_deviations(coefficients: list[Array]) -> Array:
     """Return robust deviations, shape (n_levels + 1, n_sources)."""
-    return np.array([np.median(np.abs(level), axis=1) / 0.6745 for level in coefficients])
+    return np.array([np.median(np.abs(level), axis=1) / MAD for level in coefficients])
 
 
 def universal_estimate(coefficients: list[Array], wavelet: str, n_frame: int) -> Array:

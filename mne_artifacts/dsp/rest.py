@@ -1,0 +1,31 @@
+"""What a signal does at rest, and how far it departs from that."""
+
+import numpy as np
+
+from .._typing import Array
+from .filters import smooth
+from .linalg import group_covariance, quantile, quiet_groups
+
+RESTING = 0.4  # the quantile of a sliding power that is taken for rest
+_FLOOR = 1e-6  # of the mean power; a synthetic reference can be exactly zero between its events
+
+
+def power_over(power: Array, rest: Array) -> Array:
+    """Divide each row's power by its level at rest."""
+    return power / np.maximum(rest, _FLOOR * power.mean(-1, keepdims=True) + 1e-300)
+
+
+def relative_power(curves: Array, width: float) -> Array:
+    """Return each row's sliding power in units of its level at rest."""
+    power = smooth(curves**2, width)
+    return power_over(power, 2 * quantile(power, RESTING))
+
+
+class Rest:
+    """The stretches of a signal, `width` samples each, that hold no outlier."""
+
+    def __init__(self, x: Array, width: int):
+        width = min(width, x.shape[1])
+        self.groups = x[:, : x.shape[1] // width * width].copy().reshape(len(x), -1, width)
+        self.quiet = quiet_groups(self.groups)
+        self.covariance = group_covariance(self.groups, self.quiet)

@@ -1,0 +1,37 @@
+"""Runs of true values along the rows of a mask."""
+
+import numpy as np
+from scipy import ndimage
+
+from .._typing import Array
+
+ALONG_ROWS = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
+
+
+def label_runs(mask: Array) -> Array:
+    """Number the true runs of each row from 1 on."""
+    return ndimage.label(mask, ALONG_ROWS)[0]
+
+
+def run_lengths(mask: Array) -> Array:
+    """Return for each true value the length of its run, else 0."""
+    lengths, rows = np.zeros(mask.shape, dtype=int), mask.any(1)
+    if rows.any():
+        labels = label_runs(mask[rows])
+        lengths[rows] = np.bincount(labels.ravel())[labels] * mask[rows]
+    return lengths
+
+
+def runs_touching(mask: Array, seeds: Array) -> Array:
+    """Return the runs of `mask` that hold a seed."""
+    labels = label_runs(mask)
+    return np.isin(labels, labels[seeds & mask]) & mask
+
+
+def bridge(x: Array, mask: Array) -> Array:
+    """Return a copy with straight lines through the gaps."""
+    out, times = x.copy(), np.arange(x.shape[1])
+    for row in np.flatnonzero(mask.any(1)):
+        gap = mask[row]
+        out[row, gap] = 0.0 if gap.all() else np.interp(times[gap], times[~gap], x[row, ~gap])
+    return out

@@ -1,0 +1,40 @@
+"""The thresholds of the repairers. Those for glitches are shared, in `dsp.glitches`."""
+
+from typing import NamedTuple
+
+
+class Limits(NamedTuple):
+    """Sizes are in background amplitudes."""
+
+    # Faults.
+    flat: float = 0.02  # seconds; smooth data at a high rate repeat values for less
+    dropout: float = 3.0  # a step into a flat run, over the one before; a rail is reached smoothly
+    burst: float = 12.0  # a channel's steps over its usual ones; muscle mostly stays below
+    burst_flank: float = 4.0  # the same, down to which a burst is followed
+    burst_time: float = 0.06  # seconds over which steps are averaged
+    least_step: float = 0.2  # background amplitudes that a smooth channel's usual step counts as
+    pop_channels: int = 4  # fewer do not predict each other
+    pop_size: tuple[float, float] = (7.0, 0.7)  # at its peak, and down to which it is followed
+    pop_surprise: tuple[float, float] = (8.0, 2.0)  # the same, in errors of prediction at rest
+    pop_alone: float = 0.85  # share of all that is unusual; brain events reach several channels
+    pop_time: float = 0.05  # seconds over which the error is averaged
+    margin: float = 0.02  # seconds deleted beyond a fault's flanks
+
+    # Filling.
+    intact: float = 0.25  # share of the channels that a fill needs to go by
+    blackout: float = 0.1  # seconds that can be bridged with fewer: a cycle of alpha
+    dependent: float = 0.02  # a channel's weight in a dependency, below which it takes no part
+    broken: float = 0.05  # size by which a dependency fails beyond rounding
+    unchanged: float = 1e-3  # size below which a fill is the old value
+    scattered: float = 0.03  # seconds on either side within which repairs are one stretch
+    joined: int = 8  # samples; a shorter fill meets its neighbours anyway
+    join_decay: float = 0.1  # seconds over which the step at a fill's end is faded
+
+    # The autoregression.
+    loud: float = 4.0  # power, over the median, beyond which a sample is weighted down
+    uncertain: float = 0.05  # ridge per share of filled values, in powers of a step
+    whole: float = 0.5  # share of the time without gaps that is enough to fit on
+    mostly_filled: float = 0.9  # share of channels from which a time is not fitted on
+
+
+LIMITS = Limits()

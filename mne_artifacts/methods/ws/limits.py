@@ -1,0 +1,27 @@
+"""The settings of the Ws score that are not parameters."""
+
+from typing import NamedTuple
+
+
+class Limits(NamedTuple):
+    """The first group is the paper's; the rest adapt it to recordings that differ."""
+
+    sites: tuple[str, ...] = ("Fp1", "Fp2", "T7", "T8", "Oz")
+    low: tuple[int, int] = (10, 35)  # Hz
+    high: tuple[int, int] = (60, 90)  # Hz
+    low_width: float = 0.180  # seconds of the window that slides over the low band
+    high_width: float = 0.053  # the same for the high band
+    baselines: int = 50  # windows
+
+    stand_in: float = 0.075  # metres; about the distance between neighbours on a 10-20 cap
+    top: float = 0.475  # of the rate; above it a wavelet is cut off by Nyquist
+    sure_top: float = 25.0  # Hz up to which data are taken not to be low-passed
+    filtered: float = 1e-3  # power, over that below `sure_top`, under which a filter has acted
+    high_left: int = 10  # Hz of the high band that must be left, or lower ones stand in
+    frequencies: int = 5  # fewer make no band
+    hum: float = 6.0  # power of mains over its neighbours from which it is subtracted
+    hum_width: float = 2.0  # Hz on either side of it that are left out
+    quiet: float = 2.0  # fast power of a baseline window, over that of the lower quartile
+
+
+LIMITS = Limits()
