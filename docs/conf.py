@@ -14,5 +14,6 @@ napoleon_use_ivar = True
 autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,TransformerMixin,object",
-    "exclude-members": "get_metadata_routing,set_fit_request,set_output,set_transform_request",
+    "exclude-members": "get_metadata_routing,set_fit_request,set_output,set_transform_request,"
+    "method,model_,parts_",
 }

@@ -2,6 +2,10 @@
 
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
 
 logger = logging.getLogger("mne.artifacts")
 
@@ -13,3 +17,43 @@ class CleaningWarning(RuntimeWarning, UserWarning):
 def warn(message: str) -> None:
     """Warn that a result needs the user's attention."""
     warnings.warn(message, CleaningWarning, stacklevel=3)
+
+
+@dataclass
+class Messages:
+    """Warnings and log lines, each once."""
+
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class _Notes(logging.Handler):
+    def __init__(self, notes: list[str]):
+        super().__init__()
+        self.notes = notes
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self.notes:
+            self.notes.append(record.getMessage())
+
+
+@contextmanager
+def collecting(messages: Messages) -> Iterator[None]:
+    """Gather warnings and this library's log instead of showing them."""
+
+    def keep(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        text = " ".join(str(message).split())
+        if issubclass(category, RuntimeWarning | UserWarning) and text not in messages.warnings:
+            messages.warnings.append(text)
+
+    before = logger.level, logger.propagate, logger.handlers
+    logger.setLevel(logging.INFO)
+    logger.propagate, logger.handlers = False, [_Notes(messages.notes)]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            warnings.showwarning = keep  # type: ignore[assignment]
+            yield
+    finally:
+        logger.setLevel(before[0])
+        logger.propagate, logger.handlers = before[1:]

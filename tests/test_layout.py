@@ -1,6 +1,7 @@
-"""Imports run one way."""
+"""Imports run one way, and objects keep out of each other's insides."""
 
 import ast
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -8,25 +9,77 @@ import pytest
 import mne_artifacts
 
 ROOT = Path(mne_artifacts.__file__).parent
-FORBIDDEN = {
-    "algorithms": {"mne", "signals", "estimators", "viz", "cli"},
-    "signals": {"algorithms", "estimators", "viz", "cli"},
-    "estimators": {"viz", "cli", "matplotlib"},
-    "viz": {"cli"},
-    "cli": {"algorithms"},
+# A folder imports only those of a lower rank.
+RANKS = {
+    "dsp": 0,
+    "signals": 0,
+    "methods": 1,
+    "engine": 2,
+    "estimators": 3,
+    "io": 4,
+    "viz": 4,
+    "cli": 5,
 }
+FORBIDDEN = {
+    "dsp": {"mne", "sklearn", "matplotlib"},
+    "methods": {"mne", "matplotlib"},
+    "engine": {"mne", "sklearn", "matplotlib"},
+    "estimators": {"matplotlib"},
+    "cli": {"mne_artifacts.dsp", "mne_artifacts.methods", "numpy", "scipy"},
+}
+SAVE = ("estimators/base.py", "mne_artifacts.io.saved.write_estimator")  # `save` is a method
+CLASSES = {name for name in mne_artifacts.__all__ if name[0].isupper()} | {"Repairer"}
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def nodes(folder):
+    for path in sorted((ROOT / folder).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            yield path.relative_to(ROOT), node
+
+
+def imports(folder):
+    for path, node in nodes(folder):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.level != 1:
-            yield from (f"{node.module or ''}.{alias.name}".strip(".") for alias in node.names)
+            yield from ((path.as_posix(), alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            package = ".".join(("mne_artifacts", *path.parent.parts))
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ((path.as_posix(), f"{module}.{alias.name}") for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", FORBIDDEN)
+def test_every_folder_has_a_rank_and_tests():
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} == set(RANKS)
+    assert {path.parent.name for path in Path(__file__).parent.glob("*/test_*.py")} == set(RANKS)
+
+
+@pytest.mark.parametrize("layer", RANKS)
 def test_layers(layer):
-    found = {name for path in (ROOT / layer).glob("*.py") for name in imports(path)}
-    assert found and not {name.split(".")[0] for name in found} & FORBIDDEN[layer]
-    assert not [name for name in found if name.startswith(("mne.", "sklearn.")) and "._" in name]
+    above = {
+        f"mne_artifacts.{k}" for k, rank in RANKS.items() if rank >= RANKS[layer] and k != layer
+    }
+    banned, found = (
+        tuple(f"{name}." for name in above | FORBIDDEN.get(layer, set())),
+        set(imports(layer)),
+    )
+    assert found and not {pair for pair in found if f"{pair[1]}.".startswith(banned)} - {SAVE}
+    assert not [name for _, name in found if name.startswith(("mne.", "sklearn.")) and "._" in name]
+
+
+def test_no_object_reaches_into_another():
+    reached = [
+        f"{path}:{node.lineno}"
+        for path, node in nodes(".")
+        if isinstance(node, ast.Attribute) and node.attr[0] == "_" and node.attr[:2] != "__"
+        if ast.unparse(node.value) not in ("self", "cls", "super()") and node.attr != "_replace"
+    ]
+    assert not reached
+
+
+def test_nothing_branches_on_an_estimators_class():
+    tested = [
+        f"{path}:{node.lineno}"
+        for path, node in nodes(".")
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance"
+        if CLASSES & {name.id for name in ast.walk(node.args[1]) if isinstance(name, ast.Name)}
+    ]
+    assert not tested

@@ -7,8 +7,9 @@ from sklearn.pipeline import make_pipeline
 from tqdm import tqdm
 
 from .._files import staged
+from .._log import Messages, collecting
 from ..estimators.base import Estimator
-from ..estimators.chain import Messages, collecting, provenance, steps_of
+from ..estimators.sequence import provenance, steps_of
 from ..io.reading import name_channels, open_raw, source_files
 from ..io.saved import read_estimator, write_estimator
 from ..io.writing import check_outputs, output_files, write_raw

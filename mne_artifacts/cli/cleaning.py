@@ -3,19 +3,21 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import mne
 
 import mne_artifacts
 
+from .._errors import MissingValuesError
+from .._log import Messages
+from ..engine.editing import Progress
 from ..estimators.base import Estimator
-from ..estimators.chain import Messages, run_chain
-from ..estimators.cleaner import Progress
-from ..signals.raw import RawRecording
+from ..estimators.sequence import run_steps
 from ..signals.recording import Output
 from ..signals.scratch import ScratchOutput
-from ..viz.comparison import Summary
 from ..viz.report import build_report
+from ..viz.summary import Summary
 from .arguments import STEPS
 
 IN_MEMORY_VALUES = 2**24  # larger recordings go through a temporary file
@@ -29,7 +31,9 @@ def build_steps(names: Sequence[str] | None, strength: float | None) -> list[Est
     steps = [getattr(mne_artifacts, STEPS[name])() for name in names]
     for name, step in zip(names, steps, strict=True):
         if name == "auto" and strength is not None:
-            step.set_params(strength=strength)._check_parameters()
+            _ = step.set_params(
+                strength=strength
+            ).method  # a bad value fails before any file is read
         elif name == "ws":
             step.set_params(output="same")
     return steps
@@ -44,17 +48,15 @@ def clean_raw(
 ) -> Summary:
     """Run the steps. A large recording is never loaded, and its result is kept in `scratch`."""
 
-    def new_output(recording: RawRecording) -> Output:
+    def new_output(recording: Any, _: object) -> Output:
         return recording.output() if small else ScratchOutput(recording, scratch)
 
     if small := int(raw.n_times) * raw.info["nchan"] <= IN_MEMORY_VALUES:
         raw.load_data(verbose="error")
     try:
-        return Summary(run_chain(steps, raw, fit=fit, new_output=new_output, progress=progress))
-    except ValueError as error:
-        if "NaN" in str(error):
-            raise ValueError(f"{error} Here: --steps repair,auto or --bad NAME.") from error
-        raise
+        return Summary(run_steps(steps, raw, fit=fit, new_output=new_output, progress=progress))
+    except MissingValuesError as error:
+        raise MissingValuesError(f"{error} Here: --steps repair,auto or --bad NAME.") from error
 
 
 def save_report(summary: Summary, messages: Messages, title: str, path: Path) -> None:

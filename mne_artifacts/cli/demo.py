@@ -6,7 +6,7 @@ from matplotlib import pyplot as plt
 
 from .. import metrics, simulate
 from .._files import staged
-from ..estimators.chain import Messages, collecting
+from .._log import Messages, collecting
 from ..viz.general import draw_traces
 from .cleaning import build_steps, clean_raw, save_report, tell
 

@@ -10,13 +10,15 @@ import matplotlib
 import mne
 
 from .. import __version__
+from .._errors import UnsuitableDataError
 from .._files import remove_leftovers, staged, write_text
-from ..estimators.chain import Messages, collecting, provenance
+from .._log import Messages, collecting
+from ..estimators.sequence import provenance
 from ..estimators.ws import WsEMGScorer
 from ..io import bids
 from ..io.reading import name_channels, open_raw
 from ..io.writing import write_raw
-from ..viz.comparison import Summary
+from ..viz.summary import Summary
 from . import describe
 from .cleaning import build_steps, clean_raw, save_report
 
@@ -146,6 +148,6 @@ def _muscle_scores(summary: Summary, messages: Messages) -> list[float | None]:
             round(float(scorer.score_samples(r).clip(min=-1).mean()), 2)
             for r in (run.before, run.after)
         ]
-    except ValueError as error:
+    except UnsuitableDataError as error:
         messages.warnings.append(f"No Ws score: {error}")
         return [None, None]

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 
 from .._files import write_text
-from ..estimators.chain import Messages, collecting
+from .._log import Messages, collecting
 from ..estimators.ws import WsEMGScorer
 from ..io.reading import name_channels, open_raw, source_files
 from ..io.tables import as_tsv

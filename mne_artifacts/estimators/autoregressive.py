@@ -1,19 +1,11 @@
 """AutoregressiveRepair."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
-from .._typing import Array
-from ..dsp.filters import highpass
-from ..methods.gaps import filling as gaps
-from ..methods.gaps.autoregression import Autoregression, fit_with_gaps
-from .cleaner import Layout
+from ..methods.gaps.solvers import AutoregressiveMethod
 from .parameters import Rule, fill_doc, whole
-from .repairer import Repairer
-from .sample import Sample
+from .repairer import RULES, Repairer
 
 
 @fill_doc
@@ -42,7 +34,8 @@ class AutoregressiveRepair(Repairer):
 
     order: int = 4
 
-    _rules: ClassVar[dict[str, Rule]] = {**Repairer._rules, "order": whole(1)}
+    _method_type = AutoregressiveMethod
+    _rules: ClassVar[dict[str, Rule]] = {**RULES, "order": whole(1)}
 
     @classmethod
     def published(cls, **params: Any) -> Self:
@@ -61,16 +54,3 @@ class AutoregressiveRepair(Repairer):
             Not yet fitted.
         """
         return cls(**{"detect": False, "max_gap": 2.0, **params})
-
-    def _fit_solver(self, sample: Sample, masks: list[Array]) -> None:
-        pieces = [highpass(block.data, sample.sfreq) for block in sample.blocks]
-        self.lagged_covariance_ = fit_with_gaps(pieces, masks, self.order)
-
-    def _solver(self, layout: Layout) -> gaps.Solver:
-        @cache  # most recordings have no gap and never need it
-        def model() -> Autoregression:
-            starts = np.arange(0, len(self.lagged_covariance_), len(self.ch_names_))
-            index = (starts[:, None] + layout.rows).ravel()
-            return Autoregression(self.lagged_covariance_[index[:, None], index], len(layout.rows))
-
-        return lambda x, mask, projector: model().fill(x, mask, projector)

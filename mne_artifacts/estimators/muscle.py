@@ -1,18 +1,16 @@
 """MuscleRemover."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
-from ..dsp.frames import Background
-from ..methods import muscle
-from .cleaner import Layout
-from .framewise import FrameModel, FramewiseCleaner
-from .parameters import fill_doc
-from .sample import Sample
+from ..methods.muscle import MuscleMethod
+from .cleaner import Cleaner
+from .parameters import POSITIVE, Rule, fill_doc
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class MuscleRemover(FramewiseCleaner):
+class MuscleRemover(Cleaner):
     """Remove bursts of muscle activity.
 
     A burst is a set of fields that stand far above the resting activity from 24 Hz up, and are
@@ -35,20 +33,7 @@ class MuscleRemover(FramewiseCleaner):
     %(cleaner_attributes)s
     """
 
-    _label = "muscle"
-    _model_reach = muscle.REACH
+    threshold: float = 1.0
 
-    def _obstacle(self, sample: Sample) -> str | None:
-        if sample.sfreq < muscle.LIMITS.sfreq:
-            return f"a rate of {sample.sfreq:g} Hz is below the {muscle.LIMITS.sfreq:g} Hz needed"
-        return None
-
-    def _fit(self, sample: Sample) -> None:
-        if obstacle := self._obstacle(sample):
-            raise ValueError(
-                f"Muscle cannot be told from brain: {obstacle}. Clean before resampling."
-            )
-        super()._fit(sample)
-
-    def _model(self, background: Background, layout: Layout) -> FrameModel:
-        return muscle.MuscleFilter(background, self.sfreq_, layout.basis, self.level_)
+    _method_type = MuscleMethod
+    _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}

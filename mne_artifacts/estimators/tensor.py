@@ -1,19 +1,11 @@
 """TensorCompletionRepair."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from sklearn.exceptions import ConvergenceWarning
-
-from .._typing import Array
-from ..methods.gaps import filling as gaps
-from ..methods.gaps.completion import complete
-from .cleaner import Layout
+from ..methods.gaps.solvers import TensorMethod
 from .parameters import BOOLEAN, POSITIVE, Rule, fill_doc, whole
-from .repairer import Repairer
-
-_JOIN_DECAY = 0.1  # seconds
+from .repairer import RULES, Repairer
 
 
 @fill_doc
@@ -54,8 +46,9 @@ class TensorCompletionRepair(Repairer):
     max_iter: int = 500
     tol: float = 1e-3
 
+    _method_type = TensorMethod
     _rules: ClassVar[dict[str, Rule]] = {
-        **Repairer._rules,
+        **RULES,
         "join": BOOLEAN,
         "penalty": POSITIVE,
         "max_iter": whole(1),
@@ -77,17 +70,3 @@ class TensorCompletionRepair(Repairer):
             Not yet fitted.
         """
         return cls(**{"detect": False, "max_gap": 2.0, "join": False, **params})
-
-    def _solver(self, layout: Layout) -> gaps.Solver:
-        def solve(x: Array, mask: Array, projector: Array | None) -> Array:
-            filled, converged = complete(x, mask, projector, self.penalty, self.max_iter, self.tol)
-            if not converged:
-                warnings.warn(
-                    f"Tensor completion still moved after {self.max_iter} steps. "
-                    "Raise max_iter or tol.",
-                    ConvergenceWarning,
-                    stacklevel=2,
-                )
-            return filled
-
-        return gaps.joined(solve, _JOIN_DECAY * self.sfreq_) if self.join else solve

@@ -1,26 +1,16 @@
 """TransientRemover."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
-import numpy as np
-
-from .._typing import Array
-from ..dsp.filters import RESTORE_REACH
-from ..dsp.frames import Background
-from ..dsp.linalg import in_basis, span
-from ..methods.transients import estimate as transients
-from ..signals.head import cortical_fields
-from .cleaner import Layout
-from .framewise import FrameModel, FramewiseCleaner
-from .parameters import fill_doc
-from .sample import Sample
-
-_RADIUS = 0.07
+from ..methods.transients.method import TransientMethod
+from .cleaner import Cleaner
+from .parameters import POSITIVE, Rule, fill_doc
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class TransientRemover(FramewiseCleaner):
+class TransientRemover(Cleaner):
     """Remove electrode pops and movement artifacts.
 
     An event counts when it is large below 7 Hz and its field is foreign to the brain: confined
@@ -42,28 +32,7 @@ class TransientRemover(FramewiseCleaner):
     %(cleaner_attributes)s
     """
 
-    _label = "transient"
-    _model_reach = transients.REACH
+    threshold: float = 1.0
 
-    def _fit(self, sample: Sample, spared: Array | None = None) -> None:
-        """`spared`, shape (n_fields, n_channels), are fields that a later step removes better."""
-        super()._fit(sample)
-        self.unfiltered_ = sample.unfiltered
-        self.spared_ = np.empty((0, len(sample.names))) if spared is None else spared
-
-    def _reach(self) -> float:
-        return super()._reach() + self.unfiltered_ * (RESTORE_REACH + transients.REACH)
-
-    def _complete(self, artifact: Array, offset: int) -> Array:
-        return transients.one_sided(artifact, self.sfreq_, offset) if self.unfiltered_ else artifact
-
-    def _model(self, background: Background, layout: Layout) -> FrameModel:
-        spared = span(layout.basis.T @ self.spared_[:, layout.rows].T)
-        return transients.TransientFilter(
-            background,
-            self.sfreq_,
-            layout.basis,
-            self.level_,
-            spared,
-            in_basis(cortical_fields(self.positions_, _RADIUS), *layout),
-        )
+    _method_type = TransientMethod
+    _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}

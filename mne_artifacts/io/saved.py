@@ -17,10 +17,10 @@ import mne_artifacts
 
 from .._files import staged
 from .._typing import Array
+from ..estimators.migration import FORMAT_VERSION
 
-__all__ = ["read_estimator"]
-
-_FORMAT, _VERSION = "mne_artifacts", 1
+_FORMAT = "mne_artifacts"
+_STATE = ("format_version", "setup", "model")
 _MAX_BYTES = 2**31
 _CLASSES = [name for name in mne_artifacts.__all__ if name[0].isupper()]
 
@@ -49,7 +49,7 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, Pipeline):
         return {"pipeline": _encode(value.steps, arrays)}
     if (name := type(value).__name__) in _CLASSES and type(value) is getattr(mne_artifacts, name):
-        state = {key: item for key, item in vars(value).items() if key.endswith("_")}
+        state = {key: item for key, item in value.__getstate__().items() if key in _STATE}
         return {"estimator": _encode([name, value.get_params(deep=False), state], arrays)}
     raise TypeError(
         f"{value!r} cannot be saved, for the file holds data and no code. Use the built-in "
@@ -76,10 +76,11 @@ def _decode(value: Any, arrays: Any) -> Any:
     if kind == "pipeline":
         return Pipeline(content)
     name, params, state = content
-    if kind != "estimator" or name not in _CLASSES or not all(key.endswith("_") for key in state):
+    known = all(key in _STATE or key.endswith("_") for key in state)  # the latter in version 1
+    if kind != "estimator" or name not in _CLASSES or not known:
         raise ValueError(f"unknown content {name!r}")
     estimator = getattr(mne_artifacts, name)(**params)
-    vars(estimator).update(state)
+    estimator.__setstate__(state)
     return estimator
 
 
@@ -88,7 +89,7 @@ def write_estimator(estimator: Any, fname: str | os.PathLike[str], overwrite: bo
     arrays: dict[str, Any] = {}
     header = {
         "format": _FORMAT,
-        "format_version": _VERSION,
+        "format_version": FORMAT_VERSION,
         "library_version": mne_artifacts.__version__,
         "content": _encode(estimator, arrays),
     }
@@ -120,7 +121,7 @@ def read_estimator(fname: str | os.PathLike[str]) -> Any:
             header = json.loads(str(arrays["header"]))
             if header["format"] != _FORMAT:
                 raise ValueError("it was made by another program")
-            if header["format_version"] <= _VERSION:
+            if header["format_version"] <= FORMAT_VERSION:
                 estimator = _decode(header["content"], arrays)
                 check_is_fitted(estimator)
                 return estimator
@@ -140,5 +141,5 @@ def read_estimator(fname: str | os.PathLike[str]) -> Any:
         ) from error
     raise ValueError(
         f"{path} has format version {header['format_version']}, from a newer mne_artifacts; this "
-        f"one reads up to version {_VERSION}. Upgrade mne_artifacts."
+        f"one reads up to version {FORMAT_VERSION}. Upgrade mne_artifacts."
     )

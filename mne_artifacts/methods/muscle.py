@@ -1,13 +1,21 @@
 """Find muscle bursts at high frequencies and follow their fields down through the lower bands."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from .._errors import UnsuitableDataError
 from .._typing import Array
+from ..dsp.copies import STEADY_REACH
 from ..dsp.frames import GAMMA, HIGH_BETA, LINE, Background, Frames, a_few, band_slices, frequencies
 from ..dsp.linalg import energy, whitener
+from .base import Description
+from .block import Layout
+from .causes import MUSCLE
+from .framewise import FramewiseMethod, FramewiseModel, resting_fields
+from .sample import Sample
 
 REACH = 1.5  # seconds
 
@@ -120,3 +128,42 @@ class MuscleFilter:
         loudest = energy(self.basis @ fields, 2).max(1) * n_bins
         found = (power.max(1) > LIMITS.excess * chance) & (loudest > needed)
         return which[found], fields[found]
+
+
+@dataclass(frozen=True, eq=False)
+class MuscleModel(FramewiseModel):
+    """The resting activity that bursts are held against."""
+
+    cause = MUSCLE
+
+    @property
+    def reach(self) -> float:
+        return STEADY_REACH + REACH
+
+    def describe(self) -> Description:
+        return Description(
+            "Muscle bursts were subtracted with a multichannel Wiener filter per band", (MUSCLE,)
+        )
+
+    def frame_filter(self, background: Background, layout: Layout) -> MuscleFilter:
+        return MuscleFilter(background, self.sfreq, layout.basis, self.level)
+
+
+@dataclass(frozen=True, eq=False)
+class MuscleMethod(FramewiseMethod):
+    """See `MuscleRemover`."""
+
+    model_type = MuscleModel
+    shapes_later_fits = False  # muscle does not reach the slow band in which the eyes are fitted
+
+    def obstacle(self, sample: Sample) -> str | None:
+        if sample.sfreq < LIMITS.sfreq:
+            return f"a rate of {sample.sfreq:g} Hz is below the {LIMITS.sfreq:g} Hz needed"
+        return None
+
+    def fit(self, sample: Sample) -> MuscleModel:
+        if obstacle := self.obstacle(sample):
+            raise UnsuitableDataError(
+                f"Muscle cannot be told from brain: {obstacle}. Clean before resampling."
+            )
+        return MuscleModel(self, **resting_fields(sample))

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import mne
@@ -70,16 +69,6 @@ class Recording(ABC):
     baseline: slice | None = None
     _own_names: dict[str, str] | None = None
 
-    @cached_property
-    def surveys(self) -> dict[tuple[str, ...], Any]:
-        """Surveys made so far, by channel names, so that `fit_transform` reads once."""
-        return {}
-
-    @cached_property
-    def kept(self) -> dict[tuple[tuple[str, ...], Span], Any]:
-        """Blocks that `fit` read and that the transform right after it can take over."""
-        return {}
-
     def alias(self, names: Sequence[str]) -> None:
         """Call the channels by other names. Annotations still use their own."""
         new = dict(zip(self.channels.names, names, strict=True))
@@ -115,6 +104,16 @@ class Recording(ABC):
             return values.reshape(1, -1)
         values = np.atleast_2d(values)
         return values.T if values.shape[1] != self.n_times == values.shape[0] else values
+
+    def align(self, values: Array) -> Array:
+        """Bring the user's reference curves to shape (n_curves, n_times)."""
+        curves = self.from_layout(np.asarray(values, dtype=float))
+        if curves.shape[1] != self.n_times or not np.isfinite(curves).all():
+            raise ValueError(
+                f"reference has shape {np.shape(values)}; it needs one finite value for each of "
+                f"the {self.n_times} samples of the data."
+            )
+        return curves
 
     def to_layout(self, data: Array) -> Array:
         """Arrange (n_rows, n_times) like the input."""

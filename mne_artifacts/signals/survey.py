@@ -13,7 +13,7 @@ _MIN_PADDING = 0.1  # seconds, away from a segment's ends
 
 
 class Survey:
-    """What some rows of a recording hold.
+    """What some channels of a recording hold.
 
     Attributes
     ----------
@@ -22,10 +22,11 @@ class Survey:
     padding : list of Span
         Stretches in which no row moves.
     gap : (int, int) | None
-        Position in `rows` and sample of the first value that is not finite.
+        Position in `names` and sample of the first value that is not finite.
     """
 
-    def __init__(self, recording: Recording, rows: Sequence[int]):
+    def __init__(self, recording: Recording, names: Sequence[str]):
+        self.names, rows = list(names), recording.channels.rows(names)
         self.parts: list[tuple[Span, Array]] = []
         self.padding: list[Span] = []
         self.gap: tuple[int, int] | None = None
@@ -52,14 +53,11 @@ class Survey:
             alive = np.sum(moves, axis=0) > 2 * len(padding)
             self.parts += [(part, alive) for part in subtract([segment], padding)]
 
+    def moving(self) -> list[str]:
+        """Return the channels that are not flat throughout."""
+        return [n for row, n in enumerate(self.names) if any(alive[row] for _, alive in self.parts)]
+
     def _look_for_gap(self, data: Array, start: int) -> None:
         if self.gap is None and not np.isfinite(data).all():
             time, row = np.argwhere(~np.isfinite(data.T))[0]
             self.gap = int(row), start + int(time)
-
-
-def survey_of(recording: Recording, names: Sequence[str]) -> Survey:
-    """Return the survey of some channels, reading the recording only the first time."""
-    if (key := tuple(names)) not in recording.surveys:
-        recording.surveys[key] = Survey(recording, recording.channels.rows(names))
-    return recording.surveys[key]

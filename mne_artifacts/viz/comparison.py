@@ -11,25 +11,13 @@ from .._typing import Array, Span
 from ..dsp.filters import highpass, samples
 from ..dsp.linalg import energy
 from ..dsp.runs import bridge
-from ..estimators.chain import Run
-from ..estimators.cleaner import altered_share
-from ..estimators.sample import spread_over
+from ..engine.sampling import spread_over
 from ..signals.containers import unwrap
 from ..signals.recording import Recording
-from ..signals.spans import merge, split, total
-from ..signals.survey import survey_of
+from ..signals.spans import split
+from ..signals.survey import Survey
 
 _PIECE_VALUES = 2**20
-_CAUSES = {
-    "eyes": "Blinks and eye movements",
-    "heart": "Heartbeat",
-    "muscle": "Muscle bursts",
-    "transient": "Pops and movements",
-    "reference": "Activity that follows the reference",
-    "repaired": "Faulty samples, refilled",
-    "BAD_unrepaired": "Faulty samples that could not be restored",
-    "BAD_muscle": "Muscle activity, marked only",
-}
 
 
 class Comparison:
@@ -67,7 +55,7 @@ class Comparison:
 
     @cached_property
     def _parts(self) -> list[Span]:
-        return [span for span, _ in survey_of(self.before, self.names).parts]
+        return [span for span, _ in Survey(self.before, self.names).parts]
 
     @cached_property
     def _energies(self) -> tuple[Array, Array]:
@@ -120,38 +108,3 @@ class Comparison:
                 found.append(power.mean(1))
                 weights.append(stop - start)
         return freqs, np.average(found, axis=0, weights=weights)
-
-
-class Summary:
-    """What a chain of steps did, in figures and in plain words."""
-
-    def __init__(self, run: Run):
-        self.run, self.comparison = run, Comparison(run.before, run.after, run.cleaned_channels())
-        self.duration = run.before.n_times / run.before.sfreq
-        changes = [mark for mark in run.marks if not mark.label.startswith("BAD")]
-        self.time_altered = altered_share(changes, run.before.n_times)
-
-    def spans(self) -> list[Span]:
-        """Return the spans worth shading: the heartbeat would cover everything."""
-        return [mark[:2] for mark in self.run.marks if mark.label != "heart"]
-
-    def found(self) -> list[str]:
-        """Return a sentence per kind of artifact."""
-        lines = []
-        for label, cause in _CAUSES.items():
-            spans = merge(mark[:2] for mark in self.run.marks if mark.label == label)
-            if spans and label == "heart":
-                lines.append(f"{cause}: subtracted throughout.")
-            elif spans:
-                seconds = total(spans) / self.run.before.sfreq
-                lines.append(f"{cause}: {seconds:.1f} s in {len(spans)} stretch(es).")
-        return lines or ["No artifact was found; the data are unchanged."]
-
-    def amount(self) -> str:
-        """Return a sentence on how much was changed."""
-        aside = " (heartbeat aside)" if any(m.label == "heart" for m in self.run.marks) else ""
-        return (
-            f"{len(self.comparison.names)} channels, {self.duration:.1f} s: "
-            f"{self.time_altered:.0%} of the time was altered{aside} and "
-            f"{self.comparison.variance_removed:.0%} of the variance removed."
-        )

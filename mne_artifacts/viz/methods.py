@@ -6,10 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import signal
 
+from .._log import Messages, collecting
 from .._typing import Array
 from ..dsp.filters import highpass, samples
+from ..engine.sampling import draw
+from ..estimators import running
 from ..estimators.base import Estimator
-from ..estimators.chain import Messages, collecting
 from ..estimators.cleaner import Cleaner
 from ..estimators.gevd import GEVDOcularRemover
 from ..estimators.icarc import ICARCRemover
@@ -30,15 +32,14 @@ def _unwrap(estimator: Estimator, kind: type, inst: Any) -> Recording:
             f"This figure is for a {kind.__name__}, not a {type(estimator).__name__}. "
             "An AutoCleaner keeps its steps in steps_."
         )
-    return estimator._unwrap_fitted(inst)
+    return running.unwrap_fitted(estimator, inst)
 
 
 def _cleaned(cleaner: Cleaner, part: ArrayRecording) -> Array:
     """Return the cleaner's channels of an excerpt, cleaned."""
-    output = ArrayOutput(part, part.channels.rows(cleaner.ch_names_))
+    rows = part.channels.rows(cleaner.ch_names_)
     with collecting(Messages()):  # an excerpt's warnings would mislead
-        cleaner._edit(part, output)
-    return output.data[0]
+        return running.transform(cleaner, part, lambda *_: ArrayOutput(part, rows)).output
 
 
 def _opening(recording: Recording) -> ArrayRecording:
@@ -67,6 +68,7 @@ def plot_gevd(
         The figure.
     """
     part, count = _opening(_unwrap(remover, GEVDOcularRemover, inst)), remover.n_components_
+    cleaned = _cleaned(remover, part)
     figure, (first, *maps, last) = style.panels(axes, count + 2, (5.5 + 2.4 * count, 3))
     values = remover.eigenvalues_[:12]
     first.bar(np.arange(len(values)) + 1, values, color=style.AFTER)
@@ -78,7 +80,7 @@ def plot_gevd(
     if count:
         row, half = int(np.abs(remover.patterns_[0]).argmax()), samples(0.5, part.sfreq)
         old = part.read(part.channels.rows([remover.ch_names_[row]]), 0, part.n_times)[0]
-        new = _cleaned(remover, part)[row]
+        new = cleaned[row]
         removed = np.abs(old - new)
         peaks = signal.find_peaks(removed, height=removed.max() / 3 or np.inf, distance=half)[0]
         peaks = peaks[(peaks >= half) & (peaks < len(old) - half)]
@@ -117,7 +119,8 @@ def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool =
         The figure.
     """
     recording = _unwrap(remover, WICARemover, inst)
-    times, scores = remover._score_frames(recording)
+    method = remover.model_.method
+    times, scores = method.score_frames(draw(method, recording, remover.ch_names_, "wICA").sample)
     figure, (ax,) = style.panels(axes, 1, (9, 3))
     times, values = np.repeat(times, [len(frame) for frame in scores]), np.concatenate(scores)
     sparse = values > remover.sparsity_limit
@@ -153,13 +156,12 @@ def plot_icarc(
         The figure.
     """
     part, count = _opening(_unwrap(remover, ICARCRemover, inst)), max(1, len(remover.references_))
+    sources = remover.get_sources(part)
     figure, rows = style.panels(axes, count, (9, 0.8 + 1.8 * count), nrows=count)
     if not remover.references_:
         style.nothing(rows[0], "No reference was found in the EEG")
     times = np.arange(min(samples(duration, part.sfreq), part.n_times)) / part.sfreq
-    found = zip(
-        rows, remover.references_, remover.get_sources(part), remover.correlations_, strict=False
-    )
+    found = zip(rows, remover.references_, sources, remover.correlations_, strict=False)
     for ax, name, source, correlation in found:
         if name in part.channels.names:
             lead = highpass(part.read(part.channels.rows([name]), 0, part.n_times), part.sfreq)[0]
@@ -198,7 +200,7 @@ def plot_repair(repairer: Repairer, inst: Any, *, axes: Any = None, show: bool =
     """
     recording = _unwrap(repairer, Repairer, inst)
     return style.finish(
-        draw_repair(repairer, recording, repairer._edit(recording, None), axes), show
+        draw_repair(repairer, recording, running.find(repairer, recording).marks, axes), show
     )
 
 
@@ -210,7 +212,7 @@ def draw_repair(
     figure, slots = style.panels(axes, 3, (11, 2.8))
     for ax in slots[len(gaps) :]:
         style.nothing(ax, "" if gaps or ax is not slots[1] else "Nothing was repaired")
-    sfreq, context = recording.sfreq, samples(repairer._reach(), recording.sfreq)
+    sfreq, context = recording.sfreq, samples(repairer.model_.reach, recording.sfreq)
     for ax, gap in zip(slots, gaps, strict=False):
         low, high = max(0, gap.start - context), min(recording.n_times, gap.stop + context)
         part, name = excerpt(recording, low, high), (gap.channels or repairer.ch_names_)[0]

@@ -1,7 +1,7 @@
 """One self-contained page on what a cleaner did."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from typing import Any
 
@@ -11,56 +11,42 @@ from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
 from .. import __version__
+from .._errors import MissingValuesError
+from .._log import Messages, collecting
 from ..estimators.base import Estimator
-from ..estimators.chain import Messages, collecting, provenance, run_chain, steps_of
-from ..estimators.gevd import GEVDOcularRemover
-from ..estimators.icarc import ICARCRemover
-from ..estimators.repairer import Repairer
-from ..estimators.wica import WICARemover
-from ..estimators.ws import WsEMGScorer
+from ..estimators.sequence import Run, provenance, run_steps, steps_of
+from ..methods.causes import REPAIRED
 from ..signals.channels import listing
 from . import general, methods, style
-from .comparison import Summary
+from .summary import Summary
 
 _STRETCH = 10.0  # seconds
-_METHODS = {
-    "AutoregressiveRepair": (
-        "Faulty samples were set to their conditional mean under a vector autoregressive model",
-        None,
-    ),
-    "TensorCompletionRepair": (
-        "Faulty samples were refilled by convex tensor completion",
-        "Li, Li, Thakor, Cichocki and Bezerianos. A new perspective of noise removal from EEG.",
-    ),
-    "ICARCRemover": (
-        "Activity that follows the reference channels was removed by ICA with a reference curve "
-        "or, for leads such as the ECG, by lagged regression",
-        "Cui, Ling, Poon and Poon. Model of independent component analysis with reference curve "
-        "and its application in removing artifact from electroencephalograph.",
-    ),
-    "TransientRemover": (
-        "Electrode pops and movement artifacts were subtracted with a local spatial Wiener filter",
-        None,
-    ),
-    "MuscleRemover": (
-        "Muscle bursts were subtracted with a multichannel Wiener filter per band",
-        None,
-    ),
-    "GEVDOcularRemover": (
-        "Ocular components were found by generalised eigenvalue decomposition and subtracted",
-        "Gouy-Pailler, Sameni, Congedo and Jutten (2009). Iterative subspace decomposition for "
-        "ocular artifact removal from EEG recordings. ICA 2009, 419-426.",
-    ),
-    "WICARemover": (
-        "Brief, large artifacts were removed by wavelet-enhanced ICA",
-        "Zima, Tichavský and Krajča (2010). Automatic removal of sparse artifacts in "
-        "electroencephalogram. Research report 2289, ÚTIA AV ČR.",
-    ),
-    "WsEMGScorer": (
-        "Muscle activity was marked by the windowed wavelet deviation",
-        "Vialatte, Solé-Casals and Cichocki. EEG windowed statistical wavelet deviation for "
-        "estimation of muscular artifacts.",
-    ),
+
+Drawing = Callable[[Any, Run], Figure | None]
+
+
+def _of_input(plot: Callable[..., Figure]) -> Drawing:
+    def draw(step: Any, run: Run) -> Figure:
+        try:
+            return plot(step, run.before, show=False)
+        except MissingValuesError:  # an earlier step filled gaps, which only repairers take
+            return plot(step, run.after, show=False)
+
+    return draw
+
+
+def _repairs(step: Any, run: Run) -> Figure | None:
+    repaired = any(mark.label == REPAIRED.label for mark in run.marks)
+    return methods.draw_repair(step, run.before, run.marks) if repaired else None
+
+
+# The figures that a model's description can ask for, with their titles.
+_FIGURES: dict[str, tuple[str, Drawing]] = {
+    "repairs": ("Repaired gaps", _repairs),
+    "eyes": ("Eyes", _of_input(methods.plot_gevd)),
+    "references": ("References", _of_input(methods.plot_icarc)),
+    "sparsity": ("Sparse components", _of_input(methods.plot_wica)),
+    "scores": ("Muscle score", lambda step, run: methods.plot_ws(step, run.after, show=False)),
 }
 
 
@@ -93,7 +79,7 @@ def make_report(
         )
     messages = Messages()
     with collecting(messages):
-        summary = Summary(run_chain(steps, inst, fit=False))
+        summary = Summary(run_steps(steps, inst, fit=False))
     return build_report(summary, messages, title, report)
 
 
@@ -156,27 +142,17 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
     general.draw_spectra(comparison, left)
     general.draw_removed(comparison, right)
     yield "Spectrum and scalp", figure
-    labels = {mark.label for mark in run.marks}
     for step in run.leaves():
-        # Gaps that an earlier step filled are still in `before`, and only repairers take those.
-        survey = run.before.surveys.get(tuple(step.ch_names_))
-        data = run.after if survey is not None and survey.gap is not None else run.before
-        if isinstance(step, Repairer) and "repaired" in labels:
-            yield "Repaired gaps", methods.draw_repair(step, run.before, run.marks)
-        elif isinstance(step, GEVDOcularRemover) and step.n_components_:
-            yield "Eyes", methods.plot_gevd(step, data, show=False)
-        elif isinstance(step, ICARCRemover) and step.references_:
-            yield "References", methods.plot_icarc(step, data, show=False)
-        elif isinstance(step, WICARemover):
-            yield "Sparse components", methods.plot_wica(step, data, show=False)
-        elif isinstance(step, WsEMGScorer):
-            yield "Muscle score", methods.plot_ws(step, run.after, show=False)
+        if wanted := step.model_.describe().figure:
+            title, draw = _FIGURES[wanted]
+            if (drawn := draw(step, run)) is not None:
+                yield title, drawn
 
 
 def _methods(steps: Sequence[Estimator]) -> str:
     sentences, sources = [], []
-    for name in dict.fromkeys(type(step).__name__ for step in steps):
-        sentence, source = _METHODS[name]
+    descriptions = [step.model_.describe() for step in steps]
+    for sentence, source in {said.sentence: said.source for said in descriptions}.items():
         sources += [source] if source else []
         sentences.append(f"{sentence} [{len(sources)}]." if source else f"{sentence}.")
     opening = f"The EEG was cleaned with mne_artifacts {__version__}, with the parameters above."

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..._typing import Array
+from ...dsp.copies import slow_copy
 from ...dsp.filters import decimate, highpass, samples
 from ...dsp.linalg import quantile
-from ...estimators.references import lead_rows
-from ...estimators.sample import Sample, slow_copy
 from ...signals.head import cortical_fields
+from ..sample import Sample
 from . import estimate
 from .gevd import Decomposition, ranked_components
 from .limits import LIMITS
@@ -45,7 +45,7 @@ class EyeStack:
         self.basis = block_diag(sample.basis, np.eye(len(self.leads)))
         self.heights, self.scales, slow = np.empty(0), np.empty(0), sample.slow
         if self.leads:
-            extra = [slow_copy(lead_rows(b, self.leads), sample.sfreq, 0) for b in sample.blocks]
+            extra = [slow_copy(b.lead_rows(self.leads), sample.sfreq, 0) for b in sample.blocks]
             self.heights = _heights(extra)
             self.scales = _heights(slow).max() / self.heights
             slow = [
@@ -56,13 +56,19 @@ class EyeStack:
     @cached_property
     def recorded(self) -> list[Array]:
         """The blocks of all channels as they came."""
-        return [np.vstack([b.data, lead_rows(b, self.leads)]) for b in self.sample.blocks]
+        return [np.vstack([b.data, b.lead_rows(self.leads)]) for b in self.sample.blocks]
 
     @cached_property
     def broadband(self) -> Array:
         """The signal at its full rate."""
         inward = self.basis.T * np.r_[np.ones(len(self.sample.names)), self.scales]
         return np.hstack([highpass(inward @ x, self.sample.sfreq) for x in self.recorded])
+
+    def fields(self, patterns: Array) -> tuple[Array, Array]:
+        """Return patterns as rows over the EEG, with a peak of 1, and over the leads."""
+        eeg, leads = np.hsplit((self.basis @ patterns).T, [len(self.sample.names)])
+        peaks = eeg[np.arange(len(eeg)), np.abs(eeg).argmax(1), None]
+        return eeg / peaks, leads / peaks
 
     def search(self, window: float, threshold: float, n_iter: int) -> OcularSearch:
         """Look for recurring ocular components in the band below 6 Hz."""
@@ -93,7 +99,7 @@ class EyeStack:
 
     def _induced(self, parts: list[Array], joined: Array) -> Array:
         """Subtract the average from whole epochs, if there are enough of them."""
-        whole = [b.data.shape[1] == self.sample.recording.epoch_size for b in self.sample.blocks]
+        whole = [b.data.shape[1] == self.sample.epoch_size for b in self.sample.blocks]
         if sum(whole) < LIMITS.epochs:
             return joined
         evoked = np.mean(list(compress(parts, whole)), axis=0)

@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import mne_artifacts as ma
+from mne_artifacts.methods.base import Method
 
 _WINDOWS = "it returns a row per window, not per sample"
 _SERIES = "rows are consecutive samples of one signal, so their order matters"
@@ -34,7 +35,7 @@ _EXPECTED_FAILURES = {
 )
 def test_estimator_checks(estimator, check, monkeypatch):
     # The checks fit on a few dozen samples, which would otherwise be refused as too short.
-    monkeypatch.setattr(type(estimator), "_min_seconds", lambda *_: 0)
+    monkeypatch.setattr(Method, "min_seconds", lambda *_: 0)
     check(estimator)
 
 

@@ -25,7 +25,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import mne_artifacts as ma
-from mne_artifacts.estimators import cleaner
+from mne_artifacts.engine import editing
 
 
 @each(CLEANERS)
@@ -276,8 +276,8 @@ def test_blocks_and_jobs_do_not_matter(cls, highpass, monkeypatch):
     )
     fitted = cls().fit(raw)
     expected = fitted.transform(raw)
-    monkeypatch.setattr(cleaner, "BLOCK_VALUES", 1)
-    assert cls is ma.WsEMGScorer or 4 * fitted._reach() < raw.times[-1]
+    monkeypatch.setattr(editing, "BLOCK_VALUES", 1)
+    assert cls is ma.WsEMGScorer or 4 * fitted.model_.reach < raw.times[-1]
     assert_close(fitted.set_params(n_jobs=2).transform(raw), expected, 1e-6)
 
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 import mne_artifacts as ma
 from mne_artifacts.cli import cleaning, main
 from mne_artifacts.cli.arguments import STEPS
-from mne_artifacts.estimators import cleaner, sample
+from mne_artifacts.engine import editing, sampling
 from mne_artifacts.signals import scratch
 from mne_artifacts.viz import comparison
 
@@ -188,10 +188,10 @@ def test_cleaning_in_pieces_gives_the_in_memory_result(meas_date, tmp_path, monk
 
 
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
-    for module, name in ((cleaning, "IN_MEMORY_VALUES"), (cleaner, "BLOCK_VALUES")):
+    for module, name in ((cleaning, "IN_MEMORY_VALUES"), (editing, "BLOCK_VALUES")):
         monkeypatch.setattr(module, name, 0)
     for module, name in (
-        (sample, "_MAX_VALUES"),
+        (sampling, "_MAX_VALUES"),
         (scratch, "_COPY_VALUES"),
         (comparison, "_PIECE_VALUES"),
     ):

@@ -5,31 +5,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_artifacts import metrics, simulate
-from mne_artifacts.dsp import filters, pyramid
-from mne_artifacts.dsp.frames import Frames
 from mne_artifacts.methods.eyes.gevd import gevd
 from mne_artifacts.methods.gaps.autoregression import Autoregression
 from mne_artifacts.methods.gaps.completion import complete
 from mne_artifacts.methods.wica import partitions
 from mne_artifacts.methods.wica.bgsep import bgsep, block_covariances
-
-
-def test_highpass_removes_trends_and_keeps_rhythms():
-    t = np.arange(8000) / 160
-    x = np.array([5 + 3 * t, np.sin(0.1 * np.pi * t), np.sin(2 * np.pi * t)])
-    out = filters.highpass(x, 160)
-    assert np.abs(out[0]).max() < 1e-10
-    assert_allclose(out[1:, 1000:-1000], [0 * t[1000:-1000], x[2, 1000:-1000]], atol=2e-3)
-
-
-@pytest.mark.parametrize("offset", [0, 13])
-def test_frames_and_pyramid_reconstruct(offset):
-    x = np.random.default_rng(0).standard_normal((3, 501))
-    frames = Frames(x, 100, offset)
-    every, bins = np.arange(frames.count), np.array([0, 3, 50])
-    assert_allclose(frames.coefficients(bins), frames.spectra(every)[..., bins], atol=1e-12)
-    assert_allclose(frames.overlap_add(frames.spectra(every), every), x, atol=1e-12)
-    assert_allclose(pyramid.synthesise(pyramid.analyse(x, 4, offset), offset), x, atol=1e-12)
 
 
 def test_bgsep_separates_and_gains_from_reweighting():
@@ -113,36 +93,3 @@ def test_autoregression_gives_the_gaussian_conditional_mean():
     expected = full[flat][:, ~flat] @ np.linalg.solve(full[~flat][:, ~flat], x[~flat])
     model = Autoregression(np.block([[still, lagged[1]], [lagged[1].T, still]]), 2)
     assert_allclose(model.fill(x.reshape(n, 2).T, gap.T).T[gap], expected, atol=1e-7)
-
-
-def test_metrics():
-    truth = np.array([[3.0, -4.0], [1.0, -1.0]])
-    noise = np.array([[1.0, -1.0], [2.0, -2.0]])
-    assert metrics.error_reduction(truth, truth + noise, truth + noise / 10) == pytest.approx(20)
-    assert metrics.performance_index(truth, truth + noise / 10, truth + noise) == pytest.approx(-20)
-    assert metrics.relative_error(truth, truth + noise, truth > 2) == pytest.approx(1 / 3)
-    assert metrics.correlation(truth, -2 * truth) == pytest.approx(-1)
-    assert metrics.amari_distance([[0, 2], [-3, 0]], np.eye(2)) == 0
-    assert metrics.amari_distance(np.ones((3, 3)), np.eye(3)) == 1
-    assert metrics.sparsity([1, -1, 1, -1, 5, -5]) == pytest.approx(5 / 3 * np.log(3))
-    with pytest.raises(ValueError, match="shapes"):
-        metrics.relative_error(truth, truth[:1])
-
-
-@pytest.mark.parametrize("kind", simulate.ARTIFACT_KINDS)
-def test_simulation_is_seeded_and_returns_the_truth(kind):
-    eeg = simulate.make_eeg(8, 20).set_eeg_reference()
-    before = eeg.get_data()
-    (first, truth), (again, _), (other, _) = (
-        simulate.add_artifacts(eeg, kind, seed=s) for s in (1, 1, 2)
-    )
-    assert_array_equal(truth, before)
-    assert_array_equal(eeg.get_data(), before)
-    assert_array_equal(first.get_data(), again.get_data())
-    assert not np.array_equal(first.get_data(), other.get_data())
-    assert ("ECG" in first.ch_names) == (kind == "heart")
-    added = first.get_data("eeg") - truth
-    assert np.abs(added.sum(0)).max() < 1e-15
-    assert_allclose(
-        simulate.add_artifacts(eeg, kind, 2, 1)[0].get_data("eeg") - truth, 2 * added, atol=1e-15
-    )

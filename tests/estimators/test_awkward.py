@@ -21,7 +21,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_artifacts as ma
 from mne_artifacts.metrics import error_reduction, relative_error
-from mne_artifacts.signals.channels import kind_from_name, site
 
 SUBTRACTING = [cls for cls in CLEANERS if cls not in REPAIRERS]
 # The artifact that each cleaner is for.
@@ -40,37 +39,6 @@ def gain(cls, raw, truth):
     """Return the error reduction, leaving aside the mean that a one-sided artifact has."""
     signals = [truth, raw.get_data("eeg"), cls().fit_transform(raw).get_data("eeg")]
     return error_reduction(*(x - x.mean(1, keepdims=True) for x in signals))
-
-
-@pytest.mark.parametrize(
-    ("name", "expected"),
-    {
-        "EEG T3-Ref": "T7",
-        "fp1-le": "FP1",
-        "Fp1.": "FP1",
-        "FP1-F7": "FP1",
-        "T6..": "P8",
-        "E17": "E17",
-    }.items(),
-)
-def test_sites(name, expected):
-    assert site(name) == expected
-
-
-@pytest.mark.parametrize(
-    ("kind", "names"),
-    {
-        "eog": ["VEOGR", "EOG horizontal", "EEG LOC-REF", "E1-M2", "hEOG", "IO1"],
-        "ecg": ["EKG", "ECG ECG", "EEG EKG1-REF", "ecg2"],
-        "emg": ["EMG submental", "Chin1"],
-        "resp": ["Resp oro-nasal", "Thorax"],
-        "misc": ["Accel X", "ACC_Z", "SpO2", "time"],
-        "stim": ["Trigger", "Status", "STI 014", "Event marker"],
-        "eeg": ["E1", "E17", "17", "A2-A1", "EEG Fpz-Cz", "Iz", "O1", "Temporal", "POz"],
-    }.items(),
-)
-def test_kinds_by_name(kind, names):
-    assert [kind_from_name(name) for name in names] == [kind] * len(names)
 
 
 @each(ESTIMATORS)

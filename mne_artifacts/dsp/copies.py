@@ -1,0 +1,63 @@
+"""The copies of a signal that estimates are made on. None of them reaches the output."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._typing import Array
+from .filters import DRIFT_REACH, decimate, highpass, samples
+from .mains import without_mains
+
+STEADY_REACH = DRIFT_REACH + 1  # seconds
+SLOW_RATE = 64.0  # Hz; eye artifacts and most of the EEG's power lie well below half of it
+_LAG = 0.045  # seconds; a difference over it passes alpha and blocks drift
+_ENOUGH, _ENOUGH_PER_DIM = 2000, 20  # differences
+
+
+def joined(pieces: list[Array]) -> Array:
+    """Lay pieces end to end, without copying a single one."""
+    return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+
+
+def project(basis: Array, x: Array) -> Array:
+    """Express channels in a basis. A square one is always the identity."""
+    return x if basis.shape[0] == basis.shape[1] else basis.T @ x
+
+
+def expand(basis: Array, x: Array) -> Array:
+    """Undo `project`."""
+    return x if basis.shape[0] == basis.shape[1] else basis @ x
+
+
+def steady_copy(x: Array, sfreq: float, offset: int, mains: tuple[float, ...]) -> Array:
+    """Remove offset, drift and the tones of mains."""
+    return highpass(without_mains(x, mains, sfreq, offset), sfreq, offset)
+
+
+def slow_factor(sfreq: float) -> int:
+    """Return the decimation that brings a rate near `SLOW_RATE`."""
+    return samples(1 / SLOW_RATE, sfreq)
+
+
+def slow_copy(x: Array, sfreq: float, offset: int) -> Array:
+    """Decimate to about `SLOW_RATE` and remove offset and drift."""
+    factor = slow_factor(sfreq)
+    return highpass(decimate(x, factor, offset), sfreq / factor, offset // factor)
+
+
+def differences(arrays: Sequence[Array], sfreq: float) -> Array:
+    """Return a few thousand short-lag differences: the data's directions without its offsets."""
+    n_values = sum(x.shape[1] for x in arrays)
+    stride = max(1, n_values // max(_ENOUGH, _ENOUGH_PER_DIM * len(arrays[0])))
+    lags = [min(samples(_LAG, sfreq), max(1, x.shape[1] // 4)) for x in arrays]
+    with np.errstate(invalid="ignore"):  # inf is a gap like NaN
+        pairs = zip(arrays, lags, strict=True)
+        steps = np.hstack([x[:, lag::stride] - x[:, :-lag:stride] for x, lag in pairs])
+    steps[np.isinf(steps)] = np.nan
+    return steps
+
+
+def direction_spread(steps: Array) -> Array:
+    """Return the scatter of `differences` cut to unit length, so that no glitch can decide."""
+    units = steps / (np.linalg.norm(steps, axis=0) + 1e-300)
+    return units @ units.T

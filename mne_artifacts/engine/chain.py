@@ -1,0 +1,120 @@
+"""Editing methods run one after another. The chain is itself a method, and gives a model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._log import logger
+from .._typing import Array
+from ..methods.base import Description, EditingMethod, EditingModel, GapPolicy
+from ..methods.block import Block, Edit, Editor, Layout
+from ..methods.sample import Sample
+from ..signals.channels import Channels
+
+
+def followed_by(first: Edit, second: Edit) -> Edit:
+    """Join an edit with one that was made of its result."""
+    masks = dict(first.masks)
+    for label, mask in second.masks.items():
+        masks[label] = mask | masks[label] if label in masks else mask
+    return Edit(second.data, masks)
+
+
+def continued(editors: Sequence[Editor], block: Block, done: Edit) -> Edit:
+    """Run further editors on a block, which holds the result of `done`."""
+    for editor in editors:
+        done = followed_by(done, editor(block))
+        block = block.holding(done.data)
+    return done
+
+
+@dataclass(frozen=True, eq=False)
+class ChainModel(EditingModel):
+    """The steps' models in the order in which they run, and why others were skipped."""
+
+    steps: Mapping[str, EditingModel]
+    skipped: Mapping[str, str]
+
+    @property
+    def reach(self) -> float:
+        return sum(step.reach for step in self.steps.values())
+
+    def describe(self) -> Description:
+        parts = [step.describe() for step in self.steps.values()]
+        causes = dict.fromkeys(cause for part in parts for cause in part.causes)
+        sentence = ". ".join(part.sentence for part in parts)
+        return Description(sentence, tuple(causes), skipped=self.skipped)
+
+    def wanted_leads(self) -> list[str]:
+        return list(dict.fromkeys(n for step in self.steps.values() for n in step.wanted_leads()))
+
+    def editor(self, layout: Layout) -> Editor:
+        editors = [step.editor(layout) for step in self.steps.values()]
+        return lambda block: continued(editors, block, Edit(block.data))
+
+
+@dataclass(frozen=True, eq=False)
+class Chain(EditingMethod):
+    """Each step is fitted on what the earlier ones leave. Steps that cannot work are skipped."""
+
+    steps: Mapping[str, EditingMethod]
+
+    model_type = ChainModel
+    warns_of_share = True
+
+    @property
+    def gaps(self) -> GapPolicy:
+        """A step may repair what it finds, but the others take no NaN and no marked spans."""
+        filling = (step.gaps for step in self.steps.values() if step.gaps.fills_nan)
+        return next(filling, GapPolicy())._replace(fills_nan=False, fills_marked=False)
+
+    def leads(self, channels: Channels) -> list[str]:
+        return list(dict.fromkeys(n for step in self.steps.values() for n in step.leads(channels)))
+
+    def fit(self, sample: Sample) -> ChainModel:
+        return self._learn(sample)[0]
+
+    def fit_edit(self, sample: Sample) -> tuple[ChainModel, list[Edit]]:
+        model, count, blocks, edits = self._learn(sample)
+        editors = [step.editor(sample.layout) for step in list(model.steps.values())[count:]]
+        return model, list(map(partial(continued, editors), blocks, edits))
+
+    def _learn(self, sample: Sample) -> tuple[ChainModel, int, list[Block], list[Edit]]:
+        """Return the model, how many leading steps the fit ran, and their result and edits."""
+        skipped = {name: why for name, step in self.steps.items() if (why := step.obstacle(sample))}
+        for name, why in skipped.items():
+            logger.info("Skipping %s: %s.", name, why)
+        steps = [(name, step) for name, step in self.steps.items() if name not in skipped]
+        count, blocks, edits = 0, sample.blocks, [Edit(block.data) for block in sample.blocks]
+        models, at_rest = {}, None
+        for index, (name, step) in enumerate(steps):
+            later = [method for _, method in steps[index + 1 :]]
+            step = step.sparing(partial(_claimed, later, sample))
+            # The resting activity shrugs off artifacts, so it is estimated only once.
+            at_rest = at_rest or (sample if step.learns_rest else None)
+            source = at_rest if at_rest and step.learns_rest else sample
+            if not (later and step.shapes_later_fits):
+                models[name] = step.fit(source)
+                continue
+            models[name], new = _fit_edit(step, source, sample)
+            sample = sample.holding([edit.data for edit in new])
+            if count == index:
+                count, blocks, edits = index + 1, sample.blocks, list(map(followed_by, edits, new))
+        return ChainModel(self, models, skipped), count, blocks, edits
+
+
+def _claimed(methods: Sequence[EditingMethod], sample: Sample) -> Array:
+    none = np.empty((0, len(sample.names)))
+    return np.vstack([none, *(method.claimed_fields(sample) for method in methods)])
+
+
+def _fit_edit(
+    step: EditingMethod, source: Sample, sample: Sample
+) -> tuple[EditingModel, list[Edit]]:
+    """Fit a step on `source`, and edit `sample`."""
+    if source is sample:
+        return step.fit_edit(sample)
+    model = step.fit(source)
+    return model, list(map(model.editor(sample.layout), sample.blocks))

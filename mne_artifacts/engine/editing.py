@@ -1,0 +1,156 @@
+"""Run an editing model over a recording: cut into blocks, edit, write and mark."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._log import logger, warn
+from .._typing import Array, Span
+from ..methods.base import EditingModel
+from ..methods.block import Block, Edit
+from ..methods.causes import Cause
+from ..signals.channels import listing
+from ..signals.recording import Changes, Output, Recording
+from ..signals.spans import Mark, merge_marks, runs, split, total
+from ..signals.survey import Survey
+from . import gaps, parallel
+from .dependencies import check_dependencies
+from .reader import BlockReader
+from .setup import Setup
+
+BLOCK_VALUES = 2**21  # per block, unless its margins call for more
+_LARGE_SHARE = 0.5
+
+Progress = Callable[[int], object]
+
+
+class Outcome(NamedTuple):
+    """Where a recording was changed or flagged, and what its output's annotations should say."""
+
+    marks: list[Mark]
+    changes: Changes
+
+
+class _Job(NamedTuple):
+    segment: Span
+    core: Span
+    rows: tuple[int, ...]
+
+
+class Editing:
+    """One pass of a model over a recording, into `output` if there is one."""
+
+    def __init__(
+        self,
+        model: EditingModel,
+        setup: Setup,
+        recording: Recording,
+        output: Output | None,
+        progress: Progress | None = None,
+    ):
+        self.model, self.setup, self.recording = model, setup, recording
+        self.output, self.progress, self.gaps = output, progress, model.method.gaps
+
+    def run(
+        self, mask: Array | None = None, n_jobs: int | None = None, survey: Survey | None = None
+    ) -> Outcome:
+        """Edit the recording. `survey` is that of the fitted channels, if it is at hand."""
+        setup, recording = self.setup, self.recording
+        if not len(good := setup.good_rows(recording)):
+            return Outcome([], Changes())
+        survey = survey or gaps.surveyed(recording, setup.names(good), self.gaps)
+        if not self.gaps.fills_nan:
+            spread = setup.spread[good[:, None], good]
+            check_dependencies(recording, survey, spread, setup.layout(good).basis)
+        return self._conclude(self._edit_blocks(survey, good, mask, n_jobs), survey)
+
+    def take(self, blocks: Sequence[Block], edits: Sequence[Edit], survey: Survey) -> Outcome:
+        """Write the edits of blocks that are exactly the survey's parts."""
+        spans = [span for span, _ in survey.parts]
+        done = zip(blocks, edits, spans, strict=True)
+        found = ((span, self._write(block, edit, span, survey.names)) for block, edit, span in done)
+        return self._conclude(found, survey)
+
+    def _edit_blocks(
+        self, survey: Survey, good: Array, mask: Array | None, n_jobs: int | None
+    ) -> Iterator[tuple[Span, list[Mark]]]:
+        margin = int(np.ceil(self.model.reach * self.setup.sfreq))
+        size = max(BLOCK_VALUES // len(good), 4 * margin)
+        jobs = [
+            _Job(segment, core, tuple(good[alive].tolist()))
+            for segment, alive in survey.parts
+            if alive.any()
+            for core in split(segment, size)
+        ]
+        editors = {r: self.model.editor(self.setup.layout(r)) for r in {job.rows for job in jobs}}
+        reader = BlockReader(self.recording, self._leads(), self.gaps, mask)
+
+        def work(job: _Job) -> tuple[Span, list[Mark]]:
+            (first, last), (start, stop), names = job.segment, job.core, self.setup.names(job.rows)
+            block = reader.read(
+                names, (max(first, start - margin), min(last, stop + margin)), first
+            )
+            return job.core, self._write(block, editors[job.rows](block), job.core, names)
+
+        return parallel.run(work, jobs, n_jobs)
+
+    def _leads(self) -> list[str]:
+        channels, wanted = self.recording.channels, self.model.wanted_leads()
+        leads = [name for name in wanted if name in channels.names and name not in channels.bads]
+        if lacking := [name for name in wanted if name not in leads]:
+            logger.info("Working without %s, which is missing or bad here.", listing(lacking))
+        return leads
+
+    def _write(self, block: Block, edit: Edit, span: Span, names: list[str]) -> list[Mark]:
+        """Write a span of a block's edit, and return its marks."""
+        recording, core = self.recording, slice(span[0] - block.start, span[1] - block.start)
+        if self.output is not None and edit.data is not block.data:
+            data = edit.data[:, core]
+            if edit.void is not None and not self.output.can_mark:
+                data = np.where(edit.void[:, core], np.nan, data)
+            if recording.baseline is not None and not self.gaps.fills_nan:
+                data = recording.keep_baseline(block.data[:, core], data)
+            self.output.write(recording.channels.rows(names), span[0], data)
+        return [
+            mark
+            for label, mask in edit.masks.items()
+            for mark in _marks(np.atleast_2d(mask[..., core]), span[0], label, names)
+        ]
+
+    def _conclude(self, found: Iterable[tuple[Span, list[Mark]]], survey: Survey) -> Outcome:
+        recording, marks = self.recording, []
+        for (start, stop), new in found:
+            marks += new
+            if self.progress is not None:
+                self.progress(stop - start)
+        marks = merge_marks(marks, recording.epoch_size)
+        if self.gaps.marks_padding:
+            marks = sorted(marks + gaps.padding_marks(recording, survey))
+        gaps.warn_of_lost(recording, marks, self.gaps)
+        self._warn_of_share(marks)
+        return Outcome(marks, gaps.changes(recording, self.setup.ch_names, marks, self.gaps))
+
+    def _warn_of_share(self, marks: list[Mark]) -> None:
+        n_times = self.recording.n_times
+        share = total(brief_spans(marks, self.model.describe().causes)) / n_times
+        warns = getattr(self.model.method, "warns_of_share", False)
+        if warns and share > _LARGE_SHARE and n_times > 10 * self.setup.sfreq:
+            warn(
+                f"{share:.0%} of the recording's time was altered. Look at the result "
+                "(mne_artifacts.viz.make_report) before you rely on it."
+            )
+
+
+def brief_spans(marks: Iterable[Mark], causes: Iterable[Cause]) -> list[Span]:
+    """Return the marks' spans, less those of causes that are there throughout."""
+    lasting = {cause.label for cause in causes if cause.throughout}
+    return [mark[:2] for mark in marks if mark.label not in lasting]
+
+
+def _marks(mask: Array, start: int, label: str, names: list[str]) -> list[Mark]:
+    everywhere = np.all(mask, axis=0)
+    marks = [Mark(*run, label) for run in runs(everywhere, start)]
+    for row in np.flatnonzero((mask & ~everywhere).any(1)):
+        marks += [Mark(*run, label, (names[row],)) for run in runs(mask[row] & ~everywhere, start)]
+    return marks

@@ -1,0 +1,103 @@
+"""Carry out a method's `GapPolicy`: refuse gaps, or account for what became of them."""
+
+from collections.abc import Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from .._errors import MissingValuesError, UnsuitableDataError
+from .._log import warn
+from .._typing import Array
+from ..methods.base import GapPolicy
+from ..methods.block import Block
+from ..methods.causes import REPAIRED, UNREPAIRED
+from ..signals.channels import listing
+from ..signals.recording import Changes, Recording
+from ..signals.spans import Mark, total
+from ..signals.survey import Survey
+
+_INTERPOLATE = "add it to info['bads'] and use MNE's interpolate_bads"
+_THROUGHOUT = 0.5  # the share of a channel's samples
+
+
+def surveyed(recording: Recording, names: Sequence[str], gaps: GapPolicy) -> Survey:
+    """Survey some channels, and refuse NaN unless it is to be filled."""
+    survey = Survey(recording, names)
+    if survey.gap is not None and not gaps.fills_nan:
+        raise MissingValuesError(
+            f"Channel {names[survey.gap[0]]!r} holds NaN or inf at "
+            f"{recording.locate(survey.gap[1])}. Fill gaps first with AutoregressiveRepair or "
+            "TensorCompletionRepair, or mark the channel as bad."
+        )
+    return survey
+
+
+def full_mask(recording: Recording, mask: Any, picked: Sequence[str]) -> Array | None:
+    """Bring the user's mask of faulty values to shape (all rows, n_times)."""
+    if mask is None:
+        return None
+    names, given = recording.channels.names, recording.from_layout(np.asarray(mask))
+    if (
+        given.dtype != bool
+        or given.shape[1] != recording.n_times
+        or len(given) not in (len(names), len(picked))
+    ):
+        raise ValueError(
+            f"mask has shape {np.shape(mask)} and type {given.dtype}. It must be boolean, True "
+            f"where faulty, and shaped like the data ({len(names)} channels, "
+            f"{recording.n_times} samples)."
+        )
+    if len(given) == len(names):
+        return given
+    full = np.zeros((len(names), recording.n_times), dtype=bool)
+    full[sorted(recording.channels.rows(picked))] = given
+    return full
+
+
+def check_left_out(block: Block, names: Sequence[str], left_out: Array) -> None:
+    """Speak up about channels that a fit leaves out because they are all gap."""
+    if empty := list(compress(names, left_out & np.isnan(block.data).all(1))):
+        raise UnsuitableDataError(
+            f"{listing(empty)} is missing throughout, which no gap filling can restore: "
+            f"{_INTERPOLATE}."
+        )
+    if gone := list(compress(names, left_out & (block.missing().mean(1) > _THROUGHOUT))):
+        warn(f"{listing(gone)} is marked throughout and stays as it is: {_INTERPOLATE}.")
+
+
+def padding_marks(recording: Recording, survey: Survey) -> list[Mark]:
+    """Return marks for the flat stretches that do not lie at a segment's end."""
+    ends = {end for segment in recording.segments for end in segment}
+    return [Mark(*span, UNREPAIRED.label) for span in survey.padding if not ends.intersection(span)]
+
+
+def warn_of_lost(recording: Recording, marks: list[Mark], gaps: GapPolicy) -> None:
+    """Warn of what could not be restored."""
+    if lost := [mark for mark in marks if mark.label == UNREPAIRED.label]:
+        seconds, first = total(mark[:2] for mark in lost) / recording.sfreq, lost[0]
+        warn(
+            f"{seconds:.3g} s could not be restored, first at {recording.locate(first.start)} "
+            f"in {listing(first.channels) or 'all channels'}, and are marked BAD (NaN stays "
+            "NaN in arrays and Epochs). A gap must leave most channels intact, last at most "
+            f"max_gap={gaps.max_gap:g} s, and be marked before re-referencing. If one channel "
+            f"is faulty for long, {_INTERPOLATE}."
+        )
+
+
+def changes(
+    recording: Recording, names: Sequence[str], marks: list[Mark], gaps: GapPolicy
+) -> Changes:
+    """Return what the output's annotations should say of repairs in the channels `names`."""
+    done = [mark for mark in marks if mark.label == REPAIRED.label]
+    lost = [mark for mark in marks if mark.label == UNREPAIRED.label]
+    live = set(names) - recording.channels.bads
+    mended = [
+        mark
+        for mark in (recording.marks if gaps.fills_marked else ())
+        if live.issuperset(mark.channels)
+        and any(map(mark.overlaps, done))
+        and not any(map(mark.overlaps, lost))
+    ]
+    new = [mark for mark in lost if not any(old.covers(mark) for old in recording.marks)]
+    return Changes(done + new, mended)

@@ -1,0 +1,45 @@
+"""The engine's entry points: apply a model, or fit one and apply it to the same recording."""
+
+from typing import Any, NamedTuple
+
+from ..methods.base import EditingMethod, EditingModel, Method, Model, ScoringModel
+from ..signals.recording import Output, Recording
+from ..signals.survey import Survey
+from . import scoring
+from .editing import Editing, Outcome, Progress
+from .gaps import full_mask
+from .sampling import Draw
+from .setup import Setup
+
+
+class Pass(NamedTuple):
+    """A recording, where its result goes (None for marks alone), and how it is to be run.
+
+    `mask` is the user's mask of faulty values. `progress` is told each number of samples done.
+    """
+
+    recording: Recording
+    output: Output | None = None
+    mask: Any = None
+    n_jobs: int | None = None
+    progress: Progress | None = None
+
+
+def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) -> Outcome:
+    """Edit or flag a recording. `survey` is that of the fitted channels, if it is at hand."""
+    if isinstance(model, ScoringModel):
+        return scoring.flag(model, setup, work.recording, work.n_jobs)
+    assert isinstance(model, EditingModel), "a model edits or scores"
+    editing = Editing(model, setup, work.recording, work.output, work.progress)
+    return editing.run(full_mask(work.recording, work.mask, setup.picks), work.n_jobs, survey)
+
+
+def fit_apply(method: Method, drawn: Draw, work: Pass) -> tuple[Model, Outcome]:
+    """Fit and apply. If the sample is the whole recording, what the fit edited is not redone."""
+    sample, setup, survey, whole = drawn
+    if whole and survey and isinstance(method, EditingMethod):
+        edited, edits = method.fit_edit(sample)
+        editing = Editing(edited, setup, work.recording, work.output, work.progress)
+        return edited, editing.take(sample.blocks, edits, survey)
+    model = method.fit(sample)
+    return model, apply(model, setup, work, survey)

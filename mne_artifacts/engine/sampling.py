@@ -1,0 +1,173 @@
+"""Draw the sample for a fit: pick channels, leave out what is not signal, bound the size."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import UnsuitableDataError
+from .._log import logger
+from .._typing import Array, Span
+from ..dsp.copies import differences, direction_spread
+from ..dsp.filters import samples
+from ..dsp.linalg import subspace
+from ..methods.base import EditingMethod, Method
+from ..methods.block import Block
+from ..methods.sample import Sample
+from ..signals.channels import Channels, listing
+from ..signals.recording import Recording
+from ..signals.spans import split, subtract, total
+from ..signals.survey import Survey
+from .gaps import check_left_out, full_mask, surveyed
+from .reader import BlockReader
+from .setup import Setup
+
+_MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 3_000_000, 30.0
+_PIECE, _MIN_PIECES = 15.0, 8  # seconds per piece of a long recording, and how many at least
+_NEARLY_FLAT = 1e-3  # of the median channel's amplitude
+_STEPS_PER_CHANNEL = 4  # fewer differences do not show the rank
+_MEG = {"mag", "grad", "ref_meg"}
+
+
+class Draw(NamedTuple):
+    """A sample, and what drawing it showed.
+
+    `survey` is that of the sample's channels, if they are the ones that were surveyed. `whole`
+    tells that the blocks are exactly its parts, so that editing them edits the recording.
+    """
+
+    sample: Sample
+    setup: Setup
+    survey: Survey | None
+    whole: bool
+
+
+def pick(channels: Channels, picks: Any) -> list[str]:
+    """Resolve the `picks` parameter, in the recording's order."""
+    kinds = dict(zip(channels.names, channels.kinds, strict=True))
+    for name in channels.retyped:
+        logger.info("%r is typed EEG but counts as %s, by its name.", name, kinds[name].upper())
+    chosen = set(channels.select("eeg" if picks is None else picks))
+    if not chosen:
+        raise UnsuitableDataError(
+            f"No good channel to work on among {listing(channels.names)}. Check the channel "
+            "types and info['bads'], or name channels with picks=."
+        )
+    types = {kinds[name] for name in chosen}
+    if len(types) > 1 and types & _MEG:
+        raise ValueError(f"picks mixes units ({listing(sorted(types))}). Pick one type.")
+    return [name for name in channels.names if name in chosen]
+
+
+def spread_over(spans: list[Span], sfreq: float, n_channels: int) -> list[Span]:
+    """Return all spans or, if they are too much to fit on, pieces spread evenly over them."""
+    budget = np.clip(_MAX_VALUES / n_channels, _MIN_SECONDS * sfreq, _MAX_SECONDS * sfreq)
+    if total(spans) <= budget:
+        return spans
+    size = samples(min(_PIECE, budget / sfreq / _MIN_PIECES), sfreq)
+    pieces = [piece for span in spans for piece in split(span, size)]
+    count = int(np.ceil(len(pieces) * budget / total(spans)))
+    return [pieces[(2 * i + 1) * len(pieces) // (2 * count)] for i in range(count)]
+
+
+def moving_channels(steps: Array) -> Array:
+    """Tell, from `differences`, which channels are neither nearly flat nor mostly railed."""
+    steps = np.sort(np.abs(steps), axis=1)  # NaN goes last
+    counts = np.isfinite(steps).sum(1)
+    size = np.nan_to_num(steps[np.arange(len(steps)), 3 * counts // 4]) if steps.size else counts
+    return size > _NEARLY_FLAT * np.median(size[size > 0]) if size.any() else size > 0
+
+
+def usable_spans(method: Method, recording: Recording, survey: Survey) -> list[Span]:
+    """Return the stretches to fit on, or raise if they are too short."""
+    spans, names = [span for span, _ in survey.parts], set(survey.names)
+    if not spans:
+        raise UnsuitableDataError("All picked channels are flat. Check the file and picks.")
+    if not method.gaps.fills_marked:
+        bad = [m[:2] for m in recording.marks if not m.channels or names.intersection(m.channels)]
+        spans = subtract(spans, [(start, stop) for start, stop in bad if stop > start])
+    spans = [(start, stop) for start, stop in spans if stop - start > 1]
+    have, need = total(spans) / recording.sfreq, method.min_seconds(len(names))
+    if have < need or not spans:
+        aside = " outside BAD spans and padding" if total(spans) < recording.n_times else ""
+        raise UnsuitableDataError(
+            f"{have:.3g} s of data{aside}; at least {need:g} s are needed for {len(names)} "
+            "channels. Fit on a longer recording; transform then takes any length."
+        )
+    return spans
+
+
+def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any = None) -> Draw:
+    """Read what `method` is to be fitted on. `who` names the estimator in errors."""
+    channels, sfreq = recording.channels, recording.sfreq
+    picked = pick(channels, picks)
+    names, notes = method.choose(
+        channels, picked, lambda: surveyed(recording, picked, method.gaps).moving()
+    )
+    if recording.n_times == 1:
+        raise UnsuitableDataError("The data hold 1 sample. Fit on a few seconds at least.")
+    survey = surveyed(recording, names, method.gaps)
+    spans = spread_over(usable_spans(method, recording, survey), sfreq, len(names))
+    mask = full_mask(recording, mask, picked)
+    reader = BlockReader(recording, method.leads(channels), method.gaps, mask)
+    names, blocks = _without_flat(method, names, [reader.read(names, s, s[0]) for s in spans], who)
+    basis, spread = _directions(blocks)
+    lowpass = np.inf if recording.info is None else recording.info["lowpass"]
+    sample = Sample(
+        names, blocks, basis, channels, recording.epoch_size, lowpass, notes, recording.align
+    )
+    # A scorer needs its sites alone, unless channels can only be matched by their order.
+    needed = picked if isinstance(method, EditingMethod) or not channels.named else names
+    setup = Setup(
+        picks=tuple(needed),
+        ch_names=tuple(names),
+        sfreq=sfreq,
+        channel_axis=recording.channel_axis,
+        n_features_in=len(channels.names),
+        input_names=tuple(channels.names) if channels.named else None,
+        bads=tuple(sorted(channels.bads)),
+        positions=sample.positions,
+        basis=basis,
+        spread=spread,
+    )
+    if names != survey.names:
+        return Draw(sample, setup, None, False)
+    whole = spans == [s for s, _ in survey.parts] and all(a.all() for _, a in survey.parts)
+    return Draw(sample, setup, survey, whole)
+
+
+def _steps(blocks: Sequence[Block]) -> Array:
+    return differences([block.known() for block in blocks], blocks[0].sfreq)
+
+
+def _without_flat(
+    method: Method, names: list[str], blocks: list[Block], who: str
+) -> tuple[list[str], list[Block]]:
+    moving = moving_channels(_steps(blocks))
+    if not moving.all():
+        logger.info(
+            "Flat, railed or missing, and passed through: %s.", listing(compress(names, ~moving))
+        )
+    if (count := moving.sum()) < method.min_channels:
+        raise UnsuitableDataError(
+            f"{count} usable channel(s) (n_features={count}); {who} needs at least "
+            f"{method.min_channels} that are not flat or bad. Check picks and info['bads']."
+        )
+    if moving.all():
+        return names, blocks
+    if method.gaps.fills_nan:
+        check_left_out(blocks[0], names, ~moving)
+    return list(compress(names, moving)), [
+        replace(b, data=b.data[moving], marked=None if b.marked is None else b.marked[moving])
+        for b in blocks
+    ]
+
+
+def _directions(blocks: Sequence[Block]) -> tuple[Array, Array]:
+    """Return a basis of the data, and their `direction_spread`."""
+    steps = _steps(blocks)
+    steps = steps[:, np.isfinite(steps).all(0)]
+    enough = steps.shape[1] >= _STEPS_PER_CHANNEL * len(steps) and steps.any()
+    return subspace(steps @ steps.T) if enough else np.eye(len(steps)), direction_spread(steps)

@@ -1,0 +1,86 @@
+"""The channels that a model was fitted on, and how later data are matched with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ..dsp.linalg import span
+from ..methods.base import Value
+from ..methods.block import Layout
+from ..signals.channels import listing
+from ..signals.recording import Recording
+
+
+@dataclass(frozen=True, eq=False)
+class Setup(Value):
+    """What the engine remembers of a fit, whatever the method.
+
+    Attributes
+    ----------
+    picks, ch_names : tuple of str
+        The channels that later data must have, and those that the model works on.
+    input_names : tuple of str | None
+        All `n_features_in` channels of the input; None if they had no names.
+    basis, spread : ndarray
+        The subspace of `ch_names`, and their `direction_spread`.
+    """
+
+    picks: tuple[str, ...]
+    ch_names: tuple[str, ...]
+    sfreq: float
+    channel_axis: int | None
+    n_features_in: int
+    input_names: tuple[str, ...] | None
+    bads: tuple[str, ...]
+    positions: Array
+    basis: Array
+    spread: Array
+
+    @property
+    def rank(self) -> int:
+        """The number of independent channels."""
+        return self.basis.shape[1]
+
+    def names(self, rows: Sequence[int] | Array) -> list[str]:
+        """Return some of `ch_names`."""
+        return [self.ch_names[row] for row in rows]
+
+    def layout(self, rows: Sequence[int] | Array) -> Layout:
+        """Return the layout of some of `ch_names`."""
+        index = np.array(rows, dtype=int)
+        basis = self.basis if len(rows) == len(self.basis) else span(self.basis[index])
+        return Layout(index, np.eye(len(rows)) if basis.shape[1] == len(rows) else basis)
+
+    def good_rows(self, recording: Recording) -> Array:
+        """Return the rows of `ch_names` that were not marked as bad after the fit."""
+        bad = recording.channels.bads.difference(self.bads)
+        return np.flatnonzero([name not in bad for name in self.ch_names])
+
+    def match(self, recording: Recording, who: str) -> None:
+        """Make sure that a recording has the fit's rate and channels, under the same names."""
+        if not np.isclose(recording.sfreq, self.sfreq, rtol=1e-5):
+            raise ValueError(
+                f"The data have a sampling rate of {recording.sfreq:g} Hz, but the fit had "
+                f"{self.sfreq:g} Hz. Resample them, or fit again."
+            )
+        if self.input_names is None or not recording.channels.named:
+            self._match_by_position(recording, who)
+        if missing := [name for name in self.picks if name not in recording.channels.names]:
+            raise ValueError(
+                f"Channels seen at fit are missing: {listing(missing)}. Fit again on the channels "
+                "that both recordings have (picks=), or keep them and mark them as bad."
+            )
+
+    def _match_by_position(self, recording: Recording, who: str) -> None:
+        """Pair channels by their order, which is all there is when one side has no names."""
+        count = len(recording.channels.names)
+        names = self.input_names or [str(index) for index in range(self.n_features_in)]
+        if count not in (len(names), len(self.picks)):
+            raise ValueError(
+                f"X has {count} features, but {who} is expecting {len(names)} "
+                "features as input. Features are channels here: pass the ones seen at fit, in "
+                "the same order and on the same axis."
+            )
+        recording.alias(names if count == len(names) else self.picks)

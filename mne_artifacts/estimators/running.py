@@ -1,0 +1,139 @@
+"""Hand an estimator's parameters and the user's data to the engine."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import mne
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from ..engine.editing import Outcome, Progress
+from ..engine.parallel import one_blas_thread
+from ..engine.run import Pass, apply, fit_apply
+from ..engine.sampling import Draw, draw
+from ..engine.setup import Setup
+from ..methods.base import Method
+from ..signals.arrays import EvokedRecording
+from ..signals.containers import unwrap
+from ..signals.recording import ArrayOutput, Output, Recording
+from ..signals.spans import Mark
+
+if TYPE_CHECKING:
+    from .base import Estimator
+
+NewOutput = Callable[[Recording, Setup], Output]
+
+
+class Result(NamedTuple):
+    """The input unwrapped, the output wrapped, and where they differ or were flagged."""
+
+    recording: Recording
+    output: Any
+    marks: list[Mark]
+
+
+def same_kind(recording: Recording, _: Setup) -> Output:
+    """Start an output of the input's kind."""
+    return recording.output()
+
+
+def picked_array(recording: Recording, setup: Setup) -> Output:
+    """Start an array of the picked channels."""
+    return ArrayOutput(recording, sorted(recording.channels.rows(setup.picks)))
+
+
+@contextmanager
+def working(estimator: "Estimator") -> Iterator[None]:
+    """Set the log level and hold BLAS to one thread."""
+    level = nullcontext() if estimator.verbose is None else mne.use_log_level(estimator.verbose)
+    with level, one_blas_thread():
+        yield
+
+
+def unwrap_to_fit(estimator: "Estimator", X: Any, y: Any) -> tuple[Method, Recording]:
+    """Forget any earlier fit, check the parameters and unwrap the data."""
+    del estimator.model_
+    method, axis = estimator.method, estimator.channel_axis
+    recording = unwrap(X, estimator.sfreq, estimator.info, axis, labelled=y is not None)
+    if isinstance(recording, EvokedRecording):
+        raise TypeError("An Evoked is too short to fit on. Fit on its Raw or Epochs instead.")
+    return method, recording
+
+
+def unwrap_fitted(estimator: "Estimator", X: Any) -> Recording:
+    """Unwrap data for a fitted estimator, and make sure that they match the fit."""
+    check_is_fitted(estimator)
+    setup, sfreq, info = estimator.setup_, estimator.sfreq, estimator.info
+    axis = estimator.channel_axis if setup.channel_axis is None else setup.channel_axis
+    rate = setup.sfreq if sfreq is None and info is None else sfreq
+    recording = unwrap(X, rate, info, axis, n_channels=setup.n_features_in)
+    setup.match(recording, type(estimator).__name__)
+    return recording
+
+
+def _prepare(
+    estimator: "Estimator", X: Any, y: Any, mask: Any, reference: Any
+) -> tuple[Method, Recording, Draw]:
+    method, recording = unwrap_to_fit(estimator, X, y)
+    if reference is not None:
+        if np.asarray(reference).dtype.kind not in "fiub":
+            raise ValueError("fit takes reference curves; give channel names to the constructor.")
+        method = replace(method, reference=np.asarray(reference, dtype=float))  # type: ignore[call-arg]
+    who = type(estimator).__name__
+    return method, recording, draw(method, recording, estimator.picks, who, mask)
+
+
+def fit(estimator: "Estimator", X: Any, y: Any, mask: Any = None, reference: Any = None) -> None:
+    """Fit an estimator. After an error it is unfitted."""
+    with working(estimator):
+        method, _, drawn = _prepare(estimator, X, y, mask, reference)
+        model = method.fit(drawn.sample)
+    estimator.setup_, estimator.model_ = drawn.setup, model
+
+
+def fit_transform(
+    estimator: "Estimator",
+    X: Any,
+    y: Any,
+    new_output: NewOutput,
+    mask: Any = None,
+    reference: Any = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Fit an estimator and apply it to the same data, which are read as few times as possible."""
+    with working(estimator):
+        method, recording, drawn = _prepare(estimator, X, y, mask, reference)
+        output = new_output(recording, drawn.setup)
+        work = Pass(recording, output, mask, estimator.n_jobs, progress)
+        model, outcome = fit_apply(method, drawn, work)
+    estimator.setup_, estimator.model_ = drawn.setup, model
+    return Result(recording, output.finish(outcome.changes), outcome.marks)
+
+
+def transform(
+    estimator: "Estimator",
+    X: Any,
+    new_output: NewOutput,
+    mask: Any = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Apply a fitted estimator."""
+    recording = unwrap_fitted(estimator, X)
+    output = new_output(recording, estimator.setup_)
+    outcome = _apply(estimator, Pass(recording, output, mask, estimator.n_jobs, progress))
+    return Result(recording, output.finish(outcome.changes), outcome.marks)
+
+
+def find(estimator: "Estimator", X: Any) -> Result:
+    """Return what a fitted estimator would change or flag, without an output."""
+    recording = unwrap_fitted(estimator, X)
+    return Result(
+        recording, None, _apply(estimator, Pass(recording, n_jobs=estimator.n_jobs)).marks
+    )
+
+
+def _apply(estimator: "Estimator", work: Pass) -> Outcome:
+    with working(estimator):
+        return apply(estimator.model_, estimator.setup_, work)

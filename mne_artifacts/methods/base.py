@@ -1,0 +1,195 @@
+"""What the engine asks of a method and of its model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from .._typing import Array
+from ..signals.channels import Channels
+from .block import Edit, Editor, Layout
+from .causes import Cause
+from .sample import Sample
+
+_SECONDS_PER_CHANNEL, _SECONDS = 0.25, (2.0, 16.0)  # that a fit needs; at least and at most
+
+
+class Description(NamedTuple):
+    """A model in words, for the summary and the report.
+
+    `sentence` goes into a methods paragraph, and `source` is its paper. `figure` names the
+    report's figure for what was found, if there is one. `skipped` gives, by name, why a part
+    of the work could not be done.
+    """
+
+    sentence: str
+    causes: tuple[Cause, ...]
+    source: str | None = None
+    figure: str | None = None
+    skipped: Mapping[str, str] = MappingProxyType({})
+
+
+class GapPolicy(NamedTuple):
+    """What a method does about gaps. By default NaN is refused, and BAD spans are not fitted on."""
+
+    fills_nan: bool = False
+    fills_marked: bool = False
+    marks_padding: bool = False
+    max_gap: float = 0.0  # seconds
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    elif isinstance(value, list | tuple):
+        value = tuple(map(_frozen, value))
+    elif isinstance(value, dict):
+        value = MappingProxyType(dict(value))
+    return value
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """Named fields that cannot be changed, their arrays and lists included."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, _frozen(getattr(self, field.name)))
+
+
+@dataclass(frozen=True, eq=False)
+class Model(Value, ABC):
+    """What a method learnt. Its fields, `method` aside, are what a saved file holds."""
+
+    method: "Method"
+
+    @abstractmethod
+    def describe(self) -> Description:
+        """Say what the model does."""
+
+
+@dataclass(frozen=True, eq=False)
+class EditingModel(Model):
+    """A model that changes samples."""
+
+    @property
+    @abstractmethod
+    def reach(self) -> float:
+        """How far, in seconds to either side, an editor looks.
+
+        Blocks overlap by that much, so the result does not depend on how a recording is cut up.
+        """
+
+    @abstractmethod
+    def editor(self, layout: Layout) -> Editor:
+        """Return the function that edits blocks of some of the fitted channels."""
+
+    def wanted_leads(self) -> list[str]:
+        """Return the helper channels that an editor can use."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class ScoringModel(Model):
+    """A model that scores windows, and marks those above a threshold."""
+
+    @property
+    @abstractmethod
+    def margin(self) -> int:
+        """The samples on either side of a window that bear on its score."""
+
+    @property
+    @abstractmethod
+    def window(self) -> int:
+        """The samples per score in continuous data."""
+
+    @abstractmethod
+    def blank(self) -> Array:
+        """Return the scores of a flat window, with a row per fitted channel."""
+
+    @abstractmethod
+    def score(self, x: Array, core: slice, rows: Array) -> Array:
+        """Score the window `core` of `x`, which holds these rows of the fitted channels."""
+
+    @abstractmethod
+    def verdict(self, scores: Array) -> str | None:
+        """Return the label that a window with these scores gets, if any."""
+
+
+@dataclass(frozen=True, eq=False)
+class Method(ABC):
+    """A way to learn from a sample. Its fields are the estimator's parameters of the same name."""
+
+    model_type: ClassVar[type[Model]]
+    min_channels: ClassVar[int] = 1
+
+    @abstractmethod
+    def fit(self, sample: Sample) -> Model:
+        """Learn from a sample."""
+
+    @property
+    def gaps(self) -> GapPolicy:
+        """What the method does about gaps."""
+        return GapPolicy()
+
+    def min_seconds(self, n_channels: int) -> float:
+        """Return how much data a fit needs."""
+        return float(np.clip(_SECONDS_PER_CHANNEL * n_channels, *_SECONDS))
+
+    def choose(
+        self, channels: Channels, picked: list[str], moving: Callable[[], list[str]]
+    ) -> tuple[list[str], list[str]]:
+        """Return the channels to work on, and notes on that choice.
+
+        `moving` reads the recording, and returns the picked channels that are not flat.
+        """
+        return picked, []
+
+    def leads(self, channels: Channels) -> list[str]:
+        """Return the helper channels that the sample should hold."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class EditingMethod(Method):
+    """A method whose model changes samples, and which can be a step of a chain.
+
+    Attributes
+    ----------
+    thresholds : tuple of str
+        The parameters that a chain's strength divides.
+    learns_rest : bool
+        Whether it learns nothing but the resting activity. Such steps share one sample.
+    shapes_later_fits : bool
+        Whether later steps must be fitted on its output.
+    """
+
+    thresholds: ClassVar[tuple[str, ...]] = ()
+    learns_rest: ClassVar[bool] = False
+    shapes_later_fits: ClassVar[bool] = True
+    warns_of_share: ClassVar[bool] = False
+
+    @abstractmethod
+    def fit(self, sample: Sample) -> EditingModel:
+        """Learn from a sample."""
+
+    def fit_edit(self, sample: Sample) -> tuple[EditingModel, list[Edit]]:
+        """Learn from a sample and edit its blocks. An override can do shared work once."""
+        model = self.fit(sample)
+        return model, list(map(model.editor(sample.layout), sample.blocks))
+
+    def obstacle(self, sample: Sample) -> str | None:
+        """Return why the method cannot work on a recording, if so."""
+        return None
+
+    def claimed_fields(self, sample: Sample) -> Array:
+        """Return rough fields, (n_fields, n_channels), that earlier steps should leave to it."""
+        return np.empty((0, len(sample.names)))
+
+    def sparing(self, claimed: Callable[[], Array]) -> Self:
+        """Return the method set to spare the fields that later steps claim, if it can."""
+        return self

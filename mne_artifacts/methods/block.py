@@ -1,0 +1,92 @@
+"""What a model is given to edit, and what it gives back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..dsp.copies import project, slow_copy, steady_copy
+
+
+class Layout(NamedTuple):
+    """The fitted channels that a block has, as their rows, and the subspace that they span."""
+
+    rows: Array
+    basis: Array
+
+
+@dataclass(frozen=True)
+class Block:
+    """An unbroken stretch of the channels being cleaned, shape (n_channels, n_times).
+
+    `start` counts from the recording's first sample and `offset` from the segment's. `leads`
+    holds the helper channels, such as EOG and ECG. `marked` tells which values are to be
+    refilled.
+    """
+
+    data: Array
+    sfreq: float
+    start: int = 0
+    offset: int = 0
+    leads: dict[str, Array] = field(default_factory=dict)
+    marked: Array | None = None
+
+    def holding(self, data: Array) -> "Block":
+        """Return the same block with other samples."""
+        return self if data is self.data else replace(self, data=data)
+
+    @cached_property
+    def slow(self) -> Array:
+        """The channels from 0.25 to about 25 Hz, decimated."""
+        return slow_copy(self.data, self.sfreq, self.offset)
+
+    def steady(self, basis: Array, mains: tuple[float, ...]) -> Array:
+        """Return the samples in a basis, without offset, drift and mains."""
+        return steady_copy(project(basis, self.data), self.sfreq, self.offset, mains)
+
+    def known(self) -> Array:
+        """Return the samples with NaN wherever they are marked."""
+        return self.data if self.marked is None else np.where(self.marked, np.nan, self.data)
+
+    def missing(self) -> Array:
+        """Tell which values are marked or not finite."""
+        gone = ~np.isfinite(self.data)
+        return gone if self.marked is None else gone | self.marked
+
+    def lead_rows(self, names: Sequence[str]) -> Array:
+        """Stack helper channels, with zeros for any that is flat in this block."""
+        rows = np.zeros((len(names), self.data.shape[1]))
+        for row, name in enumerate(names):
+            rows[row] = self.leads.get(name, 0.0)
+        return rows
+
+
+@dataclass(frozen=True)
+class Edit:
+    """A block's new samples and, by label, masks of where they differ: by time or by value.
+
+    `void` are values that were made up, and become NaN unless the output can mark them as BAD.
+    """
+
+    data: Array
+    masks: dict[str, Array] = field(default_factory=dict)
+    void: Array | None = None
+
+
+Editor = Callable[[Block], Edit]
+
+
+def subtracted(block: Block, artifact: Array, label: str, where: Array | None = None) -> Edit:
+    """Take an artifact from a block. The artifact's memory is reused."""
+    where = np.any(artifact, axis=0) if where is None else where
+    if not where.any():
+        return Edit(block.data)
+    return Edit(np.subtract(block.data, artifact, out=artifact), {label: where})
+
+
+def unchanged(block: Block) -> Edit:
+    """The editor of a model that found nothing."""
+    return Edit(block.data)

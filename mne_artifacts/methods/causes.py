@@ -1,0 +1,21 @@
+"""What a change or a mark is put down to."""
+
+from typing import NamedTuple
+
+from ..signals import recording
+
+
+class Cause(NamedTuple):
+    """An annotation's label and the words for it. What is there `throughout` has no spans."""
+
+    label: str
+    wording: str
+    throughout: bool = False
+
+
+EYES = Cause("eyes", "Blinks and eye movements")
+HEART = Cause("heart", "Heartbeat", throughout=True)
+MUSCLE = Cause("muscle", "Muscle bursts")
+TRANSIENT = Cause("transient", "Pops and movements")
+REPAIRED = Cause(recording.REPAIRED, "Faulty samples, refilled")
+UNREPAIRED = Cause("BAD_unrepaired", "Faulty samples that could not be restored")

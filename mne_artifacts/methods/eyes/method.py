@@ -1,0 +1,90 @@
+"""Fit the eyes' fields."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._errors import UnsuitableDataError
+from ..._log import logger, warn
+from ..._typing import Array
+from ...dsp.glitches import glitch_limits, without_glitches
+from ..references import ReferencedMethod
+from ..sample import Sample
+from .limits import LIMITS
+from .model import EyeModel
+from .sites import EyeSites
+from .stack import EyeStack
+
+
+@dataclass(frozen=True, eq=False)
+class EyeMethod(ReferencedMethod):
+    """See `GEVDOcularRemover`."""
+
+    n_components: int | str
+    threshold: float
+    window: float
+    n_iter: int
+    denoise: str
+
+    model_type = EyeModel
+    default_kinds = ("eog",)
+    thresholds = ("threshold",)
+
+    def obstacle(self, sample: Sample) -> str | None:
+        return None if self.has_reference(sample) else EyeSites(sample.positions).obstacle()
+
+    def claimed_fields(self, sample: Sample) -> Array:
+        stack = self._stack(sample)
+        patterns = stack.search(self.window, self.threshold, min(self.n_iter, 1)).patterns
+        return (stack.basis @ patterns)[: len(sample.names)].T
+
+    def fit(self, sample: Sample) -> EyeModel:
+        if obstacle := self.obstacle(sample):
+            warn(f"Eye artifacts are left in: {obstacle}. Name an eye channel with reference=.")
+        limits = glitch_limits(sample.norms)
+        stack = self._stack(
+            sample.holding([without_glitches(b.data, limits) for b in sample.blocks])
+        )
+        search = stack.search(self.window, self.threshold, self.n_iter)
+        if self.n_components == "auto" or obstacle:
+            patterns, weights, eigenvalues = search.patterns, search.weights, search.spectrum()
+        else:
+            patterns, eigenvalues = self._ranked(stack, int(self.n_components))
+            weights = np.ones(patterns.shape[1])
+        logger.info("Eyes: %d component(s) found.", len(weights))
+        at_eeg, at_leads = stack.fields(patterns)
+        model = EyeModel(
+            self,
+            sfreq=sample.sfreq,
+            level=stack.sample.level,
+            unfiltered=stack.sample.unfiltered,
+            patterns=at_eeg,
+            weights=weights,
+            eigenvalues=eigenvalues,
+            leads=tuple(stack.leads),
+            lead_patterns=at_leads,
+            lead_scales=stack.scales,
+            glitch_limits=np.r_[limits, LIMITS.lead_glitch * stack.heights],
+        )
+        if not len(weights):
+            return model
+        if self.denoise == "null":
+            covariances = np.atleast_2d(np.cov(stack.broadband))[None]
+            model = replace(model, means=np.hstack(stack.recorded).mean(1))
+        else:
+            covariances = stack.covariances(search, patterns)
+        return replace(model, covariances=stack.basis @ covariances @ stack.basis.T)
+
+    def _stack(self, sample: Sample) -> EyeStack:
+        return EyeStack(sample, *self.references(sample), self.reference is not None)
+
+    def _ranked(self, stack: EyeStack, count: int) -> tuple[Array, Array]:
+        """Return the first patterns of the paper's single decomposition, and its eigenvalues."""
+        if count >= (rank := stack.basis.shape[1]):
+            raise UnsuitableDataError(
+                f"n_components={count} would leave nothing of {rank} independent channel(s). "
+                "Lower it, or use 'auto'."
+            )
+        if (found := stack.ranked(self.window, self.threshold, self.n_iter)) is None:
+            return np.empty((rank, 0)), np.empty(0)
+        return found.patterns[:, :count], found.eigenvalues

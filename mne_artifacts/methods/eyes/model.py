@@ -1,0 +1,146 @@
+"""What is known of the eyes after a fit."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..._typing import Array
+from ...dsp.copies import slow_copy, slow_factor
+from ...dsp.filters import RESTORE_REACH, interpolate
+from ...dsp.glitches import without_glitches
+from ...dsp.linalg import in_basis, unmixing
+from ..base import Description, EditingModel
+from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
+from ..causes import EYES
+from .estimate import REACH, OcularFilter
+
+if TYPE_CHECKING:
+    from .method import EyeMethod
+
+
+class _View(NamedTuple):
+    """The model, for the channels and leads that a block has."""
+
+    leads: list[str]
+    rows: Array  # among the fitted channels, followed by the fitted leads
+    inward: Array  # from those rows to the dimensions in which the rest is given
+    patterns: Array  # (n_dims, n_components)
+    covariances: Array
+    peaks: Array  # each component's largest value
+    shown: Array  # (n_channels, n_components)
+
+
+@dataclass(frozen=True, eq=False)
+class EyeModel(EditingModel):
+    """Fields and covariances are stored by channel, followed by `leads` on the EEG's scale.
+
+    `covariances` are what the filters are to block; `means` serve ``denoise="null"``. Both
+    are empty if nothing was found.
+    """
+
+    method: "EyeMethod"
+    sfreq: float
+    level: float
+    unfiltered: bool
+    patterns: Array
+    weights: Array
+    eigenvalues: Array
+    leads: tuple[str, ...]
+    lead_patterns: Array
+    lead_scales: Array
+    glitch_limits: Array
+    covariances: Array = field(default_factory=lambda: np.empty(0))
+    means: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def n_components(self) -> int:
+        """The number of components removed."""
+        return len(self.patterns)
+
+    @property
+    def reach(self) -> float:
+        if self.method.denoise == "null":
+            return 0.0
+        return REACH + self.method.window + self.unfiltered * RESTORE_REACH
+
+    def describe(self) -> Description:
+        return Description(
+            "Ocular components were found by generalised eigenvalue decomposition and subtracted",
+            (EYES,),
+            "Gouy-Pailler, Sameni, Congedo and Jutten (2009). Iterative subspace decomposition "
+            "for ocular artifact removal from EEG recordings. ICA 2009, 419-426.",
+            "eyes" if self.n_components else None,
+        )
+
+    def wanted_leads(self) -> list[str]:
+        return list(self.leads) if self.n_components else []
+
+    def editor(self, layout: Layout) -> Editor:
+        if not self.n_components:
+            return unchanged
+        build = self._nulling if self.method.denoise == "null" else self._around_events
+
+        @cache
+        def with_leads(present: tuple[int, ...]) -> Editor:
+            return build(self._view(layout, list(present)))
+
+        return lambda block: with_leads(
+            tuple(index for index, name in enumerate(self.leads) if name in block.leads)
+        )(block)
+
+    def _view(self, layout: Layout, present: list[int]) -> _View:
+        rows = np.r_[layout.rows, self.patterns.shape[1] + np.array(present, dtype=int)]
+        basis = block_diag(layout.basis, np.eye(len(present)))
+        fields = np.hstack([self.patterns, self.lead_patterns])[:, rows].T
+        patterns = basis.T @ fields
+        return _View(
+            leads=[self.leads[index] for index in present],
+            rows=rows,
+            inward=basis.T * np.r_[np.ones(len(layout.rows)), self.lead_scales[present]],
+            patterns=patterns,
+            covariances=in_basis(self.covariances, rows, basis),
+            peaks=np.abs(fields).max(0),
+            shown=(basis @ patterns)[: len(layout.rows)],
+        )
+
+    def _nulling(self, view: _View) -> Editor:
+        filters = unmixing(view.patterns, view.covariances[0]) @ view.inward
+
+        def edit(block: Block) -> Edit:
+            sources = filters @ np.vstack([block.data, block.lead_rows(view.leads)])
+            sources -= filters @ self.means[view.rows, None]
+            return subtracted(block, view.shown @ sources, EYES.label)
+
+        return edit
+
+    def _around_events(self, view: _View) -> Editor:
+        factor, method = slow_factor(self.sfreq), self.method
+        ocular = OcularFilter(
+            view.patterns,
+            self.weights,
+            view.covariances,
+            self.level / view.peaks,
+            self.sfreq / factor,
+        )
+
+        def edit(block: Block) -> Edit:
+            x, offset = self._slow(block, view), block.offset // factor
+            sources = ocular.sources(x, offset, method.threshold, method.window, self.unfiltered)
+            if not sources.any():
+                return Edit(block.data)
+            sources = interpolate(sources, factor, block.data.shape[1], block.offset)
+            return subtracted(block, view.shown @ sources, EYES.label, np.any(sources, axis=0))
+
+        return edit
+
+    def _slow(self, block: Block, view: _View) -> Array:
+        """Return the slow copy of a block and its leads, without glitches."""
+        eeg_limits, lead_limits = np.split(self.glitch_limits[view.rows], [len(block.data)])
+        x = block.holding(without_glitches(block.data, eeg_limits)).slow
+        if view.leads:
+            leads = without_glitches(block.lead_rows(view.leads), lead_limits)
+            x = np.vstack([x, slow_copy(leads, self.sfreq, block.offset)])
+        return view.inward @ x

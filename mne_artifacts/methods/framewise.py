@@ -1,0 +1,95 @@
+"""What methods share that compare each second of data with the resting covariance."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from .._typing import Array
+from ..dsp.copies import expand
+from ..dsp.frames import Background, Frames
+from ..dsp.linalg import in_basis
+from .base import EditingMethod, EditingModel
+from .block import Block, Edit, Editor, Layout, subtracted
+from .causes import Cause
+from .sample import Sample
+
+
+class FrameFilter(Protocol):
+    """Finds one kind of artifact in the spectra of frames."""
+
+    def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
+        """Return the frames that hold it, and its spectra in them."""
+
+
+@dataclass(frozen=True, eq=False)
+class FramewiseModel(EditingModel):
+    """The resting activity: a band for each coefficient, and a covariance for each band."""
+
+    method: "FramewiseMethod"
+    sfreq: float
+    level: float
+    mains: tuple[float, ...]
+    bands: Array
+    covariances: Array
+
+    cause: ClassVar[Cause]
+
+    @abstractmethod
+    def frame_filter(self, background: Background, layout: Layout) -> FrameFilter:
+        """Return the filter for some channels, given their resting activity."""
+
+    def complete(self, artifact: Array, block: Block) -> Array:
+        """Return the whole artifact, given its estimate from the high-passed data."""
+        return artifact
+
+    def editor(self, layout: Layout) -> Editor:
+        edit = self.steady_editor(layout)
+        return lambda block: edit(block, block.steady(layout.basis, self.mains))
+
+    def steady_editor(self, layout: Layout) -> Callable[[Block, Array], Edit]:
+        """Return an editor that is also given the block's steady copy."""
+        background = Background(self.bands, in_basis(self.covariances, *layout))
+        finder = self.frame_filter(background, layout)
+
+        def edit(block: Block, steady: Array) -> Edit:
+            frames = Frames(steady, len(self.bands), block.offset)
+            which, spectra = finder.artifact(frames, self.method.threshold)
+            if not len(which):
+                return Edit(block.data)
+            artifact = self.complete(frames.overlap_add(spectra, which), block)
+            where = np.any(artifact, axis=0)
+            return subtracted(block, expand(layout.basis, artifact), self.cause.label, where)
+
+        return edit
+
+
+def resting_fields(sample: Sample) -> dict[str, Any]:
+    """Return the fields of a `FramewiseModel`."""
+    return {
+        "sfreq": sample.sfreq,
+        "level": sample.level,
+        "mains": sample.mains,
+        "bands": sample.background.bands,
+        "covariances": sample.by_channel(sample.background.covariances),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class FramewiseMethod(EditingMethod):
+    """`threshold` scales the size that an artifact must reach."""
+
+    threshold: float
+
+    thresholds = ("threshold",)
+    learns_rest = True
+
+    @abstractmethod
+    def fit(self, sample: Sample) -> FramewiseModel:
+        """Learn the resting activity."""
+
+    def fit_edit(self, sample: Sample) -> tuple[EditingModel, list[Edit]]:
+        model = self.fit(sample)
+        return model, list(map(model.steady_editor(sample.layout), sample.blocks, sample.steady))

@@ -1,0 +1,189 @@
+"""Fit a source for each reference, and a regression for each lead without brain activity."""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._log import logger, warn
+from ..._typing import Array
+from ...dsp.copies import joined
+from ...dsp.filters import highpass
+from ...dsp.linalg import MAD, whitener
+from ...signals.channels import listing
+from ..causes import EYES, HEART
+from ..references import ReferencedMethod
+from ..sample import Sample
+from . import regression
+from .extraction import Extraction, event_curve, extract, is_shared
+from .limits import LIMITS
+from .model import REFERENCE, ICARCModel
+
+_SEES_BRAIN = ("eeg", "eog")
+_CAUSES = {"ecg": HEART, "eog": EYES}
+_ENOUGH, _ENOUGH_PER_DIM = 6000, 80  # samples for an extraction
+_COMPARED = 5000  # samples that tell whether a curve is a channel
+
+
+class Reference(NamedTuple):
+    """A channel or curve: its name, its channel type or "curve", and its high-passed pieces."""
+
+    name: str
+    kind: str
+    pieces: list[Array]
+
+
+class Whitened(NamedTuple):
+    """Every `stride`-th sample of a signal, with zero mean and made white by `white`."""
+
+    z: Array
+    white: Array
+    covariance: Array
+    stride: int
+
+
+def whiten(x: Array) -> Whitened:
+    """Whiten enough of a signal for an extraction."""
+    stride = max(1, x.shape[1] // max(_ENOUGH, _ENOUGH_PER_DIM * len(x)))
+    x = np.ascontiguousarray(x[:, ::stride])
+    mean = x.mean(1, keepdims=True)
+    covariance = x @ x.T / x.shape[1] - mean @ mean.T + 1e-300 * np.eye(len(x))
+    white = whitener(covariance)
+    return Whitened(white @ x - white @ mean, white, covariance, stride)
+
+
+def uncorrelated(directions: Array, least: float = LIMITS.new) -> Array:
+    """Make unit rows orthogonal in turn, so that what two sources share is subtracted once."""
+    axes = np.zeros_like(directions)
+    for k, direction in enumerate(directions):
+        new = direction - axes.T @ (axes @ direction)
+        if np.linalg.norm(new) > least:
+            axes[k] = new / np.linalg.norm(new)
+    return axes
+
+
+def brain_power(sources: Array, correlations: Array) -> Array:
+    """Bound the brain activity in sources by their level at rest and what a reference misses."""
+    rest = np.median(sources**2, axis=1) / MAD**2
+    return np.minimum(rest, (1 - correlations**2) * LIMITS.missed / LIMITS.over)
+
+
+def is_channel(curves: Array, channels: Array, least: float = LIMITS.copy) -> Array:
+    """Tell which curves are one of the channels, which subtracting them would wipe."""
+    curves, channels = np.diff(curves[:, :_COMPARED]), np.diff(channels[:, :_COMPARED])
+    sizes = np.outer(np.linalg.norm(curves, axis=1), np.linalg.norm(channels, axis=1))
+    return (np.abs(curves @ channels.T) > least * sizes).any(1)
+
+
+@dataclass(frozen=True, eq=False)
+class ICARCMethod(ReferencedMethod):
+    """See `ICARCRemover`."""
+
+    weight: float | str
+    events: bool
+    gate: bool
+    max_lag: float | None
+    max_iter: int
+    tol: float
+
+    model_type = ICARCModel
+    default_kinds = ("eog", "ecg")
+
+    def obstacle(self, sample: Sample) -> str | None:
+        return None if self.has_reference(sample) else "there is no usable reference channel"
+
+    def fit(self, sample: Sample) -> ICARCModel:
+        if obstacle := self.obstacle(sample):
+            warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
+        references, basis = self._read(sample), sample.basis
+        x = joined(sample.steady) if references else np.zeros((basis.shape[1], 1))
+        leads, data = self._regress(x, references, sample.sfreq), whiten(x)
+        found = [
+            (reference, *source)
+            for reference in references
+            if (source := self._extract(data, reference, reference.name in leads, sample.sfreq))
+        ]
+        names = tuple(reference.name for reference, _, _ in found)
+        logger.info("References found in the EEG: %s.", listing(names) or "none")
+        directions = np.reshape([source.direction for _, source, _ in found], (-1, len(x)))
+        correlations = np.array([correlation for _, _, correlation in found])
+        axes, colour = uncorrelated(directions), data.white @ data.covariance @ basis.T
+        return ICARCModel(
+            self,
+            sfreq=sample.sfreq,
+            references=names,
+            labels=tuple(_CAUSES.get(ref.kind, REFERENCE).label for ref, _, _ in found),
+            filters=directions @ data.white @ basis.T,
+            patterns=directions @ colour,
+            correlations=correlations,
+            n_iter=max((source.n_iter for _, source, _ in found), default=0),
+            covariance=sample.by_channel(data.covariance),
+            fields=axes @ colour,
+            noise=brain_power(axes @ data.z, correlations),
+            leads=tuple(leads),
+            lead_levels=tuple(levels for levels, _ in leads.values()),
+            coefficients=tuple(basis @ weights for _, weights in leads.values()),
+        )
+
+    def _read(self, sample: Sample) -> list[Reference]:
+        names, pieces = self.references(sample)
+        if pieces is None:
+            kinds = [sample.channels.kinds[row] for row in sample.channels.rows(names)]
+            pieces = [block.lead_rows(names) for block in sample.blocks]
+        else:
+            names = [f"curve {index}" for index in range(len(pieces[0]))]
+            kinds = [
+                "eeg" if own else "curve" for own in is_channel(pieces[0], sample.blocks[0].data)
+            ]
+        if not self.events and (own := [name for name in names if name in sample.names]):
+            warn(f"With events=False the reference {listing(own)} is wiped. Use events=True.")
+        pieces = [highpass(piece, sample.sfreq) for piece in pieces]
+        return [
+            Reference(name, kind, [piece[row] for piece in pieces])
+            for row, (name, kind) in enumerate(zip(names, kinds, strict=True))
+        ]
+
+    def _regress(
+        self, x: Array, references: list[Reference], sfreq: float
+    ) -> dict[str, tuple[Array, Array]]:
+        """Return levels and coefficients of the leads without brain activity that `x` shares.
+
+        Each is fitted on what the others left.
+        """
+        if self.max_lag is None:
+            return {}
+        found, leads = {}, [ref for ref in references if ref.kind not in (*_SEES_BRAIN, "curve")]
+        for lead in leads:
+            levels = regression.lead_levels(np.hstack(lead.pieces), sfreq)
+            regressors = np.hstack(
+                [regression.features(piece, sfreq, self.max_lag, levels) for piece in lead.pieces]
+            )
+            if (coefficients := regression.fit_regression(x, regressors, sfreq)).any():
+                found[lead.name] = levels, coefficients
+                x = x if lead is leads[-1] else x - coefficients @ regressors
+        return found
+
+    def _extract(
+        self, data: Whitened, reference: Reference, shared: bool, sfreq: float
+    ) -> tuple[Extraction, float] | None:
+        """Return a reference's source and their correlation; None if the EEG does not share it."""
+        z, curve = data.z, np.hstack(reference.pieces)
+        if self.events and reference.kind in _SEES_BRAIN:
+            curve = event_curve(curve, sfreq)
+        curve = curve[:: data.stride]
+        if not curve.std() or not (
+            shared or is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))
+        ):
+            return None
+        weight = z.shape[1] if self.weight == "n_times" else float(self.weight)
+        found = extract(z, curve, weight, self.max_iter, self.tol)
+        if not found.converged:
+            warnings.warn(
+                f"The source for {reference.name!r} still moved after {self.max_iter} steps. "
+                "Raise max_iter or weight.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return found, np.corrcoef(found.direction @ z, curve)[0, 1]

@@ -1,0 +1,97 @@
+"""What is known of the references after a fit."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._typing import Array
+from ...dsp.filters import DRIFT_REACH, highpass, samples, smooth
+from ...dsp.linalg import in_basis, unmixing, wiener_gain
+from ..base import Description, EditingModel
+from ..block import Block, Edit, Editor, Layout
+from ..causes import EYES, HEART, Cause
+from . import regression
+from .limits import LIMITS
+
+if TYPE_CHECKING:
+    from .method import ICARCMethod
+
+REFERENCE = Cause("reference", "Activity that follows the reference")
+
+
+@dataclass(frozen=True, eq=False)
+class ICARCModel(EditingModel):
+    """A source per entry of `references`, and a regression per entry of `leads`.
+
+    `fields` are those of the sources made uncorrelated, and `noise` is the power of the brain
+    activity in each. A lead that a block has is regressed out in place of its source.
+    """
+
+    method: "ICARCMethod"
+    sfreq: float
+    references: tuple[str, ...]
+    labels: tuple[str, ...]
+    filters: Array
+    patterns: Array
+    correlations: Array
+    n_iter: int
+    covariance: Array
+    fields: Array
+    noise: Array
+    leads: tuple[str, ...]
+    lead_levels: tuple[Array, ...]
+    coefficients: tuple[Array, ...]
+
+    @property
+    def reach(self) -> float:
+        return DRIFT_REACH + 1 + (self.method.max_lag or 0.0)
+
+    def describe(self) -> Description:
+        return Description(
+            "Activity that follows the reference channels was removed by ICA with a reference "
+            "curve or, for leads such as the ECG, by lagged regression",
+            (EYES, HEART, REFERENCE),
+            "Cui, Ling, Poon and Poon. Model of independent component analysis with reference "
+            "curve and its application in removing artifact from electroencephalograph.",
+            "references" if self.references else None,
+        )
+
+    def wanted_leads(self) -> list[str]:
+        return list(self.leads)
+
+    def editor(self, layout: Layout) -> Editor:
+        rows, basis = layout
+        fields = self.fields[:, rows].T
+        filters = unmixing(basis.T @ fields, in_basis(self.covariance, rows, basis)) @ basis.T
+
+        def edit(block: Block) -> Edit:
+            x, masks = block.data, {}
+            regressed = [name for name in self.leads if name in block.leads]
+            for name in regressed:
+                artifact = self._predicted(block, name, rows)
+                x = np.subtract(x, artifact, out=artifact)
+                masks[self.labels[self.references.index(name)]] = np.ones(x.shape[1], dtype=bool)
+            if not (left := [k for k, name in enumerate(self.references) if name not in regressed]):
+                return Edit(x, masks)
+            sources = highpass(filters[left] @ x, self.sfreq, block.offset)
+            for source, k in zip(sources, left, strict=True):
+                if self.method.gate:
+                    source *= self._gate(source, k)
+                masks[self.labels[k]] = masks.get(self.labels[k], False) | (source != 0)
+            return Edit(x - fields[:, left] @ sources, masks)
+
+        return edit
+
+    def _predicted(self, block: Block, name: str, rows: Array) -> Array:
+        """Return what a lead predicts in the channels."""
+        index, max_lag = self.leads.index(name), self.method.max_lag or 0.0
+        lead = highpass(block.leads[name][None], self.sfreq, block.offset)[0]
+        features = regression.features(lead, self.sfreq, max_lag, self.lead_levels[index])
+        return self.coefficients[index][rows] @ features
+
+    def _gate(self, source: Array, index: int) -> Array:
+        """Return the share of a source that stands above the brain activity in it."""
+        seconds = LIMITS.beat_time if self.labels[index] == HEART.label else LIMITS.slow_time
+        power = smooth(source**2, samples(seconds, self.sfreq))
+        return wiener_gain(power, LIMITS.over * self.noise[index])

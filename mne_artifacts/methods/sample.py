@@ -1,0 +1,140 @@
+"""The bounded part of a recording that a method learns from, and what is derived from it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from ..dsp.copies import slow_factor
+from ..dsp.filters import keeps_slow_waves, samples
+from ..dsp.frames import Background, fit_background
+from ..dsp.glitches import Norms, usual
+from ..dsp.linalg import MAD, quantile
+from ..dsp.mains import find_mains, spectrum
+from ..signals.channels import Channels
+from .block import Block, Layout
+
+_STRONG_MAINS = 200.0  # power over that of the neighbouring frequencies, from which it leaks
+_MAINS_SECONDS, _MAINS_WINDOWS = 2.0, 5
+_NORM_SAMPLES, _LEVEL_SAMPLES = 20_000, 1000
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Blocks of the channels in `names`. Derived quantities are computed once, when asked for.
+
+    Attributes
+    ----------
+    basis : ndarray, shape (n_channels, rank)
+        Spans the data. Cleaning keeps it.
+    channels : Channels
+        All channels of the recording.
+    epoch_size : int | None
+        Samples per epoch; None for continuous data.
+    lowpass : float
+        The low-pass that the recording declares, in Hz.
+    notes : list of str
+        What the method said when it chose the channels.
+    align : callable
+        Brings curves that are laid out like the user's data to (n_curves, n_times).
+    """
+
+    names: list[str]
+    blocks: list[Block]
+    basis: Array
+    channels: Channels
+    epoch_size: int | None
+    lowpass: float
+    notes: list[str]
+    align: Callable[[Array], Array]
+
+    def holding(self, arrays: Sequence[Array]) -> "Sample":
+        """Return the sample with other values in its blocks; itself if they are the same."""
+        pairs = list(zip(self.blocks, arrays, strict=True))
+        if all(x is block.data for block, x in pairs):
+            return self
+        return replace(self, blocks=[block.holding(x) for block, x in pairs])
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return self.blocks[0].sfreq
+
+    @property
+    def factor(self) -> int:
+        """The decimation of `slow`."""
+        return slow_factor(self.sfreq)
+
+    @property
+    def layout(self) -> Layout:
+        """The layout of the blocks."""
+        return Layout(np.arange(len(self.names)), self.basis)
+
+    @cached_property
+    def mains(self) -> tuple[float, ...]:
+        """The tones of mains, if it is strong enough to leak into other bands."""
+        longest = max(block.data.shape[1] for block in self.blocks)
+        starts = self.windows(size := min(samples(_MAINS_SECONDS, self.sfreq), longest))
+        windows = [x[:, t : t + size] for x, t in starts[:: max(1, len(starts) // _MAINS_WINDOWS)]]
+        freqs, power = spectrum(windows, self.sfreq)
+        return find_mains(freqs, power.mean(0), self.sfreq, _STRONG_MAINS)
+
+    @cached_property
+    def norms(self) -> Norms:
+        """How the channels usually move from sample to sample."""
+        share = max(2, _NORM_SAMPLES // len(self.blocks))
+        return usual([block.data[:, :share] for block in self.blocks], self.level)
+
+    @cached_property
+    def steady(self) -> list[Array]:
+        """The blocks without offset, drift and strong mains, in the basis."""
+        return [block.steady(self.basis, self.mains) for block in self.blocks]
+
+    @property
+    def slow(self) -> list[Array]:
+        """The channels from 0.25 to about 25 Hz, decimated."""
+        return [block.slow for block in self.blocks]
+
+    @cached_property
+    def level(self) -> float:
+        """The background amplitude: the median channel's robust deviation, mains aside."""
+        slow = np.hstack(self.slow)
+        size = np.abs(slow[:, :: max(1, slow.shape[1] // _LEVEL_SAMPLES)])
+        return float(np.median(quantile(size, 0.5)) / MAD) or float(size.max()) or 1.0
+
+    @cached_property
+    def positions(self) -> Array:
+        """The electrodes' head coordinates; NaN where unknown."""
+        return self.channels.positions(self.names)
+
+    @cached_property
+    def unfiltered(self) -> bool:
+        """Whether the data hold waves slower than 0.5 Hz."""
+        return keeps_slow_waves([block.data for block in self.blocks], self.sfreq)
+
+    @cached_property
+    def background(self) -> Background:
+        """The resting covariance of each band, in the basis."""
+        return fit_background(self.steady, self.sfreq)
+
+    def by_channel(self, covariances: Array) -> Array:
+        """Take covariances out of the basis, so that any subset of channels can be cleaned."""
+        return self.basis @ covariances @ self.basis.T
+
+    def windows(self, size: int) -> list[tuple[Array, int]]:
+        """Return the block's samples and the start of every whole window of `size`."""
+        return [
+            (b.data, t) for b in self.blocks for t in range(0, b.data.shape[1] - size + 1, size)
+        ]
+
+    def leads(self, names: Sequence[str]) -> list[str]:
+        """Return the helper channels that hold a signal in most of the sample."""
+        count = len(self.blocks)
+        return [n for n in names if 2 * sum(n in block.leads for block in self.blocks) > count]
+
+    def curves(self, values: Array) -> list[Array]:
+        """Cut the user's curves, which run alongside the recording, to the blocks."""
+        curves = self.align(values)
+        return [curves[:, b.start : b.start + b.data.shape[1]] for b in self.blocks]

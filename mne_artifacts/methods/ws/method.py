@@ -1,0 +1,162 @@
+"""The Ws method and its model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from ..._errors import UnsuitableDataError
+from ..._log import logger
+from ..._typing import Array
+from ...dsp.filters import samples
+from ...dsp.mains import find_mains, harmonics, spectrum, without_tones
+from ...signals.channels import Channels
+from ..base import Description, Method, ScoringModel
+from ..causes import Cause
+from ..sample import Sample
+from . import morlet
+from .adaptation import choose_bands, choose_sites
+from .limits import LIMITS
+
+LOUD = Cause("BAD_muscle", "Muscle activity, marked only")
+Place = tuple[Array, int]  # a block's samples, and the start of a window in them
+
+
+def band_moduli(
+    x: Array, core: slice, bands: Sequence[Array], mains: tuple[float, ...], sfreq: float
+) -> list[tuple[Array, int, int]]:
+    """Return, per band, the moduli, their stride and the number of samples they stand for."""
+    x, count = without_tones(x, mains, sfreq, detrend=True), core.stop - core.start
+    return [
+        (morlet.modulus(x, core, freqs, sfreq), morlet.stride(freqs, sfreq), count)
+        for freqs in (tuple(band.tolist()) for band in bands)
+    ]
+
+
+def baseline_moments(
+    places: list[Place], size: int, bands: Sequence[Array], mains: tuple[float, ...], sfreq: float
+) -> list[Array]:
+    """Return, per band, the mean and deviation (eq. 3 and 4) averaged over windows."""
+    margin, found = morlet.reach(bands[0][0], sfreq), []
+    for index in np.unique(np.linspace(0, len(places) - 1, LIMITS.baselines).round()):
+        x, start = places[int(index)]
+        low = max(0, start - margin)
+        core = slice(start - low, start - low + size)
+        moduli = band_moduli(x[:, low : start + size + margin], core, bands, mains, sfreq)
+        found.append([morlet.moments(*band) for band in moduli])
+    return [np.mean(band, axis=0) for band in zip(*found, strict=True)]
+
+
+def is_quiet(power: Array, most: float = LIMITS.quiet) -> Array:
+    """Tell which windows, given their power (n_windows, n_sites, n_freqs), make a baseline."""
+    loudness = (power / (np.median(power, axis=0) + 1e-300)).mean(2).max(1)
+    return loudness <= most * np.quantile(loudness, 0.25)
+
+
+@dataclass(frozen=True, eq=False)
+class WsModel(ScoringModel):
+    """Per band: its frequencies, the samples of its sliding window, and its baseline."""
+
+    method: "WsMethod"
+    sfreq: float
+    mains: tuple[float, ...]
+    adaptations: tuple[str, ...]
+    freqs: tuple[Array, ...]
+    widths: tuple[int, ...]
+    means: tuple[Array, ...]
+    deviations: tuple[Array, ...]
+
+    def describe(self) -> Description:
+        return Description(
+            "Muscle activity was marked by the windowed wavelet deviation",
+            (LOUD,),
+            "Vialatte, Solé-Casals and Cichocki. EEG windowed statistical wavelet deviation for "
+            "estimation of muscular artifacts.",
+            "scores",
+        )
+
+    @property
+    def margin(self) -> int:
+        return morlet.reach(self.freqs[0][0], self.sfreq)
+
+    @property
+    def window(self) -> int:
+        return samples(self.method.window, self.sfreq)
+
+    def blank(self) -> Array:
+        return np.full((len(self.means[0]), len(self.freqs)), np.log10(morlet.FLOOR))
+
+    def score(self, x: Array, core: slice, rows: Array) -> Array:
+        moduli = band_moduli(x, core, self.freqs, self.mains, self.sfreq)
+        bands = zip(moduli, self.means, self.deviations, self.widths, strict=True)
+        return np.log10(
+            [
+                morlet.deviation(*band, mean[rows], sd[rows], width)
+                for band, mean, sd, width in bands
+            ]
+        ).T
+
+    def verdict(self, scores: Array) -> str | None:
+        return LOUD.label if scores.max() > self.method.threshold else None
+
+
+@dataclass(frozen=True, eq=False)
+class WsMethod(Method):
+    """See `WsEMGScorer`."""
+
+    window: float
+    baseline: str
+    threshold: float
+    sites: Any
+    line_freq: float | str | None
+
+    model_type = WsModel
+
+    def min_seconds(self, n_channels: int) -> float:
+        return super().min_seconds(1)  # each site is scored alone
+
+    def choose(
+        self, channels: Channels, picked: list[str], moving: Callable[[], list[str]]
+    ) -> tuple[list[str], list[str]]:
+        if self.sites is not None:
+            return channels.select(self.sites, "sites"), []
+        return choose_sites(channels, moving() or picked)  # a flat site gets a stand-in too
+
+    def fit(self, sample: Sample) -> WsModel:
+        sfreq, longest = sample.sfreq, max(block.data.shape[1] for block in sample.blocks)
+        places = sample.windows(
+            size := min(sample.epoch_size or samples(self.window, sfreq), longest)
+        )
+        freqs, power = spectrum([x[:, start : start + size] for x, start in places], sfreq)
+        usual = np.median(power, axis=0)
+        mains = self._mains(freqs, usual, sfreq)
+        bands, notes = choose_bands(freqs, usual, sfreq, sample.lowpass, mains)
+        if not bands:
+            raise UnsuitableDataError(
+                f"Ws needs signal up to 14 Hz at least, and these data (rate {sfreq:g} Hz) have "
+                "none. Score them before low-passing or resampling."
+            )
+        if self.baseline == "quiet":
+            scored = (freqs >= bands[0].freqs[0]) & (freqs <= bands[-1].freqs[-1])
+            places = list(compress(places, is_quiet(power[..., scored])))
+        if adaptations := (*sample.notes, *notes):
+            logger.info("Ws is not comparable with the paper's: %s.", "; ".join(adaptations))
+        band_freqs = tuple(np.array(band.freqs) for band in bands)
+        moments = baseline_moments(places, size, band_freqs, mains, sfreq)
+        return WsModel(
+            self,
+            sfreq=sfreq,
+            mains=mains,
+            adaptations=adaptations,
+            freqs=band_freqs,
+            widths=tuple(band.width for band in bands),
+            means=tuple(mean for mean, _ in moments),
+            deviations=tuple(deviation + 1e-150 for _, deviation in moments),
+        )
+
+    def _mains(self, freqs: Array, power: Array, sfreq: float) -> tuple[float, ...]:
+        if self.line_freq == "auto":
+            return find_mains(freqs, power, sfreq, LIMITS.hum)
+        return harmonics(float(self.line_freq), sfreq) if self.line_freq else ()

@@ -1,0 +1,80 @@
+"""Models are immutable values, and the engine runs any of them."""
+
+from dataclasses import FrozenInstanceError, dataclass, fields
+
+import numpy as np
+import pytest
+from helpers import CLEANERS, ESTIMATORS, assert_close, awkward, dirty, each, epochs_of
+
+import mne_artifacts as ma
+from mne_artifacts.engine.chain import Chain
+from mne_artifacts.engine.run import Pass, apply, fit_apply
+from mne_artifacts.engine.sampling import draw
+from mne_artifacts.methods.base import Description, EditingMethod, EditingModel
+from mne_artifacts.methods.block import subtracted
+from mne_artifacts.methods.causes import Cause
+from mne_artifacts.signals.containers import unwrap
+
+
+@dataclass(frozen=True, eq=False)
+class HalvingModel(EditingModel):
+    level: float
+
+    reach = 0.0
+
+    def describe(self):
+        return Description("It was halved", (Cause("half", "Half"),))
+
+    def editor(self, _):
+        return lambda block: subtracted(block, block.data / 2, "half")
+
+
+class Halving(EditingMethod):
+    def fit(self, sample):
+        return HalvingModel(self, sample.level)
+
+
+def test_a_chain_of_chains_is_a_model_whose_steps_see_what_the_others_left():
+    raw = ma.simulate.make_eeg(4, 8)
+    chain = Chain({"inner": Chain({"a": Halving(), "b": Halving()}), "c": Halving()})
+    recording = unwrap(raw)
+    drawn, outputs = draw(chain, recording, None, "Chain"), [recording.output() for _ in "12"]
+    model, outcome = fit_apply(chain, drawn, Pass(recording, outputs[0]))
+    assert apply(model, drawn.setup, Pass(recording, outputs[1])) == outcome
+    assert [mark[:3] for mark in outcome.marks] == [(0, raw.n_times, "half")]
+    assert model.steps["c"].level == pytest.approx(model.steps["inner"].steps["a"].level / 4)
+    for output in outputs:
+        assert_close(output.finish(outcome.changes), raw.get_data() / 8)
+
+
+@each(CLEANERS)
+@pytest.mark.parametrize("make", [lambda: dirty()[0], lambda: epochs_of(dirty()[0]), awkward])
+def test_reusing_the_fits_work_changes_nothing(cls, make):
+    inst = make()
+    once, twice = cls().fit_transform(inst), cls().fit(inst).transform(inst)
+    assert_close(once, twice)
+    assert once.annotations == twice.annotations
+
+
+@each(ESTIMATORS)
+def test_a_model_cannot_be_changed(cls):
+    for part in cls().fit(dirty()[0]).parts_:
+        model = part.model_
+        with pytest.raises(FrozenInstanceError):
+            model.sfreq = 1.0
+        values = [getattr(model, field.name) for field in fields(model)]
+        values += [item for value in values if isinstance(value, tuple) for item in value]
+        arrays = [value for value in values if isinstance(value, np.ndarray)]
+        assert arrays and not any(array.flags.writeable for array in arrays)
+        assert not any(isinstance(value, list | dict) for value in values)
+
+
+def test_shown_fields_are_the_users_own_and_can_be_assigned():
+    raw, _ = dirty(kinds="blinks")
+    remover = ma.GEVDOcularRemover().fit(raw)
+    expected, patterns = remover.transform(raw), remover.patterns_
+    patterns[:, 0] = 0
+    assert "patterns_" in dir(remover)
+    assert_close(remover.transform(raw), expected, 0)
+    remover.patterns_ = patterns
+    assert_close(remover.transform(raw).get_data("Fp1"), raw.get_data("Fp1"))
