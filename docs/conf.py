@@ -15,5 +15,5 @@ autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,TransformerMixin,object",
     "exclude-members": "get_metadata_routing,set_fit_request,set_output,set_transform_request,"
-    "method,model_,parts_",
+    "method,model_,parts_,reviewed",
 }

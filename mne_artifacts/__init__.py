@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AutoCleaner",
@@ -15,10 +15,12 @@ __all__ = [
     "TransientRemover",
     "WICARemover",
     "WsEMGScorer",
+    "assess",
     "read_estimator",
 ]
 
 if TYPE_CHECKING:
+    from .assessment import assess
     from .estimators.auto import AutoCleaner
     from .estimators.autoregressive import AutoregressiveRepair
     from .estimators.gevd import GEVDOcularRemover
@@ -41,6 +43,7 @@ _HOMES = {
     "TransientRemover": "estimators.transient",
     "WICARemover": "estimators.wica",
     "WsEMGScorer": "estimators.ws",
+    "assess": "assessment",
     "read_estimator": "io.saved",
 }
 _MODULES = ("metrics", "simulate", "viz")

@@ -12,6 +12,16 @@ from mne_artifacts import simulate
 ESTIMATORS = [getattr(ma, name) for name in ma.__all__ if name[0].isupper()]
 REPAIRERS = [ma.AutoregressiveRepair, ma.TensorCompletionRepair]
 CLEANERS = [cls for cls in ESTIMATORS if cls is not ma.WsEMGScorer]
+# The artifact that each cleaner is for.
+TARGET = {
+    ma.GEVDOcularRemover: "blinks",
+    ma.ICARCRemover: "heart",
+    ma.MuscleRemover: "muscle",
+    ma.WICARemover: "movements",
+    ma.TransientRemover: "movements",
+    ma.AutoCleaner: ("blinks", "muscle", "movements"),
+    **dict.fromkeys(REPAIRERS, "pops"),
+}
 
 
 def each(classes):

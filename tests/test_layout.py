@@ -70,7 +70,8 @@ def test_no_object_reaches_into_another():
         f"{path}:{node.lineno}"
         for path, node in nodes(".")
         if isinstance(node, ast.Attribute) and node.attr[0] == "_" and node.attr[:2] != "__"
-        if ast.unparse(node.value) not in ("self", "cls", "super()") and node.attr != "_replace"
+        if ast.unparse(node.value) not in ("self", "cls", "super()")
+        and node.attr not in ("_replace", "_asdict")
     ]
     assert not reached
 

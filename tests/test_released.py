@@ -15,9 +15,13 @@ from surface import surface
 
 import mne_artifacts as ma
 from mne_artifacts.cli.arguments import STEPS
+from mne_artifacts.engine import guard
 
 DATA = Path(__file__).parent / "data"
 RELEASED = json.loads((DATA / "surface-0.1.0.json").read_text())
+# Their release wrote one channel's artifact into another. The guard now stops that, and is all
+# that differs.
+GUARDED = ("auto-array", "auto-own-steps", "icarc-curve")
 STORED = sorted(
     path
     for path in DATA.glob("format*/**/*.*")
@@ -69,8 +73,10 @@ def test_released_attributes_stay(name, suffix, today):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.relative_to(DATA).as_posix())
-def test_stored_estimators_give_what_they_gave(path):
+def test_stored_estimators_give_what_they_gave(path, monkeypatch):
     """``signals.npz`` holds scores, or what was changed; for variants, every fifth sample of it."""
+    if path.stem in GUARDED:
+        monkeypatch.setattr(guard, "LIMITS", guard.LIMITS._replace(usual=1e9))
     with np.load(path.with_name("signals.npz")) as signals:
         given, expected = signals["input"], signals[path.stem]
     out = load(path).transform(given)

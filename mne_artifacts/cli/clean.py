@@ -58,7 +58,7 @@ def run(args: Namespace) -> int:
         if args.save_cleaner:
             draft = stack.enter_context(staged(args.save_cleaner, args.overwrite))
             write_estimator(steps[0] if len(steps) == 1 else make_pipeline(*steps), draft, False)
-        summary.amount()  # measured while errors can still stop the outputs
+        summary.amount(), summary.held()  # measured while errors can still stop the outputs
     tell(summary, messages)
     print("Wrote", ", ".join(map(str, outputs)))
     return 0

@@ -13,6 +13,7 @@ from .._errors import MissingValuesError
 from .._log import Messages
 from ..engine.editing import Progress
 from ..estimators.base import Estimator
+from ..estimators.review import LEFT_IN
 from ..estimators.sequence import run_steps
 from ..signals.recording import Output
 from ..signals.scratch import ScratchOutput
@@ -68,8 +69,14 @@ def save_report(summary: Summary, messages: Messages, title: str, path: Path) ->
 
 def tell(summary: Summary, messages: Messages) -> None:
     """Print what was done, with the warnings on standard error."""
-    for line in (*messages.notes, *summary.found(), summary.amount()):
-        print(line)
+    notes = [note for note in messages.notes if not note.startswith(LEFT_IN)]  # `held` says it all
+    for heading, lines in {
+        "Steps": notes,
+        "Before and after": summary.held(),
+        "Changed": [*summary.changed(), summary.amount()],
+    }.items():
+        if lines:
+            print(heading, *lines, sep="\n  ")
     tell_warnings(messages)
 
 

@@ -123,6 +123,7 @@ class Job:
             "ws_after": after,
             "warnings": " | ".join(messages.warnings),
             "output": self.output,
+            **_assessed(summary),
         }
         # Files that all runs of a subject share may be rewritten by another job.
         own = [file for file in files if not file.name.endswith(bids.SHARED)]
@@ -136,6 +137,26 @@ def _prepared(path: Path) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     remove_leftovers(path)
     return path
+
+
+def _assessed(summary: Summary) -> Row:
+    """Return the columns that come from the assessment."""
+    if (after := summary.assessment) is None or (before := after.before) is None:
+        return {}
+    amounts = {
+        "muscle_before_s": before.muscle,
+        "muscle_after_s": after.muscle,
+        "mains_after_db": after.mains,
+        "heartbeat_after_bpm": after.heartbeat,
+        "unusable_s": after.unusable,
+        "added_s": after.added,
+    }
+    return {
+        "blinks_before": before.blinks,
+        "blinks_after": after.blinks,
+        "suspect_channels": ", ".join(after.suspect_channels),
+        **{key: None if value is None else round(value, 1) for key, value in amounts.items()},
+    }
 
 
 def _muscle_scores(summary: Summary, messages: Messages) -> list[float | None]:

@@ -20,6 +20,15 @@ _COLUMNS = {
     "warnings": "Warnings",
     "error": "Error",
     "output": "Output",
+    "blinks_before": "Blinks before",
+    "blinks_after": "Blinks after",
+    "muscle_before_s": "Muscle before (s)",
+    "muscle_after_s": "Muscle after (s)",
+    "heartbeat_after_bpm": "Heartbeat left (per minute)",
+    "mains_after_db": "Mains left (dB)",
+    "suspect_channels": "Suspect channels",
+    "unusable_s": "Unusable (s)",
+    "added_s": "Added (s)",
 }
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Cleaned recordings</title>
@@ -38,7 +47,7 @@ def write_overview(target: Path, results: Sequence[tuple[Job, Row]]) -> None:
     """Write summary.tsv in the order given, and index.html with the worst first."""
     table = as_tsv(list(_COLUMNS), [[row.get(key) for key in _COLUMNS] for _, row in results])
     write_text(target / "summary.tsv", table)
-    shown, lines = list(_COLUMNS)[:-1], []
+    shown, lines = [key for key in _COLUMNS if key != "output"], []
     for job, row in sorted(results, key=lambda pair: -pair[1].get("variance_removed_percent", 101)):
         cells = [escape("" if row.get(key) is None else str(row[key])) for key in shown]
         if row["status"] == "ok" and job.settings.reports:

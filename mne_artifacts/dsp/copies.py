@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._typing import Array
-from .filters import DRIFT_REACH, decimate, highpass, samples
-from .mains import without_mains
+from .baseline import without_drift
+from .filters import DRIFT_REACH, decimate, samples
 
 STEADY_REACH = DRIFT_REACH + 1  # seconds
 SLOW_RATE = 64.0  # Hz; eye artifacts and most of the EEG's power lie well below half of it
@@ -29,9 +29,9 @@ def expand(basis: Array, x: Array) -> Array:
     return x if basis.shape[0] == basis.shape[1] else basis @ x
 
 
-def steady_copy(x: Array, sfreq: float, offset: int, mains: tuple[float, ...]) -> Array:
-    """Remove offset, drift and the tones of mains."""
-    return highpass(without_mains(x, mains, sfreq, offset), sfreq, offset)
+def with_common_gain(x: Array, gain: float) -> Array:
+    """Scale the channels' mean, and leave their differences."""
+    return x if gain == 1 else x - (1 - gain) * x.mean(0)
 
 
 def slow_factor(sfreq: float) -> int:
@@ -39,10 +39,10 @@ def slow_factor(sfreq: float) -> int:
     return samples(1 / SLOW_RATE, sfreq)
 
 
-def slow_copy(x: Array, sfreq: float, offset: int) -> Array:
+def slow_copy(x: Array, sfreq: float, offset: int, drift_free: float) -> Array:
     """Decimate to about `SLOW_RATE` and remove offset and drift."""
     factor = slow_factor(sfreq)
-    return highpass(decimate(x, factor, offset), sfreq / factor, offset // factor)
+    return without_drift(decimate(x, factor, offset), sfreq / factor, offset // factor, drift_free)
 
 
 def differences(arrays: Sequence[Array], sfreq: float) -> Array:

@@ -14,6 +14,7 @@ from .._typing import Array
 DRIFT_REACH = 6.0  # seconds on either side that `drift` looks at
 _RESTORE_ROUNDS, _RESTORE_WIDTH = 5, 2.2
 RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + 1
+SLOW_WAVE_SECONDS = 16.0  # shorter data do not show whether they were high-passed
 _DRIFT_RATE = 8.0
 _DRIFT_CUTOFF = 0.25
 _BATCH = 2**15  # per batch, so that temporaries stay in the processor's cache
@@ -153,7 +154,7 @@ def keeps_slow_waves(pieces: list[Array], sfreq: float) -> bool:
     """
     step = samples(1 / _DRIFT_RATE, sfreq)
     rate, windows = sfreq / step, []
-    size = samples(16.0, rate)
+    size = samples(SLOW_WAVE_SECONDS, rate)
     for x in pieces:
         means = x[:, : x.shape[1] // step * step].reshape(len(x), -1, step) @ np.full(
             step, 1 / step

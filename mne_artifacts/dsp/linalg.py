@@ -55,6 +55,11 @@ def quantile(x: Array, share: float) -> Array:
     return np.partition(x, rank, axis=-1)[..., rank : rank + 1]
 
 
+def deviations(x: Array) -> Array:
+    """Return the robust deviation of each zero-mean row."""
+    return quantile(np.abs(x), 0.5)[..., 0] / MAD
+
+
 def shrunk_covariance(x: Array) -> Array:
     """Return the covariance of zero-mean rows, with a ridge that grows as samples get scarce."""
     n_dims, n = x.shape

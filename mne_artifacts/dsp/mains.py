@@ -7,6 +7,9 @@ from scipy import fft, signal
 
 from .._typing import Array
 
+LINE_FREQS = (50.0, 60.0)  # Hz
+_PEAK, _AROUND = 0.5, (2.0, 10.0)  # Hz from a tone: its own bins, and its neighbours
+
 
 def spectrum(windows: list[Array], sfreq: float) -> tuple[Array, Array]:
     """Return frequencies and the power of equally long windows, (n_windows, n_rows, n_freqs)."""
@@ -20,17 +23,18 @@ def harmonics(line_freq: float, sfreq: float) -> tuple[float, ...]:
     return tuple(float(k * line_freq) for k in (1, 2) if k * line_freq < sfreq / 2)
 
 
+def prominence(freqs: Array, power: Array, tone: float, sfreq: float) -> float:
+    """Return a tone's power over that of its neighbours, in the row where that is largest."""
+    apart = np.abs(freqs - tone)
+    peak, around = apart <= max(_PEAK, apart.min()), (apart > _AROUND[0]) & (apart < _AROUND[1])
+    if tone >= sfreq / 2 or not around.any():
+        return 0.0
+    return float((power[:, peak].max(1) / (np.median(power[:, around], 1) + 1e-300)).max())
+
+
 def find_mains(freqs: Array, power: Array, sfreq: float, least: float) -> tuple[float, ...]:
     """Return the tones of 50 or 60 Hz mains if, in some row, it is `least` times its neighbours."""
-
-    def prominence(tone: float) -> float:
-        apart = np.abs(freqs - tone)
-        peak, around = apart <= max(0.5, apart.min()), (apart > 2) & (apart < 10)
-        if tone >= sfreq / 2 or not around.any():
-            return 0.0
-        return float((power[:, peak].max(1) / (np.median(power[:, around], 1) + 1e-300)).max())
-
-    height, tone = max((prominence(tone), tone) for tone in (50.0, 60.0))
+    height, tone = max((prominence(freqs, power, tone, sfreq), tone) for tone in LINE_FREQS)
     return harmonics(tone, sfreq) if height > least else ()
 
 

@@ -13,19 +13,25 @@ from ..methods.block import Block, Edit, Editor, Layout
 from ..methods.sample import Sample
 from ..signals.channels import Channels
 
+Steps = Sequence[tuple[EditingMethod, Editor]]
 
-def followed_by(first: Edit, second: Edit) -> Edit:
-    """Join an edit with one that was made of its result."""
-    masks = dict(first.masks)
+
+def followed_by(step: EditingMethod, first: Edit, second: Edit, given: Array) -> Edit:
+    """Join an edit of `given` with the one that a step made of its result."""
+    masks, base = dict(first.masks), first.base
     for label, mask in second.masks.items():
         masks[label] = mask | masks[label] if label in masks else mask
-    return Edit(second.data, masks)
+    unguarded = second.base if step.guarded else second.data
+    if unguarded is not None and unguarded is not first.data:
+        before = given if base is None else base
+        base = unguarded if before is first.data else before + (unguarded - first.data)
+    return Edit(second.data, masks, base=base)
 
 
-def continued(editors: Sequence[Editor], block: Block, done: Edit) -> Edit:
-    """Run further editors on a block, which holds the result of `done`."""
-    for editor in editors:
-        done = followed_by(done, editor(block))
+def continued(steps: Steps, given: Array, block: Block, done: Edit) -> Edit:
+    """Run further steps on a block, which holds the result of `done` on the samples `given`."""
+    for step, editor in steps:
+        done = followed_by(step, done, editor(block), given)
         block = block.holding(done.data)
     return done
 
@@ -51,8 +57,8 @@ class ChainModel(EditingModel):
         return list(dict.fromkeys(n for step in self.steps.values() for n in step.wanted_leads()))
 
     def editor(self, layout: Layout) -> Editor:
-        editors = [step.editor(layout) for step in self.steps.values()]
-        return lambda block: continued(editors, block, Edit(block.data))
+        editors = [(step.method, step.editor(layout)) for step in self.steps.values()]
+        return lambda block: continued(editors, block.data, block, Edit(block.data))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,6 @@ class Chain(EditingMethod):
     steps: Mapping[str, EditingMethod]
 
     model_type = ChainModel
-    warns_of_share = True
 
     @property
     def gaps(self) -> GapPolicy:
@@ -78,8 +83,9 @@ class Chain(EditingMethod):
 
     def fit_edit(self, sample: Sample) -> tuple[ChainModel, list[Edit]]:
         model, count, blocks, edits = self._learn(sample)
-        editors = [step.editor(sample.layout) for step in list(model.steps.values())[count:]]
-        return model, list(map(partial(continued, editors), blocks, edits))
+        editors = [(m.method, m.editor(sample.layout)) for m in list(model.steps.values())[count:]]
+        given = [block.data for block in sample.blocks]
+        return model, list(map(partial(continued, editors), given, blocks, edits))
 
     def _learn(self, sample: Sample) -> tuple[ChainModel, int, list[Block], list[Edit]]:
         """Return the model, how many leading steps the fit ran, and their result and edits."""
@@ -88,7 +94,7 @@ class Chain(EditingMethod):
             logger.info("Skipping %s: %s.", name, why)
         steps = [(name, step) for name, step in self.steps.items() if name not in skipped]
         count, blocks, edits = 0, sample.blocks, [Edit(block.data) for block in sample.blocks]
-        models, at_rest = {}, None
+        models, at_rest, given = {}, None, [block.data for block in blocks]
         for index, (name, step) in enumerate(steps):
             later = [method for _, method in steps[index + 1 :]]
             step = step.sparing(partial(_claimed, later, sample))
@@ -101,7 +107,8 @@ class Chain(EditingMethod):
             models[name], new = _fit_edit(step, source, sample)
             sample = sample.holding([edit.data for edit in new])
             if count == index:
-                count, blocks, edits = index + 1, sample.blocks, list(map(followed_by, edits, new))
+                count, blocks = index + 1, sample.blocks
+                edits = list(map(partial(followed_by, step), edits, new, given))
         return ChainModel(self, models, skipped), count, blocks, edits
 
 

@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._log import logger, warn
+from .._log import logger
 from .._typing import Array, Span
+from ..dsp.filters import DRIFT_REACH
 from ..methods.base import EditingModel
 from ..methods.block import Block, Edit
 from ..methods.causes import Cause
 from ..signals.channels import listing
 from ..signals.recording import Changes, Output, Recording
-from ..signals.spans import Mark, merge_marks, runs, split, total
+from ..signals.spans import Mark, merge_marks, runs, split
 from ..signals.survey import Survey
-from . import gaps, parallel
+from . import gaps, guard, parallel
 from .dependencies import check_dependencies
 from .reader import BlockReader
 from .setup import Setup
 
 BLOCK_VALUES = 2**21  # per block, unless its margins call for more
-_LARGE_SHARE = 0.5
 
 Progress = Callable[[int], object]
 
@@ -51,18 +51,22 @@ class Editing:
     ):
         self.model, self.setup, self.recording = model, setup, recording
         self.output, self.progress, self.gaps = output, progress, model.method.gaps
+        self.rows = {name: row for row, name in enumerate(setup.ch_names)}
 
     def run(
         self, mask: Array | None = None, n_jobs: int | None = None, survey: Survey | None = None
     ) -> Outcome:
-        """Edit the recording. `survey` is that of the fitted channels, if it is at hand."""
+        """Edit the recording. `survey` is that of the fit, if this is its recording."""
         setup, recording = self.setup, self.recording
         if not len(good := setup.good_rows(recording)):
             return Outcome([], Changes())
-        survey = survey or gaps.surveyed(recording, setup.names(good), self.gaps)
-        if not self.gaps.fills_nan:
-            spread = setup.spread[good[:, None], good]
-            check_dependencies(recording, survey, spread, setup.layout(good).basis)
+        own = survey is not None
+        if survey is None or survey.names != setup.names(good):
+            survey = gaps.surveyed(recording, setup.names(good), self.gaps)
+            survey.set_aside(setup.eeg_size)
+            if not (own or self.gaps.fills_nan):
+                spread = setup.spread[good[:, None], good]
+                check_dependencies(recording, survey, spread, setup.layout(good).basis)
         return self._conclude(self._edit_blocks(survey, good, mask, n_jobs), survey)
 
     def take(self, blocks: Sequence[Block], edits: Sequence[Edit], survey: Survey) -> Outcome:
@@ -75,7 +79,7 @@ class Editing:
     def _edit_blocks(
         self, survey: Survey, good: Array, mask: Array | None, n_jobs: int | None
     ) -> Iterator[tuple[Span, list[Mark]]]:
-        margin = int(np.ceil(self.model.reach * self.setup.sfreq))
+        margin = int(np.ceil((max(self.model.reach, DRIFT_REACH) + guard.REACH) * self.setup.sfreq))
         size = max(BLOCK_VALUES // len(good), 4 * margin)
         jobs = [
             _Job(segment, core, tuple(good[alive].tolist()))
@@ -84,7 +88,7 @@ class Editing:
             for core in split(segment, size)
         ]
         editors = {r: self.model.editor(self.setup.layout(r)) for r in {job.rows for job in jobs}}
-        reader = BlockReader(self.recording, self._leads(), self.gaps, mask)
+        reader = BlockReader(self.recording, self._leads(), self.gaps, mask, self.setup.drift_free)
 
         def work(job: _Job) -> tuple[Span, list[Mark]]:
             (first, last), (start, stop), names = job.segment, job.core, self.setup.names(job.rows)
@@ -106,17 +110,30 @@ class Editing:
         """Write a span of a block's edit, and return its marks."""
         recording, core = self.recording, slice(span[0] - block.start, span[1] - block.start)
         if self.output is not None and edit.data is not block.data:
-            data = edit.data[:, core]
-            if edit.void is not None and not self.output.can_mark:
-                data = np.where(edit.void[:, core], np.nan, data)
-            if recording.baseline is not None and not self.gaps.fills_nan:
-                data = recording.keep_baseline(block.data[:, core], data)
+            data = self._delivered(block, edit, names)[:, core]
             self.output.write(recording.channels.rows(names), span[0], data)
         return [
             mark
             for label, mask in edit.masks.items()
             for mark in _marks(np.atleast_2d(mask[..., core]), span[0], label, names)
         ]
+
+    def _delivered(self, block: Block, edit: Edit, names: list[str]) -> Array:
+        """Return an edit's samples as the user gets them: guarded, and on the epoch's baseline."""
+        recording, data = self.recording, edit.data
+        base = block if edit.base is None else block.holding(edit.base)
+        rows = [self.rows[name] for name in names]
+        usual = self.setup.amplitudes[rows]
+        if guards := self.model.method.guarded and base.data is not data:
+            data = guard.guarded(base, data, usual, self.setup.layout(rows).basis)
+        if self.gaps.fills_nan:
+            void = edit.void is not None and not recording.can_mark
+            return np.where(edit.void, np.nan, data) if void else data  # type: ignore[arg-type]
+        if recording.baseline is not None:
+            data = recording.keep_baseline(block.data, data)
+            base = base.holding(recording.keep_baseline(block.data, base.data))
+            data = guard.guarded_whole(base, data, usual) if guards else data
+        return data
 
     def _conclude(self, found: Iterable[tuple[Span, list[Mark]]], survey: Survey) -> Outcome:
         recording, marks = self.recording, []
@@ -126,20 +143,10 @@ class Editing:
                 self.progress(stop - start)
         marks = merge_marks(marks, recording.epoch_size)
         if self.gaps.marks_padding:
-            marks = sorted(marks + gaps.padding_marks(recording, survey))
+            marks += gaps.padding_marks(recording, survey)
+        marks = sorted(marks + gaps.foreign_marks(recording, survey))
         gaps.warn_of_lost(recording, marks, self.gaps)
-        self._warn_of_share(marks)
         return Outcome(marks, gaps.changes(recording, self.setup.ch_names, marks, self.gaps))
-
-    def _warn_of_share(self, marks: list[Mark]) -> None:
-        n_times = self.recording.n_times
-        share = total(brief_spans(marks, self.model.describe().causes)) / n_times
-        warns = getattr(self.model.method, "warns_of_share", False)
-        if warns and share > _LARGE_SHARE and n_times > 10 * self.setup.sfreq:
-            warn(
-                f"{share:.0%} of the recording's time was altered. Look at the result "
-                "(mne_artifacts.viz.make_report) before you rely on it."
-            )
 
 
 def brief_spans(marks: Iterable[Mark], causes: Iterable[Cause]) -> list[Span]:

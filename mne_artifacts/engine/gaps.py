@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import MissingValuesError, UnsuitableDataError
-from .._log import warn
+from .._log import logger, warn
 from .._typing import Array
 from ..methods.base import GapPolicy
 from ..methods.block import Block
-from ..methods.causes import REPAIRED, UNREPAIRED
+from ..methods.causes import NOT_EEG, REPAIRED, UNREPAIRED
 from ..signals.channels import listing
 from ..signals.recording import Changes, Recording
 from ..signals.spans import Mark, total
@@ -72,6 +72,27 @@ def padding_marks(recording: Recording, survey: Survey) -> list[Mark]:
     return [Mark(*span, UNREPAIRED.label) for span in survey.padding if not ends.intersection(span)]
 
 
+def foreign_marks(recording: Recording, survey: Survey) -> list[Mark]:
+    """Return marks for the stretches that are not EEG, and tell the user of them."""
+    if not survey.foreign:
+        return []
+    seconds, share = (
+        total(survey.foreign) / recording.sfreq,
+        total(survey.foreign) / recording.n_times,
+    )
+    found = (
+        f"{seconds:.0f} s ({share:.0%}), first at {recording.locate(survey.foreign[0][0])}, are "
+        "far larger or smaller than the EEG at fit, as when a cap comes off, and stay as they are."
+    )
+    if not survey.parts:
+        warn(f"{found} If they are EEG, give them the unit that the fit had, or fit again.")
+    elif recording.can_mark:
+        logger.info("%s They are marked %s.", found, NOT_EEG.label)
+    else:
+        warn(f"{found} Drop them; annotate() lists them as {NOT_EEG.label}.")
+    return [Mark(*span, NOT_EEG.label) for span in survey.foreign]
+
+
 def warn_of_lost(recording: Recording, marks: list[Mark], gaps: GapPolicy) -> None:
     """Warn of what could not be restored."""
     if lost := [mark for mark in marks if mark.label == UNREPAIRED.label]:
@@ -99,5 +120,6 @@ def changes(
         and any(map(mark.overlaps, done))
         and not any(map(mark.overlaps, lost))
     ]
-    new = [mark for mark in lost if not any(old.covers(mark) for old in recording.marks)]
+    bad = lost + [mark for mark in marks if mark.label == NOT_EEG.label]
+    new = [mark for mark in bad if not any(old.covers(mark) for old in recording.marks)]
     return Changes(done + new, mended)

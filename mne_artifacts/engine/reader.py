@@ -14,9 +14,15 @@ class BlockReader:
     """`mask` (all rows by time), and the BAD marks if `gaps` fills them, give `Block.marked`."""
 
     def __init__(
-        self, recording: Recording, leads: Sequence[str], gaps: GapPolicy, mask: Array | None
+        self,
+        recording: Recording,
+        leads: Sequence[str],
+        gaps: GapPolicy,
+        mask: Array | None,
+        drift_free: float = 0.0,
     ):
         self.recording, self.leads, self.mask = recording, list(leads), mask
+        self.drift_free = drift_free
         self.marks = recording.marks if gaps.fills_marked else []
         self._edges = np.array([mark[:2] for mark in self.marks], dtype=int).reshape(-1, 2)
 
@@ -28,7 +34,9 @@ class BlockReader:
         leads = {name: lead for name, lead in pairs if 0 < np.ptp(lead) < np.inf}
         marked = self._marked(names, rows[: len(names)], *span)
         sfreq = self.recording.sfreq
-        return Block(data[: len(names)], sfreq, start, start - segment_start, leads, marked)
+        return Block(
+            data[: len(names)], sfreq, start, start - segment_start, leads, marked, self.drift_free
+        )
 
     def _marked(self, names: Sequence[str], rows: list[int], start: int, stop: int) -> Array | None:
         if not self.marks and self.mask is None:

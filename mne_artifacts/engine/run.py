@@ -26,7 +26,7 @@ class Pass(NamedTuple):
 
 
 def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) -> Outcome:
-    """Edit or flag a recording. `survey` is that of the fitted channels, if it is at hand."""
+    """Edit or flag a recording. `survey` is that of the fit, if this is its recording."""
     if isinstance(model, ScoringModel):
         return scoring.flag(model, setup, work.recording, work.n_jobs)
     assert isinstance(model, EditingModel), "a model edits or scores"
@@ -37,7 +37,7 @@ def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) 
 def fit_apply(method: Method, drawn: Draw, work: Pass) -> tuple[Model, Outcome]:
     """Fit and apply. If the sample is the whole recording, what the fit edited is not redone."""
     sample, setup, survey, whole = drawn
-    if whole and survey and isinstance(method, EditingMethod):
+    if whole and isinstance(method, EditingMethod):
         edited, edits = method.fit_edit(sample)
         editing = Editing(edited, setup, work.recording, work.output, work.progress)
         return edited, editing.take(sample.blocks, edits, survey)

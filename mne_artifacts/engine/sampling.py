@@ -10,9 +10,11 @@ import numpy as np
 from .._errors import UnsuitableDataError
 from .._log import logger
 from .._typing import Array, Span
+from ..dsp.baseline import drift_free_seconds
 from ..dsp.copies import differences, direction_spread
 from ..dsp.filters import samples
 from ..dsp.linalg import subspace
+from ..dsp.runs import bridge
 from ..methods.base import EditingMethod, Method
 from ..methods.block import Block
 from ..methods.sample import Sample
@@ -24,31 +26,40 @@ from .gaps import check_left_out, full_mask, surveyed
 from .reader import BlockReader
 from .setup import Setup
 
-_MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 3_000_000, 30.0
-_PIECE, _MIN_PIECES = 15.0, 8  # seconds per piece of a long recording, and how many at least
+_MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 3_000_000, 60.0
+_PIECE = 22.0  # seconds at most; the pieces of a long recording must be long enough to filter
 _NEARLY_FLAT = 1e-3  # of the median channel's amplitude
 _STEPS_PER_CHANNEL = 4  # fewer differences do not show the rank
+_OUTLYING = 10.0  # times the median difference
 _MEG = {"mag", "grad", "ref_meg"}
 
 
 class Draw(NamedTuple):
     """A sample, and what drawing it showed.
 
-    `survey` is that of the sample's channels, if they are the ones that were surveyed. `whole`
-    tells that the blocks are exactly its parts, so that editing them edits the recording.
+    `survey` also covers the channels that were left out of the sample. `whole` tells that none
+    was, and that the blocks are exactly its parts, so that editing them edits the recording.
     """
 
     sample: Sample
     setup: Setup
-    survey: Survey | None
+    survey: Survey
     whole: bool
+
+
+def log_choice(drawn: Draw) -> None:
+    """Say which channels a fit leaves out, other than by their type."""
+    channels = drawn.sample.channels
+    for name in channels.retyped:
+        kind = channels.kinds[channels.names.index(name)]
+        logger.info("%r is typed EEG but counts as %s, by its name.", name, kind.upper())
+    if flat := [name for name in drawn.survey.names if name not in drawn.sample.names]:
+        logger.info("Flat, railed or missing, and passed through: %s.", listing(flat))
 
 
 def pick(channels: Channels, picks: Any) -> list[str]:
     """Resolve the `picks` parameter, in the recording's order."""
     kinds = dict(zip(channels.names, channels.kinds, strict=True))
-    for name in channels.retyped:
-        logger.info("%r is typed EEG but counts as %s, by its name.", name, kinds[name].upper())
     chosen = set(channels.select("eeg" if picks is None else picks))
     if not chosen:
         raise UnsuitableDataError(
@@ -66,7 +77,7 @@ def spread_over(spans: list[Span], sfreq: float, n_channels: int) -> list[Span]:
     budget = np.clip(_MAX_VALUES / n_channels, _MIN_SECONDS * sfreq, _MAX_SECONDS * sfreq)
     if total(spans) <= budget:
         return spans
-    size = samples(min(_PIECE, budget / sfreq / _MIN_PIECES), sfreq)
+    size = samples(_PIECE, sfreq)
     pieces = [piece for span in spans for piece in split(span, size)]
     count = int(np.ceil(len(pieces) * budget / total(spans)))
     return [pieces[(2 * i + 1) * len(pieces) // (2 * count)] for i in range(count)]
@@ -99,6 +110,12 @@ def usable_spans(method: Method, recording: Recording, survey: Survey) -> list[S
     return spans
 
 
+def glance(method: Method, recording: Recording, names: list[str]) -> Sample:
+    """Draw a sample of those channels that are still good."""
+    good = [name for name in names if name not in recording.channels.bads]
+    return draw(method, recording, good, "").sample
+
+
 def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any = None) -> Draw:
     """Read what `method` is to be fitted on. `who` names the estimator in errors."""
     channels, sfreq = recording.channels, recording.sfreq
@@ -109,17 +126,29 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     if recording.n_times == 1:
         raise UnsuitableDataError("The data hold 1 sample. Fit on a few seconds at least.")
     survey = surveyed(recording, names, method.gaps)
+    survey.set_aside(eeg_size := survey.eeg_size())
     spans = spread_over(usable_spans(method, recording, survey), sfreq, len(names))
     mask = full_mask(recording, mask, picked)
     reader = BlockReader(recording, method.leads(channels), method.gaps, mask)
     names, blocks = _without_flat(method, names, [reader.read(names, s, s[0]) for s in spans], who)
+    drift_free = drift_free_seconds([block.known() for block in blocks], sfreq)
+    blocks = [replace(block, drift_free=drift_free) for block in blocks]
     basis, spread = _directions(blocks)
     lowpass = np.inf if recording.info is None else recording.info["lowpass"]
     sample = Sample(
-        names, blocks, basis, channels, recording.epoch_size, lowpass, notes, recording.align
+        names,
+        blocks,
+        basis,
+        channels,
+        recording.epoch_size,
+        lowpass,
+        notes,
+        recording.align,
+        recording.events,
     )
     # A scorer needs its sites alone, unless channels can only be matched by their order.
-    needed = picked if isinstance(method, EditingMethod) or not channels.named else names
+    edits = isinstance(method, EditingMethod)
+    needed = picked if edits or not channels.named else names
     setup = Setup(
         picks=tuple(needed),
         ch_names=tuple(names),
@@ -131,11 +160,19 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
         positions=sample.positions,
         basis=basis,
         spread=spread,
+        amplitudes=_gapless(sample, method).amplitudes if edits else np.empty(0),
+        drift_free=drift_free,
+        eeg_size=eeg_size,
     )
-    if names != survey.names:
-        return Draw(sample, setup, None, False)
     whole = spans == [s for s, _ in survey.parts] and all(a.all() for _, a in survey.parts)
-    return Draw(sample, setup, survey, whole)
+    return Draw(sample, setup, survey, whole and names == survey.names)
+
+
+def _gapless(sample: Sample, method: Method) -> Sample:
+    if not method.gaps.fills_nan:
+        return sample
+    gaps = ((block.data, block.missing()) for block in sample.blocks)
+    return sample.holding([bridge(x, mask) if mask.any() else x for x, mask in gaps])
 
 
 def _steps(blocks: Sequence[Block]) -> Array:
@@ -146,10 +183,6 @@ def _without_flat(
     method: Method, names: list[str], blocks: list[Block], who: str
 ) -> tuple[list[str], list[Block]]:
     moving = moving_channels(_steps(blocks))
-    if not moving.all():
-        logger.info(
-            "Flat, railed or missing, and passed through: %s.", listing(compress(names, ~moving))
-        )
     if (count := moving.sum()) < method.min_channels:
         raise UnsuitableDataError(
             f"{count} usable channel(s) (n_features={count}); {who} needs at least "
@@ -157,7 +190,7 @@ def _without_flat(
         )
     if moving.all():
         return names, blocks
-    if method.gaps.fills_nan:
+    if method.gaps.fills_nan and isinstance(method, EditingMethod):
         check_left_out(blocks[0], names, ~moving)
     return list(compress(names, moving)), [
         replace(b, data=b.data[moving], marked=None if b.marked is None else b.marked[moving])
@@ -170,4 +203,9 @@ def _directions(blocks: Sequence[Block]) -> tuple[Array, Array]:
     steps = _steps(blocks)
     steps = steps[:, np.isfinite(steps).all(0)]
     enough = steps.shape[1] >= _STEPS_PER_CHANNEL * len(steps) and steps.any()
-    return subspace(steps @ steps.T) if enough else np.eye(len(steps)), direction_spread(steps)
+    if not enough:
+        return np.eye(len(steps)), direction_spread(steps)
+    # No artifact may be so large that the rest of the data passes for rounding noise beside it.
+    norms = np.linalg.norm(steps, axis=0)
+    tamed = steps / np.maximum(norms, _OUTLYING * np.median(norms[norms > 0]))
+    return subspace(tamed @ tamed.T), direction_spread(steps)

@@ -25,6 +25,12 @@ class Setup(Value):
         All `n_features_in` channels of the input; None if they had no names.
     basis, spread : ndarray
         The subspace of `ch_names`, and their `direction_spread`.
+    amplitudes : ndarray
+        The usual amplitude of each of `ch_names`.
+    eeg_size : float
+        What tells EEG from stretches that are none; 0 if unknown.
+    drift_free : float
+        The seconds within which the data do not drift.
     """
 
     picks: tuple[str, ...]
@@ -37,6 +43,9 @@ class Setup(Value):
     positions: Array
     basis: Array
     spread: Array
+    amplitudes: Array
+    drift_free: float
+    eeg_size: float
 
     @property
     def rank(self) -> int:

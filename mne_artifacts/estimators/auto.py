@@ -73,6 +73,7 @@ class AutoCleaner(Cleaner):
     muscle: bool | dict[str, Any] | Cleaner = True
     eyes: bool | dict[str, Any] | Cleaner = True
 
+    reviewed = True
     _method_type = Chain
     _rules: ClassVar[dict[str, Rule]] = {"strength": POSITIVE, **dict.fromkeys(_DEFAULTS, _STEP)}
 

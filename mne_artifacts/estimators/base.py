@@ -39,8 +39,8 @@ def _shown(value: Any) -> Any:
 class Estimator(TransformerMixin, BaseEstimator):
     """Base of all estimators. A subclass names its `_method_type` and its parameters' `_rules`.
 
-    `method`, `model_`, `setup_` and `parts_` are how the rest of the library sees an estimator.
-    They are not part of the public interface.
+    `method`, `model_`, `setup_`, `parts_` and `reviewed` are how the rest of the library sees an
+    estimator. They are not part of the public interface.
     """
 
     picks: Any = None
@@ -51,6 +51,7 @@ class Estimator(TransformerMixin, BaseEstimator):
     n_jobs: int | None = None
     verbose: bool | str | int | None = None
 
+    reviewed: ClassVar[bool] = False  # whether a `Review` of each result warns of what is left
     _method_type: ClassVar[type[Method]]
     _rules: ClassVar[dict[str, Rule]] = {}
 

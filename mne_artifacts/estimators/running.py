@@ -12,13 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 from ..engine.editing import Outcome, Progress
 from ..engine.parallel import one_blas_thread
 from ..engine.run import Pass, apply, fit_apply
-from ..engine.sampling import Draw, draw
+from ..engine.sampling import Draw, draw, log_choice
 from ..engine.setup import Setup
 from ..methods.base import Method
 from ..signals.arrays import EvokedRecording
 from ..signals.containers import unwrap
 from ..signals.recording import ArrayOutput, Output, Recording
 from ..signals.spans import Mark
+from .review import Review
 
 if TYPE_CHECKING:
     from .base import Estimator
@@ -82,7 +83,8 @@ def _prepare(
             raise ValueError("fit takes reference curves; give channel names to the constructor.")
         method = replace(method, reference=np.asarray(reference, dtype=float))  # type: ignore[call-arg]
     who = type(estimator).__name__
-    return method, recording, draw(method, recording, estimator.picks, who, mask)
+    log_choice(drawn := draw(method, recording, estimator.picks, who, mask))
+    return method, recording, drawn
 
 
 def fit(estimator: "Estimator", X: Any, y: Any, mask: Any = None, reference: Any = None) -> None:
@@ -108,7 +110,11 @@ def fit_transform(
         output = new_output(recording, drawn.setup)
         work = Pass(recording, output, mask, estimator.n_jobs, progress)
         model, outcome = fit_apply(method, drawn, work)
-    estimator.setup_, estimator.model_ = drawn.setup, model
+        estimator.setup_, estimator.model_ = drawn.setup, model
+        if estimator.reviewed:
+            Review(estimator.model_, drawn.sample.names, drawn.sample)(
+                recording, output, outcome.marks
+            )
     return Result(recording, output.finish(outcome.changes), outcome.marks)
 
 
@@ -123,6 +129,9 @@ def transform(
     recording = unwrap_fitted(estimator, X)
     output = new_output(recording, estimator.setup_)
     outcome = _apply(estimator, Pass(recording, output, mask, estimator.n_jobs, progress))
+    if estimator.reviewed:
+        with working(estimator):
+            Review(estimator.model_, estimator.ch_names_, None)(recording, output, outcome.marks)
     return Result(recording, output.finish(outcome.changes), outcome.marks)
 
 

@@ -21,14 +21,15 @@ class Description(NamedTuple):
     """A model in words, for the summary and the report.
 
     `sentence` goes into a methods paragraph, and `source` is its paper. `figure` names the
-    report's figure for what was found, if there is one. `skipped` gives, by name, why a part
-    of the work could not be done.
+    report's figure, if there is one. `found` is false if the fit met nothing to remove.
+    `skipped` gives, by name, why a part of the work could not be done.
     """
 
     sentence: str
     causes: tuple[Cause, ...]
     source: str | None = None
     figure: str | None = None
+    found: bool = True
     skipped: Mapping[str, str] = MappingProxyType({})
 
 
@@ -75,6 +76,8 @@ class Model(Value, ABC):
 @dataclass(frozen=True, eq=False)
 class EditingModel(Model):
     """A model that changes samples."""
+
+    method: "EditingMethod"
 
     @property
     @abstractmethod
@@ -171,7 +174,14 @@ class EditingMethod(Method):
     thresholds: ClassVar[tuple[str, ...]] = ()
     learns_rest: ClassVar[bool] = False
     shapes_later_fits: ClassVar[bool] = True
-    warns_of_share: ClassVar[bool] = False
+
+    @property
+    def guarded(self) -> bool:
+        """Whether the engine scales back what makes a channel much larger.
+
+        A paper's settings give the paper's result, so they are not guarded.
+        """
+        return True
 
     @abstractmethod
     def fit(self, sample: Sample) -> EditingModel:

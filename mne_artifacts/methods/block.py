@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..dsp.copies import project, slow_copy, steady_copy
+from ..dsp.baseline import is_short, without_drift
+from ..dsp.copies import project, slow_copy
+from ..dsp.mains import without_mains
 
 
 class Layout(NamedTuple):
@@ -24,7 +26,7 @@ class Block:
 
     `start` counts from the recording's first sample and `offset` from the segment's. `leads`
     holds the helper channels, such as EOG and ECG. `marked` tells which values are to be
-    refilled.
+    refilled. The recording does not drift within `drift_free` seconds.
     """
 
     data: Array
@@ -33,19 +35,35 @@ class Block:
     offset: int = 0
     leads: dict[str, Array] = field(default_factory=dict)
     marked: Array | None = None
+    drift_free: float = 0.0
 
     def holding(self, data: Array) -> "Block":
         """Return the same block with other samples."""
         return self if data is self.data else replace(self, data=data)
 
+    @property
+    def short(self) -> bool:
+        """Whether it is too short to high-pass, so that its copies keep an event's slow part."""
+        return is_short(self.data.shape[1], self.sfreq)
+
     @cached_property
     def slow(self) -> Array:
         """The channels from 0.25 to about 25 Hz, decimated."""
-        return slow_copy(self.data, self.sfreq, self.offset)
+        return self.slow_of(self.data)
+
+    def slow_of(self, x: Array) -> Array:
+        """Return the like of `slow` for other rows that run alongside."""
+        return slow_copy(x, self.sfreq, self.offset, self.drift_free)
+
+    def without_drift(self, x: Array) -> Array:
+        """Return rows that run alongside the block without their offset and drift."""
+        return without_drift(x, self.sfreq, self.offset, self.drift_free)
 
     def steady(self, basis: Array, mains: tuple[float, ...]) -> Array:
         """Return the samples in a basis, without offset, drift and mains."""
-        return steady_copy(project(basis, self.data), self.sfreq, self.offset, mains)
+        return project(
+            basis, self.without_drift(without_mains(self.data, mains, self.sfreq, self.offset))
+        )
 
     def known(self) -> Array:
         """Return the samples with NaN wherever they are marked."""
@@ -69,11 +87,14 @@ class Edit:
     """A block's new samples and, by label, masks of where they differ: by time or by value.
 
     `void` are values that were made up, and become NaN unless the output can mark them as BAD.
+    `base` is the block with only those changes that are not guarded, if there are any: a refill
+    may be larger than the fault.
     """
 
     data: Array
     masks: dict[str, Array] = field(default_factory=dict)
     void: Array | None = None
+    base: Array | None = None
 
 
 Editor = Callable[[Block], Edit]

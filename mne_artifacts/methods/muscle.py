@@ -37,6 +37,7 @@ class Limits(NamedTuple):
     fields: int = 8  # the most per frame: a few muscles with a few units each
     lowest: float = 4.0  # Hz; muscle has next to no power below
     knee: float = 20.0  # Hz below which its power falls with the square of the frequency
+    scatter: float = 2.0  # power in a band, over what a burst accounts for, that is still chance
     ceiling: float = 10.0  # its largest density in any band, over that in the evidence band
 
 
@@ -64,26 +65,31 @@ def _extent(power: Array) -> Array:
     return power.sum(-1) ** 2 / (energy(power, -1) + 1e-300)
 
 
-def band_sources(spectra: Array, fields: Array, precision: Array, ceiling: float) -> Array:
+def band_sources(
+    spectra: Array, fields: Array, precision: Array, ceiling: float, scatter: float
+) -> Array:
     """Apply the Wiener filter for `fields`, (n_frames, n_dims, n_fields), to one band.
 
     The burst's density here, relative to the evidence band, is measured. Whatever exceeds
-    `ceiling` is brain.
+    `ceiling` by more than `scatter` is brain, which the filter spares like the resting activity.
     """
     weighted = fields.swapaxes(1, 2) @ precision
     snr, axes = np.linalg.eigh(weighted @ fields)
     snr = np.maximum(snr, 1e-9)
     seen = axes.swapaxes(1, 2) @ weighted @ spectra
-    excess = (energy(seen, 2) / seen.shape[2] / snr).sum(1) - fields.any(1).sum(1)
-    density = np.clip(excess / snr.sum(1), 0, ceiling)[:, None]
-    return axes @ (seen * (density / (1 + density * snr))[..., None])
+    power = energy(seen, 2) / seen.shape[2] / snr
+    density = np.clip((power.sum(1) - fields.any(1).sum(1)) / snr.sum(1), 0, ceiling)[:, None]
+    return axes @ (seen * (density / np.maximum(1 + density * snr, power / scatter))[..., None])
 
 
 class MuscleFilter:
     """Works in `basis`, of shape (n_channels, n_dims)."""
 
-    def __init__(self, background: Background, sfreq: float, basis: Array, level: float):
+    def __init__(
+        self, background: Background, sfreq: float, basis: Array, level: float, scatter: float
+    ):
         self.bands, self.basis, self.level, self.sfreq = background.bands, basis, level, sfreq
+        self.scatter = scatter
         self.freqs = frequencies(len(self.bands), sfreq)
         fast = evidence_bins(background, self.freqs)
         self.fast, rest = np.flatnonzero(fast), background.pooled(fast)
@@ -103,7 +109,9 @@ class MuscleFilter:
             if (top := self.freqs[bins].max()) >= LIMITS.lowest:
                 ceiling = min((top / LIMITS.knee) ** 2, LIMITS.ceiling)
                 precision = self.precisions[band]
-                sources[..., bins] = band_sources(spectra[..., bins], fields, precision, ceiling)
+                sources[..., bins] = band_sources(
+                    spectra[..., bins], fields, precision, ceiling, self.scatter
+                )
         return which, fields @ sources
 
     def _suspects(self, frames: Frames) -> Array:
@@ -132,7 +140,9 @@ class MuscleFilter:
 
 @dataclass(frozen=True, eq=False)
 class MuscleModel(FramewiseModel):
-    """The resting activity that bursts are held against."""
+    """The resting activity that bursts are held against, and the fit's `Limits.scatter`."""
+
+    scatter: float
 
     cause = MUSCLE
 
@@ -146,7 +156,7 @@ class MuscleModel(FramewiseModel):
         )
 
     def frame_filter(self, background: Background, layout: Layout) -> MuscleFilter:
-        return MuscleFilter(background, self.sfreq, layout.basis, self.level)
+        return MuscleFilter(background, self.sfreq, layout.basis, self.level, self.scatter)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,4 +176,4 @@ class MuscleMethod(FramewiseMethod):
             raise UnsuitableDataError(
                 f"Muscle cannot be told from brain: {obstacle}. Clean before resampling."
             )
-        return MuscleModel(self, **resting_fields(sample))
+        return MuscleModel(self, **resting_fields(sample), scatter=LIMITS.scatter)

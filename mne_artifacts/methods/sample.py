@@ -6,18 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Array
-from ..dsp.copies import slow_factor
+from .._typing import Array, Span
+from ..dsp.copies import joined, slow_factor, with_common_gain
 from ..dsp.filters import keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
 from ..dsp.glitches import Norms, usual
-from ..dsp.linalg import MAD, quantile
+from ..dsp.linalg import deviations
 from ..dsp.mains import find_mains, spectrum
 from ..signals.channels import Channels
 from .block import Block, Layout
 
 _STRONG_MAINS = 200.0  # power over that of the neighbouring frequencies, from which it leaks
 _MAINS_SECONDS, _MAINS_WINDOWS = 2.0, 5
+_COMMON = 3.0  # what all channels share over what is their own; a distant reference gives less
+_COMMON_CHANNELS = 4  # fewer can share more than that by lying close together
+_BRIDGED = 1e-4  # at a gain below it, the channels are copies of one another
 _NORM_SAMPLES, _LEVEL_SAMPLES = 20_000, 1000
 
 
@@ -39,6 +42,8 @@ class Sample:
         What the method said when it chose the channels.
     align : callable
         Brings curves that are laid out like the user's data to (n_curves, n_times).
+    onsets : callable
+        Returns the events in a span of the recording, as samples by kind.
     """
 
     names: list[str]
@@ -49,6 +54,7 @@ class Sample:
     lowpass: float
     notes: list[str]
     align: Callable[[Array], Array]
+    onsets: Callable[[Span], dict[str, Array]]
 
     def holding(self, arrays: Sequence[Array]) -> "Sample":
         """Return the sample with other values in its blocks; itself if they are the same."""
@@ -92,17 +98,35 @@ class Sample:
         """The blocks without offset, drift and strong mains, in the basis."""
         return [block.steady(self.basis, self.mains) for block in self.blocks]
 
-    @property
+    @cached_property
+    def amplitudes(self) -> Array:
+        """Each channel's robust deviation from 0.25 to about 25 Hz."""
+        return deviations(self._some_slow)
+
+    @cached_property
+    def common_gain(self) -> float:
+        """The gain that brings what all channels share down to the size it has in ordinary EEG."""
+        common = self._some_slow.mean(0, keepdims=True)
+        own, shared = np.median(deviations(self._some_slow - common)), deviations(common)[0]
+        if len(self.names) < _COMMON_CHANNELS or not _BRIDGED * shared < _COMMON * own < shared:
+            return 1.0
+        return float(_COMMON * own / shared)
+
+    @cached_property
     def slow(self) -> list[Array]:
-        """The channels from 0.25 to about 25 Hz, decimated."""
-        return [block.slow for block in self.blocks]
+        """The channels from 0.25 to about 25 Hz, decimated, and with the `common_gain`."""
+        return [with_common_gain(block.slow, self.common_gain) for block in self.blocks]
 
     @cached_property
     def level(self) -> float:
-        """The background amplitude: the median channel's robust deviation, mains aside."""
-        slow = np.hstack(self.slow)
-        size = np.abs(slow[:, :: max(1, slow.shape[1] // _LEVEL_SAMPLES)])
-        return float(np.median(quantile(size, 0.5)) / MAD) or float(size.max()) or 1.0
+        """The background amplitude: the median channel's robust deviation in `slow`."""
+        some = with_common_gain(self._some_slow, self.common_gain)
+        return float(np.median(deviations(some))) or float(np.abs(some).max()) or 1.0
+
+    @cached_property
+    def _some_slow(self) -> Array:
+        slow = joined([block.slow for block in self.blocks])
+        return slow[:, :: max(1, slow.shape[1] // _LEVEL_SAMPLES)].copy()
 
     @cached_property
     def positions(self) -> Array:
@@ -133,6 +157,15 @@ class Sample:
         """Return the helper channels that hold a signal in most of the sample."""
         count = len(self.blocks)
         return [n for n in names if 2 * sum(n in block.leads for block in self.blocks) > count]
+
+    def events(self, block: Block) -> dict[str, Array]:
+        """Return a block's events by kind, in samples from its start. An epoch starts with one."""
+        if self.epoch_size:
+            return (
+                {"epoch": np.zeros(1, dtype=int)} if block.data.shape[1] == self.epoch_size else {}
+            )
+        found = self.onsets((block.start, block.start + block.data.shape[1]))
+        return {kind: times - block.start for kind, times in found.items()}
 
     def curves(self, values: Array) -> list[Array]:
         """Cut the user's curves, which run alongside the recording, to the blocks."""

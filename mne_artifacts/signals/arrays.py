@@ -94,6 +94,10 @@ class EvokedRecording(ArrayRecording):
         super().__init__(evoked.data, Channels.from_info(evoked.info), evoked.info["sfreq"], 0)
         self.evoked, self.info, self.channel_axis = evoked, evoked.info, None
 
+    @property
+    def is_continuous(self) -> bool:
+        return False
+
     def output(self) -> Output:
         return _EvokedOutput(self.evoked.copy())
 
@@ -104,6 +108,9 @@ class _EvokedOutput(Output):
 
     def write(self, rows: Sequence[int], start: int, data: Array) -> None:
         self.evoked.data[rows, start : start + data.shape[1]] = data
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        return self.evoked.data[rows, start:stop]
 
     def finish(self, changes: Changes) -> mne.Evoked:
         return self.evoked

@@ -141,6 +141,10 @@ class _EpochsOutput(Output):
         epoch, low = divmod(start, self.recording.size)
         self.data[epoch][rows, low : low + data.shape[1]] = data
 
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        epoch, low = divmod(start, self.recording.size)
+        return self.data[epoch][rows, low : low + stop - start]
+
     def finish(self, changes: Changes) -> mne.BaseEpochs:
         self.recording.apply_changes(self.epochs, changes)
         return self.epochs

@@ -25,6 +25,11 @@ def eye_distance(positions: Array) -> Array:
     return np.linalg.norm(positions[:, None] - _EYES, axis=2).min(1)
 
 
+def forehead_distance(positions: Array) -> Array:
+    """Return each position's distance to Fpz, around which a blink's field is centred."""
+    return np.linalg.norm(positions - standard_positions()["FPZ"], axis=1)
+
+
 @lru_cache(maxsize=1)
 def _foci() -> Array:
     sites = np.array(list(standard_positions().values()))

@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Span
 from .channels import Channels
 from .recording import Changes, Output, Recording, is_bad, is_break, mended_label
 from .spans import Mark, subtract
@@ -15,6 +15,8 @@ from .spans import Mark, subtract
 
 class RawRecording(Recording):
     """Reads on demand, so a Raw that is not loaded stays on disk."""
+
+    can_mark = True
 
     def __init__(self, raw: mne.io.BaseRaw):
         self.raw, self.info, self.channels = raw, raw.info, Channels.from_info(raw.info)
@@ -37,6 +39,14 @@ class RawRecording(Recording):
         with self._lock:
             data = self.raw[np.array(rows), start:stop][0]
         return np.asarray(data, dtype=float)
+
+    def events(self, span: Span) -> dict[str, Array]:
+        """Return the triggers, and the annotations other than BAD spans and breaks."""
+        found: dict[str, list[int]] = {}
+        for note in self._notes:
+            if span[0] <= note.start < span[1] and not (is_bad(note.label) or is_break(note.label)):
+                found.setdefault(note.label, []).append(note.start)
+        return super().events(span) | {label: np.array(times) for label, times in found.items()}
 
     def output(self) -> Output:
         return _RawOutput(self)
@@ -63,13 +73,14 @@ class RawRecording(Recording):
 
 
 class _RawOutput(Output):
-    can_mark = True
-
     def __init__(self, recording: RawRecording):
         self.recording, self.raw = recording, recording.raw.copy().load_data(verbose="error")
 
     def write(self, rows: Sequence[int], start: int, data: Array) -> None:
         self.raw[np.array(rows), start : start + data.shape[1]] = data
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        return self.raw[np.array(rows), start:stop][0]
 
     def finish(self, changes: Changes) -> mne.io.BaseRaw:
         self.recording.apply_changes(self.raw.annotations, changes)

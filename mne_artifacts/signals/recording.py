@@ -13,6 +13,7 @@ from .channels import Channels
 from .spans import Mark, split
 
 REPAIRED = "repaired"
+_MOST_CODES = 256  # a trigger channel with more is an analogue one
 
 
 @dataclass
@@ -27,16 +28,15 @@ class Changes:
 
 
 class Output(ABC):
-    """A copy of a recording that takes new samples and then becomes the user's result.
-
-    `can_mark` tells whether a ``BAD`` annotation on it keeps a span out of later analyses.
-    """
-
-    can_mark = False
+    """A copy of a recording that takes new samples and then becomes the user's result."""
 
     @abstractmethod
     def write(self, rows: Sequence[int], start: int, data: Array) -> None:
         """Replace samples, within one segment."""
+
+    @abstractmethod
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        """Return samples as they now are, from within one segment."""
 
     @abstractmethod
     def finish(self, changes: Changes) -> Any:
@@ -56,6 +56,8 @@ class Recording(ABC):
         Samples per epoch; None for continuous data.
     baseline : slice | None
         The samples of each epoch whose mean was subtracted.
+    can_mark : bool
+        Whether a ``BAD`` annotation on it keeps a span out of later analyses.
     """
 
     channels: Channels
@@ -67,7 +69,13 @@ class Recording(ABC):
     epoch_size: int | None = None
     channel_axis: int | None = None
     baseline: slice | None = None
+    can_mark = False
     _own_names: dict[str, str] | None = None
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the data are a stretch of a recording, rather than epochs or their average."""
+        return not self.epoch_size
 
     def alias(self, names: Sequence[str]) -> None:
         """Call the channels by other names. Annotations still use their own."""
@@ -104,6 +112,18 @@ class Recording(ABC):
             return values.reshape(1, -1)
         values = np.atleast_2d(values)
         return values.T if values.shape[1] != self.n_times == values.shape[0] else values
+
+    def events(self, span: Span) -> dict[str, Array]:
+        """Return the samples within a segment at which a trigger channel steps up, by code."""
+        found: dict[str, Array] = {}
+        for name in self.channels.of_kind("stim"):
+            codes = self.read(self.channels.rows([name]), *span)[0]
+            onsets = 1 + np.flatnonzero(codes[1:] > codes[:-1])
+            if len(kinds := np.unique(codes[onsets])) <= _MOST_CODES:
+                found |= {
+                    f"{name} {code}": span[0] + onsets[codes[onsets] == code] for code in kinds
+                }
+        return found
 
     def align(self, values: Array) -> Array:
         """Bring the user's reference curves to shape (n_curves, n_times)."""
@@ -154,6 +174,10 @@ class ArrayOutput(Output):
     def write(self, rows: Sequence[int], start: int, data: Array) -> None:
         epoch, low = divmod(start, self.size)
         self.data[epoch, [self.place[row] for row in rows], low : low + data.shape[1]] = data
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        epoch, low = divmod(start, self.size)
+        return self.data[epoch, [self.place[row] for row in rows], low : low + stop - start]
 
     def finish(self, changes: Changes) -> Any:
         return self.data if self.recording.epoch_size else self.recording.to_layout(self.data[0])

@@ -71,8 +71,6 @@ class _ScratchRaw(mne.io.BaseRaw):
 class ScratchOutput(Output):
     """Collects a cleaned Raw in `folder`, piece by piece."""
 
-    can_mark = True
-
     def __init__(self, recording: RawRecording, folder: Path):
         self.recording, self.store = recording, _Store(folder, recording.n_times)
         rows = range(len(recording.channels.names))
@@ -81,6 +79,9 @@ class ScratchOutput(Output):
 
     def write(self, rows: Sequence[int], start: int, data: Array) -> None:
         self.store.write(rows, start, data)
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        return self.store.read(rows, start, stop)
 
     def finish(self, changes: Changes) -> mne.io.BaseRaw:
         old = self.recording.raw.annotations

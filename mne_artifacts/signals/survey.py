@@ -1,15 +1,18 @@
-"""One pass over a recording to find what is not signal: gaps, flat channels and padding."""
+"""One pass over a recording to find what is not signal: gaps, flat channels, padding, no EEG."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._typing import Array, Span
+from . import sizes
 from .recording import Recording
 from .spans import merge, runs, split, subtract
 
-_READ_VALUES = 2**19
-_MIN_PADDING = 0.1  # seconds, away from a segment's ends
+_READ_VALUES, _READ_SECONDS = 2**19, 4.0  # per read; the latter at least
+_MIN_PADDING, _MIN_PADDING_SAMPLES = 0.1, 8  # seconds and samples, away from a segment's ends
+_FEW, _END_SAMPLES = 3, 3  # with more channels than a few, so many equal samples at an end do
+_PROBES = 20  # windows that show whether a state is amplifier noise
 
 
 class Survey:
@@ -18,46 +21,89 @@ class Survey:
     Attributes
     ----------
     parts : list of (Span, ndarray)
-        The segments without their padding, each with a mask of the rows that are not flat in it.
+        The segments without `padding` and `foreign`, each with a mask of the rows that are not
+        flat in it.
     padding : list of Span
         Stretches in which no row moves.
+    foreign : list of Span
+        Stretches that are not EEG, once `set_aside` has been called.
+    blank : list of Span
+        Stretches in which no row is finite.
     gap : (int, int) | None
         Position in `names` and sample of the first value that is not finite.
     """
 
     def __init__(self, recording: Recording, names: Sequence[str]):
-        self.names, rows = list(names), recording.channels.rows(names)
+        self.recording, self.names = recording, list(names)
         self.parts: list[tuple[Span, Array]] = []
         self.padding: list[Span] = []
+        self.foreign: list[Span] = []
+        self.blank: list[Span] = []
         self.gap: tuple[int, int] | None = None
-        shortest = max(8, _MIN_PADDING * recording.sfreq)
-        for segment in recording.segments:
-            still: list[Span] = []
-            moves = []
-            for start, stop in split(segment, max(_READ_VALUES // len(rows), 256)):
-                start = max(segment[0], start - 1)
-                data = recording.read(rows, start, stop)
-                self._look_for_gap(data, start)
-                changed = data[:, 1:] != data[:, :-1]
-                moves.append(changed.sum(1))
-                still += [(low, high + 1) for low, high in runs(~changed.any(0), start)]
-            # Samples that repeat by chance are common with few channels, rare with many.
-            at_end = 3 if len(rows) > 3 else 8
-            padding = [
-                (low, high)
-                for low, high in merge(still)
-                if high - low >= (at_end if low == segment[0] or high == segment[1] else shortest)
-            ]
-            self.padding += padding
-            # A flat channel still steps once on each side of a padding.
-            alive = np.sum(moves, axis=0) > 2 * len(padding)
-            self.parts += [(part, alive) for part in subtract([segment], padding)]
+        self._rows = recording.channels.rows(names)
+        self._sizes = [self._look_at(segment) for segment in recording.segments]
 
     def moving(self) -> list[str]:
         """Return the channels that are not flat throughout."""
         return [n for row, n in enumerate(self.names) if any(alive[row] for _, alive in self.parts)]
 
+    def eeg_size(self) -> float:
+        """Return the size that the EEG in this recording has; 0 if it cannot be told."""
+        starts = np.concatenate([windows.edges[:-1] for windows in self._sizes])
+        lengths = np.concatenate([np.diff(windows.edges) for windows in self._sizes])
+
+        def is_noise(state: Array) -> bool:
+            some = state[:: len(state) // _PROBES + 1]
+            data = [
+                self.recording.read(self._rows, t, t + lengths[some].min()) for t in starts[some]
+            ]
+            return sizes.is_amplifier_noise(np.array(data), self.recording.sfreq)
+
+        return sizes.eeg_size(np.concatenate([windows.values for windows in self._sizes]), is_noise)
+
+    def set_aside(self, eeg_size: float) -> None:
+        """Take out of `parts` what is far from the size of EEG for long."""
+        found = [
+            span
+            for windows in (self._sizes if eeg_size else ())
+            for span in merge(sizes.foreign_spans(windows, eeg_size, self.recording.sfreq))
+        ]
+        if found:
+            self.foreign = subtract(found, self.padding)
+            self.parts = [(p, alive) for span, alive in self.parts for p in subtract([span], found)]
+
+    def _look_at(self, segment: Span) -> sizes.Sizes:
+        sfreq, still, moves, windows = self.recording.sfreq, [], [], []
+        size = max(_READ_VALUES // len(self._rows), int(_READ_SECONDS * sfreq) + 1)
+        for start, stop in split(segment, size):
+            start = max(segment[0], start - 1)
+            data = self.recording.read(self._rows, start, stop)
+            self._look_for_gap(data, start)
+            changed = data[:, 1:] != data[:, :-1]
+            moves.append(changed.sum(1))
+            still += [(low, high + 1) for low, high in runs(~changed.any(0), start)]
+            firsts, values = sizes.window_sizes(data, sfreq)
+            windows.append((start + firsts, values))
+        padding = [span for span in merge(still) if self._is_padding(span, segment)]
+        self.padding += padding
+        # A flat channel still steps once on each side of a padding.
+        alive = np.sum(moves, axis=0) > 2 * len(padding)
+        self.parts += [(part, alive) for part in subtract([segment], padding)]
+        firsts, values = map(np.concatenate, zip(*windows, strict=True))
+        return sizes.Sizes(np.append(firsts, segment[1]), values)
+
+    def _is_padding(self, still: Span, segment: Span) -> bool:
+        """Samples that repeat by chance are common with few channels, rare with many."""
+        if still[0] == segment[0] or still[1] == segment[1]:
+            least: float = _END_SAMPLES if len(self._rows) > _FEW else _MIN_PADDING_SAMPLES
+        else:
+            least = max(_MIN_PADDING_SAMPLES, _MIN_PADDING * self.recording.sfreq)
+        return still[1] - still[0] >= least
+
     def _look_for_gap(self, data: Array, start: int) -> None:
-        if self.gap is None and not np.isfinite(data).all():
-            time, row = np.argwhere(~np.isfinite(data.T))[0]
+        if (finite := np.isfinite(data)).all():
+            return
+        self.blank += runs(~np.any(finite, axis=0), start)
+        if self.gap is None:
+            time, row = np.argwhere(~finite.T)[0]
             self.gap = int(row), start + int(time)

@@ -124,8 +124,8 @@ def _summary(summary: Summary, messages: Messages) -> str:
             "If the data hold K-complexes, spikes or neonatal bursts, see that they survived."
         )
     return (
-        f"<p>{escape(summary.amount())}</p>"
-        + _list("Found", summary.found())
+        _list("Before and after", summary.held())
+        + _list("Changed", [*summary.changed(), summary.amount()])
         + _list("Skipped", skipped)
         + _list("To check", checks)
     )
@@ -143,8 +143,8 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
     general.draw_removed(comparison, right)
     yield "Spectrum and scalp", figure
     for step in run.leaves():
-        if wanted := step.model_.describe().figure:
-            title, draw = _FIGURES[wanted]
+        if (said := step.model_.describe()).figure and said.found:
+            title, draw = _FIGURES[said.figure]
             if (drawn := draw(step, run)) is not None:
                 yield title, drawn
 

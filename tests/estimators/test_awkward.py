@@ -1,5 +1,6 @@
 """Recordings as people bring them give the tidy result, or a message that names the cause."""
 
+import warnings
 from itertools import pairwise
 
 import mne
@@ -9,6 +10,7 @@ from helpers import (
     CLEANERS,
     ESTIMATORS,
     REPAIRERS,
+    TARGET,
     add_channel,
     assert_close,
     dirty,
@@ -23,16 +25,6 @@ import mne_artifacts as ma
 from mne_artifacts.metrics import error_reduction, relative_error
 
 SUBTRACTING = [cls for cls in CLEANERS if cls not in REPAIRERS]
-# The artifact that each cleaner is for.
-TARGET = {
-    ma.GEVDOcularRemover: "blinks",
-    ma.ICARCRemover: "heart",
-    ma.MuscleRemover: "muscle",
-    ma.WICARemover: "movements",
-    ma.TransientRemover: "movements",
-    ma.AutoCleaner: ("blinks", "muscle", "movements"),
-    **dict.fromkeys(REPAIRERS, "pops"),
-}
 
 
 def gain(cls, raw, truth):
@@ -59,7 +51,8 @@ def test_clinical_names_and_everything_typed_eeg(cls, log):
         assert out.ch_names == names and set(out.get_channel_types()) == {"eeg"}
         assert_array_equal(out.get_data()[13:], extra)
         out = out.get_data()[:13]
-    assert_close(out, cls().fit_transform(raw))
+    tidy = cls().fit_transform(add_channel(raw, "STI", "stim", extra[1]))
+    assert_close(out, tidy if cls is ma.WsEMGScorer else tidy.get_data()[:13])
 
 
 @each(CLEANERS)
@@ -255,7 +248,8 @@ def test_artifacts_nearly_all_the_time():
         )
         raw = with_data(raw, raw.get_data() + added)
     raw, eeg = raw.filter(1, None), eeg.filter(1, None)
-    with pytest.warns(RuntimeWarning, match=r"9\d% of the recording's time was altered"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # much is altered, but the result is good
         assert gain(ma.AutoCleaner, raw, eeg.get_data()) > 8
 
 

@@ -69,9 +69,11 @@ def test_brief_touches_of_a_rail_are_found_too(cls, raw):
     truth = raw.get_data()
     rail = np.quantile(truth[2], 0.95)
     raw[2, :] = np.minimum(truth[2], rail)
-    assert error_reduction(truth, raw, cls().fit_transform(raw)) > (
-        1 if cls is AutoregressiveRepair else -1
-    )
+    out = cls().fit_transform(raw)
+    assert error_reduction(truth, raw, out) > 3
+    for onset, duration, *_ in notes(out):
+        part = slice(round(onset * 160), round((onset + duration) * 160))
+        assert (out.get_data()[2, part] > rail).any()
 
 
 @each(REPAIRERS)

@@ -8,12 +8,40 @@ from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
 from ...dsp.glitches import glitch_limits, without_glitches
+from ...dsp.linalg import energy, unmixing
 from ..references import ReferencedMethod
 from ..sample import Sample
-from .limits import LIMITS
+from .estimate import loaded
+from .limits import LIMITS, MATCH
 from .model import EyeModel
 from .sites import EyeSites
 from .stack import EyeStack
+
+
+def _with_blink(model: EyeModel, stack: EyeStack, patterns: Array, covariance: Array) -> EyeModel:
+    """Add the usual blink, if there is one, on the scale of the model's patterns."""
+    if (blink := stack.blink) is None:
+        return model
+    fields = (stack.basis @ patterns)[: len(blink.pattern)].T
+    scales = (fields * model.patterns).sum(1) / energy(model.patterns, 1)
+    waves = stack.blink_waves(blink, unmixing(patterns, loaded(covariance), model.weights))
+    sign, template = np.sign(scales[0]), blink.template
+    if template.height < MATCH.faint * template.noise and not stack.field_tells:
+        warn(
+            "Blinks barely stand out from the brain on these channels, so the smaller ones stay "
+            "in. Record Fp1, Fp2 or an EOG channel to remove them all."
+        )
+    return replace(
+        model,
+        field_tells=stack.field_tells,
+        blink_waves=scales[:, None] * waves,
+        blink_wave=sign * template.wave,
+        blink_taps=sign * template.taps,
+        blink_noise=template.noise,
+        blink_height=template.height,
+        blink_misfit=template.misfit,
+        blink_covariance=blink.covariance,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +57,10 @@ class EyeMethod(ReferencedMethod):
     model_type = EyeModel
     default_kinds = ("eog",)
     thresholds = ("threshold",)
+
+    @property
+    def guarded(self) -> bool:
+        return self.denoise != "null"
 
     def obstacle(self, sample: Sample) -> str | None:
         return None if self.has_reference(sample) else EyeSites(sample.positions).obstacle()
@@ -65,6 +97,7 @@ class EyeMethod(ReferencedMethod):
             lead_patterns=at_leads,
             lead_scales=stack.scales,
             glitch_limits=np.r_[limits, LIMITS.lead_glitch * stack.heights],
+            common_gain=stack.sample.common_gain,
         )
         if not len(weights):
             return model
@@ -73,6 +106,8 @@ class EyeMethod(ReferencedMethod):
             model = replace(model, means=np.hstack(stack.recorded).mean(1))
         else:
             covariances = stack.covariances(search, patterns)
+            if self.n_components == "auto":
+                model = _with_blink(model, stack, patterns, covariances[-1])
         return replace(model, covariances=stack.basis @ covariances @ stack.basis.T)
 
     def _stack(self, sample: Sample) -> EyeStack:
@@ -82,8 +117,8 @@ class EyeMethod(ReferencedMethod):
         """Return the first patterns of the paper's single decomposition, and its eigenvalues."""
         if count >= (rank := stack.basis.shape[1]):
             raise UnsuitableDataError(
-                f"n_components={count} would leave nothing of {rank} independent channel(s). "
-                "Lower it, or use 'auto'."
+                f"n_components={count} would leave nothing of {rank} independent channel(s) "
+                f"(n_features={rank}). Lower it, or use 'auto'."
             )
         if (found := stack.ranked(self.window, self.threshold, self.n_iter)) is None:
             return np.empty((rank, 0)), np.empty(0)

@@ -1,5 +1,6 @@
 """What is known of the eyes after a fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -8,14 +9,18 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..._typing import Array
-from ...dsp.copies import slow_copy, slow_factor
+from ...dsp import pyramid
+from ...dsp.copies import slow_factor, with_common_gain
 from ...dsp.filters import RESTORE_REACH, interpolate
 from ...dsp.glitches import without_glitches
 from ...dsp.linalg import in_basis, unmixing
+from ...dsp.trains import laid_out
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
 from ..causes import EYES
-from .estimate import REACH, OcularFilter
+from .estimate import N_LEVELS, REACH, OcularFilter
+from .limits import LIMITS
+from .template import Template, match
 
 if TYPE_CHECKING:
     from .method import EyeMethod
@@ -38,7 +43,8 @@ class EyeModel(EditingModel):
     """Fields and covariances are stored by channel, followed by `leads` on the EEG's scale.
 
     `covariances` are what the filters are to block; `means` serve ``denoise="null"``. Both
-    are empty if nothing was found.
+    are empty if nothing was found. The fields named `blink_` are those of a `UsualBlink`, with
+    a waveform per component in `blink_waves`; unless `field_tells`, nothing else is sought.
     """
 
     method: "EyeMethod"
@@ -52,6 +58,15 @@ class EyeModel(EditingModel):
     lead_patterns: Array
     lead_scales: Array
     glitch_limits: Array
+    common_gain: float
+    field_tells: bool = True
+    blink_wave: Array = field(default_factory=lambda: np.empty(0))
+    blink_waves: Array = field(default_factory=lambda: np.empty(0))
+    blink_taps: Array = field(default_factory=lambda: np.empty(0))
+    blink_noise: float = 0.0
+    blink_height: float = 0.0
+    blink_misfit: Array = field(default_factory=lambda: np.empty(0))
+    blink_covariance: Array = field(default_factory=lambda: np.empty(0))
     covariances: Array = field(default_factory=lambda: np.empty(0))
     means: Array = field(default_factory=lambda: np.empty(0))
 
@@ -72,7 +87,8 @@ class EyeModel(EditingModel):
             (EYES,),
             "Gouy-Pailler, Sameni, Congedo and Jutten (2009). Iterative subspace decomposition "
             "for ocular artifact removal from EEG recordings. ICA 2009, 419-426.",
-            "eyes" if self.n_components else None,
+            "eyes",
+            found=bool(self.n_components),
         )
 
     def wanted_leads(self) -> list[str]:
@@ -118,29 +134,68 @@ class EyeModel(EditingModel):
 
     def _around_events(self, view: _View) -> Editor:
         factor, method = slow_factor(self.sfreq), self.method
+        rate = self.sfreq / factor
         ocular = OcularFilter(
             view.patterns,
             self.weights,
             view.covariances,
             self.level / view.peaks,
-            self.sfreq / factor,
+            rate,
         )
+
+        blinks = self._blink_finder(view, rate)
 
         def edit(block: Block) -> Edit:
             x, offset = self._slow(block, view), block.offset // factor
-            sources = ocular.sources(x, offset, method.threshold, method.window, self.unfiltered)
-            if not sources.any():
+            course, bands = blinks(x), pyramid.analyse(view.inward @ x, N_LEVELS, offset)
+            events = (
+                ocular.events(bands, offset, method.threshold, method.window) & self.field_tells
+            )
+            if not (events.any() or course.any()):
                 return Edit(block.data)
+            usual = pyramid.analyse(course, N_LEVELS, offset)
+            bands = [band - view.patterns @ part for band, part in zip(bands, usual, strict=True)]
+            restore = self.unfiltered and not block.short
+            sources = ocular.sources(bands, events, course, offset, restore)
             sources = interpolate(sources, factor, block.data.shape[1], block.offset)
             return subtracted(block, view.shown @ sources, EYES.label, np.any(sources, axis=0))
 
         return edit
 
+    def _blink_finder(self, view: _View, rate: float) -> Callable[[Array], Array]:
+        """Return the function that gives each component's course of usual blinks in a slow copy."""
+        rows = view.rows[: len(view.shown)]
+        if not self.blink_wave.size:
+            return lambda x: np.zeros((self.n_components, x.shape[1]))
+        pattern, covariance = self.patterns[0, rows], self.blink_covariance[rows[:, None], rows]
+        weights, scale = (
+            unmixing(pattern[:, None], covariance)[0],
+            self.method.threshold / LIMITS.clear,
+        )
+        # With fewer channels the filter lets more through.
+        every = unmixing(self.patterns[:1].T, self.blink_covariance)[0]
+        noisier = np.sqrt(weights @ covariance @ weights / (every @ self.blink_covariance @ every))
+        template = Template(
+            self.blink_wave,
+            self.blink_taps,
+            noisier * self.blink_noise,
+            self.blink_height,
+            self.blink_misfit[rows],
+        )
+
+        def course(x: Array) -> Array:
+            eeg = x[: len(rows)]
+            times, heights = match(template, eeg, weights @ eeg, pattern, rate, scale)
+            return np.array([laid_out(times, heights, w, x.shape[1]) for w in self.blink_waves])
+
+        return course
+
     def _slow(self, block: Block, view: _View) -> Array:
         """Return the slow copy of a block and its leads, without glitches."""
         eeg_limits, lead_limits = np.split(self.glitch_limits[view.rows], [len(block.data)])
         x = block.holding(without_glitches(block.data, eeg_limits)).slow
+        x = with_common_gain(x, self.common_gain)
         if view.leads:
             leads = without_glitches(block.lead_rows(view.leads), lead_limits)
-            x = np.vstack([x, slow_copy(leads, self.sfreq, block.offset)])
-        return view.inward @ x
+            x = np.vstack([x, block.slow_of(leads)])
+        return x

@@ -7,14 +7,15 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import smooth
-from ...dsp.linalg import energy, span
+from ...dsp.linalg import energy, span, unit_rows, unmixing
 from ...dsp.rest import Rest, relative_power
 from .estimate import calm_covariance, loaded
 from .events import event_power, explained, peaks, second_phase, shared_field, stronger, typical
 from .gevd import gevd
 from .limits import LIMITS
 
-Judge = Callable[[Array], float]  # rates a field, scaled to its larger events: ocular from 1 up
+# Rates a field, scaled to its larger events, and the filter for it: ocular from 1 up.
+Judge = Callable[[Array, Array], float]
 
 
 def faded(rating: float, doubt: float = LIMITS.doubt) -> float:
@@ -23,9 +24,10 @@ def faded(rating: float, doubt: float = LIMITS.doubt) -> float:
 
 
 class Component(NamedTuple):
-    """A field, its source, the source's events and their power over that at rest."""
+    """A field, its filter and source, the source's events and their power over that at rest."""
 
     pattern: Array
+    filter: Array
     source: Array
     events: Array
     power: Array
@@ -36,33 +38,52 @@ class OcularSearch:
 
     Only events that share a field enter its estimate, and none counts more than the median
     one, so pops and movements cannot bend it. `induced` is `x` without its evoked response, as
-    far as that is known.
+    far as that is known, and `calm` is `x` without the usual blink.
     """
 
-    def __init__(self, x: Array, induced: Array, width: int, threshold: float, n_iter: int):
+    def __init__(
+        self, x: Array, induced: Array, calm: Array, width: int, threshold: float, n_iter: int
+    ):
         self.x, self.induced, self.width, self.n_iter = x, induced, width, n_iter
         # A low threshold accepts weaker components, but must not let noise shape their fields.
         self.accept, self.threshold = threshold, max(threshold, LIMITS.clear)
-        self.rest = Rest(x, 2 * width)
+        self.rest = Rest(calm, 2 * width)
         self.patterns, self.weights = np.empty((len(x), 0)), np.empty(0)
         self.variation = np.zeros((len(x), len(x)))  # the covariance of what the fields miss
         self.active = np.zeros(x.shape[1], dtype=bool)
+        self.blink: Component | None = None
 
-    def run(self, references: Iterable[Array | None], judge: Judge, judge_extra: Judge) -> None:
+    def start_with(self, pattern: Array, events: Array) -> None:
+        """Take blinks that were found in another way as the first component."""
+        weights = unmixing(pattern[:, None], loaded(self.rest.covariance))[0]
+        source = weights @ self.x
+        self._take(
+            Component(pattern, weights, source, events, event_power(source, self.width)[events]),
+            1.0,
+        )
+
+    def _take(self, found: Component, weight: float) -> None:
+        self._add(found.pattern, weight)
+        self.active[self._around(found.events, self.width // 2)] = True
+        self.blink = self.blink or found
+
+    def run(
+        self,
+        references: Iterable[Array | None],
+        judge: Judge,
+        judge_extra: Callable[[Array], float],
+    ) -> None:
         """Take at most one component per reference; None stands for the commonest outlier.
 
         `judge_extra` rates a field that is only a correction to the first one.
         """
-        blink = None
         for reference in references:
             if self.patterns.shape[1] >= max(1, len(self.x) - 1):
                 break
             found = self._component(reference)
             if found is not None and (weight := self._weight(found, judge)):
-                self._add(found.pattern, weight)
-                self.active[self._around(found.events, self.width // 2)] = True
-                blink = blink or found
-        if blink is None:
+                self._take(found, weight)
+        if (blink := self.blink) is None or (blink.power > self.accept**2).sum() < LIMITS.events:
             return
         if self.patterns.shape[1] < len(self.x) - 2:
             extra, rating = second_phase(self._unexplained(blink))
@@ -83,13 +104,16 @@ class OcularSearch:
         known, where = span(self.patterns), self._around(found.events, self.width // 2)
         size = np.sort(np.abs(found.source[where]).max(1))[-LIMITS.events]
         height = np.sqrt(np.sort(found.power)[-LIMITS.events]) / self.accept
-        rating = judge(size * (found.pattern - known @ (known.T @ found.pattern)))
+        rating = judge(size * (found.pattern - known @ (known.T @ found.pattern)), found.filter)
         if not self.weights.size:
             return float(min(rating, height / LIMITS.believe) > 1)
         return faded(min(rating, height / LIMITS.follow))
 
     def _add(self, pattern: Array, weight: float) -> None:
-        self.patterns, self.weights = np.c_[self.patterns, pattern], np.r_[self.weights, weight]
+        self.patterns, self.weights = (
+            np.c_[self.patterns, unit_rows(pattern)],
+            np.r_[self.weights, weight],
+        )
 
     def _around(self, events: Array, reach: int) -> Array:
         return np.clip(events[:, None] + np.arange(-reach, reach + 1), 0, self.x.shape[1] - 1)
@@ -129,7 +153,7 @@ class OcularSearch:
             source, field = best @ x, others @ pattern / np.linalg.norm(others @ pattern)
         if not known.size:
             pattern = self._blink_field(events, weights, best)
-        return Component(pattern, source, events, event_power(source, self.width)[events])
+        return Component(pattern, best, source, events, event_power(source, self.width)[events])
 
     def _with_field(self, events: Array, field: Array, known: Array, overall: Array) -> Array:
         """Return the events whose power, `overall` outside the known fields, lies along `field`."""

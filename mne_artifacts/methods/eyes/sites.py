@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._typing import Array
-from ...signals.head import eye_distance
-from .limits import LIMITS
+from ...signals.head import eye_distance, forehead_distance
+from .limits import LIMITS, Limits
 
 
 def is_one_electrode(near: Array, share: float = LIMITS.both_eyes) -> bool:
@@ -23,11 +23,36 @@ def is_narrow(field: Array, share: float = LIMITS.narrow) -> bool:
     return bool(np.mean(np.abs(field) > np.abs(field).max() / 2) <= share)
 
 
+def is_headband(field: Array, most: int = LIMITS.headband) -> bool:
+    """Tell whether a downward field is a blink's behind both ears, against the forehead."""
+    dips = field / field.min()
+    deep, spared = dips > LIMITS.both_ears, dips < LIMITS.shared
+    return bool(len(field) <= most and deep.sum() == 2 and spared.sum() == len(field) - 2 > 0)
+
+
+def falls_backwards(front: Array, back: Array, field: Array, limits: Limits = LIMITS) -> bool:
+    """Tell whether a field peaks at both eyes and has mostly fallen off behind them."""
+    floor = back.min() if len(back) else 0.0
+    rise = front.mean() - floor
+    return bool(
+        rise > limits.gradient * np.abs(field).max()
+        and rise > limits.front_peak * (field.max() - floor)
+        and not is_one_electrode(front - floor, limits.shared)
+        and (back - floor >= limits.fallen * rise).sum() <= limits.odd * len(back)
+    )
+
+
+def is_flat(field: Array, share: float = LIMITS.gradient) -> bool:
+    """Tell whether a field is much the same everywhere, as that of a moving reference is."""
+    return bool(np.ptp(field) < share * np.abs(field).max())
+
+
 class EyeSites:
     """Electrodes seen from the eyes. `positions` are head coordinates, NaN where unknown."""
 
     def __init__(self, positions: Array):
         self.positions, self.distance = positions, eye_distance(positions)
+        self.depth = forehead_distance(positions)
         self.placed = bool(np.isfinite(self.distance).any())
         self.near = self.distance < LIMITS.near
         if not self.near.any():  # sparse caps may come no closer than F3 or AFz
@@ -36,24 +61,61 @@ class EyeSites:
 
     def obstacle(self) -> str | None:
         """Return why the eyes cannot be found from these channels alone, if so."""
-        if self.placed and not self.near.any():
+        if self.placed and not self.near.any() and np.nanmin(self.depth) > LIMITS.frontal:
             return "there is no EOG or frontal channel"
-        if not self.placed and len(self.positions) < LIMITS.unplaced_channels:
-            return "there is no EOG channel, and too few unnamed ones to tell eyes from brain"
         return None
 
-    def seeds(self) -> list[Array | None]:
-        """Return channel weights for vertical and horizontal movements; None if unknown."""
-        if self.obstacle():
-            return []
-        if not self.placed:
-            return [None, None]
+    def vertical(self) -> Array:
+        """Return the channel weights that show vertical movements."""
         nearest = self.distance < np.nanmin(self.distance) + LIMITS.alike
-        vertical = nearest / nearest.sum() - self.far / max(self.far.sum(), 1)
+        return nearest / nearest.sum() - (self.far & ~nearest) / max((self.far & ~nearest).sum(), 1)
+
+    def seeds(self) -> list[Array | None]:
+        """Return channel weights for vertical and horizontal movements; None if unknown.
+
+        There are none where no field could be told from the brain's.
+        """
+        if not self.placed:
+            return [None, None] if len(self.positions) >= LIMITS.unplaced_channels else []
         side = np.where(self.near, self.positions[:, 0], 0.0)
         if side.min() < -LIMITS.alike and side.max() > LIMITS.alike:
-            return [vertical, side - self.near * side[self.near].mean()]
-        return [vertical]
+            return [self.vertical(), side - self.near * side[self.near].mean()]
+        return [self.vertical()] if self.near.any() else []
+
+    def front_over_back(self) -> Array:
+        """Return the channel weights that take the back of a cap from its front."""
+        nearest = np.nanmin(self.depth)
+        front, back = (
+            self.depth < nearest + LIMITS.alike,
+            self.depth > nearest + LIMITS.behind,
+        )
+        return front / front.sum() - back / max(back.sum(), 1)
+
+    def usual_field(self) -> Array:
+        """Return roughly the field that a blink has on these electrodes."""
+        return np.nan_to_num(np.exp((np.nanmin(self.depth) - self.depth) / LIMITS.falloff))
+
+    def could_blink(self, field: Array) -> bool:
+        """Tell whether bumps that have a blink's time course may be blinks, by their signed field.
+
+        A blink makes the front of the head positive; a K-complex or a spike makes it negative.
+        """
+        if not self.placed:
+            if field.max() < -field.min():
+                return is_headband(field)
+            return len(field) <= 2 or not is_one_electrode(field, LIMITS.shared)
+        if self.obstacle():
+            return False
+        weights = self.front_over_back()
+        front, back = field[weights > 0], field[weights < 0]
+        # Where the field shows how steeply it falls, it needs no sign.
+        if len(back) and front.mean() < back.mean():
+            steep = (
+                self.far.sum() >= LIMITS.far_channels
+                and self._rate_shape(self._relative(field)[0]) > 1
+            )
+            return bool(steep and falls_backwards(-front, -back, -field))
+        return falls_backwards(front, back, field)
 
     def rate(self, eeg: Array, leads: Array, trusted: bool) -> float:
         """Rate a field over the channels and any EOG leads, in background amplitudes.

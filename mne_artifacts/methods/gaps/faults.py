@@ -1,6 +1,7 @@
 """Find samples that are not signal: glitches, flat runs, pops and bursts."""
 
 import numpy as np
+from scipy import ndimage, special
 
 from ..._typing import Array
 from ...dsp.filters import dilate, highpass, smooth
@@ -49,7 +50,7 @@ def flat_runs(x: Array, steps: Array, shortest: int, reach: float) -> Array:
 
 
 def beyond_rails(filled: Array, x: Array, found: Array, steps: Array, sfreq: float) -> None:
-    """Push fills, in place, at least as far out as the rail at which a channel clipped.
+    """Move fills, in place, to what is expected of a value known to lie beyond a rail.
 
     A channel runs into a rail at its own pace, whereas it jumps into a dropout.
     """
@@ -61,7 +62,17 @@ def beyond_rails(filled: Array, x: Array, found: Array, steps: Array, sfreq: flo
             top = found[row] & (y == dilate(y, REACH * sfreq))
             held = runs_touching(top[None], (step[1:] == 0)[None])[0]
             rail = top & np.isin(y, y[held]) & ~runs_touching(held[None], jump[None])[0]
-            filled[row, rail] = sign * np.maximum(sign * filled[row, rail], y[rail])
+            depth = ndimage.distance_transform_cdt(rail)[rail]
+            doubt = LIMITS.doubt * steps[row] * np.sqrt(depth)
+            filled[row, rail] = sign * mean_above(sign * filled[row, rail], doubt, y[rail])
+
+
+def mean_above(mean: Array, deviation: Array, least: Array) -> Array:
+    """Return the mean of normal variables that are known to exceed `least`."""
+    # A fill far inside the rail is refuted by it, and then tells nothing of the excess.
+    mean = np.maximum(mean, least)
+    distance = (least - mean) / (deviation + 1e-300)
+    return mean + deviation * np.sqrt(2 / np.pi) / special.erfcx(np.maximum(distance, -30) / 2**0.5)
 
 
 def _followed(peaks: Array, flanks: Array, sfreq: float) -> Array:

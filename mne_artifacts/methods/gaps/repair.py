@@ -33,18 +33,24 @@ class Repair:
         spread = found & ~lost & self._went_through_reference(x, faulty, found)
         if spread.any():
             x = self._fill(x, spread, spread, self.basis @ self.basis.T, block.offset)
+        # What went through the reference is subtracted from every channel, so it is guarded.
+        given = block.data - (taken := bridged - x)
         plain = faulty & ~spread
         if (wanted := plain & ~lost).any():
             x = np.where(wanted, self._fill(x, plain, wanted, None, block.offset), x)
             beyond_rails(x, bridged, found & plain, self.norms.steps, self.sfreq)
             if self.null.size:
                 filling.keep_dependencies(x, wanted, self.null)
-                lost |= self._came_back(x, block.data, plain)
+            lost |= (back := self._came_back(x, block.data, plain))
+            if self.null.size and back.any():
+                x = np.where(back, given, x)
+                filling.keep_dependencies(x, wanted & ~back, self.null)
         done = faulty & ~lost | (spread.any(0) & (x != block.data))
         reach, finite = LIMITS.scattered * self.sfreq, np.isfinite(block.data)
         shown = ~dilate(~dilate(done, reach), reach) & ~lost
         masks = {REPAIRED.label: shown, UNREPAIRED.label: lost}
-        return Edit(np.where(lost & finite, block.data, x), masks, lost & ~finite)
+        x = np.where(lost & finite, given, x)
+        return Edit(x, masks, lost & ~finite, x + taken if spread.any() else x)
 
     def _fill(
         self, x: Array, mask: Array, wanted: Array, projector: Array | None, offset: int

@@ -10,9 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._log import logger, warn
 from ..._typing import Array
 from ...dsp.copies import joined
-from ...dsp.filters import highpass
 from ...dsp.linalg import MAD, whitener
 from ...signals.channels import listing
+from ..block import Block
 from ..causes import EYES, HEART
 from ..references import ReferencedMethod
 from ..sample import Sample
@@ -91,6 +91,10 @@ class ICARCMethod(ReferencedMethod):
     model_type = ICARCModel
     default_kinds = ("eog", "ecg")
 
+    @property
+    def guarded(self) -> bool:
+        return bool(self.gate)
+
     def obstacle(self, sample: Sample) -> str | None:
         return None if self.has_reference(sample) else "there is no usable reference channel"
 
@@ -139,7 +143,7 @@ class ICARCMethod(ReferencedMethod):
             ]
         if not self.events and (own := [name for name in names if name in sample.names]):
             warn(f"With events=False the reference {listing(own)} is wiped. Use events=True.")
-        pieces = [highpass(piece, sample.sfreq) for piece in pieces]
+        pieces = list(map(Block.without_drift, sample.blocks, pieces))
         return [
             Reference(name, kind, [piece[row] for piece in pieces])
             for row, (name, kind) in enumerate(zip(names, kinds, strict=True))

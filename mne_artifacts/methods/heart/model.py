@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._typing import Array
-from ...dsp.filters import DRIFT_REACH, highpass, samples, smooth
+from ...dsp.filters import DRIFT_REACH, samples, smooth
 from ...dsp.linalg import in_basis, unmixing, wiener_gain
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout
@@ -54,7 +54,8 @@ class ICARCModel(EditingModel):
             (EYES, HEART, REFERENCE),
             "Cui, Ling, Poon and Poon. Model of independent component analysis with reference "
             "curve and its application in removing artifact from electroencephalograph.",
-            "references" if self.references else None,
+            "references",
+            found=bool(self.references),
         )
 
     def wanted_leads(self) -> list[str]:
@@ -74,7 +75,7 @@ class ICARCModel(EditingModel):
                 masks[self.labels[self.references.index(name)]] = np.ones(x.shape[1], dtype=bool)
             if not (left := [k for k, name in enumerate(self.references) if name not in regressed]):
                 return Edit(x, masks)
-            sources = highpass(filters[left] @ x, self.sfreq, block.offset)
+            sources = block.without_drift(filters[left] @ x)
             for source, k in zip(sources, left, strict=True):
                 if self.method.gate:
                     source *= self._gate(source, k)
@@ -86,7 +87,7 @@ class ICARCModel(EditingModel):
     def _predicted(self, block: Block, name: str, rows: Array) -> Array:
         """Return what a lead predicts in the channels."""
         index, max_lag = self.leads.index(name), self.method.max_lag or 0.0
-        lead = highpass(block.leads[name][None], self.sfreq, block.offset)[0]
+        lead = block.without_drift(block.leads[name][None])[0]
         features = regression.features(lead, self.sfreq, max_lag, self.lead_levels[index])
         return self.coefficients[index][rows] @ features
 

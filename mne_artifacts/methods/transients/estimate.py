@@ -10,7 +10,7 @@ from .fields import Found, Yardstick, find_fields, offer_to_neighbours
 from .jumps import JumpFinder
 from .limits import LIMITS
 
-REACH = 3.0  # seconds
+REACH = 5.0  # seconds
 _GAIN_BINS = 5  # coefficients over which a source's power is averaged
 _PEAK_REACH = 2.0  # seconds within which an event's peak is sought
 

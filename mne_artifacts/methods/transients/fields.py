@@ -61,6 +61,7 @@ class Candidates(NamedTuple):
     power: Array
     swell: Array
     foreign: Array
+    single: Array
 
 
 class Found(NamedTuple):
@@ -98,7 +99,9 @@ def strongest(slow: Array, whitened: Array, yardstick: Yardstick) -> Candidates:
     foreign = (single | yardstick.is_rough(fields)) & (n_dims >= LIMITS.dimensions)
     fields = yardstick.without_brain(fields)
     fields[single] = yardstick.basis[by_electrode.argmax(1)[single]]
-    return Candidates(yardstick.normalised(fields), power, swell(spectrum, n_dims, n_bins), foreign)
+    return Candidates(
+        yardstick.normalised(fields), power, swell(spectrum, n_dims, n_bins), foreign, single
+    )
 
 
 def source_peak(sources: Array, frame_size: int) -> Array:
@@ -108,11 +111,31 @@ def source_peak(sources: Array, frame_size: int) -> Array:
     return np.abs(waves).max(1) * np.sqrt(_OVERSAMPLING * n_bins / 2 / frame_size)
 
 
+def faded(rating: Array, fade: float = LIMITS.fade) -> Array:
+    """Return 0 for ratings up to 1, rising to 1 for those well past it."""
+    return np.minimum(np.maximum(rating - 1, 0), fade) / fade
+
+
 def share_to_remove(size: Array, excess: Array, foreign: Array, limits: Limits = LIMITS) -> Array:
     """Return 0 for an event within the limits, rising to 1 for one well past them."""
     least = np.where(foreign, limits.size, limits.no_brain_size)
     rating = np.minimum(size / least, np.sqrt(excess / limits.evidence) * size)
-    return np.clip((rating - 1) / limits.fade, 0, 1) * (excess > limits.excess)
+    return faded(rating) * (excess > limits.excess)
+
+
+def lasting_power(
+    whitened: Array, frames: Array, directions: Array, limits: Limits = LIMITS
+) -> Array:
+    """Return by how much a rhythm that goes on along each frame's direction exceeds rest.
+
+    `whitened` holds all frames, shape (n_frames, n_dims, n_bins).
+    """
+    rhythmic = whitened[..., round(limits.rhythm / limits.slow * whitened.shape[2]) :]
+    near = frames + np.arange(1 - limits.lasting, limits.lasting)[:, None]
+    sources = [(directions[:, None] @ rhythmic.take(i, 0, mode="clip"))[:, 0] for i in near]
+    power = energy(np.array(sources), 2) * ((near >= 0) & (near < len(whitened)))
+    least = np.lib.stride_tricks.sliding_window_view(power, limits.lasting, 0).min(2).max(0)
+    return np.maximum(least - limits.over * rhythmic.shape[2], 0)
 
 
 def find_fields(slow: Array, yardstick: Yardstick, frame_size: int, threshold: float) -> Found:
@@ -122,6 +145,7 @@ def find_fields(slow: Array, yardstick: Yardstick, frame_size: int, threshold: f
     found = Found(np.zeros((*slots, n_dims)), np.zeros(slots), np.zeros(slots))
     chance = (np.sqrt(n_dims) + np.sqrt(n_bins)) ** 2
     whitened, frames = yardstick.white @ slow, np.arange(n_frames)
+    everywhere = whitened
     for slot in range(LIMITS.per_frame):
         loud = energy(whitened, 2).sum(1) > LIMITS.excess * chance
         frames, whitened, slow = frames[loud], whitened[loud], slow[loud]
@@ -133,6 +157,9 @@ def find_fields(slow: Array, yardstick: Yardstick, frame_size: int, threshold: f
         size = source_peak(sources, frame_size) * yardstick.peak(best.fields)
         excess = best.power / (chance * best.swell)
         weights = share_to_remove(size / (threshold * np.sqrt(best.swell)), excess, best.foreign)
+        lasting = lasting_power(everywhere, frames, directions)
+        needed = np.where(best.single, LIMITS.over_own_rhythm, LIMITS.over_rhythm)
+        weights *= faded(best.power / (needed * lasting + 1e-9))
         found.weights[frames, slot] = weights
         found.fields[frames, slot] = best.fields * (weights[:, None] > 0)
         found.energies[frames, slot] = energy(sources, 1) * energy(best.fields, 1) * (weights > 0)

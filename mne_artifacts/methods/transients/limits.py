@@ -17,6 +17,10 @@ class Limits(NamedTuple):
     evidence: float = 400.0  # excess times size squared: small events must be the more unusual
     fade: float = 0.3  # share past the limits for whole removal; a hard limit is unstable
     swell: float = 1.2  # ratio by which resting power varies without being a burst
+    rhythm: float = 2.5  # Hz; the tail of a pop or a movement lies below
+    lasting: int = 5  # frames that a rhythm fills, and one event does not: three seconds
+    over_rhythm: float = 100.0  # an event's power over the least of a rhythm that goes on
+    over_own_rhythm: float = 10.0  # the same for one electrode, whose faults come in runs
 
     # What makes a field foreign.
     dimensions: int = 4  # with fewer, every brain source looks like one electrode

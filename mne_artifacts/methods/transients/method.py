@@ -48,7 +48,9 @@ class TransientModel(FramewiseModel):
         return TransientFilter(background, self.sfreq, layout.basis, self.level, spared, smooth)
 
     def complete(self, artifact: Array, block: Block) -> Array:
-        return one_sided(artifact, self.sfreq, block.offset) if self.unfiltered else artifact
+        if self.unfiltered and not block.short:
+            return one_sided(artifact, self.sfreq, block.offset)
+        return artifact
 
 
 @dataclass(frozen=True, eq=False)

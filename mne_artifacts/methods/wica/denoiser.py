@@ -20,14 +20,16 @@ def peak_sparsity(sources: Array) -> Array:
     return size.max(-1) / deviation * np.log(deviation / (np.median(size, axis=-1) + 1e-300))
 
 
-def separate(frames: Array, n_blocks: int = LIMITS.blocks) -> tuple[Array, Array]:
+def separate(
+    frames: Array, n_blocks: int = LIMITS.blocks, most: int = LIMITS.sources
+) -> tuple[Array, Array]:
     """Return filters and patterns for frames of shape (n_frames, n_dims, n_times).
 
     A frame supports only so many sources. Artifacts are strong, so the weakest principal
     components are left out.
     """
     covariances = block_covariances(frames, min(n_blocks, frames.shape[2]))
-    count = min(LIMITS.sources, max(2, frames.shape[2] // LIMITS.samples_per_source))
+    count = min(most, max(2, frames.shape[2] // LIMITS.samples_per_source))
     axes = np.linalg.eigh(covariances.mean(1))[1][:, :, -count:]
     unmixing = bgsep(axes.swapaxes(1, 2)[:, None] @ covariances @ axes[:, None])
     return unmixing @ axes.swapaxes(1, 2), axes @ np.linalg.inv(unmixing)
@@ -64,6 +66,15 @@ class Denoiser:
         sparsity only means something against a background.
         """
         sources = filters @ x
+        # The stretch's own artifact is not among the components, but stands out against them.
+        usual = deviations[-1] + 1e-300
+        whitened = sources / usual[:, None]
+        if x.shape[1] < LIMITS.one_event * self.sfreq:
+            inward = (outward := np.linalg.eigh(whitened @ whitened.T)[1]).T
+        else:
+            inward, outward = (found[0] for found in separate(whitened[None], most=LIMITS.events))
+        sources, patterns = inward @ whitened, patterns * usual @ outward
+        deviations = np.sqrt((deviations / usual) ** 2 @ inward.T**2)
         filler = np.random.default_rng(0).standard_normal(max(0, self.n_frame - x.shape[1]))
         frame = np.hstack([sources, deviations[-1, :, None] * filler])
         scale = frame.std(1) + 1e-300

@@ -17,6 +17,8 @@ class Limits(NamedTuple):
     fade: float = 0.75  # seconds of fade beyond
     agree: float = 2.0  # ratio of distances up to which three partitions agree, as in the paper
     outvoted: float = 0.01  # their least weight, so one takes over where the chosen changes frames
+    one_event: float = 2.0  # seconds; less holds one artifact, which is its principal component
+    events: int = 4  # the most sources in any other short stretch
 
 
 LIMITS = Limits()

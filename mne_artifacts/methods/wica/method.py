@@ -93,7 +93,10 @@ class WICAMethod(EditingMethod):
 
     model_type = WICAModel
     min_channels = 2
-    warns_of_share = True
+
+    @property
+    def guarded(self) -> bool:
+        return self.denoise == "robust"
 
     def score(self, sources: Array) -> Array:
         """Return the sparsity of each row."""

@@ -1,0 +1,68 @@
+"""Waveforms that recur at known times and may overlap: lay them out, and fit them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._typing import Array
+
+
+def design(times: Array, weights: Array, lags: Array, edges: Array) -> sparse.csr_array:
+    """Return the matrix, (n_times, n_lags), that lays a waveform out at each time.
+
+    `edges` are the ends of the pieces that lie end to end; no waveform crosses one.
+    """
+    rows, piece = times[:, None] + lags, np.searchsorted(edges, times, side="right")
+    piece = np.clip(piece, 1, len(edges) - 1)
+    inside = (rows >= edges[piece - 1, None]) & (rows < edges[piece, None])
+    event, lag = np.nonzero(inside)
+    return sparse.csr_array((weights[event], (rows[inside], lag)), (edges[-1], len(lags)))
+
+
+def laid_out(times: Array, weights: Array, wave: Array, n_times: int) -> Array:
+    """Return the sum of a waveform, centred on each time and scaled by its weight."""
+    half = len(wave) // 2
+    rows = times[:, None] + np.arange(len(wave))
+    total = np.bincount(rows.ravel(), np.outer(weights, wave).ravel(), n_times + 2 * half)
+    return total[half : half + n_times]
+
+
+def piece_edges(pieces: Sequence[Array]) -> Array:
+    """Return where pieces that lie end to end begin, and where the last one ends."""
+    return np.cumsum([0, *(x.shape[-1] for x in pieces)])
+
+
+def _factor(gram: Array) -> tuple[Array, bool]:
+    """Factorise with a ridge, for events may follow each other like clockwork."""
+    return linalg.cho_factor(gram + (1e-3 * gram.max() + 1e-300) * np.eye(len(gram)))
+
+
+class Evoked:
+    """The responses that follow events, given a `design` for each kind."""
+
+    def __init__(self, designs: Sequence[sparse.csr_array]):
+        self.design = sparse.hstack(designs, format="csr")
+        self.factor = _factor((self.design.T @ self.design).toarray())
+
+    def removed(self, x: Array) -> Array:
+        """Return rows, shape (n_rows, n_times), without the responses."""
+        return x - (self.design @ linalg.cho_solve(self.factor, self.design.T @ x.T)).T
+
+
+def regress(
+    layout: sparse.csr_array, x: Array, weights: Array, ridge: Array, evoked: Evoked | None
+) -> tuple[Array, Array]:
+    """Fit waveforms to rows by weighted least squares, jointly with any evoked responses.
+
+    Returns them, shape (n_rows, n_lags), and each lag's variance for noise of unit power.
+    """
+    weighted = layout.T.multiply(weights).tocsr()
+    gram, target = (weighted @ layout).toarray() + ridge, weighted @ x.T
+    if evoked is not None:
+        others = evoked.design.T.multiply(weights).tocsr()
+        cross = (others @ layout).toarray()
+        shared = linalg.cho_solve(_factor((others @ evoked.design).toarray()), cross).T
+        gram, target = gram - shared @ cross, target - shared @ (others @ x.T)
+    inverse = linalg.inv(gram)
+    return (inverse @ target).T, np.diag(inverse)

@@ -1,0 +1,102 @@
+"""Subtracting an artifact makes the data smaller. What would make them much larger is scaled back.
+
+First only the channel and the band that grew are given back their samples, as far as the channels'
+linear dependencies allow. If that is not enough, one gain scales all channels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..dsp.copies import expand, project, slow_factor
+from ..dsp.filters import decimate, dilate, interpolate, samples, smooth
+from ..dsp.linalg import energy
+from ..methods.block import Block
+
+REACH = 2.5  # seconds, beyond that of the high-pass
+
+
+class Limits(NamedTuple):
+    """A channel is much larger when it exceeds both amplitudes."""
+
+    own: float = 1.5  # times its own at that moment; artifact and brain seldom cancel further
+    usual: float = 2.0  # times its usual one, which the brain alone reaches now and then
+    window: float = 0.25  # seconds over which an amplitude is measured
+    split: float = 0.03  # seconds of the mean that parts the two bands, near 10 Hz
+    lag: float = 0.008  # seconds; steps over it show muscle, which the slow copy lacks
+
+
+LIMITS = Limits()
+
+
+def excess(given: Array, taken: Array, usual: Array, width: float) -> Array:
+    """Return, per value, the share of `taken` to give back lest a row of `given` grow too much."""
+    shares = np.zeros(given.shape)
+    # What is taken can add no more than its own amplitude, which rules out most rows.
+    rows = np.flatnonzero(np.abs(taken).max(1) > (1 - 1 / LIMITS.own) * LIMITS.usual * usual)
+    before, after = smooth(given[rows] ** 2, width), smooth((given - taken)[rows] ** 2, width)
+    limit = np.maximum(LIMITS.own**2 * before, (LIMITS.usual * usual[rows, None]) ** 2)
+    grown = np.any(over := after > limit, axis=1)
+    rows, before, limit, over = rows[grown], before[grown], limit[grown], over[grown]
+    cross, power = smooth(given[rows] * taken[rows], width), smooth(taken[rows] ** 2, width)
+    root = np.sqrt(np.maximum(cross**2 + power * (limit - before), 0))
+    shares[rows] = 1 - np.divide(cross + root, power, out=np.ones_like(power), where=over).clip(
+        0, 1
+    )
+    return shares
+
+
+def _steps(x: Array, block: Block, n_bins: int) -> Array:
+    """Return one step per sample of the block's slow copy."""
+    factor, lag = slow_factor(block.sfreq), samples(LIMITS.lag, block.sfreq)
+    times = np.arange(n_bins) * factor - block.offset % factor
+    return x.take(times + lag, 1, mode="clip") - x.take(times, 1, mode="clip")
+
+
+def _width(block: Block) -> float:
+    return LIMITS.window * block.sfreq / slow_factor(block.sfreq)
+
+
+def _excesses(block: Block, slow: Array, artifact: Array, amplitudes: Array) -> tuple[Array, Array]:
+    """Return the `excess` of the slow and of the fast band, at the rate of `slow`."""
+    usual, width = np.maximum(amplitudes, np.median(amplitudes)), _width(block)
+    taken = decimate(artifact, slow_factor(block.sfreq), block.offset)
+    given_steps, taken_steps = (_steps(x, block, slow.shape[1]) for x in (block.data, artifact))
+    return excess(slow, taken, usual, width), excess(given_steps, taken_steps, usual, width)
+
+
+def _held(shares: Array, block: Block) -> Array:
+    """Hold shares over their windows, fade them beyond, and return them for every sample."""
+    shares = smooth(dilate(shares, _width(block)), _width(block))
+    shares[shares < 1e-9] = 0.0  # running sums leave rounding residue
+    factor, n_times = slow_factor(block.sfreq), block.data.shape[1]
+    return interpolate(shares, factor, n_times, block.offset).clip(0, 1)
+
+
+def guarded(block: Block, cleaned: Array, amplitudes: Array, basis: Array) -> Array:
+    """Return a block's `cleaned` samples, scaled back where they grew; themselves if nowhere.
+
+    `amplitudes` are the channels' usual ones, and `basis` spans the channels.
+    """
+    artifact = block.data - cleaned
+    slow, fast = _excesses(block, block.slow, artifact, amplitudes)
+    if not len(rows := np.flatnonzero(slow.any(1) | fast.any(1))):
+        return cleaned
+    taken, width = artifact[rows], LIMITS.split * block.sfreq
+    low, back = smooth(smooth(taken, width), width) * (taken != 0), np.zeros_like(artifact)
+    back[rows] = _held(slow[rows], block) * low + _held(fast[rows], block) * (taken - low)
+    back[rows] /= np.maximum(energy(basis[rows], 1), 0.5)[:, None]  # what the projection takes off
+    artifact -= (back := expand(basis, project(basis, back)))
+    common = np.maximum(*_excesses(block, block.slow, artifact, amplitudes)).max(0, keepdims=True)
+    return cleaned + back + _held(common, block) * artifact
+
+
+def guarded_whole(block: Block, cleaned: Array, amplitudes: Array) -> Array:
+    """Like `guarded` for an epoch whose baseline is zero, which one gain throughout keeps so."""
+    artifact = block.data - cleaned
+    slow = decimate(block.data, slow_factor(block.sfreq), block.offset)
+    # Each sample carries the baseline's chance value, which doubles its power, and drift since.
+    usual = np.sqrt(2) * amplitudes + np.ptp(slow - block.slow, axis=1) / LIMITS.usual
+    share = np.max(_excesses(block, slow, artifact, usual))
+    return cleaned + share * artifact if share else cleaned

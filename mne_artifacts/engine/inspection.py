@@ -1,0 +1,225 @@
+"""Measure what a recording holds and, given its cleaned copy, what is left and what was added."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array, Span
+from ..dsp.copies import joined, with_common_gain
+from ..dsp.filters import decimate, dilate, samples
+from ..dsp.linalg import deviations
+from ..dsp.mains import find_mains, prominence, spectrum
+from ..dsp.runs import bridge
+from ..methods import findings, muscle
+from ..methods.base import GapPolicy, Method, Model
+from ..methods.block import Block
+from ..methods.eyes.blinks import BlinkSearch, blinks_in, find_blinks
+from ..methods.eyes.course import Course, emphasised
+from ..methods.eyes.limits import SHAPE
+from ..methods.eyes.sites import EyeSites
+from ..methods.findings import LIMITS
+from ..methods.heart.train import find_train, locked
+from ..methods.sample import Sample
+from ..signals.channels import Channels
+from ..signals.recording import Recording
+from ..signals.spans import split
+from .reader import BlockReader
+
+_PIECE_VALUES = 2**20
+_MOST_EVENTS = 200  # that are averaged
+_HEART_SECONDS, _SPECTRA = (
+    60.0,
+    12,
+)  # of the sample that are enough for the heart; windows for mains
+
+Reader = Callable[[Sequence[str], Span], Array]  # the cleaned samples of some channels
+
+
+@dataclass(frozen=True, eq=False)
+class Looking(Method):
+    """Stands in for a method when a sample is drawn only to be looked at."""
+
+    @property
+    def gaps(self) -> GapPolicy:
+        return GapPolicy(fills_nan=True)
+
+    def min_seconds(self, n_channels: int) -> float:  # noqa: ARG002
+        return super().min_seconds(1)
+
+    def leads(self, channels: Channels) -> list[str]:
+        return channels.of_kind("ecg")
+
+    def fit(self, sample: Sample) -> Model:
+        raise NotImplementedError("there is nothing to fit")
+
+
+class Found(NamedTuple):
+    """An amount before and after, and the share that is left of the artifact's average."""
+
+    before: float
+    after: float
+    left: float | None = None
+
+
+def _bridged(block: Block) -> Block:
+    gaps = ~np.isfinite(block.data)
+    return block.holding(bridge(block.data, gaps)) if gaps.any() else block
+
+
+class Inspection:
+    """Learns what is usual from `sample`. Without `after`, the recording stands for its own result.
+
+    Amounts are those of the sample or, given `spans`, of these stretches of `recording`.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        after: Reader | None = None,
+        recording: Recording | None = None,
+        spans: Sequence[Span] = (),
+    ):
+        self.sample = sample.holding([_bridged(block).data for block in sample.blocks])
+        self.after, self.recording, self.spans = after, recording, spans
+        self.rate = sample.sfreq / sample.factor
+
+    def _cleaned(self, block: Block) -> Block:
+        if self.after is None:
+            return block
+        data = self.after(self.sample.names, (block.start, block.start + block.data.shape[1]))
+        return block if np.array_equal(data, block.data) else _bridged(block.holding(data))
+
+    @cached_property
+    def cleaned(self) -> Sample:
+        """The sample after cleaning."""
+        return self.sample.holding([self._cleaned(block).data for block in self.sample.blocks])
+
+    def _pairs(self) -> Iterator[tuple[Block, Block]]:
+        """Yield the blocks before and after."""
+        sample = self.sample
+        whole = [(b.start, b.start + b.data.shape[1]) for b in sample.blocks] == self.spans
+        if self.recording is None or whole:
+            yield from zip(sample.blocks, self.cleaned.blocks, strict=True)
+            return
+        reader = BlockReader(self.recording, (), GapPolicy(), None, sample.blocks[0].drift_free)
+        size = max(
+            _PIECE_VALUES // len(sample.names), max(b.data.shape[1] for b in sample.blocks) // 8
+        )
+        for span in (piece for part in self.spans for piece in split(part, size)):
+            block = _bridged(reader.read(sample.names, span, span[0]))
+            yield block, self._cleaned(block)
+
+    def blinks(self) -> Found:
+        """Count the blinks. Those after are sought by the same filter, at the same times."""
+        sample, rate = self.sample, self.rate
+        found = find_blinks(
+            BlinkSearch(joined(sample.slow), rate, sample.level), EyeSites(sample.positions)
+        )
+        if found is None:
+            return Found(0, 0)
+        half, counts, around = samples(LIMITS.blink_time, rate), np.zeros(2, dtype=int), []
+        for pair in self._pairs():
+            old, new = (with_common_gain(block.slow, sample.common_gain) for block in pair)
+            before, after = (Course(found.filter @ x, rate) for x in (old, new))
+            times = blinks_in(before, emphasised(old, rate), found.pattern, found.least)
+            still = np.maximum(LIMITS.blink_left * before.bumps[times], found.least)
+            counts += len(times), (dilate(after.bumps, SHAPE.smooth * rate)[times] >= still).sum()
+            if counts[0] - len(times) < _MOST_EVENTS:
+                around.append(
+                    [locked(x, times[:_MOST_EVENTS], np.arange(-half, half)) for x in (old, new)]
+                )
+        if not counts[0]:
+            return Found(0, 0)
+        events: Array = np.concatenate(around, axis=2)
+        return Found(int(counts[0]), int(counts[1]), findings.share_left(*events))
+
+    def muscle(self) -> Found | None:
+        """Return the seconds with muscle bursts; None if the rate is too low to show them."""
+        sample = self.sample
+        if sample.sfreq < muscle.LIMITS.sfreq:
+            return None
+        pieces = [
+            [
+                findings.fast_amplitudes(block, sample.mains)
+                for block in pair[: 1 + (pair[0] is not pair[1])]
+            ]
+            for pair in self._pairs()
+        ]
+        old, new = (np.hstack([piece[side] for piece in pieces]) for side in (0, -1))
+        usual = np.median(old, axis=1) if old.size else np.zeros(len(old))
+        window = samples(LIMITS.window, sample.sfreq) / sample.sfreq
+        before, after = (findings.is_burst(x, usual, sample.level) for x in (old, new))
+        return Found(window * int(before.sum()), window * int(after.sum()))
+
+    def heartbeat(self) -> Found:
+        """Return the beats per minute, where they show in the EEG; else 0."""
+        sample, sfreq = self.sample, self.sample.sfreq
+        size = samples(_HEART_SECONDS, sfreq)
+        count = 1 + int(np.searchsorted(np.cumsum([b.data.shape[1] for b in sample.blocks]), size))
+
+        def opening(source: Sample) -> Array:
+            blocks = [replace(block, data=block.data[:, :size]) for block in source.blocks[:count]]
+            return joined([b.steady(np.eye(len(b.data)), sample.mains) for b in blocks])[:, :size]
+
+        x = opening(sample)
+        if names := sample.leads(sample.channels.of_kind("ecg"))[:1]:
+            lead = joined([b.without_drift(b.lead_rows(names)) for b in sample.blocks[:count]])
+            train = find_train(lead[:, :size], sfreq, None)
+        else:
+            train = find_train(x, sfreq, sample.positions)
+        if train is None:
+            return Found(0, 0)
+        lags = np.arange(-(half := samples(LIMITS.beat_time, sfreq)), half)
+        beats = [locked(v, train.times, lags) for v in (x, opening(self.cleaned))]
+        beats = [v - v.mean(2, keepdims=True) for v in beats]
+        if not findings.is_plain_beat(beats[0], sample.level):
+            return Found(0, 0)
+        pulse = float(60 * sfreq / np.median(np.diff(train.times)))
+        left = findings.share_left(*beats)
+        plain = findings.is_plain_beat(beats[1], sample.level) and left > LIMITS.blink_left
+        return Found(pulse, pulse * plain, left)
+
+    def mains(self) -> tuple[float | None, Found]:
+        """Return the frequency of mains in Hz, and by how many dB it stands out where it does."""
+        spectra = [_mean_spectrum(sample) for sample in (self.sample, self.cleaned)]
+        if not (tones := find_mains(*spectra[0], self.sample.sfreq, LIMITS.mains)):
+            return None, Found(0, 0)
+        heights = (prominence(*pair, tones[0], self.sample.sfreq) for pair in spectra)
+        before, after = (float(10 * np.log10(h)) if h > LIMITS.mains else 0.0 for h in heights)
+        return tones[0], Found(before, after)
+
+    def suspects(self) -> list[dict[str, str]]:
+        """Return, before and after, the channels that do not look like the others, and why."""
+        reasons = (
+            findings.suspects(slow := joined(s.slow), deviations(slow))
+            for s in (self.sample, self.cleaned)
+        )
+        names = self.sample.names
+        return [{n: why for n, why in zip(names, side, strict=True) if why} for side in reasons]
+
+    def added(self) -> tuple[float, list[str]]:
+        """Return the seconds in which a channel grew far larger, and the channels that did."""
+        count, grown = 0, np.zeros(len(self.sample.names), dtype=bool)
+        for old, new in self._pairs():
+            slow = old.slow + decimate(new.data - old.data, self.sample.factor, old.offset)
+            # A cleaner that also takes offsets away has added nothing.
+            found = np.logical_and(
+                *(
+                    findings.has_grown(old.slow, x, self.sample.amplitudes, self.rate)
+                    for x in (slow, new.slow)
+                )
+            )
+            count, grown = count + int(found.any(0).sum()), grown | found.any(1)
+        seconds = count * samples(LIMITS.window, self.rate) / self.rate
+        return seconds, [name for name, hit in zip(self.sample.names, grown, strict=True) if hit]
+
+
+def _mean_spectrum(sample: Sample) -> tuple[Array, Array]:
+    size = min(samples(2, sample.sfreq), max(block.data.shape[1] for block in sample.blocks))
+    places = sample.windows(size)
+    windows = [x[:, t : t + size] for x, t in places[:: len(places) // _SPECTRA + 1]]
+    freqs, power = spectrum(windows, sample.sfreq)
+    return freqs, power.mean(0)

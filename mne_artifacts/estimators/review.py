@@ -1,0 +1,139 @@
+"""After AutoCleaner has run: warn of what its steps should have taken, and log the rest."""
+
+import logging
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .._errors import UnsuitableDataError
+from .._log import logger, warn
+from .._wording import counted
+from ..engine.chain import ChainModel
+from ..engine.inspection import Inspection, Looking
+from ..engine.sampling import glance
+from ..methods.base import Description
+from ..methods.causes import HEART
+from ..methods.sample import Sample
+from ..signals.recording import Output, Recording
+from ..signals.spans import Mark
+
+
+class Limits(NamedTuple):
+    """When the user should act."""
+
+    shortest: float = 0.45  # seconds; a blink does not fit into less
+    chunk: float = 2.0  # seconds; in less continuous data, an artifact is likely to be cut
+    judged: float = 10.0  # seconds that are needed to say what is left
+    blinks: int = 3  # fewer are not worth a second run
+    left: float = 0.4  # share of an artifact's amplitude that is too much
+    muscle: float = 0.02  # share of the time with bursts from which they matter
+    muscle_left: float = (
+        0.7  # share of that time that is too much; some bursts always leave a trace
+    )
+
+
+LIMITS = Limits()
+LEFT_IN = "Left in"  # how each of its messages starts
+_LIVE = "Pass whole recordings or epochs of 0.5 s and more."
+
+
+class Review:
+    """`names` are the cleaned channels. `sample` is the fit's, if this is the fit's recording."""
+
+    def __init__(self, model: ChainModel, names: list[str], sample: Sample | None):
+        self.said: Mapping[str, Description] = {
+            k: step.describe() for k, step in model.steps.items()
+        }
+        self.skipped, self.names, self.sample = model.skipped, names, sample
+
+    def __call__(self, recording: Recording, output: Output, marks: list[Mark]) -> None:
+        if not (self.said or self.skipped) or _too_short(recording, marks):
+            return
+        if recording.n_times < LIMITS.judged * recording.sfreq:
+            return
+        try:
+            sample = self.sample or glance(Looking(), recording, self.names)
+        except UnsuitableDataError:  # too little is usable, which the marks say
+            return
+        look = Inspection(
+            sample, lambda names, span: output.read(recording.channels.rows(names), *span)
+        )
+        logged = logger.isEnabledFor(logging.INFO)
+        if self._asked("eyes") or logged:
+            self._blinks(look)
+        if "muscle" in self.said or logged:
+            self._muscle(look)
+        if not any(mark.label == HEART.label for mark in marks):
+            has_lead = bool(recording.channels.of_kind("ecg"))
+            if (has_lead and self._asked("heart")) or logged:
+                self._heart(look, has_lead)
+        if logged:
+            _log_the_rest(look)
+
+    def _asked(self, step: str) -> bool:
+        return step in self.said or step in self.skipped
+
+    def _report(self, step: str, what: str, remedy: str, should: bool = True) -> None:
+        """Warn of something left, with the cause, unless no step was meant to take it."""
+        if not (should and self._asked(step)):
+            logger.info("Left in, as no step is set to remove it: %s.", what)
+        elif self.sample is None and not (step in self.said and self.said[step].found):
+            warn(
+                f"Left in: {what}. The data that the cleaner was fitted on did not show any. "
+                "Fit it on data that do, such as these."
+            )
+        elif step in self.skipped:
+            warn(f"Left in: {what}, because {self.skipped[step]}. {remedy}")
+        else:
+            other = "" if self.sample else " Fit on these data, in case they differ from the fit's."
+            warn(
+                f"Left in: {what}. The {step} step could not tell all of it from the brain."
+                f"{other} {remedy}"
+            )
+
+    def _blinks(self, look: Inspection) -> None:
+        found = look.blinks()
+        if found.after >= LIMITS.blinks and (found.left or 0) > LIMITS.left:
+            self._report(
+                "eyes",
+                f"{found.after} of {counted(int(found.before), 'blink')}, "
+                f"{min(found.left or 0, 1):.0%} of their average",
+                "Give the channels their 10-20 names, name an eye channel with "
+                "eyes={'reference': NAME} (--eog NAME), or reject the trials with blinks.",
+            )
+
+    def _muscle(self, look: Inspection) -> None:
+        found, seconds = look.muscle(), sum(b.data.shape[1] / b.sfreq for b in look.sample.blocks)
+        if found and found.after > max(LIMITS.muscle * seconds, LIMITS.muscle_left * found.before):
+            self._report(
+                "muscle",
+                f"muscle bursts during {found.after / seconds:.0%} of the time",
+                "Clean before low-passing, raise strength, or mark the bursts with WsEMGScorer.",
+            )
+
+    def _heart(self, look: Inspection, has_lead: bool) -> None:
+        if pulse := look.heartbeat().after:
+            what = f"the heartbeat, {pulse:.0f} beats a minute"
+            self._report("heart", what, "Check the ECG channel.", has_lead)
+
+
+def _too_short(recording: Recording, marks: list[Mark]) -> bool:
+    """Warn of stretches too short to show an artifact whole."""
+    longest = max(stop - start for start, stop in recording.segments) / recording.sfreq
+    cut = any(mark.start == 0 or mark.stop == recording.n_times for mark in marks)
+    chunk = recording.is_continuous and longest < LIMITS.chunk and cut
+    if short := longest < LIMITS.shortest or chunk:
+        warn(
+            f"Stretches of {longest:.2g} s are too short: artifacts that do not fit into one stay, "
+            f"and those cut by its ends leave steps. {_LIVE}"
+        )
+    return short
+
+
+def _log_the_rest(look: Inspection) -> None:
+    line_freq, mains = look.mains()
+    if mains.after:
+        logger.info(
+            "Left in: mains at %g Hz, %.0f dB above its neighbours.", line_freq, mains.after
+        )
+    for name, why in look.suspects()[1].items():
+        logger.info("Left in: channel %r, which is %s.", name, why)

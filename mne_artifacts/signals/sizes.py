@@ -1,0 +1,94 @@
+"""Tell by their size the stretches that are not EEG at all, as when the cap has come off."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array, Span
+from .spans import runs
+
+
+class Limits(NamedTuple):
+    """Ratios are of `window_sizes`, to that of the recording's EEG, whichever is larger."""
+
+    window: float = 0.5  # seconds per size
+    slow: float = 0.1  # seconds per mean; it blocks mains and muscle
+    fast: float = 0.012  # seconds per step; it passes them
+    foreign: float = 20.0  # sleep, seizures and muscle swell one band, and stay below in both
+    flank: float = 7.0  # ratio down to which such a stretch is followed
+    lasting: float = 10.0  # seconds; anything briefer is an artifact, or a newborn's burst
+    at_end: float = 2.0  # seconds that are enough at a recording's start or end
+    state: float = 5.0  # ratio within which windows are of one state
+    shared: float = 0.35  # correlation that two channels of EEG reach, and amplifier noise does not
+
+
+LIMITS = Limits()
+
+
+class Sizes(NamedTuple):
+    """The windows of one segment: `edges` has one entry more than `values`."""
+
+    edges: Array
+    values: Array
+
+
+def window_sizes(data: Array, sfreq: float) -> tuple[Array, Array]:
+    """Return each window's first sample and its size: the median channel's, slow times fast.
+
+    The size is NaN where no channel moves, and in data too short to tell.
+    """
+    step, n_times = max(1, round(LIMITS.slow * sfreq)), data.shape[1]
+    lag, n_bins = min(max(1, round(LIMITS.fast * sfreq)), step - 1), n_times // step
+    if n_bins < 3 or not lag:
+        return np.zeros(1, dtype=int), np.full(1, np.nan)
+    bins = data[:, : n_bins * step].reshape(len(data), n_bins, step)
+    count = max(1, round(n_bins * LIMITS.slow / LIMITS.window))
+    firsts, stride = np.arange(count) * (n_bins - 1) // count, max(1, (step - lag) // 2)
+    with np.errstate(invalid="ignore"):  # inf is a gap like NaN
+        slow = np.abs(np.diff(bins @ np.full(step, 1 / step)))
+        fast = np.abs(bins[:, 1:, lag::stride] - bins[:, 1:, :-lag:stride]).mean(2)
+        slow, fast = (np.add.reduceat(band, firsts, axis=1) for band in (slow, fast))
+        sizes = np.sqrt(slow * fast) / np.diff(firsts, append=n_bins - 1)
+    sizes = np.sort(np.where((sizes > 0) & (sizes < np.inf), sizes, np.nan), axis=0)  # NaN last
+    middle = np.maximum(np.isfinite(sizes).sum(0) - 1, 0) // 2
+    return firsts * step, sizes[middle, np.arange(count)]
+
+
+def is_amplifier_noise(data: Array, sfreq: float, least: float = LIMITS.shared) -> bool:
+    """Tell whether no two channels of some windows, (n_windows, n_channels, n_times), are alike."""
+    lag = max(1, round(LIMITS.slow / 2 * sfreq))
+    steps = np.nan_to_num(np.hstack(list(data[..., lag:] - data[..., :-lag])), posinf=0, neginf=0)
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300
+    return len(steps) > 1 and bool(np.abs(np.triu(steps @ steps.T, 1)).max() < least)
+
+
+def eeg_size(sizes: Array, is_noise: Callable[[Array], bool]) -> float:
+    """Return the size of the quietest lasting state, unless that is no EEG; 0 if there is none.
+
+    `is_noise` takes the indices of a state's windows. It is asked only if a far larger one exists.
+    """
+    usable, enough = np.sort(sizes[np.isfinite(sizes)]), int(LIMITS.lasting / LIMITS.window)
+    if not len(usable):
+        return 0.0
+    quiet = usable[min(enough, len(usable) // 2)]
+    state = np.flatnonzero((sizes < LIMITS.state * quiet) & (sizes > quiet / LIMITS.state))
+    size = float(np.median(sizes[state]))
+    louder = np.where(sizes > LIMITS.flank * size, sizes, np.nan)
+    if np.isfinite(louder).sum() > enough and is_noise(state):
+        return eeg_size(louder, is_noise)
+    return size
+
+
+def foreign_spans(sizes: Sizes, eeg: float, sfreq: float) -> list[Span]:
+    """Return the stretches of a segment that are far from the size of EEG for long."""
+    edges, found = sizes.edges, []
+    ratios, seconds = np.maximum(sizes.values / eeg, eeg / sizes.values), np.diff(edges) / sfreq
+    for low, high in runs(~(ratios <= LIMITS.flank)):  # still windows continue a run
+        moving = low + np.flatnonzero(np.isfinite(ratios[low:high]))
+        at_ends = (low == 0) + (high == len(ratios))
+        needed = (LIMITS.lasting, LIMITS.at_end, 0)[at_ends]
+        if seconds[moving].sum() > needed and np.median(ratios[moving]) > LIMITS.foreign:
+            # The window on either side may hold its first samples.
+            found.append((int(edges[max(low - 1, 0)]), int(edges[min(high + 1, len(ratios))])))
+    return found
