@@ -84,3 +84,14 @@ def test_autoregression_beats_the_real_half_of_table_one():
         measure(repair, segments, case)[0] < claim
         for case, claim in zip(CASES, claims, strict=True)
     )
+
+
+def test_a_newborns_bursts_are_not_blinks(data_folder):
+    if not (path := data_folder / "newborn/eeg_burst_eg.edf").exists():
+        pytest.skip("no newborn in the data folder")
+    raw = mne.io.read_raw(path, preload=True).pick(range(19)).filter(0.5, None)
+    before, after = (
+        r.get_data(tmin=87, tmax=108) for r in (raw, ma.AutoCleaner().fit_transform(raw))
+    )
+    assert ma.assess(raw).blinks == 0
+    assert ma.metrics.relative_error(before, after) < 0.2

@@ -89,7 +89,17 @@ class BlinkSearch:
         times, opposite = (blinks_in(course, self.sharp, pattern, least, s) for s in (1, -1))
         if not course.are_blinks(times, opposite, self._foreseen(times, expected)):
             return None
+        if self._come_in_bursts(times, pattern, weights) or course.has_slower_kin(times):
+            return None
         return Blinks(pattern, weights, least, times, course.bumps[times])
+
+    def _come_in_bursts(self, times: Array, pattern: Array, weights: Array) -> bool:
+        """Tell whether the rest of the head swells around most bumps. Around a blink it rests."""
+        others = energy(self.sharp - np.outer(pattern, weights @ self.sharp))
+        reach = int(SHAPE.around * self.rate / 2)
+        around = others.take(times[:, None] + np.arange(-reach, reach + 1), mode="clip")
+        swollen = np.median(around, axis=1) > SHAPE.swell**2 * np.median(others)
+        return len(pattern) > 1 and bool(swollen.mean() > 0.5)
 
     def filter_for(self, field: Array) -> Array:
         """Return the filter that passes a field and least else."""

@@ -102,6 +102,14 @@ class Course:
         average = self.bumps.take(times[:, None] + lags, mode="clip").mean(0)
         return bool(-average.min() < most * average[-1])
 
+    def has_slower_kin(self, times: Array) -> bool:
+        """Tell whether peaks are only the briefest of a kind: more that rise as far are slower."""
+        rises, rate = self.source - np.median(self.source), self.rate
+        peaks = np.flatnonzero(rises >= dilate(rises, SHAPE.rebound * rate))
+        peaks = peaks[rises[peaks] > SHAPE.kin * np.median(self.bumps[times])]
+        slower = widths(self.source, peaks, self.bumps[peaks], rate) >= SHAPE.width[1]
+        return int(slower.sum()) > len(times)
+
     def is_blinking(self, share: float = SHAPE.share) -> bool:
         """Tell whether most of the source's tallest events are blinks, of one polarity."""
         size = np.abs(self.bumps)

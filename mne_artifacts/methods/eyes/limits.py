@@ -85,6 +85,7 @@ class Shape(NamedTuple):
     baseline: float = 0.6  # seconds of running median; a blink fills less than half
     width: tuple[float, float] = (0.07, 0.35)  # seconds at half its height
     share: float = 0.7  # of a source's tallest events that are blinks, if it is the eyes'
+    kin: float = 0.7  # share of their height from which a slower wave is of their kind
     onset: float = 0.45  # the trough before the usual one, over its height; a high-pass makes less
     apart: float = 0.2  # seconds between two blinks, at least
     rebound: float = 0.5  # seconds within which a deeper trough makes a peak its rebound
@@ -92,11 +93,10 @@ class Shape(NamedTuple):
     peer: float = 0.4  # share of its height from which another peak there counts
     crowd: int = 5  # so many of those are a rhythm: nobody blinks twice a second for long
     unrest: float = 1.5  # how far the deviation there varies by chance
+    swell: float = 2.5  # amplitude of all else there, over its usual one, that makes it a burst
     seed: float = 3.0  # height for a first guess
     height: float = 3.5  # height that noise seldom reaches
-    size: float = (
-        1.8  # background amplitudes on the strongest channel; evoked responses are smaller
-    )
+    size: float = 1.8  # background amplitudes at the peak; evoked responses are smaller
     most: float = 12.0  # evidence, which is height beyond that of noise, that one bump can give
     one_way: float = 1.5  # weight of the troughs' evidence, which counts against
     evidence: float = 8.0  # from which there are blinks: one plain one, or a dozen faint
