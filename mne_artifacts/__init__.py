@@ -8,9 +8,14 @@ __version__ = "0.2.0"
 __all__ = [
     "AutoCleaner",
     "AutoregressiveRepair",
+    "BadChannelRepair",
+    "ExcessDamper",
     "GEVDOcularRemover",
+    "HeartbeatRemover",
     "ICARCRemover",
+    "MainsRemover",
     "MuscleRemover",
+    "SteadyMuscleRemover",
     "TensorCompletionRepair",
     "TransientRemover",
     "WICARemover",
@@ -23,10 +28,15 @@ if TYPE_CHECKING:
     from .assessment import assess
     from .estimators.auto import AutoCleaner
     from .estimators.autoregressive import AutoregressiveRepair
+    from .estimators.channels import BadChannelRepair
+    from .estimators.damping import ExcessDamper
     from .estimators.gevd import GEVDOcularRemover
+    from .estimators.heartbeat import HeartbeatRemover
     from .estimators.icarc import ICARCRemover
+    from .estimators.mains import MainsRemover
     from .estimators.muscle import MuscleRemover
     from .estimators.tensor import TensorCompletionRepair
+    from .estimators.tone import SteadyMuscleRemover
     from .estimators.transient import TransientRemover
     from .estimators.wica import WICARemover
     from .estimators.ws import WsEMGScorer
@@ -43,6 +53,11 @@ _HOMES = {
     "TransientRemover": "estimators.transient",
     "WICARemover": "estimators.wica",
     "WsEMGScorer": "estimators.ws",
+    "MainsRemover": "estimators.mains",
+    "BadChannelRepair": "estimators.channels",
+    "SteadyMuscleRemover": "estimators.tone",
+    "ExcessDamper": "estimators.damping",
+    "HeartbeatRemover": "estimators.heartbeat",
     "assess": "assessment",
     "read_estimator": "io.saved",
 }

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import helpers
 import matplotlib
 import mne
 import pytest
@@ -12,6 +13,14 @@ matplotlib.use("agg")
 def _quiet():
     with mne.use_log_level("warning"):
         yield
+
+
+@pytest.fixture(autouse=True)
+def _work_for_the_cleaner(request):
+    """Let "every artifact" include the one that the class under test is for."""
+    params = getattr(getattr(request.node, "callspec", None), "params", {})
+    target = helpers.TARGET.get(params.get("cls"))
+    helpers.ALSO[:] = [target] if target in helpers.LASTING else []
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,11 @@ TARGET = {
     ma.MuscleRemover: "muscle",
     ma.WICARemover: "movements",
     ma.TransientRemover: "movements",
+    ma.HeartbeatRemover: "heart",
+    ma.ExcessDamper: "jolts",
+    ma.MainsRemover: "mains",
+    ma.BadChannelRepair: "loose",
+    ma.SteadyMuscleRemover: "tone",
     ma.AutoCleaner: ("blinks", "muscle", "movements"),
     **dict.fromkeys(REPAIRERS, "pops"),
 }
@@ -28,15 +33,51 @@ def each(classes):
     return pytest.mark.parametrize("cls", classes, ids=lambda cls: cls.__name__)
 
 
+def hum(eeg, rng, line_freq=50, orders=(1,)):
+    """Return mains whose frequency wanders, with a size and phase of its own in each channel."""
+    phase = 2 * np.pi * line_freq * eeg.times + 0.1 * eeg.times + np.sin(0.3 * eeg.times)
+    shape = len(eeg.ch_names), 1
+    return sum(
+        rng.uniform(1, 3, shape) * np.cos(k * phase + rng.normal(size=shape)) for k in orders
+    )
+
+
+def loose(eeg, rng):
+    """Return the noise of one electrode that has come off."""
+    noise = mne.filter.filter_data(rng.standard_normal(eeg.n_times), eeg.info["sfreq"], 1, 15)
+    return np.outer(
+        np.arange(len(eeg.ch_names)) == min(2, len(eeg.ch_names) - 1), 8 * noise / noise.std()
+    )
+
+
+def tone(eeg, rng):
+    """Return the steady activity of one muscle."""
+    noise = mne.filter.filter_data(rng.standard_normal(eeg.n_times), eeg.info["sfreq"], 20, None)
+    return np.outer(0.5 ** np.arange(len(eeg.ch_names)), 3 * noise / noise.std())
+
+
+LASTING = {"mains": hum, "loose": loose, "tone": tone}
+ALSO = []  # the one of them that the cleaner under test needs, beside every simulated kind
+
+
 @cache
 def _dirty(n_channels, duration, sfreq, kinds, seed):
     eeg = simulate.make_eeg(n_channels, duration, sfreq, seed)
+    if kinds == "jolts":
+        return simulate.add_artifacts(eeg, "movements", 3, seed)
+    if kinds in LASTING:
+        truth = eeg.get_data()
+        added = truth.std() * LASTING[kinds](eeg, np.random.default_rng(seed))
+        return with_data(eeg, truth + added), truth
     return simulate.add_artifacts(eeg, kinds, seed=seed)
 
 
 def dirty(n_channels=12, duration=40, sfreq=160, kinds=simulate.ARTIFACT_KINDS, seed=0):
     """Return a Raw with artifacts (and an ECG, if the heart is among them) and its truth."""
     raw, truth = _dirty(n_channels, duration, sfreq, kinds, seed)
+    if kinds is simulate.ARTIFACT_KINDS and ALSO:
+        other, calm = _dirty(n_channels, duration, sfreq, ALSO[0], seed)
+        raw = with_data(raw, raw.get_data("eeg") + other.get_data() - calm, slice(0, n_channels))
     return raw.copy(), truth.copy()
 
 

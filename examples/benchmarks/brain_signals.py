@@ -73,7 +73,9 @@ def _loss(raw: mne.io.BaseRaw, name: str, onsets: np.ndarray, size: float, epoch
         added[:, times] += height * size * np.outer(field(raw, focus, radius), wave(lags / sfreq))
     after = []
     for x in (data + added, data):
-        train = x[:, around].swapaxes(0, 1) if epochs else x
+        notes = mne.Annotations(onsets / sfreq - 0.3, 0, "stimulus")
+        whole = mne.io.RawArray(x, raw.info, verbose="error").set_annotations(notes)
+        train = x[:, around].swapaxes(0, 1) if epochs else whole
         after.append(AutoCleaner(info=raw.info).fit(train).transform(x))
     missing = (added - after[0] + after[1])[:, around].mean(1)
     return float(100 * np.linalg.norm(missing) / np.linalg.norm(added[:, around].mean(1)))
@@ -98,7 +100,7 @@ def loss_under_blinks(
 ) -> float:
     """Return the loss when a share of trials has a blink within `jitter` seconds of the event.
 
-    With `epochs`, the cleaner is fitted on the trials rather than on the continuous data.
+    With `epochs`, the cleaner is fitted on the trials rather than on the Raw with their events.
     """
     rng, onsets, size = np.random.default_rng(0), _onsets(raw, name), _deviation(raw)
     blinks, truth = simulate.add_artifacts(raw, "blinks")

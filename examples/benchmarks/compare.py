@@ -28,6 +28,7 @@ KINDS = {
 }
 STRENGTHS = (0.25, 0.5, 2.0, 4.0)
 IMAGERY_RUNS = (4, 8, 12)
+FOR_OTHER_ARTIFACTS = ("BadChannelRepair", "MainsRemover", "SteadyMuscleRemover")
 
 
 def methods(with_peers: bool) -> dict[str, peers.Method]:
@@ -35,8 +36,10 @@ def methods(with_peers: bool) -> dict[str, peers.Method]:
     names = [
         name for name in mne_artifacts.__all__ if name.endswith(("Cleaner", "Remover", "Repair"))
     ]
+    names = [name for name in names if name not in FOR_OTHER_ARTIFACTS]
     found: dict[str, peers.Method] = {"No cleaning": lambda _: lambda raw: raw.get_data("eeg")}
     found |= {name: peers.ours(name) for name in names}
+    found["AutoCleaner.full()"] = peers.full
     if with_peers:
         found |= {f"ASR, cutoff {cutoff}": peers.denoise_asr(cutoff) for cutoff in (10, 20)}
         found["ICA with ICLabel"] = peers.ica(peers.by_iclabel)

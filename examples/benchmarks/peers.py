@@ -19,6 +19,11 @@ def ours(name: str, **params: object) -> Method:
     return lambda train: getattr(mne_artifacts, name)(output="array", **params).fit(train).transform
 
 
+def full(train: mne.io.BaseRaw) -> Callable[[mne.io.BaseRaw], np.ndarray]:
+    """Fit ``AutoCleaner.full()``."""
+    return mne_artifacts.AutoCleaner.full(output="array").fit(train).transform
+
+
 def denoise_asr(cutoff: float) -> Method:
     """Return the ASR of mne-denoise."""
     from mne_denoise.asr import ASR

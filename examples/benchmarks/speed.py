@@ -47,11 +47,13 @@ def against_peers(n_channels: int) -> list[list[object]]:
     raw, rows = recording(n_channels), []
     for name, label, peer in [
         ("AutoCleaner", "meegkit's ASR", peers.meegkit_asr),
+        ("AutoCleaner.full()", "meegkit's ASR", peers.meegkit_asr),
         ("AutoCleaner", "ICA with ICLabel", peers.ica(peers.by_iclabel)),
         ("GEVDOcularRemover", "ICA with find_bads_eog", peers.ica(peers.by_eog)),
         ("ICARCRemover", "ICA with find_bads_ecg", peers.ica(peers.by_ecg)),
     ]:
-        works = [lambda method=method: method(raw)(raw) for method in (peers.ours(name), peer)]
+        ours = peers.full if name.endswith("full()") else peers.ours(name)
+        works = [lambda method=method: method(raw)(raw) for method in (ours, peer)]
         rows.append(compared(raw, name, label, *works))
     raw = raw.copy().resample(250)  # so that both bands are whole
     scorer = WsEMGScorer().fit(raw)

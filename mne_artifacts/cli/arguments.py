@@ -7,6 +7,7 @@ from .. import __version__
 
 STEPS = {
     "auto": "AutoCleaner",
+    "full": "AutoCleaner",
     "gevd": "GEVDOcularRemover",
     "icarc": "ICARCRemover",
     "wica": "WICARemover",
@@ -60,7 +61,7 @@ def _step_options(parser: argparse.ArgumentParser) -> None:
         "--strength",
         type=float,
         metavar="X",
-        help="of the auto step: 2 removes more, 0.5 less (default: 1)",
+        help="of the auto or full step: 2 removes more, 0.5 less (default: 1)",
     )
     _channel_options(parser)
 

@@ -27,14 +27,14 @@ IN_MEMORY_VALUES = 2**24  # larger recordings go through a temporary file
 def build_steps(names: Sequence[str] | None, strength: float | None) -> list[Estimator]:
     """Return unfitted estimators."""
     names = names or ["auto"]
-    if strength is not None and "auto" not in names:
+    if strength is not None and not {"auto", "full"} & set(names):
         raise ValueError("--strength belongs to the auto step. Add auto to --steps, or drop it.")
-    steps = [getattr(mne_artifacts, STEPS[name])() for name in names]
+    kinds = [getattr(mne_artifacts, STEPS[name]) for name in names]
+    steps = [kind.full() if n == "full" else kind() for n, kind in zip(names, kinds, strict=True)]
     for name, step in zip(names, steps, strict=True):
-        if name == "auto" and strength is not None:
-            _ = step.set_params(
-                strength=strength
-            ).method  # a bad value fails before any file is read
+        if name in ("auto", "full") and strength is not None:
+            step.set_params(strength=strength)
+            _ = step.method  # a bad value fails before any file is read
         elif name == "ws":
             step.set_params(output="same")
     return steps

@@ -50,6 +50,12 @@ class Evoked:
         return x - (self.design @ linalg.cho_solve(self.factor, self.design.T @ x.T)).T
 
 
+def _weighted(layout: sparse.csr_array, weights: Array) -> sparse.csr_array:
+    """Return a design's transpose, with each time scaled by its weight."""
+    values = layout.data * np.repeat(weights, np.diff(layout.indptr))
+    return sparse.csr_array((values, layout.indices, layout.indptr), layout.shape).T.tocsr()
+
+
 def regress(
     layout: sparse.csr_array, x: Array, weights: Array, ridge: Array, evoked: Evoked | None
 ) -> tuple[Array, Array]:
@@ -57,12 +63,13 @@ def regress(
 
     Returns them, shape (n_rows, n_lags), and each lag's variance for noise of unit power.
     """
-    weighted = layout.T.multiply(weights).tocsr()
+    weighted = _weighted(layout, weights)
     gram, target = (weighted @ layout).toarray() + ridge, weighted @ x.T
     if evoked is not None:
-        others = evoked.design.T.multiply(weights).tocsr()
+        others = _weighted(evoked.design, weights)
         cross = (others @ layout).toarray()
         shared = linalg.cho_solve(_factor((others @ evoked.design).toarray()), cross).T
         gram, target = gram - shared @ cross, target - shared @ (others @ x.T)
-    inverse = linalg.inv(gram)
-    return (inverse @ target).T, np.diag(inverse)
+    # The variances are those of lags fitted one by one, which is near enough to weigh them.
+    factor = linalg.cho_factor(gram, check_finite=False)
+    return linalg.cho_solve(factor, target, check_finite=False).T, 1 / np.diag(gram)

@@ -1,7 +1,7 @@
 """Editing methods run one after another. The chain is itself a method, and gives a model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -56,6 +56,10 @@ class ChainModel(EditingModel):
     def wanted_leads(self) -> list[str]:
         return list(dict.fromkeys(n for step in self.steps.values() for n in step.wanted_leads()))
 
+    def stand_ins(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
+        offers = (step.stand_ins(layout, flat) for step in self.steps.values())
+        return next(filter(None, offers), {})
+
     def editor(self, layout: Layout) -> Editor:
         editors = [(step.method, step.editor(layout)) for step in self.steps.values()]
         return lambda block: continued(editors, block.data, block, Edit(block.data))
@@ -63,9 +67,13 @@ class ChainModel(EditingModel):
 
 @dataclass(frozen=True, eq=False)
 class Chain(EditingMethod):
-    """Each step is fitted on what the earlier ones leave. Steps that cannot work are skipped."""
+    """Each step is fitted on what the earlier ones leave. Steps that cannot work are skipped.
+
+    In place of such a step, the entry of its name in `fallbacks` runs, if that finds anything.
+    """
 
     steps: Mapping[str, EditingMethod]
+    fallbacks: Mapping[str, EditingMethod] = field(default_factory=dict)
 
     model_type = ChainModel
 
@@ -90,9 +98,8 @@ class Chain(EditingMethod):
     def _learn(self, sample: Sample) -> tuple[ChainModel, int, list[Block], list[Edit]]:
         """Return the model, how many leading steps the fit ran, and their result and edits."""
         skipped = {name: why for name, step in self.steps.items() if (why := step.obstacle(sample))}
-        for name, why in skipped.items():
-            logger.info("Skipping %s: %s.", name, why)
-        steps = [(name, step) for name, step in self.steps.items() if name not in skipped]
+        chosen = {k: self.fallbacks.get(k) if k in skipped else v for k, v in self.steps.items()}
+        steps = [(name, step) for name, step in chosen.items() if step is not None]
         count, blocks, edits = 0, sample.blocks, [Edit(block.data) for block in sample.blocks]
         models, at_rest, given = {}, None, [block.data for block in blocks]
         for index, (name, step) in enumerate(steps):
@@ -109,6 +116,13 @@ class Chain(EditingMethod):
             if count == index:
                 count, blocks = index + 1, sample.blocks
                 edits = list(map(partial(followed_by, step), edits, new, given))
+        for name in list(skipped):
+            if name in models and models[name].describe().found:
+                del skipped[name]
+            else:
+                count -= name in list(models)[:count]
+                models.pop(name, None)
+                logger.info("Skipping %s: %s.", name, skipped[name])
         return ChainModel(self, models, skipped), count, blocks, edits
 
 

@@ -10,7 +10,7 @@ from .._typing import Array, Span
 from ..dsp.filters import DRIFT_REACH
 from ..methods.base import EditingModel
 from ..methods.block import Block, Edit
-from ..methods.causes import Cause
+from ..methods.causes import REPAIRED, Cause
 from ..signals.channels import listing
 from ..signals.recording import Changes, Output, Recording
 from ..signals.spans import Mark, merge_marks, runs, split
@@ -109,14 +109,25 @@ class Editing:
     def _write(self, block: Block, edit: Edit, span: Span, names: list[str]) -> list[Mark]:
         """Write a span of a block's edit, and return its marks."""
         recording, core = self.recording, slice(span[0] - block.start, span[1] - block.start)
+        weights, data = self._stand_ins(names), block.data[:, core]
         if self.output is not None and edit.data is not block.data:
             data = self._delivered(block, edit, names)[:, core]
             self.output.write(recording.channels.rows(names), span[0], data)
-        return [
+        if self.output is not None and weights:
+            refills = np.array(list(weights.values())) @ data
+            self.output.write(recording.channels.rows(weights), span[0], refills)
+        return [Mark(*span, REPAIRED.label, (name,)) for name in weights] + [
             mark
             for label, mask in edit.masks.items()
             for mark in _marks(np.atleast_2d(mask[..., core]), span[0], label, names)
         ]
+
+    def _stand_ins(self, names: list[str]) -> dict[str, Array]:
+        """Return the model's weights for the picked channels that a block lacks, being flat."""
+        there = self.recording.channels.bads.union(names)
+        if not (flat := [name for name in self.setup.picks if name not in there]):
+            return {}
+        return self.model.stand_ins(self.setup.layout([self.rows[name] for name in names]), flat)
 
     def _delivered(self, block: Block, edit: Edit, names: list[str]) -> Array:
         """Return an edit's samples as the user gets them: guarded, and on the epoch's baseline."""

@@ -11,7 +11,7 @@ from .._log import logger, warn
 from .._typing import Array
 from ..methods.base import GapPolicy
 from ..methods.block import Block
-from ..methods.causes import NOT_EEG, REPAIRED, UNREPAIRED
+from ..methods.causes import FAULTY, NOT_EEG, REPAIRED, UNREPAIRED
 from ..signals.channels import listing
 from ..signals.recording import Changes, Recording
 from ..signals.spans import Mark, total
@@ -120,6 +120,6 @@ def changes(
         and any(map(mark.overlaps, done))
         and not any(map(mark.overlaps, lost))
     ]
-    bad = lost + [mark for mark in marks if mark.label == NOT_EEG.label]
+    bad = lost + [mark for mark in marks if mark.label in (NOT_EEG.label, FAULTY.label)]
     new = [mark for mark in bad if not any(old.covers(mark) for old in recording.marks)]
     return Changes(done + new, mended)

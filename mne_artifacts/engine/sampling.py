@@ -137,6 +137,7 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     lowpass = np.inf if recording.info is None else recording.info["lowpass"]
     sample = Sample(
         names,
+        picked,
         blocks,
         basis,
         channels,

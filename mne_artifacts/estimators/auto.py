@@ -9,23 +9,33 @@ from sklearn.base import clone
 from ..engine.chain import Chain, ChainModel
 from .autoregressive import AutoregressiveRepair
 from .base import Estimator
+from .channels import BadChannelRepair
 from .cleaner import Cleaner
+from .damping import ExcessDamper
 from .gevd import GEVDOcularRemover
+from .heartbeat import HeartbeatRemover
 from .icarc import ICARCRemover
+from .mains import MainsRemover
 from .muscle import MuscleRemover
 from .parameters import BOOLEAN, POSITIVE, Rule, fill_doc
+from .tone import SteadyMuscleRemover
 from .transient import TransientRemover
 
 # In the order in which they run: what is largest or best known goes first.
 _DEFAULTS: dict[str, Cleaner] = {
+    "channels": BadChannelRepair(),
     "repair": AutoregressiveRepair(
         detect=("glitches", "flat"), reject_by_annotation=False, max_gap=1.0, order=2
     ),
+    "mains": MainsRemover(),
     "heart": ICARCRemover(reference="ecg"),
     "transients": TransientRemover(),
     "muscle": MuscleRemover(),
+    "steady_muscle": SteadyMuscleRemover(),
     "eyes": GEVDOcularRemover(),
+    "excess": ExcessDamper(),
 }
+_FULL = ("channels", "mains", "steady_muscle", "excess")
 _STEP = BOOLEAN | Rule(
     lambda step: isinstance(step, dict | Cleaner),
     "a dict of parameters or one of this library's cleaners",
@@ -48,13 +58,22 @@ class AutoCleaner(Cleaner):
     repair : bool | dict | cleaner
         Glitches, clipping and dropouts: :class:`AutoregressiveRepair`.
     heart : bool | dict | cleaner
-        What follows the ECG channel: :class:`ICARCRemover`.
+        What follows the ECG channel: :class:`ICARCRemover`. Without such a channel, True gives
+        :class:`HeartbeatRemover`.
     transients : bool | dict | cleaner
         Pops and movements: :class:`TransientRemover`.
     muscle : bool | dict | cleaner
         Muscle bursts: :class:`MuscleRemover`.
     eyes : bool | dict | cleaner
         Blinks and eye movements: :class:`GEVDOcularRemover`.
+    channels : bool | dict | cleaner
+        Electrodes that are flat, off or noisy: :class:`BadChannelRepair`.
+    mains : bool | dict | cleaner
+        Mains hum: :class:`MainsRemover`.
+    steady_muscle : bool | dict | cleaner
+        Muscle that never lets up: :class:`SteadyMuscleRemover`.
+    excess : bool | dict | cleaner
+        Whatever is still far too large: :class:`ExcessDamper`.
     %(cleaner_parameters)s
 
     Attributes
@@ -72,10 +91,34 @@ class AutoCleaner(Cleaner):
     transients: bool | dict[str, Any] | Cleaner = True
     muscle: bool | dict[str, Any] | Cleaner = True
     eyes: bool | dict[str, Any] | Cleaner = True
+    channels: bool | dict[str, Any] | Cleaner = False
+    mains: bool | dict[str, Any] | Cleaner = False
+    steady_muscle: bool | dict[str, Any] | Cleaner = False
+    excess: bool | dict[str, Any] | Cleaner = False
 
     reviewed = True
     _method_type = Chain
     _rules: ClassVar[dict[str, Rule]] = {"strength": POSITIVE, **dict.fromkeys(_DEFAULTS, _STEP)}
+
+    @classmethod
+    def full(cls, **params: Any) -> Self:
+        """Return a cleaner with every step on, for awake EEG.
+
+        It also removes mains, bad channels, steady muscle and whatever else is far too large. In
+        sleep, epilepsy or a newborn that includes brain activity.
+
+        Parameters
+        ----------
+        **params : dict
+            Further parameters, which take precedence.
+
+        Returns
+        -------
+        cleaner : AutoCleaner
+            Not yet fitted.
+        """
+        preset: dict[str, Any] = dict.fromkeys(_FULL, True)
+        return cls(**(preset | params))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, also those of a step, as in ``muscle__threshold=2``.
@@ -113,13 +156,27 @@ class AutoCleaner(Cleaner):
                     setattr(step, threshold, getattr(step, threshold) / self.strength)
         return steps
 
+    def _fallbacks(self) -> dict[str, Any]:
+        """Return what runs in place of a step that cannot."""
+        shared = {"sfreq": self.sfreq, "info": self.info, "picks": self.picks}
+        return {"heart": HeartbeatRemover(**shared)} if self.heart is True else {}
+
     def _build_method(self) -> Chain:
-        return Chain({name: step.method for name, step in self._steps().items()})
+        steps, fallbacks = (
+            {name: step.method for name, step in found.items()}
+            for found in (self._steps(), self._fallbacks())
+        )
+        return Chain(steps, fallbacks)
 
     # The steps hold the models, so that each is a fitted estimator in its own right.
 
     def _hold(self, model: ChainModel) -> None:
-        self.steps_ = {name: step for name, step in self._steps().items() if name in model.steps}
+        steps = self._steps() | {
+            name: step
+            for name, step in self._fallbacks().items()
+            if name in model.steps and type(model.steps[name].method) is type(step.method)
+        }
+        self.steps_ = {name: steps[name] for name in model.steps}
         self.skipped_ = dict(model.skipped)
         for name, step in self.steps_.items():
             step.setup_, step.model_ = self.setup_, model.steps[name]

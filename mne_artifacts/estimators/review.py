@@ -66,8 +66,10 @@ class Review:
             has_lead = bool(recording.channels.of_kind("ecg"))
             if (has_lead and self._asked("heart")) or logged:
                 self._heart(look, has_lead)
-        if logged:
-            _log_the_rest(look)
+        if "mains" in self.said or logged:
+            self._mains(look)
+        for name, why in look.suspects()[1].items() if logged else ():
+            logger.info("Left in: channel %r, which is %s.", name, why)
 
     def _asked(self, step: str) -> bool:
         return step in self.said or step in self.skipped
@@ -110,6 +112,12 @@ class Review:
                 "Clean before low-passing, raise strength, or mark the bursts with WsEMGScorer.",
             )
 
+    def _mains(self, look: Inspection) -> None:
+        line_freq, found = look.mains()
+        if found.after:
+            what = f"mains at {line_freq:g} Hz, {found.after:.0f} dB above its neighbours"
+            self._report("mains", what, "Name it with mains={'line_freq': HZ}, or use a notch.")
+
     def _heart(self, look: Inspection, has_lead: bool) -> None:
         if pulse := look.heartbeat().after:
             what = f"the heartbeat, {pulse:.0f} beats a minute"
@@ -127,13 +135,3 @@ def _too_short(recording: Recording, marks: list[Mark]) -> bool:
             f"and those cut by its ends leave steps. {_LIVE}"
         )
     return short
-
-
-def _log_the_rest(look: Inspection) -> None:
-    line_freq, mains = look.mains()
-    if mains.after:
-        logger.info(
-            "Left in: mains at %g Hz, %.0f dB above its neighbours.", line_freq, mains.after
-        )
-    for name, why in look.suspects()[1].items():
-        logger.info("Left in: channel %r, which is %s.", name, why)

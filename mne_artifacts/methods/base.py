@@ -1,7 +1,7 @@
 """What the engine asks of a method and of its model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
@@ -94,6 +94,10 @@ class EditingModel(Model):
     def wanted_leads(self) -> list[str]:
         """Return the helper channels that an editor can use."""
         return []
+
+    def stand_ins(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
+        """Return, for flat channels that are to be refilled, the weights of the edited ones."""
+        return {}
 
 
 @dataclass(frozen=True, eq=False)

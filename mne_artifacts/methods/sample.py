@@ -30,6 +30,8 @@ class Sample:
 
     Attributes
     ----------
+    picked : list of str
+        The channels that the user picked, flat ones included.
     basis : ndarray, shape (n_channels, rank)
         Spans the data. Cleaning keeps it.
     channels : Channels
@@ -47,6 +49,7 @@ class Sample:
     """
 
     names: list[str]
+    picked: list[str]
     blocks: list[Block]
     basis: Array
     channels: Channels

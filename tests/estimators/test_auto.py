@@ -42,7 +42,8 @@ def test_brain_events_survive_among_blinks(name):
 
 @pytest.mark.parametrize("name", ["parietal ERP", "frontal ERP"])
 @pytest.mark.parametrize(
-    ("share", "jitter", "epochs"), [(0.5, 0.3, False), (0.5, 0.15, True), (1, 0.15, True)]
+    ("share", "jitter", "epochs"),
+    [(0.5, 0.3, False), (0.5, 0.15, False), (1, 0.15, False), (0.5, 0.15, True), (1, 0.15, True)],
 )
 def test_an_erp_survives_blinks_that_coincide_with_it(name, share, jitter, epochs):
     recordings = [simulate.make_eeg(32, 120, 160, seed) for seed in range(3)]
@@ -79,7 +80,7 @@ def test_strength_orders_how_much_is_removed():
 
 
 def test_unsupported_steps_are_skipped_and_named(log):
-    raw = dirty(sfreq=64)[0].pick(["C3", "C4", "O1", "O2"])
+    raw = dirty(sfreq=64, kinds="blinks")[0].pick(["C3", "C4", "O1", "O2"])
     assert set(AutoCleaner().fit(raw).skipped_) == {"heart", "muscle", "eyes"}
     assert "Skipping eyes: there is no EOG or frontal channel." in log
 

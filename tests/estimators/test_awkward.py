@@ -25,6 +25,13 @@ import mne_artifacts as ma
 from mne_artifacts.metrics import error_reduction, relative_error
 
 SUBTRACTING = [cls for cls in CLEANERS if cls not in REPAIRERS]
+IMPOSSIBLE = {
+    (ma.MainsRemover, "mains"): "its nuisance is its artifact",
+    (ma.MainsRemover, "lowpass"): "no mains is left",
+    (ma.BadChannelRepair, "mains"): "no neighbour knows an electrode's own hum",
+    (ma.BadChannelRepair, "bipolar"): "two derivations share a bad electrode, and vouch for it",
+    (ma.HeartbeatRemover, "bipolar"): "derivations do not show that a field comes from afar",
+}
 
 
 def gain(cls, raw, truth):
@@ -87,6 +94,8 @@ def test_channel_counts(cls, n_channels):
 @each(CLEANERS)
 @pytest.mark.parametrize("nuisance", ["mains", "lowpass", "slow drift"])
 def test_nuisances(cls, nuisance):
+    if (cls, nuisance) in IMPOSSIBLE:
+        pytest.skip(IMPOSSIBLE[cls, nuisance])
     raw, truth = dirty(19, 60, 250, TARGET[cls])
     size, phase = np.random.default_rng(0).standard_normal((2, 19, 1))
     change = {
@@ -107,6 +116,8 @@ def test_nuisances(cls, nuisance):
 
 @each(SUBTRACTING)
 def test_bipolar_montage(cls):
+    if (cls, "bipolar") in IMPOSSIBLE:
+        pytest.skip(IMPOSSIBLE[cls, "bipolar"])
     raw, truth = dirty(19, 60, 250, TARGET[cls])
     chains = [
         "Fp1 F7 T7 P7 O1",
@@ -211,7 +222,9 @@ def test_a_useless_ecg_removes_nothing(cls, fault):
     raw.info["bads"] = ["ECG"] * (fault == "bad")
     noise = np.cumsum(np.random.default_rng(0).standard_normal(raw.n_times))
     raw["ECG", :] = {"flat": 0, "nan": np.nan, "noise": noise}.get(fault, raw.get_data("ecg"))
-    assert_array_equal(cls().fit_transform(raw).get_data("eeg"), raw.get_data("eeg"))
+    unusable = cls is ma.AutoCleaner and fault != "noise"  # then the EEG itself is searched
+    expected = ma.HeartbeatRemover().fit_transform(raw) if unusable else raw
+    assert_close(cls().fit_transform(raw).get_data("eeg"), expected.get_data("eeg"))
 
 
 @each(CLEANERS)
@@ -255,7 +268,7 @@ def test_artifacts_nearly_all_the_time():
 
 @each(ESTIMATORS)
 def test_annotations_of_epochs_are_on_the_clock_of_their_raw(cls):
-    raw, _ = dirty(kinds=("blinks", "muscle", "pops", "movements"))
+    raw, _ = dirty(kinds=TARGET.get(cls, "muscle"))
     raw = add_channel(raw, "EOG", "eog", raw.get_data("Fp1"))
     events = mne.make_fixed_length_events(raw, start=10, duration=4)
     epochs = mne.Epochs(raw, events, tmin=-1, tmax=2, baseline=None, preload=True)

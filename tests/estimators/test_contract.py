@@ -47,7 +47,7 @@ def test_raw_keeps_everything_but_the_artifacts(cls, meas_date):
     assert (out.first_samp, out.n_times) == (raw.first_samp, raw.n_times)
     notes = [(a["onset"], a["duration"], a["description"]) for a in out.annotations]
     assert all((a["onset"], a["duration"], a["description"]) in notes for a in raw.annotations)
-    passed = ["F3", "Pz", "EOG", "ECG", "STI"]
+    passed = ["F3", "EOG", "ECG", "STI"] + ["Pz"] * (cls is not ma.BadChannelRepair)
     assert_array_equal(out.get_data(passed), raw.get_data(passed))
 
 

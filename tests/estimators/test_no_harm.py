@@ -99,8 +99,12 @@ def test_epochs_are_cleaned_nearly_as_well_as_their_raw(cls, seconds, highpass, 
     true = with_data(raw, truth, slice(0, 19)).filter(highpass, None, picks="all")
     raw = raw.filter(highpass, None, picks="all")
     epochs, true, first = (cut(r, seconds, baseline) for r in (raw, true, cls().fit_transform(raw)))
-    gain = error_reduction(true, epochs, cls().fit_transform(epochs))
-    if seconds < 1 and TARGET[cls] == "movements":
+    # Epochs do not show whether beats are regular.
+    fitted = cls().fit(raw if cls is ma.HeartbeatRemover else epochs)
+    gain = error_reduction(true, epochs, fitted.transform(epochs))
+    if cls is ma.HeartbeatRemover:
+        assert gain > 5  # the T wave of a beat that came before the epoch stays
+    elif seconds < 1 and TARGET[cls] in ("movements", "jolts"):
         assert gain > 3  # of an artifact longer than the epoch, the mean passes for an offset
     else:
         assert gain > 0.65 * min(error_reduction(true, epochs, first), 15)

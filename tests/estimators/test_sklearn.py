@@ -21,6 +21,9 @@ _ALWAYS = {"check_methods_sample_order_invariance": _SERIES}
 _EXPECTED_FAILURES = {
     ma.ICARCRemover: {"check_transformer_n_iter": "a bare array has no reference to iterate on"},
     ma.TensorCompletionRepair: {"check_transformer_n_iter": "it iterates in transform, not in fit"},
+    ma.SteadyMuscleRemover: {
+        "check_methods_subset_invariance": _ALWAYS["check_methods_sample_order_invariance"]
+    },
     ma.WsEMGScorer: {
         "check_transformer_general": _WINDOWS,
         "check_transformer_data_not_an_array": _WINDOWS,
@@ -93,7 +96,7 @@ def test_pipeline_of_all_five(kind):
 
 @each(ESTIMATORS)
 def test_epochs_dropped_on_loading_never_shift_labels(cls):
-    raw, _ = dirty()
+    raw, _ = dirty(kinds=("blinks", "pops", "heart"))
     events = mne.make_fixed_length_events(raw, duration=2)[:-1]
     lazy = mne.Epochs(raw, events, tmin=0, tmax=1.9, baseline=None, reject={"eeg": 250e-6})
     with pytest.raises(ValueError, match="drop_bad"):

@@ -16,11 +16,12 @@ from .limits import LIMITS, MATCH
 from .model import EyeModel
 from .sites import EyeSites
 from .stack import EyeStack
+from .usual import UsualBlink
 
 
 def _with_blink(model: EyeModel, stack: EyeStack, patterns: Array, covariance: Array) -> EyeModel:
     """Add the usual blink, if there is one, on the scale of the model's patterns."""
-    if (blink := stack.blink) is None:
+    if not isinstance(blink := stack.blink, UsualBlink):
         return model
     fields = (stack.basis @ patterns)[: len(blink.pattern)].T
     scales = (fields * model.patterns).sum(1) / energy(model.patterns, 1)
@@ -66,7 +67,7 @@ class EyeMethod(ReferencedMethod):
         return None if self.has_reference(sample) else EyeSites(sample.positions).obstacle()
 
     def claimed_fields(self, sample: Sample) -> Array:
-        stack = self._stack(sample)
+        stack = self._stack(sample, rough=True)
         patterns = stack.search(self.window, self.threshold, min(self.n_iter, 1)).patterns
         return (stack.basis @ patterns)[: len(sample.names)].T
 
@@ -110,8 +111,8 @@ class EyeMethod(ReferencedMethod):
                 model = _with_blink(model, stack, patterns, covariances[-1])
         return replace(model, covariances=stack.basis @ covariances @ stack.basis.T)
 
-    def _stack(self, sample: Sample) -> EyeStack:
-        return EyeStack(sample, *self.references(sample), self.reference is not None)
+    def _stack(self, sample: Sample, rough: bool = False) -> EyeStack:
+        return EyeStack(sample, *self.references(sample), self.reference is not None, rough)
 
     def _ranked(self, stack: EyeStack, count: int) -> tuple[Array, Array]:
         """Return the first patterns of the paper's single decomposition, and its eigenvalues."""

@@ -19,7 +19,7 @@ from .limits import LIMITS
 from .search import OcularSearch
 from .sites import EyeSites, is_flat
 from .template import fit_waves
-from .usual import BlinkFit, UsualBlink, evoked_responses, field_of
+from .usual import BlinkFit, RoughBlinks, UsualBlink, evoked_responses, field_of
 
 _LARGER = 0.8  # the quantile of the larger blinks
 _TALL = 0.998  # the quantile that large events reach and glitches do not move
@@ -37,11 +37,19 @@ def _heights(pieces: list[Array]) -> Array:
 class EyeStack:
     """Stacks the reference channels that are not picked (`leads`) under the EEG, on its scale.
 
-    `chosen` tells that the references are the user's own choice. Patterns and covariances are
-    in the coordinates of `basis`.
+    `chosen` tells that the references are the user's own choice, and `rough` that no waveform is
+    to be learnt. Patterns and covariances are in the coordinates of `basis`.
     """
 
-    def __init__(self, sample: Sample, names: list[str], curves: list[Array] | None, chosen: bool):
+    def __init__(
+        self,
+        sample: Sample,
+        names: list[str],
+        curves: list[Array] | None,
+        chosen: bool,
+        rough: bool,
+    ):
+        self.rough = rough
         self.sample, self.curves, self.sites = sample, curves, EyeSites(sample.positions)
         self.trusted = curves is not None or (chosen and bool(names))
         self.leads = [name for name in names if name not in sample.names]
@@ -94,9 +102,11 @@ class EyeStack:
         return not is_flat(field) and self.sites.rate(field, np.empty(0), False) > 1
 
     @cached_property
-    def blink(self) -> UsualBlink | None:
+    def blink(self) -> UsualBlink | RoughBlinks | None:
         """The usual blink, if the EEG shows blinks by their time course."""
         found = self._blink_fit.found
+        if self.rough:
+            return found and self._blink_fit.rough(found)
         return found and self._blink_fit.usual(found, self.field_tells)
 
     def _on_stack(self, pattern: Array, course: Array) -> Array:

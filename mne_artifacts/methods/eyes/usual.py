@@ -6,16 +6,24 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.copies import joined
-from ...dsp.filters import samples
+from ...dsp.filters import dilate, samples, soft_gate
 from ...dsp.linalg import energy, unmixing
 from ...dsp.trains import Evoked, design, piece_edges
 from ...signals.head import cortical_fields
 from ..sample import Sample
 from .blinks import Blinks, BlinkSearch, find_blinks
 from .course import emphasised
-from .limits import LIMITS
+from .limits import LIMITS, MATCH
 from .sites import EyeSites
 from .template import Template, learn
+
+
+class RoughBlinks(NamedTuple):
+    """The like of a `UsualBlink` with no waveform learnt, which is enough for a first look."""
+
+    pattern: Array
+    times: Array
+    course: Array
 
 
 class UsualBlink(NamedTuple):
@@ -66,6 +74,15 @@ class BlinkFit:
         self.sample, self.rate = sample, sample.sfreq / sample.factor
         self.search = BlinkSearch(joined(sample.slow), self.rate, sample.level)
         self.found: Blinks | None = find_blinks(self.search, sites, believed)
+
+    def rough(self, found: Blinks) -> RoughBlinks:
+        """Take the whole source around each blink for its course."""
+        at = np.zeros(self.search.x.shape[1], dtype=bool)
+        at[found.times] = True
+        gate = soft_gate(dilate(at, MATCH.core * self.rate), MATCH.core * self.rate)
+        course = gate * (found.filter @ self.search.x)
+        pattern = field_of(self.search.sharp, course, self.rate, None)
+        return RoughBlinks(pattern / (np.abs(pattern).max() + 1e-300), found.times, course)
 
     def usual(self, found: Blinks, blocks_evoked: bool) -> UsualBlink:
         """Learn the waveform and the field in turn."""

@@ -11,6 +11,7 @@ from ...dsp.linalg import deviations, energy, shrunk_covariance, unit_rows, whit
 
 _RATE = 100.0  # Hz, about; the QRS complex lies below half of it
 _STARTS, _ROUNDS = 8, 6  # of the search for a peaky source
+_DIMENSIONS = 32  # the strongest; among more, noise alone can be made peaky
 _ENOUGH = 6000  # samples for that search
 
 
@@ -121,6 +122,9 @@ def has_slow_wave(
 def peaky_filters(band: Array, rate: float) -> Array:
     """Return filters, one per row, whose outputs are skewed upwards."""
     band = band[:, :_ENOUGH]
+    if len(band) > _DIMENSIONS:
+        axes = np.linalg.eigh(band @ band.T)[1][:, -_DIMENSIONS:].T
+        return peaky_filters(axes @ band, rate) @ axes
     white = whitener(shrunk_covariance(band))
     power = smooth(energy(white @ band), rate)
     band = band / np.sqrt(np.maximum(power / (LIMITS.loud * np.median(power) + 1e-300), 1))

@@ -1,0 +1,35 @@
+"""ExcessDamper."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..methods.damping import DampingMethod
+from .cleaner import Cleaner
+from .parameters import POSITIVE, Rule, fill_doc
+
+
+@fill_doc
+@dataclass(eq=False, repr=False)
+class ExcessDamper(Cleaner):
+    """Damp whatever is far too large for an awake brain, whatever its cause.
+
+    Each second is held against the resting activity, in three bands and direction by direction.
+    Rhythms stay. K-complexes, spikes and a newborn's bursts do not, so use it on awake EEG only.
+
+    Parameters
+    ----------
+    threshold : float
+        Scales the size that an event must reach. Lower values remove more.
+    %(cleaner_parameters)s
+
+    Attributes
+    ----------
+    level_ : float
+        The background amplitude, in the data's unit.
+    %(cleaner_attributes)s
+    """
+
+    threshold: float = 1.0
+
+    _method_type = DampingMethod
+    _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}

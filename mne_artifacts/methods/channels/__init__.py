@@ -1,0 +1,1 @@
+"""Electrodes that are flat, off or noisy for long."""

@@ -1,0 +1,90 @@
+"""Predict channels from the others, and find those that cannot be predicted."""
+
+from functools import cache
+
+import numpy as np
+
+from ..._typing import Array
+from ...dsp.filters import dilate
+from ...dsp.linalg import deviations, quantile, whitener
+from ...dsp.runs import run_lengths
+from .limits import LIMITS, Limits
+
+Rows = tuple[int, ...]
+
+
+def by_position(wanted: Array, known: Array, limits: Limits = LIMITS) -> Array:
+    """Return the weights, (n_wanted, n_known), that interpolate between electrodes' positions.
+
+    Each row sums to 1, so the reference does not matter. Without positions it is their mean.
+    """
+
+    def likeness(first: Array, second: Array) -> Array:
+        apart = np.sqrt(3) * np.linalg.norm(first[:, None] - second, axis=2) / limits.reach
+        return np.nan_to_num((1 + apart) * np.exp(-apart))
+
+    among, count = likeness(known, known), len(known)
+    np.fill_diagonal(among, 1 + limits.noise)
+    system = np.block([[among, np.ones((count, 1))], [np.ones(count), 0]])
+    return np.linalg.solve(system, np.c_[likeness(wanted, known), np.ones(len(wanted))].T)[:-1].T
+
+
+class Neighbours:
+    """For channels that have a `covariance` when all are good, and that span `basis`."""
+
+    def __init__(self, covariance: Array, basis: Array):
+        ridge = LIMITS.ridge * quantile(np.diag(covariance), 0.5)[0] + 1e-300
+        white = basis @ whitener(basis.T @ covariance @ basis + ridge * np.eye(basis.shape[1]))
+        self.precision, self.projector = white @ white.T, basis @ basis.T
+        self.errors, self.own_parts = cache(self._errors), cache(self._own_parts)
+
+    def _errors(self, bad: Rows) -> Array:
+        """Return the filters that give what is wrong in each bad channel."""
+        rows = list(bad)
+        among = self.precision[np.ix_(rows, rows)]
+        return np.linalg.pinv(among, rcond=1e-9, hermitian=True) @ self.precision[rows]
+
+    def _own_parts(self, bad: Rows) -> tuple[Array, Array]:
+        """Return the filters for the other channels' own parts, and those parts' precisions."""
+        precision = self.precision - self.precision[:, list(bad)] @ self.errors(bad)
+        own = np.diag(precision).copy()
+        own[own < 1e-6 * np.diag(self.precision).max()] = np.inf
+        return precision / own[:, None], np.where(np.isfinite(own), own, 0)
+
+    def faults(self, windows: Array, level: float, known: Array, threshold: float) -> Array:
+        """Add to the `known` faults of windows, (n_channels, n_windows, n_times), worst first.
+
+        A bad channel spoils the prediction of its neighbours, so they are judged without it.
+        """
+        found, whole = known.copy(), deviations(windows)
+        active = np.arange(windows.shape[1])
+        for _ in range(max(1, int(LIMITS.share * len(windows)))):
+            sets, which = np.unique(found[:, active], axis=1, return_inverse=True)
+            worst = np.full(windows.shape[1], -1)
+            for index, bad in enumerate(sets.T):
+                some = active[which.ravel() == index]
+                filters, precisions = self.own_parts(tuple(np.flatnonzero(bad).tolist()))
+                own = deviations(np.tensordot(filters, windows[:, some], 1))
+                odd = is_odd(own, whole[:, some], level, threshold, bad) & ~bad[:, None]
+                surprise = odd * own**2 * precisions[:, None]
+                worst[some] = np.where(surprise.any(0), surprise.argmax(0), -1)
+            if not len(active := np.flatnonzero(worst >= 0)):
+                break
+            found[worst[active], active] = True
+        return found
+
+
+def is_odd(
+    own: Array, whole: Array, level: float, threshold: float, bad: Array, limits: Limits = LIMITS
+) -> Array:
+    """Tell where a channel's own part is large, unlike the others', and most of its signal."""
+    others = np.median(own[~bad], axis=0) if (~bad).any() else 0.0
+    least = threshold * np.maximum(limits.size * level, limits.odd * others)
+    return (own > least) & (own > limits.own * whole)
+
+
+def lasting(found: Array, count: int = LIMITS.lasting) -> Array:
+    """Keep the faults that fill `count` windows, or all that there are, with their brief pauses."""
+    kept = run_lengths(found) >= min(count, found.shape[1])
+    kept |= found & dilate(kept, count)
+    return kept | ((run_lengths(~kept) < count) & kept.any(1, keepdims=True))

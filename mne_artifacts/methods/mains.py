@@ -1,0 +1,215 @@
+"""Follow the tones of mains as they wander, and bring each down to the spectrum around it.
+
+Each tone's complex amplitude is measured five times a second. Whatever stands out in the
+spectrum of that series is mains, and only its excess over the neighbouring frequencies is taken.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._log import logger
+from .._typing import Array
+from ..dsp.filters import samples, smooth
+from ..dsp.frames import Frames, frequencies
+from ..dsp.linalg import energy, quantile
+from ..dsp.mains import LINE_FREQS, prominence, spectrum
+from .base import Description, EditingMethod, EditingModel
+from .block import Block, Edit, Editor, Layout, subtracted, unchanged
+from .causes import MAINS
+from .sample import Sample
+
+
+class Limits(NamedTuple):
+    """Powers are over that of the frequencies around a tone."""
+
+    window: float = 2.0  # seconds per spectrum in which tones are sought
+    windows: int = 16  # of those; more would find only tones that do not matter
+    plain: float = 4.0  # a tone's power in their mean, which chance does not reach
+    harmonics: int = 24  # the most; amplifiers pass no higher ones
+    aliases: int = 8  # the highest harmonic that is still strong enough to fold back
+    lowest: float = 20.0  # Hz; an alias below it cannot be parted from the brain's rhythms
+    locked: float = 0.3  # coherence with the fundamental, from which an alias is no brain response
+    hop: float = 0.2  # seconds between amplitudes; a response 10 Hz away leaks into none
+    beside: float = 5.0  # Hz from a tone at which the spectrum is free of it
+    frame: int = 48  # amplitudes per spectrum of them
+    wander: float = 1.0  # Hz from its nominal frequency within which a tone stays
+    core: float = 1e-3  # share of its peak's power down to which a tone's core reaches
+    chance: float = 3.0  # power in that spectrum that noise seldom reaches
+
+
+LIMITS = Limits()
+
+
+def folded(freq: float, sfreq: float) -> float:
+    """Return the frequency at which a tone appears after sampling."""
+    return float(abs(freq - sfreq * round(freq / sfreq)))
+
+
+@lru_cache(maxsize=128)
+def _meter(hop: int, cycles: float) -> Array:
+    """Return the weights that give a tone's cosine and sine in two hops, whatever the trend."""
+    times, taper = np.arange(2 * hop), np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
+    phase = 2 * np.pi * cycles * times
+    design = np.array([np.cos(phase), -np.sin(phase), times**0, times / hop - 1]) * taper
+    return taper[:, None] * np.linalg.pinv(design, rcond=1e-6)[:, :2]
+
+
+def amplitudes(block: Block, freq: float) -> tuple[Array, Array]:
+    """Return a tone's complex amplitudes, (n_channels, n_frames), and the samples they hold for.
+
+    Phases count from the segment's start, to which the frames are pinned too.
+    """
+    x, cycles = block.data, freq / block.sfreq
+    hop = min(samples(LIMITS.hop, block.sfreq), x.shape[1] // 3)
+    first = -block.offset % hop
+    count = (x.shape[1] - first) // hop
+    meter = np.hstack(np.split(_meter(hop, cycles), 2))
+    halves = x[:, first : first + count * hop].reshape(len(x), count, hop) @ meter
+    parts, starts = halves[:, :-1, :2] + halves[:, 1:, 2:], first + hop * np.arange(count - 1)
+    turn = np.exp(-2j * np.pi * cycles * (starts + block.offset))
+    return (parts[..., 0] + 1j * parts[..., 1]) * turn, starts + hop - 0.5
+
+
+def excess(series: Array, floor: Array, rate: float, offset: int) -> Array:
+    """Return the part of complex amplitudes that stands above the noise, of power `floor`.
+
+    A strong tone leaks into the frequencies beside it, which would go with it and leave a notch.
+    So its core is taken first.
+    """
+    core = _above(series, floor, rate, offset, LIMITS.core)
+    return core + _above(series - core, floor, rate, offset, 0.0)
+
+
+def _above(series: Array, floor: Array, rate: float, offset: int, share: float) -> Array:
+    frames = Frames(np.vstack([series.real, series.imag]), LIMITS.frame, offset)
+    spectra = frames.spectra(every := np.arange(frames.count))
+    power = np.add(*np.split(spectra**2, 2, axis=1))
+    near = frequencies(LIMITS.frame, rate) < LIMITS.wander
+    # A burst of muscle lifts the frequencies beyond the tone's reach as well.
+    noise = np.maximum(floor[:, None], 2 * quantile(power[..., ~near], 0.5)) + 1e-300
+    noise = np.maximum(noise, share * power.max(2, keepdims=True))
+    ratio = smooth(power, 3) / noise
+    sure = np.clip(ratio / LIMITS.chance - 1, 0, 1) * near
+    left = 0.0 if share else 1 / np.sqrt(np.maximum(ratio, 1))
+    spectra *= np.tile(sure * (1 - left), (1, 2, 1))
+    real, imaginary = np.split(frames.overlap_add(spectra, every), 2)
+    return real + 1j * imaginary
+
+
+def add_tone(out: Array, series: Array, centres: Array, cycles: float, offset: int) -> None:
+    """Add a tone whose amplitude runs in straight lines through `series`, and on to both ends."""
+    hop, n_times = round(centres[1] - centres[0]), out.shape[1]
+    lead = np.arange(-2, 0) * (series[:, 1:2] - series[:, :1]) + series[:, :1]
+    tail = np.arange(1, 3) * (series[:, -1:] - series[:, -2:-1]) + series[:, -1:]
+    knots, start = np.hstack([lead, series, tail]), round(centres[0] + 0.5) - 2 * hop
+    turn = np.exp(2j * np.pi * cycles * (start + offset + hop * np.arange(knots.shape[1] - 1)))
+    ends = np.stack([knots[:, :-1] * turn, knots[:, 1:] * turn], axis=2)
+    rise = (np.arange(hop) + 0.5) / hop
+    waves = np.array([1 - rise, rise]) * np.exp(2j * np.pi * cycles * np.arange(hop))
+    tone = np.concatenate([ends.real, -ends.imag], axis=2) @ np.vstack([waves.real, waves.imag])
+    out += tone.reshape(len(out), -1)[:, -start : n_times - start]
+
+
+def is_locked(fundamental: Array, alias: Array, order: int, least: float = LIMITS.locked) -> bool:
+    """Tell whether amplitudes keep their phase to a multiple of the fundamental's."""
+    strongest = fundamental[energy(np.abs(fundamental), 1).argmax()]
+    turned = np.exp(1j * (np.angle(alias) - order * np.angle(strongest)))
+    return bool(np.abs(turned.mean(1)).max() > least + 2 / np.sqrt(turned.shape[1]))
+
+
+@dataclass(frozen=True, eq=False)
+class MainsModel(EditingModel):
+    """`tones` are multiples of `line_freq`, and `floors` each channel's power beside each."""
+
+    method: "MainsMethod"
+    line_freq: float | None
+    tones: Array
+    floors: Array
+
+    reach = LIMITS.hop * (2 * LIMITS.frame + 4) * 1.1
+
+    def describe(self) -> Description:
+        return Description(
+            "Mains and its harmonics were tracked, and lowered to the spectrum around them",
+            (MAINS,),
+            found=bool(len(self.tones)),
+        )
+
+    def editor(self, layout: Layout) -> Editor:
+        if not len(self.tones):
+            return unchanged
+        rows, basis = layout
+
+        def edit(block: Block) -> Edit:
+            if block.data.shape[1] < max(LIMITS.hop * block.sfreq, 9):
+                return Edit(block.data)
+            hum = np.zeros(block.data.shape)
+            n_times = block.data.shape[1]
+            for tone, floor in zip(self.tones, self.floors[:, rows], strict=True):
+                series, centres = amplitudes(block, tone)
+                hop = round(centres[1] - centres[0])
+                series = excess(series, floor, block.sfreq / hop, -(-block.offset // hop))
+                series = basis @ (basis.T @ series)
+                add_tone(hum, series, centres, tone / block.sfreq, block.offset)
+            return subtracted(block, hum, MAINS.label, np.ones(n_times, dtype=bool))
+
+        return edit
+
+
+@dataclass(frozen=True, eq=False)
+class MainsMethod(EditingMethod):
+    """See `MainsRemover`."""
+
+    line_freq: float | None
+
+    model_type = MainsModel
+
+    def fit(self, sample: Sample) -> MainsModel:
+        blocks = [b for b in sample.blocks if b.data.shape[1] >= max(LIMITS.hop * b.sfreq, 9)]
+        line_freq, tones = self._tones(sample, blocks) if blocks else (None, [])
+        logger.info("Mains: %s.", ", ".join(f"{tone:g} Hz" for tone in tones) or "none found")
+        floors = [_floor(blocks, folded(tone, sample.sfreq)) for tone in tones]
+        shape = len(tones), len(sample.names)
+        return MainsModel(self, line_freq, np.array(tones), np.reshape(floors, shape))
+
+    def _tones(self, sample: Sample, blocks: list[Block]) -> tuple[float | None, list[float]]:
+        """Return the line frequency, and those of its multiples that show."""
+        sfreq, longest = sample.sfreq, max(block.data.shape[1] for block in blocks)
+        starts = sample.windows(size := min(samples(LIMITS.window, sfreq), longest))
+        starts = starts[:: max(1, len(starts) // LIMITS.windows)]
+        freqs, powers = spectrum([x[:, t : t + size] for x, t in starts], sfreq)
+        # Few windows make a noisy spectrum, and a mean would follow one burst.
+        power, least = np.median(powers, 0), LIMITS.plain * max(1, LIMITS.windows / len(powers))
+
+        def height(tone: float) -> float:
+            return prominence(freqs, power, min(folded(tone, sfreq), 0.4999 * sfreq), sfreq)
+
+        lines = [self.line_freq] if self.line_freq else [f for f in LINE_FREQS if f <= sfreq / 2]
+        if not lines or height(line := max(lines, key=height)) < least:
+            return None, []
+        tones = [float(line)]
+        for order in range(2, LIMITS.harmonics + 1):
+            seen = folded(tone := order * line, sfreq)
+            apart = min(abs(seen - folded(other, sfreq)) for other in tones)
+            if apart < LIMITS.beside or seen < LIMITS.lowest or height(tone) < least:
+                continue
+            if tone <= sfreq / 2 or (
+                order <= LIMITS.aliases
+                and is_locked(_series(blocks, line), _series(blocks, tone), order)
+            ):
+                tones.append(float(tone))
+        return float(line), tones
+
+
+def _series(blocks: list[Block], freq: float) -> Array:
+    return np.hstack([amplitudes(block, freq)[0] for block in blocks])
+
+
+def _floor(blocks: list[Block], freq: float) -> Array:
+    """Return each channel's power beside a frequency, as it shows in `excess`."""
+    sides = [f for f in (freq - LIMITS.beside, freq + LIMITS.beside) if f < blocks[0].sfreq / 2]
+    power = np.hstack([np.abs(_series(blocks, side)) ** 2 for side in sides])
+    return quantile(power, 0.5)[:, 0] / np.log(2)

@@ -1,0 +1,133 @@
+"""Find muscles that never let up: sources whose resting spectrum does not fall with frequency."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from .._errors import UnsuitableDataError
+from .._log import logger
+from .._typing import Array
+from ..dsp.copies import STEADY_REACH
+from ..dsp.filters import smooth
+from ..dsp.frames import Frames, frequencies
+from ..dsp.glitches import glitch_limits, without_glitches
+from ..dsp.linalg import energy, in_basis, quantile, unmixing
+from .base import Description, EditingMethod, EditingModel
+from .block import Block, Edit, Editor, Layout, subtracted, unchanged
+from .causes import TONE
+from .muscle import LIMITS as BURSTS
+from .muscle import evidence_bins
+from .sample import Sample
+
+
+class Limits(NamedTuple):
+    """Densities are powers per coefficient."""
+
+    brain: tuple[float, float] = (4.0, 13.0)  # Hz; here the brain is strong and muscle is weak
+    rise: float = 0.6  # a muscle's density in the fast band over that; the brain's is far below
+    size: float = 0.6  # background amplitudes, rms on the strongest channel; less does no harm
+    part: float = 0.2  # share of that power from which a source counts
+    width: float = 20.0  # Hz of running median, which passes over beta and gamma rhythms
+    peak: float = 2.0  # density over that median from which there is a rhythm
+    frames: int = 120  # that a spectrum is measured on
+
+
+LIMITS = Limits()
+
+
+def muscle_share(density: Array, freqs: Array) -> Array:
+    """Return the share of sources' density, shape (n_sources, n_bins), that is muscle."""
+    broad = ndimage.median_filter(density, (1, int(LIMITS.width / freqs[1]) | 1), mode="mirror")
+    knee = min(np.searchsorted(freqs, BURSTS.fast[0]), len(freqs) - 1)
+    falling = broad[:, knee, None] * (freqs / BURSTS.knee) ** 2 * (freqs >= BURSTS.lowest)
+    muscle = np.where(freqs < BURSTS.knee, np.minimum(broad, falling), broad)
+    ratio = smooth(density, 3) / (muscle + 1e-300)
+    return 1 / np.maximum(ratio * np.clip(ratio / LIMITS.peak, 1 / LIMITS.peak, 1), 1)
+
+
+def _densities(pieces: list[Array], size: int) -> Array:
+    """Return the typical density of each row; bursts do not move it."""
+    found = [(f := Frames(x, size)).spectra(np.arange(f.count)) for x in pieces]
+    spectra = np.concatenate(found)
+    power = smooth(spectra[:: len(spectra) // LIMITS.frames + 1] ** 2, 5)
+    return quantile(np.moveaxis(power, 0, -1), 0.5)[..., 0]
+
+
+@dataclass(frozen=True, eq=False)
+class ToneModel(EditingModel):
+    """The muscles' fields, the share of each source to remove by frequency, and what to block."""
+
+    method: "ToneMethod"
+    mains: tuple[float, ...]
+    glitch_limits: Array
+    patterns: Array
+    shares: Array
+    covariance: Array
+
+    reach = STEADY_REACH + 1.5
+
+    def describe(self) -> Description:
+        return Description(
+            "Steady muscle activity was subtracted along fields whose spectrum does not fall",
+            (TONE,),
+            found=bool(len(self.patterns)),
+        )
+
+    def editor(self, layout: Layout) -> Editor:
+        if not len(self.patterns):
+            return unchanged
+        rows, basis = layout
+        patterns = basis.T @ self.patterns[:, rows].T
+        filters = unmixing(patterns, in_basis(self.covariance, rows, basis)) @ basis.T
+
+        def edit(block: Block) -> Edit:
+            x = without_glitches(block.data, self.glitch_limits[rows])
+            sources = block.holding(filters @ x).steady(np.eye(len(filters)), self.mains)
+            frames = Frames(sources, self.shares.shape[1], block.offset)
+            every = np.arange(frames.count)
+            sources = frames.overlap_add(frames.spectra(every) * self.shares, every)
+            return subtracted(block, basis @ patterns @ sources, TONE.label)
+
+        return edit
+
+
+@dataclass(frozen=True, eq=False)
+class ToneMethod(EditingMethod):
+    """See `SteadyMuscleRemover`."""
+
+    threshold: float
+
+    model_type = ToneModel
+    thresholds = ("threshold",)
+    learns_rest = True
+    shapes_later_fits = False  # it does not reach the slow band in which the eyes are fitted
+
+    def obstacle(self, sample: Sample) -> str | None:
+        if sample.sfreq < BURSTS.sfreq:
+            return f"a rate of {sample.sfreq:g} Hz is below the {BURSTS.sfreq:g} Hz needed"
+        return None
+
+    def fit(self, sample: Sample) -> ToneModel:
+        background, basis = sample.background, sample.basis
+        freqs = frequencies(size := len(background.bands), sample.sfreq)
+        if obstacle := self.obstacle(sample):
+            raise UnsuitableDataError(
+                f"Muscle cannot be told from brain: {obstacle}. Clean before resampling."
+            )
+        fast = background.pooled(evidence := evidence_bins(background, freqs))
+        brain = background.pooled((freqs >= LIMITS.brain[0]) & (freqs < LIMITS.brain[1]))
+        rises, filters = linalg.eigh(fast, brain)
+        filters = filters[:, rises > LIMITS.rise] / np.sqrt(rises[rises > LIMITS.rise])
+        least = (LIMITS.size * self.threshold * sample.level) ** 2 * size / evidence.sum()
+        fields = basis @ fast @ filters
+        # Neighbouring muscles share their directions, so it is their sum that must be large.
+        loud = energy(fields, 1) > least
+        keep = (fields[loud] ** 2).max(0, initial=0) > LIMITS.part * least
+        filters, fields, shares = filters[:, keep], fields[:, keep], np.empty((0, size))
+        if keep.any():
+            shares = muscle_share(_densities([filters.T @ x for x in sample.steady], size), freqs)
+        logger.info("Steady muscle: %d source(s) found.", len(shares))
+        limits = glitch_limits(sample.norms)
+        return ToneModel(self, sample.mains, limits, fields.T, shares, sample.by_channel(fast))
