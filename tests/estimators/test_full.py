@@ -156,6 +156,13 @@ def test_stimuli_and_discharges_are_not_a_heart(jitter, slow_wave, names):
     assert ma.HeartbeatRemover().fit(raw).rate_ == 0
 
 
+@pytest.mark.parametrize("names", [None, ["Fp1", "Fz", "Cz", "Pz"]])
+def test_regular_blinks_are_not_a_heart(names):
+    eeg = simulate.make_eeg(19, 60, 160)
+    raw = with_added(eeg, blinking(eeg, 45, 40)).pick(names)
+    assert ma.HeartbeatRemover().fit(raw).rate_ == 0
+
+
 @pytest.mark.parametrize(
     ("names", "per_minute", "least"),
     [("Fz C3 Cz C4 Pz P3 P4 O1", 15, 3), ("Fz Cz Pz", 15, 3), (None, 80, 10)],

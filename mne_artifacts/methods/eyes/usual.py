@@ -80,9 +80,7 @@ class BlinkFit:
         at = np.zeros(self.search.x.shape[1], dtype=bool)
         at[found.times] = True
         gate = soft_gate(dilate(at, MATCH.core * self.rate), MATCH.core * self.rate)
-        course = gate * (found.filter @ self.search.x)
-        pattern = field_of(self.search.sharp, course, self.rate, None)
-        return RoughBlinks(pattern / (np.abs(pattern).max() + 1e-300), found.times, course)
+        return RoughBlinks(found.pattern, found.times, gate * (found.filter @ self.search.x))
 
     def usual(self, found: Blinks, blocks_evoked: bool) -> UsualBlink:
         """Learn the waveform and the field in turn."""

@@ -30,6 +30,7 @@ class Limits(NamedTuple):
     far_field: float = 0.85  # share of its field that a plane explains: the heart is far away
     placed: int = 8  # electrodes; a plane fits fewer by chance
     brief: float = 0.05  # seconds on either side of a beat that hold its QRS complex
+    sharp: float = 0.15  # share of the energy around a beat that is as brief; a blink has less
     slow_wave: float = 1.5  # energy after that over the energy within; a discharge has more
 
 
@@ -119,6 +120,15 @@ def has_slow_wave(
     )
 
 
+def is_blunt(x: Array, times: Array, field: Array, sfreq: float, limits: Limits = LIMITS) -> bool:
+    """Tell whether the peaks are the tips of slower waves, as those of regular blinks are."""
+    half = samples(limits.brief, sfreq)
+    lags = np.arange(-3 * half, 3 * half + 1)
+    average = np.median(locked((field @ x)[None], times, lags)[0], axis=0)
+    sharp = average - smooth(average, 2 * half)
+    return bool(energy(sharp) < limits.sharp * energy(average - average.mean()))
+
+
 def peaky_filters(band: Array, rate: float) -> Array:
     """Return filters, one per row, whose outputs are skewed upwards."""
     band = band[:, :_ENOUGH]
@@ -163,6 +173,6 @@ def find_train(x: Array, sfreq: float, positions: Array | None) -> Train | None:
     if positions is not None:
         field = np.median(locked(band, found.times, np.zeros(1, dtype=int))[..., 0], axis=1)
         cerebral = not is_far_field(field, positions) or has_slow_wave(x, times, field, sfreq)
-        if cerebral or is_clocked(times, sfreq):
+        if cerebral or is_clocked(times, sfreq) or is_blunt(x, times, field, sfreq):
             return None
     return found._replace(times=times)
