@@ -134,7 +134,8 @@ def test_latin1_annotations(tmp_path):
 @pytest.mark.parametrize("step", STEPS)
 def test_every_step_can_be_named(step, source, tmp_path):
     assert run("clean", source, "-o", tmp_path / "out.fif", "--steps", step) == 0
-    expected = getattr(ma, STEPS[step])(output="same").fit_transform(read(source))
+    make = ma.AutoCleaner.full if step == "full" else getattr(ma, STEPS[step])
+    expected = make(output="same").fit_transform(read(source))
     assert_close(out := read(tmp_path / "out.fif"), expected, 1e-4)
     assert list(out.annotations.description) == list(expected.annotations.description)
 
