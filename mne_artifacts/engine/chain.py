@@ -1,13 +1,14 @@
 """Editing methods run one after another. The chain is itself a method, and gives a model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from .._log import logger
-from .._typing import Array
+from .._typing import Array, Span
+from ..dsp.filters import DRIFT_REACH
 from ..methods.base import Description, EditingMethod, EditingModel, GapPolicy
 from ..methods.block import Block, Edit, Editor, Layout
 from ..methods.sample import Sample
@@ -36,6 +37,17 @@ def continued(steps: Steps, given: Array, block: Block, done: Edit) -> Edit:
     return done
 
 
+def _narrowed(given: Block, done: Edit, span: Span) -> tuple[Block, Edit]:
+    """Cut a block and its edit down to a span of the recording."""
+    if (part := given.part(*span)) is given:
+        return given, done
+    keep = slice(first := part.start - given.start, first + part.data.shape[1])
+    data = part.data if done.data is given.data else done.data[:, keep]
+    base = None if done.base is None else data if done.base is done.data else done.base[:, keep]
+    masks = {label: mask[..., keep] for label, mask in done.masks.items()}
+    return part, Edit(data, masks, base=base, span=(part.start, part.start + data.shape[1]))
+
+
 @dataclass(frozen=True, eq=False)
 class ChainModel(EditingModel):
     """The steps' models in the order in which they run, and why others were skipped."""
@@ -62,7 +74,21 @@ class ChainModel(EditingModel):
 
     def editor(self, layout: Layout) -> Editor:
         editors = [(step.method, step.editor(layout)) for step in self.steps.values()]
-        return lambda block: continued(editors, block.data, block, Edit(block.data))
+        reaches = np.cumsum([step.reach for step in self.steps.values()][::-1])[::-1]
+
+        def edit(given: Block) -> Edit:
+            """Run each step on no more of the margins than it and the later ones look at."""
+            wanted, done = given.wanted, Edit(given.data)
+            given = replace(given, wanted=None) if wanted else given
+            for step, reach in zip(editors, reaches, strict=True):
+                if wanted:
+                    margin = int(np.ceil(max(reach, DRIFT_REACH) * given.sfreq))
+                    given, done = _narrowed(given, done, (wanted[0] - margin, wanted[1] + margin))
+                new = continued([step], given.data, given.holding(done.data), done)
+                done = replace(new, span=done.span)
+            return done
+
+        return edit
 
 
 @dataclass(frozen=True, eq=False)

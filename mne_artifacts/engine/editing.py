@@ -1,13 +1,14 @@
 """Run an editing model over a recording: cut into blocks, edit, write and mark."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._log import logger
 from .._typing import Array, Span
-from ..dsp.filters import DRIFT_REACH
+from ..dsp.filters import DRIFT_REACH, SLOW_WAVE_SECONDS
 from ..methods.base import EditingModel
 from ..methods.block import Block, Edit
 from ..methods.causes import REPAIRED, Cause
@@ -80,7 +81,10 @@ class Editing:
         self, survey: Survey, good: Array, mask: Array | None, n_jobs: int | None
     ) -> Iterator[tuple[Span, list[Mark]]]:
         margin = int(np.ceil((max(self.model.reach, DRIFT_REACH) + guard.REACH) * self.setup.sfreq))
-        size = max(BLOCK_VALUES // len(good), 4 * margin)
+        # A piece is at least half of `size`, and must not pass for a short segment.
+        least = max(1.5 * margin, 2 * SLOW_WAVE_SECONDS * self.setup.sfreq + 2)
+        size = max(BLOCK_VALUES // len(good), int(least))
+        around = int(guard.REACH * self.setup.sfreq)
         jobs = [
             _Job(segment, core, tuple(good[alive].tolist()))
             for segment, alive in survey.parts
@@ -95,7 +99,10 @@ class Editing:
             block = reader.read(
                 names, (max(first, start - margin), min(last, stop + margin)), first
             )
-            return job.core, self._write(block, editors[job.rows](block), job.core, names)
+            block = replace(block, wanted=(start - around, stop + around))
+            edit = editors[job.rows](block)
+            block = block.part(*edit.span) if edit.span else block
+            return job.core, self._write(block, edit, job.core, names)
 
         return parallel.run(work, jobs, n_jobs)
 

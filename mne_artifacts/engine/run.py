@@ -42,4 +42,5 @@ def fit_apply(method: Method, drawn: Draw, work: Pass) -> tuple[Model, Outcome]:
         editing = Editing(edited, setup, work.recording, work.output, work.progress)
         return edited, editing.take(sample.blocks, edits, survey)
     model = method.fit(sample)
+    sample.lighten()
     return model, apply(model, setup, work, survey)

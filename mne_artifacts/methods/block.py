@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Span
 from ..dsp.baseline import is_short, without_drift
 from ..dsp.copies import project, slow_copy
 from ..dsp.mains import without_mains
@@ -26,7 +26,8 @@ class Block:
 
     `start` counts from the recording's first sample and `offset` from the segment's. `leads`
     holds the helper channels, such as EOG and ECG. `marked` tells which values are to be
-    refilled. The recording does not drift within `drift_free` seconds.
+    refilled. The recording does not drift within `drift_free` seconds. If only a part of the
+    result is used, `wanted` is that span of the recording.
     """
 
     data: Array
@@ -36,6 +37,21 @@ class Block:
     leads: dict[str, Array] = field(default_factory=dict)
     marked: Array | None = None
     drift_free: float = 0.0
+    wanted: Span | None = None
+
+    def part(self, start: int, stop: int) -> "Block":
+        """Return the block within a span of the recording; itself if it lies within."""
+        keep = slice(max(start - self.start, 0), stop - self.start)
+        if not keep.start and keep.stop >= self.data.shape[1]:
+            return self
+        return replace(
+            self,
+            data=self.data[:, keep],
+            start=self.start + keep.start,
+            offset=self.offset + keep.start,
+            leads={name: lead[keep] for name, lead in self.leads.items()},
+            marked=None if self.marked is None else self.marked[:, keep],
+        )
 
     def holding(self, data: Array) -> "Block":
         """Return the same block with other samples."""
@@ -88,13 +104,15 @@ class Edit:
 
     `void` are values that were made up, and become NaN unless the output can mark them as BAD.
     `base` is the block with only those changes that are not guarded, if there are any: a refill
-    may be larger than the fault.
+    may be larger than the fault. `span` is the part of the recording that the edit covers, if it
+    leaves out some of the block's margins.
     """
 
     data: Array
     masks: dict[str, Array] = field(default_factory=dict)
     void: Array | None = None
     base: Array | None = None
+    span: Span | None = None
 
 
 Editor = Callable[[Block], Edit]

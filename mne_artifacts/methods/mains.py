@@ -129,7 +129,9 @@ class MainsModel(EditingModel):
     tones: Array
     floors: Array
 
-    reach = LIMITS.hop * (2 * LIMITS.frame + 4) * 1.1
+    @property
+    def reach(self) -> float:
+        return LIMITS.hop * (2 * LIMITS.frame + 4) * 1.1 if len(self.tones) else 0.0
 
     def describe(self) -> Description:
         return Description(

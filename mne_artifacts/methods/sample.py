@@ -66,6 +66,10 @@ class Sample:
             return self
         return replace(self, blocks=[block.holding(x) for block, x in pairs])
 
+    def lighten(self) -> None:
+        """Let go of the largest derived copy, which only a fit needs."""
+        vars(self).pop("steady", None)
+
     @property
     def sfreq(self) -> float:
         """The sampling rate in Hz."""

@@ -5,12 +5,13 @@ import warnings
 import mne
 import numpy as np
 import pytest
-from helpers import assert_close, dirty, epochs_of, hum, loose, tone, with_data
+from helpers import LASTING, assert_close, dirty, epochs_of, hum, loose, tone, with_data
 from scipy import signal
 
 import mne_artifacts as ma
 from mne_artifacts import simulate
 from mne_artifacts.cli import main
+from mne_artifacts.engine import editing
 from mne_artifacts.metrics import error_reduction, relative_error
 
 
@@ -216,3 +217,16 @@ def test_full_on_the_command_line_and_in_the_report(tmp_path):
     assert error_reduction(eeg, raw, mne.io.read_raw(target)) > 12
     page = report.read_text()
     assert all(words in page for words in ("Mains and", "Steady muscle", "or noisy (", "damped"))
+
+
+def test_every_step_gives_the_same_in_blocks(monkeypatch):
+    raw, truth = dirty(8, 600, 128)
+    rng, eeg = np.random.default_rng(0), raw.copy().pick("eeg")
+    lasting = truth.std() * sum(draw(eeg, rng) for draw in LASTING.values())
+    raw = with_data(raw, eeg.get_data() + lasting, slice(0, 8))
+    fitted = ma.AutoCleaner.full().fit(raw)
+    expected, notes = fitted.transform(raw), fitted.annotate(raw)
+    monkeypatch.setattr(editing, "BLOCK_VALUES", 1)
+    assert 4 * fitted.model_.reach < raw.times[-1] and "mains" in notes.description
+    assert_close(fitted.transform(raw), expected, 1e-6)
+    assert fitted.annotate(raw) == notes
