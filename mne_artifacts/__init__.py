@@ -22,6 +22,7 @@ __all__ = [
     "WsEMGScorer",
     "assess",
     "read_estimator",
+    "read_recording",
 ]
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from .estimators.transient import TransientRemover
     from .estimators.wica import WICARemover
     from .estimators.ws import WsEMGScorer
+    from .io.reading import read_recording
     from .io.saved import read_estimator
 
 # Imported on first use, so that the command line can answer without loading MNE.
@@ -60,6 +62,7 @@ _HOMES = {
     "HeartbeatRemover": "estimators.heartbeat",
     "assess": "assessment",
     "read_estimator": "io.saved",
+    "read_recording": "io.reading",
 }
 _MODULES = ("metrics", "simulate", "viz")
 

@@ -4,13 +4,17 @@ import glob
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 
-def check_target(path: Path, overwrite: bool) -> None:
-    """Refuse a path that cannot be written, before any work is done."""
+def check_target(path: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> None:
+    """Refuse a path that cannot be written, or is one of the `inputs`."""
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise ValueError(
+            f"{path} is part of the input, which is never replaced. Choose another name."
+        )
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if path.exists() and not overwrite:
@@ -25,19 +29,26 @@ def _prefix(path: Path) -> str:
     return f".{path.name[:100]}.part-"
 
 
+def drafts(draft: Path, overwrite: bool, inputs: Sequence[Path]) -> list[Path]:
+    """Return the files written beside a `staged` path, itself last, if all may move into place."""
+    files = sorted(draft.parent.iterdir(), key=lambda file: file == draft)
+    files = [file for file in files if file.is_file()]
+    for file in files:
+        check_target(draft.parent.with_name(file.name), overwrite, inputs)
+    return files
+
+
 @contextmanager
-def staged(path: Path, overwrite: bool = True) -> Iterator[Path]:
+def staged(path: Path, overwrite: bool = True, inputs: Sequence[Path] = ()) -> Iterator[Path]:
     """Yield a path to write instead. On success, it and any files beside it move into place.
 
     The named file moves last, so whoever finds it also finds its companions.
     """
-    check_target(path, overwrite)
+    check_target(path, overwrite, inputs)
     with tempfile.TemporaryDirectory(prefix=_prefix(path), dir=path.parent) as folder:
         yield Path(folder) / path.name
-        files = sorted(Path(folder).iterdir(), key=lambda file: file.name == path.name)
-        files = [file for file in files if file.is_file()]
+        files = drafts(Path(folder) / path.name, overwrite, inputs)
         for file in files:
-            check_target(path.with_name(file.name), overwrite)
             with file.open("rb+") as stream:
                 os.fsync(stream.fileno())  # a full disk may only show now
         for file in files:

@@ -95,3 +95,22 @@ def test_a_newborns_bursts_are_not_blinks(data_folder):
     )
     assert ma.assess(raw).blinks == 0
     assert ma.metrics.relative_error(before, after) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        ("headsets/emotiv-flex.edf", 4),
+        ("headsets/muse.xdf", 4),
+        ("headsets/openbci-2016.txt", 8),
+        ("headsets/openbci-v5.txt", 8),
+        ("openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt", 8),
+        ("muse/n170-subject1/run1.csv", 4),
+    ],
+)
+def test_what_headsets_save_is_cleaned_by_one_command(name, count, data_folder, tmp_path):
+    assert main(["clean", str(data_folder / name), "-o", str(tmp_path / "out.fif")]) == 0
+    given, out = ma.read_recording(data_folder / name), ma.read_recording(tmp_path / "out.fif")
+    is_eeg = np.array(given.get_channel_types()) == "eeg"
+    same = np.isclose(out.get_data(), given.get_data(), rtol=1e-6, atol=0).all(1)
+    assert is_eeg.sum() == count and same[~is_eeg].all() and not same[is_eeg].all()

@@ -17,6 +17,7 @@ STEPS = {
     "muscle": "MuscleRemover",
     "ws": "WsEMGScorer",
 }
+_INPUT = "any file that MNE reads, epoched or not; XDF; or a table with a column per channel"
 
 
 def _names(text: str) -> list[str]:
@@ -39,6 +40,19 @@ def _jobs(text: str) -> int:
 
 
 def _channel_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--sfreq", type=float, metavar="HZ", help="the rate of a table that does not give it"
+    )
+    parser.add_argument(
+        "--unit", metavar="UNIT", help="of a table that names none: V, mV, uV or nV (default: uV)"
+    )
+    parser.add_argument(
+        "--channels",
+        type=_names,
+        metavar="NAMES",
+        help="names for the EEG channels in their order, or for all, separated by commas",
+    )
+    parser.add_argument("--stream", metavar="NAME", help="the stream to read from an XDF file")
     for kind, meaning in (("eog", "are EOG"), ("ecg", "are ECG"), ("bad", "are to be left alone")):
         parser.add_argument(
             f"--{kind}",
@@ -92,7 +106,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     clean = command("clean", "clean one recording")
-    clean.add_argument("input", type=Path, help="any file that MNE reads")
+    clean.add_argument("input", type=Path, help=_INPUT)
     clean.add_argument(
         "-o", "--output", type=Path, required=True, help=".fif, .edf, .bdf, .vhdr or .set"
     )
@@ -108,7 +122,7 @@ def build_parser() -> argparse.ArgumentParser:
     _overwrite(clean)
 
     score = command("score", "score muscle activity per 2.5 s")
-    score.add_argument("input", type=Path, help="any file that MNE reads")
+    score.add_argument("input", type=Path, help=_INPUT)
     score.add_argument(
         "-o", "--output", type=Path, metavar="FILE.tsv", help="default: standard output"
     )
@@ -120,6 +134,9 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     _step_options(batch)
     batch.add_argument("--no-reports", action="store_true", help="skip the report per recording")
+    batch.add_argument(
+        "--overwrite", action="store_true", help="also replace files not made from this input"
+    )
     workers = batch.add_mutually_exclusive_group()
     workers.add_argument(
         "--jobs", type=_jobs, default=1, metavar="N", help="processes (default: 1)"

@@ -1,71 +1,51 @@
 """``mne-artifacts batch``: find the recordings and hand them to joblib or Dask."""
 
-import re
 import sys
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from itertools import chain, count
 from pathlib import Path
 
-import mne
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from ..io import bids
+from ..io import bids, derivative, finding, receipts
 from ..io.extras import require
-from .cleaning import build_steps
+from ..io.reading import check_options
+from .cleaning import build_steps, file_options
 from .job import Job, Row, Settings
-from .overview import write_overview
-
-_SUFFIXES = (
-    ".fif",
-    ".fif.gz",
-    ".edf",
-    ".bdf",
-    ".gdf",
-    ".vhdr",
-    ".set",
-    ".cnt",
-    ".mff",
-    ".cdt",
-    ".nxe",
-    ".lay",
-)
-_NOT_RAW = re.compile(r"[-_](epo|ave|cov|ica|eve|proj|trans|fwd|inv|annot|info)\.fif(\.gz)?$")
+from .overview import FILES, write_overview
 
 
-def _is_recording(path: Path) -> bool:
-    name = path.name.lower()
-    return name.endswith(_SUFFIXES) and not _NOT_RAW.search(name) and not _is_later_part(path)
+def _outputs(
+    names: Sequence[str], earlier: dict[str, receipts.Receipt], is_bids: bool
+) -> dict[str, str]:
+    """Give each recording an output of its own. It keeps the one that it had."""
+    stems = Counter(Path(name.lower()).with_suffix("") for name in names)
+    holders = {receipt["made_from"][2].lower(): name for name, receipt in earlier.items()}
+    outputs = {name: earlier[name]["made_from"][2] for name in holders.values()}
+    for name in (name for name in names if name not in outputs):
+        has_twin = stems[Path(name.lower()).with_suffix("")] > 1
+        best = derivative.output_names(name) if is_bids else finding.output_names(name, has_twin)
+        start, _, end = best[-1].rpartition("_")
+        options = chain(best, (f"{start}{number}_{end}" for number in count(2)))
+        outputs[name] = next(option for option in options if option.lower() not in holders)
+        holders[outputs[name].lower()] = name
+    return {name: outputs[name] for name in names}
 
 
-def _is_later_part(path: Path) -> bool:
-    """MNE splits a large FIF into name.fif, name-1.fif and so on, and reads them as one."""
-    if not (match := re.fullmatch(r"(.+)-\d+\.fif", path.name)):
-        return False
-    try:
-        parts = mne.io.read_raw_fif(path.with_name(f"{match[1]}.fif"), verbose="error").filenames
-    except Exception:  # a broken file is reported by its own job
-        return False
-    return path.name in {Path(part).name for part in parts}
-
-
-def _find_recordings(source: Path, target: Path) -> dict[Path, str]:
-    """Return each recording under a folder with the path of its result."""
-    paths = [
-        path
-        for path in sorted(source.rglob("*"))
-        if not any(part.startswith(".") for part in path.relative_to(source).parts)
-        and target not in path.parents
-        and _is_recording(path)
-    ]
-    stems = {path: path.relative_to(source).with_suffix("").as_posix() for path in paths}
-    taken = Counter(stem.lower() for stem in stems.values())
-    return {
-        path: f"{stem}{'_' + path.suffix[1:] if taken[stem.lower()] > 1 else ''}_clean_raw.fif"
-        for path, stem in stems.items()
-    }
+def _check_ours(source: Path, target: Path, names: Sequence[str]) -> None:
+    """Refuse a folder that holds another input's results or, under `names`, somebody's files."""
+    remedy = "Choose another folder, or replace it with --overwrite."
+    taken = [name for name in names if (target / name).exists()]
+    if taken and not (target / receipts.RECEIPTS).is_dir():
+        raise FileExistsError(f"{target / taken[0]} exists and no batch made it. {remedy}")
+    earlier = receipts.all_receipts(target)
+    if earlier and not any(receipts.is_from(r, source, name) for name, r in earlier.items()):
+        other = next(iter(earlier.values())).get("source", "other recordings")
+        raise FileExistsError(f"{target} holds the results of {other}. {remedy}")
 
 
 def _on_this_machine(jobs: list[Job], n_jobs: int) -> Iterator[Row]:
@@ -103,6 +83,43 @@ def _on_cluster(jobs: list[Job], address: str) -> Iterator[Row]:
                 yield futures[future].failed(error)
 
 
+def _find(args: Namespace, source: Path, target: Path) -> list[Path]:
+    if bids.is_bids(source):
+        paths = bids.find_recordings(source)
+    else:
+        paths, skipped = finding.find_recordings(source, target, file_options(args))
+        for path, why in skipped.items():
+            print(f"Skipped: {path.relative_to(source)}: {why}", file=sys.stderr)
+    if not paths:
+        raise ValueError(
+            f"No EEG recording under {args.input}. Known endings: {', '.join(finding.SUFFIXES)}."
+        )
+    return paths
+
+
+def _prepare(args: Namespace, source: Path, target: Path) -> list[Job]:
+    """Plan the jobs, and set up the output folder if it may be written to."""
+    build_steps(args.steps, args.strength)  # bad options fail once, not per file
+    check_options(options := file_options(args))
+    paths, is_bids = _find(args, source, target), bids.is_bids(source)
+    if is_bids and args.channels:
+        raise ValueError("A BIDS dataset names its own channels. Drop --channels.")
+    names = [path.relative_to(source).as_posix() for path in paths]
+    outputs = _outputs(names, earlier := receipts.all_receipts(target), is_bids)
+    shared = derivative.shared_files(source, paths) if is_bids else {}
+    if not args.overwrite:
+        _check_ours(source, target, [*FILES, *shared, *outputs.values()])
+    (target / receipts.RECEIPTS).mkdir(parents=True, exist_ok=True)
+    for name in receipts.write_shared(target, shared, args.overwrite):
+        print(f"Warning: {name} was changed since it was written, and is kept.", file=sys.stderr)
+    for name, receipt in earlier.items():
+        if name not in outputs and (target / (output := receipt["made_from"][2])).exists():
+            print(f"Warning: {output} is left over from {name}, which is gone.", file=sys.stderr)
+    named, reports = (args.eog, args.ecg, args.bad), not args.no_reports
+    settings = Settings(args.steps or ["auto"], args.strength, *named, reports, options)
+    return [Job(source, target, n, outputs[n], is_bids, settings, args.overwrite) for n in names]
+
+
 def run(args: Namespace) -> int:
     """Clean what is not done yet, then write the overview of all."""
     source, target = args.input.resolve(), args.output.resolve()
@@ -114,30 +131,7 @@ def run(args: Namespace) -> int:
         raise ValueError(
             "The output folder must not be or hold the input. Choose a folder of its own."
         )
-    build_steps(args.steps, args.strength)  # bad options fail once, not per file
-    is_bids = bids.is_bids(source)
-    found = bids.find_recordings(source) if is_bids else _find_recordings(source, target)
-    if not found:
-        raise ValueError(
-            f"No EEG recording under {args.input}. Known endings: {', '.join(_SUFFIXES)}."
-        )
-    settings = Settings(
-        args.steps or ["auto"], args.strength, args.eog, args.ecg, args.bad, not args.no_reports
-    )
-    jobs = [
-        Job(source, target, path.relative_to(source).as_posix(), output, is_bids, settings)
-        for path, output in found.items()
-    ]
-    if not (target / ".done").is_dir():
-        names = ("summary.tsv", "index.html", *found.values())
-        if taken := [name for name in names if (target / name).exists()]:
-            raise FileExistsError(
-                f"{target / taken[0]} exists and no batch made it. Choose another folder."
-            )
-    target.mkdir(parents=True, exist_ok=True)
-    if is_bids:
-        bids.describe_derivative(source, target)
-    (target / ".done").mkdir(exist_ok=True)
+    jobs = _prepare(args, source, target)
     rows = {job.name: row for job in jobs if (row := job.finished())}
     todo = [job for job in jobs if job.name not in rows]
     work = _on_cluster(todo, args.dask) if args.dask else _on_this_machine(todo, args.jobs)

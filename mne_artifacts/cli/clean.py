@@ -6,14 +6,15 @@ from contextlib import ExitStack
 from sklearn.pipeline import make_pipeline
 from tqdm import tqdm
 
-from .._files import staged
+from .._files import drafts, remove_leftovers, staged
 from .._log import Messages, collecting
 from ..estimators.base import Estimator
 from ..estimators.sequence import provenance, steps_of
-from ..io.reading import name_channels, open_raw, source_files
+from ..io.reading import name_channels, open_recording
 from ..io.saved import read_estimator, write_estimator
-from ..io.writing import check_outputs, output_files, write_raw
-from .cleaning import build_steps, clean_raw, save_report, tell
+from ..io.writing import check_holds, check_outputs, output_files, write_recording
+from ..signals.containers import unwrap
+from .cleaning import build_steps, clean_raw, file_options, save_report, tell
 
 
 def _steps(args: Namespace) -> list[Estimator]:
@@ -29,29 +30,33 @@ def run(args: Namespace) -> int:
     messages, steps = Messages(), _steps(args)
     outputs = [*output_files(args.output), *filter(None, (args.report, args.save_cleaner))]
     with collecting(messages), ExitStack() as stack:
-        raw = open_raw(args.input)
-        inputs = [*source_files(args.input, raw), *filter(None, [args.cleaner])]
+        source = open_recording(args.input, file_options(args))
+        raw, inputs = source.inst, [*source.files, *filter(None, [args.cleaner])]
         check_outputs(outputs, inputs, args.overwrite)
+        check_holds(args.output, raw)
+        for path in outputs:
+            remove_leftovers(path)
         name_channels(raw, args.eog, args.ecg, args.bad)
         for step in steps:
             step.set_params(n_jobs=args.jobs)
         bars: list[tqdm] = []
+        total = len(steps) * (unwrap(raw) if raw.preload else raw).n_times
 
         def progress(n_times: int) -> None:
             # The bar waits for the first result, so that a refusal stands alone.
             if not bars:
                 style = "Cleaning {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-                bars.append(
-                    stack.enter_context(tqdm(total=len(steps) * int(raw.n_times), bar_format=style))
-                )
+                bars.append(stack.enter_context(tqdm(total=total, bar_format=style)))
             bars[0].update(n_times)
 
         summary = clean_raw(raw, steps, args.output.parent, args.cleaner is None, progress)
         progress(0)
         progress(bars[0].total - bars[0].n)  # padding is skipped, not cleaned
         bars[0].close()
-        draft = stack.enter_context(staged(args.output, args.overwrite))
-        messages.warnings += write_raw(summary.run.result, draft, provenance(steps))
+        draft = stack.enter_context(staged(args.output, args.overwrite, inputs))
+        messages.warnings += write_recording(summary.run.result, draft, provenance(steps), source)
+        parts = [args.output.with_name(f.name) for f in drafts(draft, args.overwrite, inputs)]
+        outputs += [part for part in parts if part not in outputs]  # a large FIF is split
         if args.report:
             draft = stack.enter_context(staged(args.report, args.overwrite))
             save_report(summary, messages, args.input.name, draft)

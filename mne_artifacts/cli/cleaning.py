@@ -1,6 +1,7 @@
 """From options to steps, and from steps to a cleaned Raw. Shared by the subcommands."""
 
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ..engine.editing import Progress
 from ..estimators.base import Estimator
 from ..estimators.review import LEFT_IN
 from ..estimators.sequence import run_steps
+from ..io.source import Options
 from ..signals.recording import Output
 from ..signals.scratch import ScratchOutput
 from ..viz.report import build_report
@@ -40,8 +42,13 @@ def build_steps(names: Sequence[str] | None, strength: float | None) -> list[Est
     return steps
 
 
+def file_options(args: Namespace) -> Options:
+    """Return what the arguments say of the input file."""
+    return Options(args.sfreq, args.unit, args.channels, args.stream)
+
+
 def clean_raw(
-    raw: mne.io.BaseRaw,
+    raw: mne.io.BaseRaw | mne.BaseEpochs,
     steps: Sequence[Estimator],
     scratch: Path,
     fit: bool = True,
@@ -50,9 +57,9 @@ def clean_raw(
     """Run the steps. A large recording is never loaded, and its result is kept in `scratch`."""
 
     def new_output(recording: Any, _: object) -> Output:
-        return recording.output() if small else ScratchOutput(recording, scratch)
+        return recording.output() if raw.preload else ScratchOutput(recording, scratch)
 
-    if small := int(raw.n_times) * raw.info["nchan"] <= IN_MEMORY_VALUES:
+    if not raw.preload and int(raw.n_times) * raw.info["nchan"] <= IN_MEMORY_VALUES:
         raw.load_data(verbose="error")
     try:
         return Summary(run_steps(steps, raw, fit=fit, new_output=new_output, progress=progress))

@@ -1,6 +1,6 @@
 """The work on one recording of a batch. It runs in any process that sees the files."""
 
-import json
+import os
 import threading
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,13 +11,16 @@ import mne
 
 from .. import __version__
 from .._errors import UnsuitableDataError
-from .._files import remove_leftovers, staged, write_text
+from .._files import drafts, staged
 from .._log import Messages, collecting
 from ..estimators.sequence import provenance
 from ..estimators.ws import WsEMGScorer
-from ..io import bids
-from ..io.reading import name_channels, open_raw
-from ..io.writing import write_raw
+from ..io import receipts, sidecars
+from ..io.bids import open_bids
+from ..io.derivative import write_derivative
+from ..io.reading import name_channels, open_recording
+from ..io.source import Options
+from ..io.writing import write_recording
 from ..viz.summary import Summary
 from . import describe
 from .cleaning import build_steps, clean_raw, save_report
@@ -36,11 +39,15 @@ class Settings:
     ecg: list[str]
     bad: list[str]
     reports: bool
+    file: Options
 
 
 @dataclass(frozen=True)
 class Job:
-    """`name` is the recording's path under `source`; `output` that of its result under `target`."""
+    """`name` is the recording's path under `source`; `output` that of its result under `target`.
+
+    With `overwrite`, it may replace files that were not made from this recording.
+    """
 
     source: Path
     target: Path
@@ -48,41 +55,38 @@ class Job:
     output: str
     is_bids: bool
     settings: Settings
+    overwrite: bool = False
 
     @property
     def report(self) -> str:
         """The report's path under `target`."""
         return f"reports/{self.name}.html"
 
-    @property
-    def _receipt(self) -> Path:
-        return self.target / ".done" / f"{self.name}.json"
-
-    def _fingerprint(self) -> Any:
-        """Return what must be unchanged for an earlier result to stand."""
+    def _fingerprint(self, read: list[str]) -> Any:
+        """Return what must be unchanged for a result to stand, given the files that were `read`."""
         path = self.source / self.name
-        stem = path.stem.removesuffix("_eeg")
-        marks = (f"{stem}_", f"{stem}.") if self.is_bids else (f"{stem}.", f"{stem}-")
-        files = sorted(
-            file for file in path.parent.iterdir() if file.name.startswith(marks) and file.exists()
-        )
-        stamps = [[file.name, file.stat().st_size, file.stat().st_mtime_ns] for file in files]
-        return [__version__, asdict(self.settings), self.output, stamps]
+        files = [path, *(Path(os.path.normpath(self.source / name)) for name in read)]
+        files += sidecars.applicable(self.source, path) if self.is_bids else []
+        settings = asdict(self.settings) | {"file": list(self.settings.file)}
+        return [__version__, settings, self.output, receipts.stamps(files)]
 
     def finished(self) -> Row | None:
         """Return the row of an earlier run, if its input, settings and outputs still stand."""
         try:
-            receipt = json.loads(self._receipt.read_text(encoding="utf-8"))
+            receipt = receipts.read_receipt(self.target, self.name)
             whole = all(
                 (self.target / name).stat().st_size == size for name, size in receipt["files"]
             )
-            return receipt["row"] if whole and receipt["made_from"] == self._fingerprint() else None
+            same = receipt["made_from"] == self._fingerprint(receipt["read"])
+            return receipt["row"] if whole and same else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
     def failed(self, error: BaseException) -> Row:
         """Return the row of a failure."""
-        return {"recording": self.name, "status": "failed", "error": describe(error)}
+        stale = self.output in self._owned() and (self.target / self.output).exists()
+        note = f" {self.output} is the result of an earlier run." * stale
+        return {"recording": self.name, "status": "failed", "error": describe(error) + note}
 
     def run(self) -> Row:
         """Clean the recording. An error becomes a row."""
@@ -93,50 +97,69 @@ class Job:
         except Exception as error:
             return self.failed(error)
 
+    def _owned(self) -> list[str]:
+        """Return the files that earlier runs made from this recording."""
+        receipt = receipts.read_receipt(self.target, self.name)
+        own = "made_from" in receipt and receipts.is_from(receipt, self.source, self.name)
+        return [name for name, _ in receipt.get("files", ())] if own else []
+
+    def _check_free(self, names: list[str], owned: list[str]) -> None:
+        taken = [n for n in names if n not in owned and (self.target / n).exists()]
+        if taken and not self.overwrite:
+            raise FileExistsError(
+                f"{self.target / taken[0]} exists and was not made from this recording. Move it "
+                "away, or replace it with --overwrite."
+            )
+
     def _run(self, messages: Messages) -> Row:
-        settings, path, output = self.settings, self.source / self.name, self.target / self.output
-        self._receipt.unlink(missing_ok=True)
-        made_from = self._fingerprint()
-        raw = bids.open_bids(self.source, path) if self.is_bids else open_raw(path)
+        settings, path, owned = self.settings, self.source / self.name, self._owned()
+        files = [self.report] * settings.reports
+        self._check_free([self.output, *files], owned)
+        bids = open_bids(self.source, path, settings.file) if self.is_bids else None
+        source = bids.source if bids else open_recording(path, settings.file)
+        if not isinstance(raw := source.inst, mne.io.BaseRaw):
+            raise ValueError(f"{path} holds epochs. Clean it with 'mne-artifacts clean'.")
+        read = [os.path.relpath(file, self.source) for file in source.files]
+        receipt = {"made_from": self._fingerprint(read), "read": read}
+        receipt |= {"source": str(self.source), "digest": receipts.digest(path)}
         name_channels(raw, settings.eog, settings.ecg, settings.bad)
         steps = build_steps(settings.steps, settings.strength)
         summary = clean_raw(raw, steps, self.target)
-        before, after = _muscle_scores(summary, messages)
-        with staged(_prepared(output)) as draft:
-            write = bids.write_bids if self.is_bids else write_raw
-            messages.warnings += write(summary.run.result, draft, provenance(steps))
-            files = [
-                output.with_name(file.name) for file in draft.parent.iterdir() if file.is_file()
-            ]
+        scores = _muscle_scores(summary, messages)
+        with staged(receipts.prepared(self.target / self.output), True, source.files) as draft:
+            result, record = summary.run.result, provenance(steps)
+            if bids:
+                messages.warnings += write_derivative(result, draft, record, bids)
+            else:
+                messages.warnings += write_recording(result, draft, record, source)
+            parts = drafts(draft, True, source.files)
+            files += [Path(self.output).with_name(part.name).as_posix() for part in parts]
+            self._check_free(files, owned)
+            claim = {"files": [[name, None] for name in dict.fromkeys(owned + files)]}
+            receipts.write_receipt(self.target, self.name, receipt | claim)
         if settings.reports:
             matplotlib.use("agg")  # a worker has no screen, and may not be the main thread
-            files.append(self.target / self.report)
-            with staged(_prepared(files[-1])) as draft:
+            with staged(receipts.prepared(self.target / self.report)) as draft:
                 save_report(summary, messages, self.name, draft)
-        row = {
-            "recording": self.name,
-            "status": "ok",
-            "duration_s": round(summary.duration, 3),
-            "time_altered_percent": round(100 * summary.time_altered, 1),
-            "variance_removed_percent": round(100 * summary.comparison.variance_removed, 1),
-            "ws_before": before,
-            "ws_after": after,
-            "warnings": " | ".join(messages.warnings),
-            "output": self.output,
-            **_assessed(summary),
-        }
-        # Files that all runs of a subject share may be rewritten by another job.
-        own = [file for file in files if not file.name.endswith(bids.SHARED)]
-        sizes = [[file.relative_to(self.target).as_posix(), file.stat().st_size] for file in own]
-        receipt = {"made_from": made_from, "files": sizes, "row": row}
-        write_text(_prepared(self._receipt), json.dumps(receipt))
+        for name in set(owned) - set(files):  # they describe the result that was just replaced
+            (self.target / name).unlink(missing_ok=True)
+        row = {"recording": self.name, "output": self.output, **_row(summary, scores, messages)}
+        sizes = [[name, (self.target / name).stat().st_size] for name in files]
+        receipts.write_receipt(self.target, self.name, receipt | {"files": sizes, "row": row})
         return row
 
 
-def _prepared(path: Path) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    remove_leftovers(path)
-    return path
+def _row(summary: Summary, scores: list[float | None], messages: Messages) -> Row:
+    return {
+        "status": "ok",
+        "duration_s": round(summary.duration, 3),
+        "time_altered_percent": round(100 * summary.time_altered, 1),
+        "variance_removed_percent": round(100 * summary.comparison.variance_removed, 1),
+        "ws_before": scores[0],
+        "ws_after": scores[1],
+        "warnings": " | ".join(messages.warnings),
+        **_assessed(summary),
+    }
 
 
 def _assessed(summary: Summary) -> Row:

@@ -9,6 +9,7 @@ from .._files import write_text
 from ..io.tables import as_tsv
 from .job import Job, Row
 
+FILES = ("summary.tsv", "index.html")
 _COLUMNS = {
     "recording": "Recording",
     "status": "Status",
@@ -19,7 +20,6 @@ _COLUMNS = {
     "ws_after": "Ws after",
     "warnings": "Warnings",
     "error": "Error",
-    "output": "Output",
     "blinks_before": "Blinks before",
     "blinks_after": "Blinks after",
     "muscle_before_s": "Muscle before (s)",
@@ -29,6 +29,7 @@ _COLUMNS = {
     "suspect_channels": "Suspect channels",
     "unusable_s": "Unusable (s)",
     "added_s": "Added (s)",
+    "output": "Output",
 }
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Cleaned recordings</title>

@@ -6,21 +6,19 @@ from argparse import Namespace
 from .._files import write_text
 from .._log import Messages, collecting
 from ..estimators.ws import WsEMGScorer
-from ..io.reading import name_channels, open_raw, source_files
+from ..io.reading import name_channels, open_recording
 from ..io.tables import as_tsv
 from ..io.writing import check_outputs
-from .cleaning import tell_warnings
+from .cleaning import file_options, tell_warnings
 
 
 def run(args: Namespace) -> int:
     """Write one row per window. Only the table goes to standard output."""
     messages = Messages()
     with collecting(messages):
-        raw = open_raw(args.input)
-        check_outputs(
-            [args.output] if args.output else [], source_files(args.input, raw), args.overwrite
-        )
-        name_channels(raw, args.eog, args.ecg, args.bad)
+        source = open_recording(args.input, file_options(args))
+        check_outputs([args.output] if args.output else [], source.files, args.overwrite)
+        name_channels(raw := source.inst, args.eog, args.ecg, args.bad)
         scorer = WsEMGScorer().fit(raw)
         sites, times = scorer.score_sites(raw).max(2), scorer.window_times(raw)
     rows = [

@@ -36,7 +36,7 @@ def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) 
 
 def fit_apply(method: Method, drawn: Draw, work: Pass) -> tuple[Model, Outcome]:
     """Fit and apply. If the sample is the whole recording, what the fit edited is not redone."""
-    sample, setup, survey, whole = drawn
+    sample, setup, survey, whole, _ = drawn
     if whole and isinstance(method, EditingMethod):
         edited, edits = method.fit_edit(sample)
         editing = Editing(edited, setup, work.recording, work.output, work.progress)

@@ -20,6 +20,7 @@ from ..methods.block import Block
 from ..methods.sample import Sample
 from ..signals.channels import Channels, listing
 from ..signals.recording import Recording
+from ..signals.roles import not_eeg
 from ..signals.spans import split, subtract, total
 from ..signals.survey import Survey
 from .gaps import check_left_out, full_mask, surveyed
@@ -39,20 +40,28 @@ class Draw(NamedTuple):
 
     `survey` also covers the channels that were left out of the sample. `whole` tells that none
     was, and that the blocks are exactly its parts, so that editing them edits the recording.
+    `others` are the channels that turned out not to be EEG, with the reasons.
     """
 
     sample: Sample
     setup: Setup
     survey: Survey
     whole: bool
+    others: dict[str, str]
 
 
 def log_choice(drawn: Draw) -> None:
     """Say which channels a fit leaves out, other than by their type."""
     channels = drawn.sample.channels
+    kinds = dict(zip(channels.names, channels.kinds, strict=True))
+    groups: dict[str, list[str]] = {}
     for name in channels.retyped:
-        kind = channels.kinds[channels.names.index(name)]
-        logger.info("%r is typed EEG but counts as %s, by its name.", name, kind.upper())
+        groups.setdefault(f"as {kinds[name].upper()}, by name", []).append(repr(name))
+    for name, why in drawn.others.items():
+        groups.setdefault(f"as MISC, for {why}", []).append(repr(name))
+    for verdict, names in groups.items():
+        verbs = "is typed EEG but counts" if len(names) == 1 else "are typed EEG but count"
+        logger.info("%s %s %s.", ", ".join(names), verbs, verdict)
     if flat := [name for name in drawn.survey.names if name not in drawn.sample.names]:
         logger.info("Flat, railed or missing, and passed through: %s.", listing(flat))
 
@@ -120,6 +129,9 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     """Read what `method` is to be fitted on. `who` names the estimator in errors."""
     channels, sfreq = recording.channels, recording.sfreq
     picked = pick(channels, picks)
+    by_type = picks is None or (isinstance(picks, str) and picks == "eeg")
+    others = not_eeg(recording, picked) if by_type else {}
+    picked = pick(channels, [name for name in picked if name not in others])
     names, notes = method.choose(
         channels, picked, lambda: surveyed(recording, picked, method.gaps).moving()
     )
@@ -164,9 +176,10 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
         amplitudes=_gapless(sample, method).amplitudes if edits else np.empty(0),
         drift_free=drift_free,
         eeg_size=eeg_size,
+        columns=recording.columns,
     )
     whole = spans == [s for s, _ in survey.parts] and all(a.all() for _, a in survey.parts)
-    return Draw(sample, setup, survey, whole and names == survey.names)
+    return Draw(sample, setup, survey, whole and names == survey.names, others)
 
 
 def _gapless(sample: Sample, method: Method) -> Sample:

@@ -31,6 +31,8 @@ class Setup(Value):
         What tells EEG from stretches that are none; 0 if unknown.
     drift_free : float
         The seconds within which the data do not drift.
+    columns : tuple of str | None
+        All columns of a DataFrame, if that was the input; none of them unless all names are text.
     """
 
     picks: tuple[str, ...]
@@ -46,6 +48,7 @@ class Setup(Value):
     amplitudes: Array
     drift_free: float
     eeg_size: float
+    columns: tuple[str, ...] | None = None
 
     @property
     def rank(self) -> int:

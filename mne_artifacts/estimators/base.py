@@ -6,12 +6,12 @@ from typing import Any, ClassVar, Self
 
 import mne
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..engine.setup import Setup
 from ..methods.base import Method, Value
 from . import running
+from .features import NamedFeatures
 from .migration import FORMAT_VERSION, migrated
 from .parameters import JOBS, Rule, one_of
 
@@ -36,7 +36,7 @@ def _shown(value: Any) -> Any:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Estimator(TransformerMixin, BaseEstimator):
+class Estimator(NamedFeatures):
     """Base of all estimators. A subclass names its `_method_type` and its parameters' `_rules`.
 
     `method`, `model_`, `setup_`, `parts_` and `reviewed` are how the rest of the library sees an
@@ -144,6 +144,10 @@ class Estimator(TransformerMixin, BaseEstimator):
     def _fit_transform(self, X: Any, y: Any) -> Any:
         _, recording = running.unwrap_to_fit(self, X, y)
         return self.fit(recording).transform(recording)
+
+    def _delivered(self, result: running.Result, given: Any) -> Any:
+        """Return a result in the container that `set_output` asked for."""
+        return self._contained(result.output, given, result.recording.channel_axis != 1)
 
     def _build_method(self) -> Method:
         names = {f.name for f in fields(self._method_type)} & {f.name for f in fields(self)}

@@ -28,7 +28,7 @@ class Cleaner(Estimator):
             Of the input's kind and shape. With ``output="array"``, an ndarray of the picked
             channels.
         """
-        return running.transform(self, X, self._new_output()).output
+        return self._delivered(running.transform(self, X, self._new_output()), X)
 
     def annotate(self, inst: Any) -> mne.Annotations:
         """Return the spans that ``transform`` would change, described by their cause.
@@ -52,4 +52,6 @@ class Cleaner(Estimator):
 
     def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> Any:
         inspect.signature(self.fit).bind(X, y, **fit_params)  # refuses what `fit` does not take
-        return running.fit_transform(self, X, y, self._new_output(), **fit_params).output
+        return self._delivered(
+            running.fit_transform(self, X, y, self._new_output(), **fit_params), X
+        )

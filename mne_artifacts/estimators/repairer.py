@@ -64,7 +64,7 @@ class Repairer(Cleaner):
             Of the input's kind and shape. With ``output="array"``, an ndarray of the picked
             channels.
         """
-        return running.transform(self, X, self._new_output(), mask).output
+        return self._delivered(running.transform(self, X, self._new_output(), mask), X)
 
     def fit_transform(self, X: Any, y: Any = None, mask: Array | None = None) -> Any:  # type: ignore[override]
         """Fit on a recording and repair it.

@@ -167,9 +167,13 @@ class WsEMGScorer(Estimator):
             The values of ``score_sites``, or a copy of the input.
         """
         if self.output == "same":
-            return running.transform(self, X, running.same_kind).output
+            return self._delivered(running.transform(self, X, running.same_kind), X)
         scores = self.score_sites(X)
-        return scores.reshape(len(scores), -1)
+        return self._contained(scores.reshape(len(scores), -1), None)
+
+    def _array_names(self, shown: dict[str, str]) -> list[str]:
+        bands = [f"{freqs[0]:g}-{freqs[-1]:g}Hz" for freqs in self.freqs_]
+        return [f"{shown[site]}_{band}" for site in self.setup_.ch_names for band in bands]
 
     def annotate(self, inst: Any) -> mne.Annotations:
         """Return ``BAD_muscle`` spans for the windows above ``threshold``, the last rest included.

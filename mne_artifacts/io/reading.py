@@ -1,102 +1,177 @@
-"""Open a recording without loading it, and apply the options that name channels."""
+"""Open a recording in any format, and apply the options that name its channels."""
 
-import atexit
-import shutil
-import tempfile
-import warnings
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import mne
 
-from ..signals.channels import Channels
-from .headers import check_header, check_opened
+from .._log import logger
+from ..signals.channels import Channels, listing, site
+from ..signals.containers import unwrap
+from ..signals.head import standard_positions
+from ..signals.roles import not_eeg
+from . import tabular
+from .edf import open_edf
+from .native import open_native
+from .source import Options, Source, is_said, volts
+from .xdf import read_xdf
 
-_TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".parquet", ".npy", ".npz")
-_TABLE_HELP = (
-    "{} is a table, which does not say its sampling rate or unit. Clean it in Python, as a "
-    "DataFrame with a column per channel or as an array: "
-    "AutoCleaner(sfreq=250).fit_transform(pandas.read_csv(path))"
-)
-_LOWER_CASE_ONLY = (".vhdr", ".set")
-_FIF_CUT_SHORT = ("Invalid tag", "tag directory missing", "Split raw file detected")
+_WORKBOOKS = (".xls", ".xlsx", ".ods", ".parquet", ".npy", ".npz")
 
 
-def open_raw(path: Path, reader: Callable[..., mne.io.BaseRaw] = mne.io.read_raw) -> mne.io.BaseRaw:
-    """Open a file, or raise an error that names the cause."""
+def read_recording(
+    path: str | os.PathLike[str],
+    sfreq: float | None = None,
+    *,
+    unit: str | None = None,
+    ch_names: Sequence[str] | Mapping[str, str] | None = None,
+    stream: str | None = None,
+    preload: bool = True,
+) -> mne.io.BaseRaw | mne.BaseEpochs:
+    """Open a recording as the command line does, with its checks.
+
+    It reads what MNE reads, XDF, and tables with a column per channel, such as those of OpenBCI's
+    GUI and muse-lsl. Channels that the file calls EEG get the type that their unit, name and
+    signal show. Markers become annotations, and lost samples are marked ``BAD_lost_samples``.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+    sfreq : float | None
+        The rate in Hz of a table that has none in its header or its time column.
+    unit : str | None
+        The unit of a table or an XDF stream that names none: ``"V"``, ``"mV"``, ``"uV"`` or
+        ``"nV"``. None is µV.
+    ch_names : list of str | dict | None
+        Names for the EEG channels in their order, or for all channels or columns; or new names
+        by old ones.
+    stream : str | None
+        The name or the type of the stream to read from an XDF file. None takes its only EEG.
+    preload : bool
+        Whether to load the samples. Tables, XDF and epochs are always loaded.
+
+    Returns
+    -------
+    inst : mne.io.Raw | mne.Epochs
+        Epochs, if that is what the file holds. Voltages are in volts.
+    """
+    inst = open_recording(Path(path), Options(sfreq, unit, ch_names, stream)).inst
+    if preload and not inst.preload:
+        inst.load_data(verbose="error")
+    recording = unwrap(inst)
+    channels = recording.channels
+    kinds = {name: channels.kinds[channels.names.index(name)] for name in channels.retyped}
+    eeg = channels.of_kind("eeg")
+    if kinds := kinds | dict.fromkeys(not_eeg(recording, eeg) if eeg else (), "misc"):
+        logger.info("Not EEG, by name or signal: %s.", ", ".join(map(repr, kinds)))
+        _retype(inst, kinds)
+    return inst
+
+
+def check_options(options: Options) -> None:
+    """Refuse options that no file can make right."""
+    sfreq, unit = options.sfreq, options.unit
+    if sfreq is not None and not (isinstance(sfreq, Real) and 0 < sfreq < float("inf")):
+        raise ValueError(f"sfreq must be a positive rate in Hz, got {sfreq!r}.")
+    if unit is not None and not (isinstance(unit, str) and volts(unit)):
+        raise ValueError(f"unit must be V, mV, uV or nV, got {unit!r}.")
+    if isinstance(options.ch_names, str):
+        raise ValueError("ch_names takes a list of names, or a dict of new names by old ones.")
+
+
+def open_recording(path: Path, options: Options) -> Source:
+    """Open a file without loading it where that can be done, or say why it cannot be read."""
+    check_options(options)
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
     if path.is_dir() and not path.suffix:
         raise IsADirectoryError(f"{path} is a folder. Use 'mne-artifacts batch' for folders.")
-    check_header(path)
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            raw = _read(path, reader)
-    except Exception as error:
-        if path.suffix.lower() in _TABLES:
-            raise ValueError(_TABLE_HELP.format(path)) from error
-        raise _unreadable(path, error) from error
-    check_opened(path, raw)
-    for warning in caught:
-        if any(sign in str(warning.message) for sign in _FIF_CUT_SHORT):
-            raise ValueError(f"{path} is truncated. Copy or export it again.")
-        if "naming conventions" not in str(warning.message):
-            warnings.warn(warning.message, stacklevel=2)
-    try:
-        raw.get_data(start=raw.n_times - 1)
-    except Exception as error:
-        raise _unreadable(path, error) from error
-    return raw
+    source = _opened(path, options)
+    if options.ch_names is not None:
+        _rename(source, options.ch_names)
+    _type_by_unit(source)
+    if source.unread:
+        logger.info("Not read from %s: %s.", path.name, ", ".join(source.unread))
+    return source
 
 
-def _unreadable(path: Path, error: Exception) -> ValueError:
-    return ValueError(
-        f"{path} cannot be read ({str(error)[:300] or type(error).__name__}). It may be truncated, "
-        "lack a companion file, or be in a format that mne.io.read_raw does not know."
-    )
+def _opened(path: Path, options: Options) -> Source:
+    suffix = path.suffix.lower()
+    if suffix in _WORKBOOKS:
+        raise ValueError(
+            f"{path} is no text. Save it as CSV, or clean it in Python, as a DataFrame with a "
+            "column per channel or as an array: AutoCleaner(sfreq=250).fit_transform(table)"
+        )
+    if suffix in tabular.SUFFIXES and not _is_boxy(path):
+        return tabular.read_tabular(path, options)
+    if suffix in (".xdf", ".xdfz"):
+        return read_xdf(path, options)
+    source = open_edf(path) if suffix in (".edf", ".bdf") else open_native(path)
+    tabular.settled(path, source.inst.info["sfreq"], options.sfreq)
+    return source
 
 
-def _read(path: Path, reader: Callable[..., mne.io.BaseRaw]) -> mne.io.BaseRaw:
-    if path.suffix.lower() in _LOWER_CASE_ONLY and not path.suffix.islower():
-        return _read_through_links(path, reader)
-    try:
-        return reader(path)
-    except Exception as error:
-        if not isinstance(error.__cause__, UnicodeDecodeError):
-            raise
-    return reader(path, encoding="latin1")
+def _is_boxy(path: Path) -> bool:
+    """Tell whether a text file is the one kind that MNE reads."""
+    with path.open("rb") as stream:
+        return stream.read(64).startswith(b"BOXY.EXE")
 
 
-def _read_through_links(path: Path, reader: Callable[..., mne.io.BaseRaw]) -> mne.io.BaseRaw:
-    """Show MNE a header and its companions under lower-case endings, without copying them."""
-    lower = path.with_suffix(path.suffix.lower())
-    if lower.exists() and lower.samefile(path):
-        return reader(lower)
-    folder = Path(tempfile.mkdtemp())
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)  # the data are read later
-    for file in [path, *path.parent.iterdir()]:
-        if file == path or file.suffix.lower() in (".eeg", ".vmrk", ".dat", ".fdt"):
-            for name in {file.name, file.stem + file.suffix.lower()}:
-                if not (folder / name).exists():
-                    (folder / name).symlink_to(file.resolve())
-    return reader(folder / lower.name)
+def _retype(inst: Any, kinds: Mapping[str, str]) -> None:
+    """Set channels' types, and keep their units."""
+    units = [ch["unit"] for ch in inst.info["chs"]]
+    inst.set_channel_types(dict(kinds), on_unit_change="ignore", verbose="error")
+    for ch, unit in zip(inst.info["chs"], units, strict=True):
+        ch["unit"] = unit
 
 
-def name_channels(
-    raw: mne.io.BaseRaw, eog: Sequence[str], ecg: Sequence[str], bad: Sequence[str]
-) -> None:
+def _rename(source: Source, given: Sequence[str] | Mapping[str, str]) -> None:
+    inst = source.inst
+    if not isinstance(given, Mapping):
+        if set(inst.ch_names) <= set(given):  # they named a table's columns
+            return
+        recording = unwrap(inst)
+        eeg = recording.channels.of_kind("eeg")
+        others = not_eeg(recording, eeg) if eeg else {}
+        eeg = [name for name in eeg if name not in others]
+        if len(given) not in (len(eeg), len(inst.ch_names)):
+            raise ValueError(
+                f"{len(given)} channel names were given, for {len(eeg)} EEG channels "
+                f"({listing(eeg)}) among {len(inst.ch_names)}. Name each of either."
+            )
+        given = dict(zip(eeg if len(given) == len(eeg) else inst.ch_names, given, strict=True))
+    if unknown := [name for name in given if name not in inst.ch_names]:
+        raise ValueError(f"No channel is called {listing(unknown)}: see {listing(inst.ch_names)}.")
+    if len({given.get(name, name) for name in inst.ch_names}) < len(inst.ch_names):
+        raise ValueError("Two channels would have the same name. Give each a name of its own.")
+    inst.rename_channels({str(old): str(new) for old, new in given.items()})
+    source.stored = {given.get(name, name): one for name, one in source.stored.items()}
+
+
+def _type_by_unit(source: Source) -> None:
+    """Among channels in volts, one in another unit is no EEG, unless it is named for a site."""
+    inst, units = source.inst, {name: one.unit for name, one in source.stored.items()}
+    others = [
+        name
+        for name in Channels.from_info(inst.info).of_kind("eeg")
+        if is_said(unit := units.get(name, "")) and not volts(unit)
+        if site(name) not in standard_positions()
+    ]
+    if others and any(map(volts, units.values())):
+        named = ", ".join(f"{name!r} ({units[name]})" for name in others)
+        logger.info("Not EEG, by their unit: %s.", named)
+        inst.set_channel_types(dict.fromkeys(others, "misc"), on_unit_change="ignore")
+
+
+def name_channels(inst: Any, eog: Sequence[str], ecg: Sequence[str], bad: Sequence[str]) -> None:
     """Set channel types and bad channels in place."""
-    channels = Channels.from_info(raw.info)
+    channels = Channels.from_info(inst.info)
     for kind, names in (("eog", eog), ("ecg", ecg)):
         types = dict.fromkeys(channels.select(list(names), f"--{kind}"), kind)
-        raw.set_channel_types(types, on_unit_change="ignore", verbose="error")
-    raw.info["bads"] = list(
-        dict.fromkeys([*raw.info["bads"], *channels.select(list(bad), "--bad")])
-    )
-
-
-def source_files(path: Path, raw: mne.io.BaseRaw) -> list[Path]:
-    """Return every file that a recording is read from."""
-    companions = [path.with_suffix(".vmrk")] if path.suffix.lower() == ".vhdr" else []
-    return [path, *companions, *(Path(name) for name in raw.filenames if name)]
+        inst.set_channel_types(types, on_unit_change="ignore", verbose="error")
+    marked = channels.select(list(bad), "--bad")
+    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *marked]))

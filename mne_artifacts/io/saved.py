@@ -126,6 +126,7 @@ def read_estimator(fname: str | os.PathLike[str]) -> Any:
                 check_is_fitted(estimator)
                 return estimator
     except (
+        AttributeError,
         zipfile.BadZipFile,
         zlib.error,
         EOFError,

@@ -1,5 +1,6 @@
-"""Write a recording through MNE, and say what the format could not keep."""
+"""Write a recording, read it back, and say what the format could not keep."""
 
+import errno
 import json
 from collections.abc import Sequence
 from datetime import timedelta
@@ -10,35 +11,53 @@ import mne
 import numpy as np
 
 from .._files import check_target
-from ..signals.channels import listing
+from .._log import Messages, collecting
+from ..signals.channels import Channels
+from ..signals.recording import append_notes
+from . import losses
+from .brainvision import write_brainvision
+from .edf_writer import write_edf
 from .extras import require
+from .native import is_fif
+from .reading import open_recording
+from .source import Options, Source
 
-# Suffix: MNE's name for the format, the package that writes it, and the files beside the main one.
+_BUFFER = 10.0  # seconds of a FIF file that are written at a time
+
+
+def _write_eeglab(_: object, inst: Any, path: Path, __: Source) -> None:
+    if isinstance(inst, mne.io.BaseRaw):
+        # All goes through 32-bit µV, from which a code may come back a hair too small.
+        for row in _triggers(inst.info):
+            micro = (1e6 * (codes := inst[row, :][0])).astype(np.float32)
+            short = np.abs(micro.astype(float) * 1e-6) < np.abs(codes)
+            inst[row, :] = np.where(short, np.nextafter(micro, 2 * micro) / np.float64(1e6), codes)
+    inst.export(path, "eeglab", verbose="error")
+
+
+# Suffix: the package that writes it, the function that calls it, and the files beside the main one.
 _FORMATS = {
-    ".edf": ("edf", "edfio", ()),
-    ".bdf": ("bdf", "edfio", ()),
-    ".vhdr": ("brainvision", "pybv", (".eeg", ".vmrk")),
-    ".set": ("eeglab", "eeglabio", ()),
+    ".edf": ("edfio", write_edf, ()),
+    ".bdf": ("edfio", write_edf, ()),
+    ".vhdr": ("pybv", write_brainvision, (".eeg", ".vmrk")),
+    ".set": ("eeglabio", _write_eeglab, ()),
 }
 
 
-def _is_fif(path: Path) -> bool:
-    return path.name.lower().endswith((".fif", ".fif.gz"))
-
-
-def _record_path(path: Path) -> Path:
+def record_path(path: Path) -> Path:
+    """Return the file that says how a recording in a format other than FIF was cleaned."""
     return path.with_name(f"{path.name}.json")
 
 
 def output_files(path: Path) -> list[Path]:
     """Return the files that writing to `path` makes, or raise if its format cannot be written."""
-    if _is_fif(path):
+    if is_fif(path):
         return [path]
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"Cannot write {path.name}: end the name in .fif, {', '.join(_FORMATS)}.")
-    _, package, companions = _FORMATS[path.suffix.lower()]
+    package, _, companions = _FORMATS[path.suffix.lower()]
     require(package, "export", f"Writing {path.suffix} files")
-    return [path, *map(path.with_suffix, companions), _record_path(path)]
+    return [path, *map(path.with_suffix, companions), record_path(path)]
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], overwrite: bool) -> None:
@@ -46,95 +65,96 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], overwrite: bo
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise ValueError("Two outputs have the same name. Give each a name of its own.")
     for path in outputs:
-        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-            raise ValueError(
-                f"{path} is part of the input, which is never replaced. Choose another name."
-            )
-        check_target(path, overwrite)
+        check_target(path, overwrite, inputs)
 
 
-def write_raw(raw: mne.io.BaseRaw, path: Path, record: dict[str, Any]) -> list[str]:
-    """Write into an empty folder, with `record` of how the data were made; return the losses."""
-    suffix = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
-    lower = path.with_name(path.name.removesuffix(suffix) + suffix.lower())
-    losses = []
-    if _is_fif(path):
-        earlier = raw.info["description"]
-        raw.info["description"] = (
-            f"{earlier}\n{json.dumps(record)}" if earlier else json.dumps(record)
-        )
-        precision = "double" if raw.orig_format == "double" else "single"
-        raw.save(lower, fmt=precision, buffer_size_sec=10, verbose="error")
-    else:
-        losses = _export(raw, lower)
-        _record_path(path).write_text(json.dumps(record, indent=1), encoding="utf-8")
-    lower.rename(path)
-    return losses
+def check_holds(path: Path, inst: Any) -> None:
+    """Refuse a format that cannot hold a recording's kind."""
+    if isinstance(inst, mne.BaseEpochs) and not (is_fif(path) or path.suffix.lower() == ".set"):
+        raise ValueError(f"{path.suffix} holds no epochs. End the name in -epo.fif or .set.")
 
 
-def portable(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """Return a loaded copy that starts at sample 0, as every format but FIF does."""
-    copy = mne.io.RawArray(raw.get_data(), raw.info.copy(), verbose="error")
-    if raw.info["meas_date"] is not None:
-        copy.set_meas_date(raw.info["meas_date"] + timedelta(seconds=raw.first_time))
-    old = raw.annotations
-    copy.annotations.append(old.onset - raw.first_time, old.duration, old.description, old.ch_names)
+def _triggers(info: mne.Info) -> list[int]:
+    return [row for row, kind in enumerate(Channels.from_info(info).kinds) if kind == "stim"]
+
+
+def portable(inst: Any) -> Any:
+    """Return a loaded copy. A Raw's starts at sample 0, as every format but FIF does."""
+    if isinstance(inst, mne.BaseEpochs):
+        return inst.copy()
+    copy = mne.io.RawArray(inst.get_data(), inst.info.copy(), verbose="error")
+    if inst.info["meas_date"] is not None:
+        copy.set_meas_date(inst.info["meas_date"] + timedelta(seconds=inst.first_time))
+    append_notes(copy.annotations, inst.annotations, -inst.first_time)
     return copy
 
 
-def _export(raw: mne.io.BaseRaw, path: Path) -> list[str]:
-    copy, fmt = portable(raw), _FORMATS[path.suffix][0]
-    if fmt in ("edf", "bdf"):
-        if unfit := [name for name in raw.ch_names if len(name) > 16 or not name.isascii()]:
-            raise ValueError(
-                f"{fmt.upper()} holds channel names of up to 16 ASCII characters, unlike "
-                f"{listing(unfit)}. Write .fif or .vhdr instead."
-            )
-        if copy.info["meas_date"] is not None and not 1985 <= copy.info["meas_date"].year <= 2084:
-            copy.set_meas_date(None)
+def _buffer_seconds(raw: mne.io.BaseRaw) -> float:
+    """MNE drops the samples under ``BAD_ACQ_SKIP`` if they fill whole buffers. So they must not."""
+    notes, sfreq = raw.annotations, raw.info["sfreq"]
+    skips = np.array([text.upper().startswith("BAD_ACQ_SKIP") for text in notes.description], bool)
+    edges = np.r_[notes.onset[skips], (notes.onset + notes.duration)[skips]] - raw.first_time
+    inner = [edge for edge in np.round(edges * sfreq) if 0 < edge < raw.n_times]
+    size = int(np.ceil(_BUFFER * sfreq))
+    while inner and not inner[0] % size:
+        size += 1
+    return (size - 0.5) / sfreq  # MNE rounds up
+
+
+def _write_fif(inst: Any, path: Path, record: dict[str, Any]) -> None:
+    earlier = inst.info["description"]
+    inst.info["description"] = f"{earlier}\n{json.dumps(record)}" if earlier else json.dumps(record)
+    for row in _triggers(inst.info):
+        inst.info["chs"][row].update(cal=1.0, range=1.0)  # or codes are stored as fractions
+    if isinstance(inst, mne.BaseEpochs):
+        inst.save(path, fmt="double", verbose="error")
+    else:
+        precision = "double" if inst.orig_format == "double" else "single"
+        inst.save(path, fmt=precision, buffer_size_sec=_buffer_seconds(inst), verbose="error")
+
+
+def export(inst: Any, path: Path, source: Source) -> None:
+    """Write a format other than FIF."""
+    package, write, _ = _FORMATS[path.suffix]
     try:
-        # A range per channel keeps large offsets from eating the resolution.
-        mne.export.export_raw(path, copy, fmt, physical_range="channelwise", verbose="error")
-        back = mne.io.read_raw(path, verbose="error")
+        write(require(package, "export", f"Writing {path.suffix}"), portable(inst), path, source)
     except (RuntimeError, ValueError) as error:
         raise ValueError(
-            f"MNE cannot write these data as {path.suffix} ({error}). Write .fif instead."
+            f"These data cannot be written as {path.suffix}: {error}. Write .fif instead."
         ) from error
-    return [f"{path.suffix} {loss}; .fif keeps everything." for loss in _losses(raw, copy, back)]
+    except OSError as error:  # numpy reports a full disk without its number
+        raise error if error.errno else OSError(errno.EIO, f"Writing failed: {error}") from None
 
 
-def _losses(raw: mne.io.BaseRaw, sent: mne.io.BaseRaw, back: mne.io.BaseRaw) -> list[str]:
-    """Compare what was written with what comes back."""
-    sfreq, losses = sent.info["sfreq"], []
-    kinds = dict(zip(back.ch_names, back.get_channel_types(), strict=True))
-    ours = dict(zip(sent.ch_names, sent.get_channel_types(), strict=True))
-    if gone := [name for name in ours if name not in kinds]:
-        losses.append(f"dropped or renamed the channels {listing(gone)}")
-    if retyped := [name for name, kind in ours.items() if kinds.get(name, kind) != kind]:
-        losses.append(f"does not keep the channel type of {listing(retyped)}")
-    if back.n_times != sent.n_times:
-        losses.append(
-            f"holds whole records only: the length changed by "
-            f"{back.n_times - sent.n_times:+} samples"
-        )
-    if not np.isclose(back.info["sfreq"], sfreq, rtol=1e-7):
-        losses.append(f"turned the rate of {sfreq:.8g} Hz into {back.info['sfreq']:.8g} Hz")
-    if raw.info["meas_date"] is not None and sent.info["meas_date"] is None:
-        losses.append("cannot hold the measurement date")
-    for what, had, has in (
-        ("marks of bad channels", sent.info["bads"], back.info["bads"]),
-        ("projectors", sent.info["projs"], back.info["projs"]),
-        ("electrode positions", sent.info["dig"], back.info["dig"]),
-        ("channels of annotations", any(sent.annotations.ch_names), any(back.annotations.ch_names)),
-    ):
-        if had and not has:
-            losses.append(f"does not keep the {what}")
-    if changed := sorted(set(sent.annotations.description) - set(back.annotations.description)):
-        losses.append(f"changes the text of the annotations {listing(changed)}")
-    if shared := [name for name in ours if name in kinds and ours[name] in ("eeg", "eog", "ecg")]:
-        stop = min(sent.n_times, back.n_times, 10_000)
-        old, new = (r.get_data(shared, stop=stop) for r in (sent, back))
-        error = np.abs(new - old).max()
-        if error > 0.01 * np.median(np.abs(np.diff(old))):
-            losses.append(f"rounds the samples by up to {1e6 * error:.2g} µV")
-    return losses
+def lost_on_the_way(inst: Any, path: Path, source: Source, sidecars: bool = False) -> list[str]:
+    """Return a sentence for each thing that a file does not give back.
+
+    With `sidecars`, other files hold the channels' types and the header.
+    """
+    with collecting(Messages()), mne.use_log_level("error"):
+        back = open_recording(path, Options())
+        is_epochs = isinstance(inst, mne.BaseEpochs)
+        found = [
+            *losses.of_channels(inst.info, back.inst.info, sidecars),
+            *losses.of_storage(source, inst.info, back),
+            *(() if sidecars else losses.of_header(inst.info, back.inst.info)),
+            *losses.of_time(inst, back.inst),
+            *(losses.of_epochs if is_epochs else losses.of_annotations)(inst, back.inst),
+            *losses.of_values(inst, back.inst),
+        ]
+    unread = [f"The output lacks {', '.join(source.unread)}: keep the input."] * bool(source.unread)
+    return [f"{path.suffix} {loss}." for loss in found] + unread
+
+
+def write_recording(inst: Any, path: Path, record: dict[str, Any], source: Source) -> list[str]:
+    """Write into an empty folder, with `record` of how the data were made; return the losses."""
+    suffix = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
+    lower = path.with_name(path.name.removesuffix(suffix) + suffix.lower())
+    if is_fif(path):
+        _write_fif(inst, lower, record)
+    else:
+        export(inst, lower, source)
+        record_path(path).write_text(json.dumps(record, indent=1), encoding="utf-8")
+    found = lost_on_the_way(inst, lower, source)
+    lower.rename(path)
+    return found

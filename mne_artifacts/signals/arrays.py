@@ -50,8 +50,10 @@ class FrameRecording(ArrayRecording):
 
     def __init__(self, frame: Any, sfreq: float, info: mne.Info | None):
         self.frame = frame
-        self.columns = [i for i, dtype in enumerate(frame.dtypes) if dtype.kind in "fiu"]
-        names = [str(frame.columns[index]) for index in self.columns]
+        is_text = all(isinstance(name, str) for name in frame.columns)
+        self.columns = tuple(frame.columns) if is_text else ()
+        self.numeric = [i for i, dtype in enumerate(frame.dtypes) if dtype.kind in "fiu"]
+        names = [str(frame.columns[index]) for index in self.numeric]
         if not names or frame.empty or len(set(names)) < len(names):
             raise ValueError(
                 "The DataFrame needs rows of samples and one numeric column per channel, "
@@ -65,7 +67,7 @@ class FrameRecording(ArrayRecording):
             locations = np.array([places.get(name, np.full(3, np.nan)) for name in names])
             typed = [kinds.get(name, "misc") for name in names]
             channels = Channels.from_names(names, typed, known.bads, locations)
-        data = frame.iloc[:, self.columns].to_numpy(dtype=float, na_value=np.nan)
+        data = frame.iloc[:, self.numeric].to_numpy(dtype=float, na_value=np.nan)
         super().__init__(data, channels, sfreq, 1)
 
     def output(self) -> Output:
@@ -74,13 +76,13 @@ class FrameRecording(ArrayRecording):
 
 class _FrameOutput(ArrayOutput):
     def __init__(self, recording: FrameRecording):
-        super().__init__(recording, range(len(recording.columns)))
+        super().__init__(recording, range(len(recording.numeric)))
         self.source = recording
 
     def finish(self, changes: Changes) -> Any:
         frame = self.source.frame.copy()
         for column, new, old in zip(
-            self.source.columns, self.data[0], self.source.data[0], strict=True
+            self.source.numeric, self.data[0], self.source.data[0], strict=True
         ):
             if not np.array_equal(new, old, equal_nan=True):
                 frame.isetitem(column, new)

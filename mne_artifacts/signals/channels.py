@@ -21,12 +21,12 @@ _KINDS = {
     "stim": rf"{_START}(STI(?![A-Z])|STIM|TRIG|TRG|STATUS|MARK|MKR|EVENT|PHOTIC)",
     "resp": rf"{_START}(RESP|AIRFLOW|FLOW|THOR|CHEST|ABD|NASAL|SNOR|BREATH)",
     "misc": rf"{_START}(ACC|GYR|S[AP]O2|PLETH|PULSE|PPG|GSR|EDA|TEMP(?!OR)|TIME|SAMPLE|EPOCH"
-    r"|COUNTER|BATTERY|[XYZ]_DIR)",
+    r"|COUNTER|BATTERY|[XYZ]_DIR|POSITION|HYPNO|UNNAMED|INDEX|QUALITY|CLOCK|AUX)|^[CE]Q(_|$)",
 }
 
 
 def _tidy(name: str) -> str:
-    return re.sub(r"^(EEG|POL)[\s_:-]+", "", name.upper().replace(".", "").strip())
+    return re.sub(r"^(EEG|POL|RAW)[\s_:.-]+", "", name.upper().strip()).replace(".", "")
 
 
 @lru_cache(maxsize=4096)

@@ -43,7 +43,7 @@ def unwrap(
     if isinstance(inst, str | bytes) or hasattr(inst, "__fspath__") or inst is None:
         raise TypeError(
             f"Expected a Raw, Epochs, an array or a DataFrame, got {inst!r}. "
-            "Open a file with mne.io.read_raw first."
+            "Open a file with read_recording first."
         )
     if info is not None and not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info, such as raw.info, not {type(info).__name__}.")

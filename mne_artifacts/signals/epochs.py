@@ -11,7 +11,7 @@ import numpy as np
 from .._log import warn
 from .._typing import Array
 from .channels import Channels
-from .recording import Changes, Output, Recording, is_bad, is_break, mended_label
+from .recording import Changes, Output, Recording, append_notes, is_bad, is_break, mended_label
 from .spans import Mark
 
 _REMEDY = "Call epochs.drop_bad() first and take the labels from epochs.events afterwards."
@@ -121,7 +121,7 @@ class EpochsRecording(Recording):
             old, mended = epochs.annotations, set(changes.mended)
             done = {i for i, _ in self._notes} - {i for i, m in self._notes if m not in mended}
             labels = [mended_label(d) if i in done else d for i, d in enumerate(old.description)]
-            notes.append(old.onset, old.duration, labels, old.ch_names)
+            append_notes(notes, old, labels=labels)
         epochs.set_annotations(notes, verbose="error")
 
     def _onsets(self, starts: Array) -> tuple[Array, Any]:

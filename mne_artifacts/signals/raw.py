@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -9,16 +10,19 @@ import numpy as np
 
 from .._typing import Array, Span
 from .channels import Channels
-from .recording import Changes, Output, Recording, is_bad, is_break, mended_label
+from .recording import Changes, Output, Recording, append_notes, is_bad, is_break, mended_label
+from .records import has_mixed_rates
 from .spans import Mark, subtract
 
 
 class RawRecording(Recording):
-    """Reads on demand, so a Raw that is not loaded stays on disk."""
+    """Reads on demand, so a Raw that is not loaded stays on disk, if MNE can read it so."""
 
     can_mark = True
 
     def __init__(self, raw: mne.io.BaseRaw):
+        if not raw.preload and any(has_mixed_rates(Path(file)) for file in raw.filenames if file):
+            raw = raw.copy().load_data(verbose="error")
         self.raw, self.info, self.channels = raw, raw.info, Channels.from_info(raw.info)
         self.sfreq, self.n_times = float(raw.info["sfreq"]), int(raw.n_times)
         self._lock = threading.Lock()  # MNE's readers make no promise about threads
@@ -59,8 +63,7 @@ class RawRecording(Recording):
         if done:
             annotations.delete(done)
             labels = [mended_label(old.description[index]) for index in done]
-            names = [old.ch_names[index] for index in done]
-            annotations.append(old.onset[done], old.duration[done], labels, names)
+            append_notes(annotations, old[done], labels=labels)
         if changes.added:
             new = self.annotations(changes.added)
             shift = self.raw.first_time if new.orig_time is None else 0.0

@@ -56,6 +56,8 @@ class Recording(ABC):
         Samples per epoch; None for continuous data.
     baseline : slice | None
         The samples of each epoch whose mean was subtracted.
+    columns : tuple of str | None
+        See `Setup.columns`.
     can_mark : bool
         Whether a ``BAD`` annotation on it keeps a span out of later analyses.
     """
@@ -69,6 +71,7 @@ class Recording(ABC):
     epoch_size: int | None = None
     channel_axis: int | None = None
     baseline: slice | None = None
+    columns: tuple[str, ...] | None = None
     can_mark = False
     _own_names: dict[str, str] | None = None
 
@@ -197,3 +200,15 @@ def is_break(description: str) -> bool:
 def mended_label(description: str) -> str:
     """Return what a BAD annotation is called once its samples are refilled."""
     return f"{REPAIRED}: {description}"
+
+
+def append_notes(
+    to: mne.Annotations,
+    notes: mne.Annotations,
+    shift: float = 0.0,
+    labels: Sequence[str] | None = None,
+) -> None:
+    """Add annotations with their channels and extras, `shift` seconds later or under new labels."""
+    labels = notes.description if labels is None else labels
+    extras = [dict(extra) for extra in notes.extras]
+    to.append(notes.onset + shift, notes.duration, labels, notes.ch_names, extras=extras)

@@ -5,23 +5,30 @@ import threading
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import mne
 import numpy as np
 
 from .._typing import Array
 from .raw import RawRecording
-from .recording import Changes, Output
+from .recording import Changes, Output, append_notes
 from .spans import split
 
 _COPY_VALUES = 2**21
 
 
-class _Store:
+class Source(Protocol):
+    """Gives calibrated samples."""
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        """Return some rows."""
+
+
+class Store:
     """Float64 samples, channel after channel. The file vanishes with the object or the process."""
 
-    def __init__(self, folder: Path, n_times: int):
+    def __init__(self, folder: Path | None, n_times: int):
         self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         self.n_times, self.lock = n_times, threading.Lock()
         weakref.finalize(self, self.file.close)
@@ -44,10 +51,10 @@ class _Store:
         return data
 
 
-class _ScratchRaw(mne.io.BaseRaw):
-    """Built as MNE documents for readers that load on demand."""
+class StoredRaw(mne.io.BaseRaw):
+    """Another Raw's like with the samples of `store`. It is built as MNE documents for readers."""
 
-    def __init__(self, like: mne.io.BaseRaw, store: _Store):
+    def __init__(self, like: mne.io.BaseRaw, store: Source):
         super().__init__(
             like.info.copy(),
             first_samps=[like.first_samp],
@@ -56,23 +63,23 @@ class _ScratchRaw(mne.io.BaseRaw):
             orig_format=like.orig_format,
             verbose="error",
         )
+        append_notes(self.annotations, like.annotations)
 
     def _read_segment_file(
         self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Array, mult: Array | None
     ) -> None:
         extras = self._raw_extras[fi]
         rows = np.arange(extras["orig_nchan"])[idx].tolist()
-        # The store is calibrated, and nothing applies a projector to this Raw.
-        data[:] = extras["store"].read(
-            rows, int(start - extras["first"]), int(stop - extras["first"])
-        )
+        first = extras["first"]
+        values = extras["store"].read(rows, int(start - first), int(stop - first))
+        data[:] = values if mult is None else mult @ values  # a projector; all factors are 1
 
 
 class ScratchOutput(Output):
     """Collects a cleaned Raw in `folder`, piece by piece."""
 
     def __init__(self, recording: RawRecording, folder: Path):
-        self.recording, self.store = recording, _Store(folder, recording.n_times)
+        self.recording, self.store = recording, Store(folder, recording.n_times)
         rows = range(len(recording.channels.names))
         for start, stop in split((0, recording.n_times), max(1, _COPY_VALUES // len(rows))):
             self.store.write(rows, start, recording.read(rows, start, stop))
@@ -84,8 +91,6 @@ class ScratchOutput(Output):
         return self.store.read(rows, start, stop)
 
     def finish(self, changes: Changes) -> mne.io.BaseRaw:
-        old = self.recording.raw.annotations
-        raw = _ScratchRaw(self.recording.raw, self.store)
-        raw.annotations.append(old.onset, old.duration, old.description, old.ch_names)
+        raw = StoredRaw(self.recording.raw, self.store)
         self.recording.apply_changes(raw.annotations, changes)
         return raw

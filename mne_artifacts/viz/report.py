@@ -87,6 +87,7 @@ def build_report(
     summary: Summary, messages: Messages, title: str, report: mne.Report | None = None
 ) -> mne.Report:
     """Describe a chain that has run."""
+    title = title.encode(errors="replace").decode()  # a file's name need not be valid text
     # MNE puts headings into the page as they are.
     section = None if report is None else escape(title)
     if report is None:

@@ -3,11 +3,13 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import mne
 import mne_bids
@@ -157,3 +159,75 @@ def test_dask_with_a_worker_killed_midway(tmp_path):
     assert_close(
         read(target / "s5_clean_raw.fif"), ma.AutoCleaner().fit_transform(read(paths[5])), 1e-4
     )
+
+
+def quick(source, target, *options):
+    return run("batch", source, "-o", target, "--no-reports", "--steps", "gevd", *options)
+
+
+def test_results_of_another_input_are_not_replaced(tmp_path, capsys):
+    cohort(tmp_path / "a", 1)
+    (tmp_path / "b").mkdir()
+    write(dirty(8, 20, seed=5)[0], tmp_path / "b" / "s0.fif")
+    out, moved = tmp_path / "out", tmp_path / "moved"
+    assert quick(tmp_path / "a", out) == 0
+    before = stamps(out)
+    assert quick(tmp_path / "b", out) == 1 and "results of" in capsys.readouterr().err
+    assert quick((tmp_path / "a").rename(moved), out) == 0
+    write(dirty(8, 20)[0], moved / "new.fif")
+    (out / "new_clean_raw.fif").write_text("mine")
+    assert quick(moved, out) == 1 and (out / "new_clean_raw.fif").read_text() == "mine"
+    assert stamps(out).items() > before.items()
+    assert quick(tmp_path / "b", out, "--overwrite") == 0
+    assert not stamps(out).items() > before.items()
+
+
+def test_each_input_has_an_output_of_its_own_and_keeps_it(tmp_path):
+    source, out = tmp_path / "in", tmp_path / "out"
+    cohort(source, 1)
+    assert quick(source, out) == 0
+    for name in ("s0.edf", "s0_edf.vhdr", "S0_EDF.set"):
+        write(dirty(8, 20)[0], source / name)
+    assert quick(source, out) == 0
+    assert len({row["output"].lower() for row in summary(out).values()}) == len(stamps(out)) == 4
+    assert summary(out)["s0.fif"]["output"] == "s0_clean_raw.fif"
+
+
+def test_links_are_followed_and_results_and_parts_are_not_inputs(tmp_path):
+    first, *_ = cohort(source := tmp_path / "in", 1)
+    cohort(tmp_path / "elsewhere", 1)
+    (source / "link").symlink_to(tmp_path / "elsewhere")
+    (source / "loop").symlink_to(source)
+    dirty(19, 200, kinds="blinks")[0].save(
+        source / "x_eeg.fif", split_size="2MB", split_naming="bids"
+    )
+    for name in ("cleaned.fif", "cleaned.edf"):
+        assert run("clean", first, "-o", source / name, "--steps", "gevd") == 0
+    for name in ("out1", "out2"):
+        assert quick(source, source / name) == 0
+        assert set(summary(source / name)) == {"s0.fif", "link/s0.fif", "x_split-01_eeg.fif"}
+    assert quick(source / "out1", tmp_path / "again") == 0 and len(summary(tmp_path / "again")) == 3
+
+
+def test_a_result_whose_data_file_changed_is_redone_or_called_old(tmp_path, capsys):
+    source, out = tmp_path / "in", tmp_path / "out"
+    source.mkdir()
+    write(dirty(8, 20)[0], source / "first.vhdr").rename(source / "renamed.vhdr")
+    assert quick(source, out) == 0
+    before = stamps(out)
+    os.utime(source / "first.eeg", (1, 1))
+    assert quick(source, out) == 0 and stamps(out) != before
+    (source / "first.eeg").write_bytes(b"")
+    assert quick(source, out) == 1 and "result of an earlier run" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["plain", "bids"])
+def test_a_batch_folder_of_version_1_is_taken_up(kind, tmp_path, capsys):
+    shutil.unpack_archive(Path(__file__).parents[1] / "data" / "format1" / "batch.zip", tmp_path)
+    source, out = tmp_path / kind, tmp_path / f"{kind}-out"
+    before, files = summary(out), set(out.rglob("*"))
+    assert quick(source, out) == 0 and "Warning" not in capsys.readouterr().err
+    assert files <= set(out.rglob("*"))
+    assert [row["output"] for row in summary(out).values()] == [
+        r["output"] for r in before.values()
+    ]

@@ -232,7 +232,7 @@ def test_absurd_headers(tmp_path, refused):
 
 def test_refusals(source, tmp_path, refused, monkeypatch):
     out, raw = tmp_path / "out.fif", dirty()[0]
-    (table := tmp_path / "eeg.csv").write_text("Fp1,Fp2\n1,2\n")
+    (table := tmp_path / "eeg.csv").write_text("Fp1,Fp2\n1.5,2\n")
     short, one = (
         write(raw.copy().crop(0, 1), tmp_path / "s.fif"),
         write(raw.copy().pick([0]), tmp_path / "o.fif"),
@@ -242,7 +242,7 @@ def test_refusals(source, tmp_path, refused, monkeypatch):
         write(raw, tmp_path / "b.vhdr"),
     )
     refused("does not exist", "clean", tmp_path / "none.edf", "-o", out)
-    refused("DataFrame", "clean", table, "-o", out)
+    refused("no samples", "clean", table, "-o", out)
     refused("s of data", "clean", short, "-o", out)
     refused("at least 2", "clean", one, "-o", out, "--steps", "wica")
     refused("--steps repair,auto", "clean", holed, "-o", out)

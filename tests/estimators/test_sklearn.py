@@ -2,14 +2,17 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import CLEANERS, ESTIMATORS, assert_close, dirty, each, epochs_of, with_data
 from mne.decoding import CSP
 from pyriemann.classification import MDM
 from pyriemann.estimation import Covariances
+from sklearn.base import clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import mne_artifacts as ma
@@ -137,3 +140,23 @@ def test_labels_in_a_dataframe_pass_through():
     assert_close(
         out[raw.ch_names].T, ma.AutoCleaner().fit_transform(with_data(raw, raw.get_data()))
     )
+
+
+@each(ESTIMATORS)
+def test_feature_names_and_set_output(cls):
+    raw = dirty()[0]
+    frame = pd.DataFrame(raw.get_data().T, 7 + np.arange(raw.n_times), raw.ch_names)
+    pipeline = make_pipeline(cls(sfreq=160, output="array"), StandardScaler())
+    expected = pipeline.fit_transform(frame)
+    pipeline = clone(pipeline.set_output(transform="pandas"))
+    out = pipeline.fit_transform(frame)
+    assert list(pipeline[0].feature_names_in_) == raw.ch_names
+    assert list(out.columns) == list(pipeline.get_feature_names_out())
+    np.testing.assert_allclose(out, expected, atol=1e-9)
+    if cls is not ma.WsEMGScorer:
+        assert list(out.columns) == raw.ch_names[:-1] and out.index.equals(frame.index)
+    same = cls(sfreq=160, output="same").set_output(transform="pandas")
+    assert isinstance(same.fit_transform(raw), mne.io.BaseRaw)
+    assert list(same.fit_transform(frame.to_numpy())) == [f"x{k}" for k in range(13)]
+    assert not hasattr(same, "feature_names_in_")
+    assert list(same.fit(frame.assign(note="a")).get_feature_names_out()) == [*frame, "note"]

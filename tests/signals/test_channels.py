@@ -1,7 +1,11 @@
 """What a channel's name says."""
 
+import numpy as np
+import pandas as pd
 import pytest
+from helpers import dirty
 
+import mne_artifacts as ma
 from mne_artifacts.signals.channels import kind_from_name, site
 
 
@@ -34,3 +38,31 @@ def test_sites(name, expected):
 )
 def test_kinds_by_name(kind, names):
     assert [kind_from_name(name) for name in names] == [kind] * len(names)
+
+
+def others(n_times):
+    rng, times = np.random.default_rng(0), np.arange(n_times)
+    return {
+        "Col7": times,
+        "Posture": times // 900 % 3,
+        "Belt upper": np.sin(times / 100) + 0.01 * rng.standard_normal(n_times),
+        "Link": rng.integers(0, 1000, n_times),
+    }
+
+
+def test_channels_that_are_no_electrodes_pass_through(log):
+    raw = dirty(8, kinds="blinks")[0].rename_channels({"T7": "left ear", "T8": "X9"})
+    eeg = pd.DataFrame(raw.get_data().T, columns=raw.ch_names)
+    given = eeg.assign(**others(len(eeg)))
+    cleaner = ma.AutoCleaner(sfreq=160)
+    out = cleaner.fit_transform(given)
+    assert cleaner.ch_names_ == raw.ch_names
+    pd.testing.assert_frame_equal(out, cleaner.fit_transform(eeg).assign(**others(len(eeg))))
+    assert all(repr(name) in " ".join(log) for name in others(9))
+    assert "Link" in cleaner.set_params(picks=["Fp1", "Fp2", "Link"]).fit(given).ch_names_
+
+
+def test_without_electrodes_names_only_the_signal_counts():
+    eeg = pd.DataFrame(dirty(3, kinds="blinks")[0].get_data().T, columns=["left", "right", "back"])
+    given = eeg.assign(row=eeg.index, posture=eeg.index // 900)
+    assert ma.AutoCleaner(sfreq=160).fit(given).ch_names_ == list(eeg)

@@ -62,7 +62,7 @@ def beyond_rails(filled: Array, x: Array, found: Array, steps: Array, sfreq: flo
             top = found[row] & (y == dilate(y, REACH * sfreq))
             held = runs_touching(top[None], (step[1:] == 0)[None])[0]
             rail = top & np.isin(y, y[held]) & ~runs_touching(held[None], jump[None])[0]
-            depth = ndimage.distance_transform_cdt(rail)[rail]
+            depth = np.abs(ndimage.distance_transform_cdt(rail)[rail])  # -1 if all is rail
             doubt = LIMITS.doubt * steps[row] * np.sqrt(depth)
             filled[row, rail] = sign * mean_above(sign * filled[row, rail], doubt, y[rail])
 

@@ -1,0 +1,112 @@
+"""Build a Raw from rows of samples, with its gaps, its breaks and its channels' types."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from .._log import logger, warn
+from .._typing import Array
+from .._wording import counted
+from ..signals.arrays import ArrayRecording
+from ..signals.channels import Channels
+from ..signals.roles import not_eeg
+from .clock import Timeline
+from .headers import check_sizes
+from .source import VOLTAGES, Source, Stored, volts
+
+LOST = "BAD_lost_samples"
+_MOST_LOST = 10  # samples per row; with more, the rows are no evenly sampled signal
+_FAINTEST = 1e-9  # volts from sample to sample; an amplifier's noise alone is far above it
+
+
+class Column(NamedTuple):
+    """A channel's values in `unit`, and its type if the file gives one."""
+
+    name: str
+    values: Array
+    unit: str = ""
+    kind: str = "eeg"
+
+
+def unique(names: Sequence[str]) -> list[str]:
+    """Number the names that occur more than once, as MNE does."""
+    total, seen = Counter(names), Counter[str]()
+    return [f"{n}-{seen.update([n]) or seen[n] - 1}" if total[n] > 1 else n for n in names]
+
+
+def mark_breaks(raw: mne.io.BaseRaw, breaks: Mapping[float, float]) -> None:
+    """Annotate joins as MNE does, given their times and the seconds missing at each."""
+    for onset, seconds in breaks.items():
+        labels, extras = ["BAD boundary", "EDGE boundary"], [{"seconds_cut": seconds}, {}]
+        raw.annotations.append([onset] * 2, [0, 0], labels, extras=extras)
+    if breaks:
+        logger.info(
+            "The recording is discontinuous: %.6g s are missing at %s, where it is marked as "
+            "joined. Later times are earlier by that much.",
+            sum(breaks.values()),
+            counted(len(breaks), "place"),
+        )
+
+
+def kinds_of(columns: Sequence[Column], sfreq: float) -> list[str]:
+    """Return each column's type, by its name and its signal."""
+    names = unique([column.name for column in columns])
+    channels = Channels.from_names(names, [column.kind for column in columns])
+    if not (eeg := channels.of_kind("eeg")):
+        return channels.kinds
+    recording = ArrayRecording(np.array([c.values for c in columns]), channels, sfreq, 0)
+    others = not_eeg(recording, eeg)
+    return ["misc" if n in others else k for n, k in zip(names, channels.kinds, strict=True)]
+
+
+def assembled(
+    path: Path, columns: Sequence[Column], sfreq: float, line: Timeline, unit: str | None
+) -> Source:
+    """Lay columns out in time. Lost samples become straight lines under a BAD annotation.
+
+    Voltages without a unit of their own are in `unit`, by default µV.
+    """
+    n_times = int(line.samples[-1]) + 1
+    check_sizes(path, len(columns), n_times, sfreq)
+    if n_times > _MOST_LOST * len(line.samples):
+        raise ValueError(
+            f"By its clock or counter, {path} lacks most of its samples. If they are all there, "
+            "delete that column and give the rate with --sfreq (sfreq=)."
+        )
+    names, kinds = unique([column.name for column in columns]), kinds_of(columns, sfreq)
+    if "eeg" not in kinds:
+        raise ValueError(f"No column of {path} holds EEG. If one does, rename it, as in Fp1.")
+    data, stored, times = np.empty((len(columns), n_times)), {}, np.arange(n_times)
+    for row, (name, kind, column) in enumerate(zip(names, kinds, columns, strict=True)):
+        label = column.unit or ((unit or "µV") if kind in VOLTAGES else "")
+        stored[name] = Stored(label, volts(label) or 1.0)
+        whole = n_times == len(line.samples)
+        data[row] = column.values if whole else np.interp(times, line.samples, column.values)
+        data[row] *= stored[name].factor
+    raw = mne.io.RawArray(data, mne.create_info(names, sfreq, kinds), verbose="error")
+    _mark_lost(raw, line)
+    mark_breaks(raw, {line.samples[row] / sfreq: cut for row, cut in line.breaks.items()})
+    if others := [repr(name) for name, kind in zip(names, kinds, strict=True) if kind != "eeg"]:
+        logger.info("Not EEG, and passed through: %s.", ", ".join(others))
+    steps = np.abs(np.diff(data[kinds.index("eeg"), :10_000]))
+    if unit is None and 0 < np.median(np.nan_to_num(steps)) < _FAINTEST:
+        warn(
+            f"The EEG of {path} is too faint to be in µV. If it is in volts, say --unit V (unit=)."
+        )
+    return Source(raw, [path], stored)
+
+
+def _mark_lost(raw: mne.io.BaseRaw, line: Timeline) -> None:
+    lost, sfreq = np.diff(line.samples) - 1, raw.info["sfreq"]
+    if len(rows := np.flatnonzero(lost)):
+        raw.annotations.append((line.samples[rows] + 1) / sfreq, lost[rows] / sfreq, LOST)
+        logger.info(
+            "Lost, in %s: %s. They are straight lines, marked %s.",
+            counted(len(rows), "place"),
+            counted(int(lost.sum()), "sample"),
+            LOST,
+        )

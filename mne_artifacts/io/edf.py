@@ -1,0 +1,192 @@
+"""Open EDF and BDF by their content: the depth of the samples, each signal's rate, and gaps."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import mne
+import numpy as np
+
+from .._log import logger, warn
+from .._typing import Array
+from ..signals.channels import listing
+from ..signals.records import Signal, read_signals, text_of
+from ..signals.scratch import Store, StoredRaw
+from .assembly import mark_breaks
+from .headers import check_sizes, truncated, unreadable
+from .source import Source, Stored
+
+_TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
+_FACTORS = {"uV": 1e-6, "\xb5V": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}  # those that MNE applies
+_JITTER = 1e-3  # seconds to which some recorders round the records' times
+_CROPPED = "(Omitted|Limited) .* annotation"
+
+
+def factor_of(unit: str) -> float:
+    """Return what MNE multiplies the values of an EDF signal by."""
+    return _FACTORS.get(unit, 1.0)
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+class Records:
+    """The data records of a file: their `count`, their `duration`, and bytes per sample."""
+
+    def __init__(self, path: Path):
+        self.path, have = path, path.stat().st_size
+        with path.open("rb") as stream:
+            self.head = stream.read(256)
+        if have < 256:
+            raise truncated(path, have, 256)
+        try:
+            claimed, n_signals = int(text_of(self.head[236:244])), int(text_of(self.head[252:256]))
+            self.duration = _number(text_of(self.head[244:252])) or 1.0
+        except ValueError as error:
+            raise ValueError(f"{path} has no EDF or BDF header. Export it again.") from error
+        check_sizes(path, n_signals)
+        self.signals, self.start = read_signals(path), 256 * (n_signals + 1)
+        size = sum(signal.per_record for signal in self.signals)
+        # A recorder that was not stopped properly leaves -1 records.
+        check_sizes(path, 1, values := max(claimed, 1) * size)
+        fitting = [depth for depth in (2, 3) if have == self.start + depth * values]
+        self.depth = fitting[0] if fitting else 3 if self.head[0] == 255 else 2
+        if have < (need := self.start + self.depth * values) or not size:
+            raise truncated(path, have, need)
+        self.count = (have - self.start) // (self.depth * size)
+
+    def annotation_lists(self) -> list[list[tuple[bytes, bytes, bytes]]]:
+        """Return each record's onsets, durations and texts. The first onset is the record's."""
+        edges = self.depth * np.cumsum([0, *(signal.per_record for signal in self.signals)])
+        parts = [edges[k : k + 2] for k, s in enumerate(self.signals) if s.holds_annotations]
+        found = []
+        with self.path.open("rb", buffering=0) as stream:
+            for record in range(self.count if parts else 0):
+                text = b""
+                for low, high in parts:
+                    stream.seek(self.start + record * edges[-1] + low)
+                    text += stream.read(high - low) + b"\0"
+                found.append(_TAL.findall(text))
+        return found
+
+
+def _opened(records: Records, **options: Any) -> mne.io.BaseRaw:
+    suffix = ".bdf" if records.depth == 3 else ".edf"
+    read = mne.io.read_raw_bdf if records.depth == 3 else mne.io.read_raw_edf
+
+    def attempt(encoding: str) -> mne.io.BaseRaw:
+        if records.path.suffix.lower() == suffix:
+            return read(records.path, encoding=encoding, **options)
+        with records.path.open("rb") as stream:  # MNE goes by a path's ending
+            return read(stream, preload=True, encoding=encoding, **options)
+
+    try:
+        return attempt("utf8")
+    except Exception as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+    return attempt("latin1")
+
+
+class _MixedRates:
+    """Gives what MNE gives once the whole file is loaded, and holds only the `slow` rows apart."""
+
+    def __init__(self, records: Records, raw: mne.io.BaseRaw, slow: list[int]):
+        self.raw, self.slow, self.store = raw, slow, Store(None, int(raw.n_times))
+        for place, row in enumerate(slow):
+            options = {"include": [raw.ch_names[row]], "exclude_after_unique": True}
+            own = _opened(records, verbose="error", **options).get_data()
+            values = mne.filter.resample(own, raw.n_times, own.shape[1], npad=0, verbose="error")
+            self.store.write([place], 0, values)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # it is only read
+
+    def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        data, apart = np.empty((len(rows), stop - start)), np.isin(rows, self.slow)
+        places = [self.slow.index(row) for row in np.array(rows)[apart]]
+        data[apart] = self.store.read(places, start, stop)
+        if not apart.all():
+            data[~apart] = self.raw[np.array(rows)[~apart], start:stop][0]
+        return data
+
+
+def _stored(signal: Signal, duration: float, is_trigger: bool) -> Stored:
+    physical = _number(signal.physical_min), _number(signal.physical_max)
+    digital = int(_number(signal.digital_min)), int(_number(signal.digital_max))
+    return Stored(
+        re.sub(r"\xc2?\xb5|\x83\xca", "µ", signal.unit),
+        1.0 if is_trigger else factor_of(signal.unit),
+        signal.per_record / duration,
+        (*physical, *digital),
+        signal.transducer,
+        signal.prefiltering,
+    )
+
+
+def _decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1")
+
+
+def _close_gaps(raw: mne.io.BaseRaw, records: Records) -> bool:
+    """Put the annotations on the samples at which they were made, if the records have gaps."""
+    if len(lists := records.annotation_lists()) < 2 or not all(lists):
+        return False
+    times, duration = np.array([float(tals[0][0]) for tals in lists]), records.duration
+    gaps, least = np.diff(times) - duration, max(_JITTER, 0.5 / raw.info["sfreq"])
+    if (gaps < -least).any():
+        warn(f"The records of {records.path} overlap in time, and were taken as continuous.")
+    if (gaps < -least).any() or not (gaps > least).any():
+        return False
+    joins = duration * np.arange(len(times))
+    knots = np.maximum.accumulate(np.c_[times, times + duration].ravel())
+    notes = []
+    for onset, length, texts in (tal for tals in lists for tal in tals):
+        ends = float(onset) + np.array([0, float(length or 0)])
+        start, stop = np.interp(ends, knots, np.c_[joins, joins + duration].ravel())
+        for text in filter(None, map(_decoded, texts.split(b"\x14"))):
+            label, _, name = text.rpartition("@@")  # MNE's way to name a channel
+            own = (label, (name,)) if label and name in raw.ch_names else (text, ())
+            notes.append((start, stop - start, *own))
+    raw.set_annotations(None)
+    if notes:
+        raw.annotations.append(*map(list, zip(*notes, strict=True)))
+    mark_breaks(raw, {joins[k + 1]: round(float(gaps[k]), 6) for k in np.flatnonzero(gaps > least)})
+    return True
+
+
+def open_edf(path: Path) -> Source:
+    """Open a file without loading it, unless its ending is wrong."""
+    records = Records(path)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            raw = _opened(records)
+    except Exception as error:
+        raise unreadable(path, error) from error
+    had_gaps = _close_gaps(raw, records)
+    for warning in caught:
+        if not (had_gaps and re.match(_CROPPED, str(warning.message))):
+            warnings.warn(warning.message, stacklevel=2)
+    if raw.preload:
+        logger.info(
+            "%s holds %s, and is read as that.", path.name, ("EDF", "BDF")[records.depth - 2]
+        )
+    signals = [signal for signal in records.signals if not signal.holds_annotations]
+    kinds = raw.get_channel_types()
+    stored = [
+        _stored(s, records.duration, k == "stim") for s, k in zip(signals, kinds, strict=True)
+    ]
+    other = [not np.isclose(one.sfreq or 0, raw.info["sfreq"]) for one in stored]
+    if slow := [row for row, kind in enumerate(kinds) if other[row] and kind != "stim"]:
+        names = listing(raw.ch_names[row] for row in slow)
+        logger.info("Resampled to the highest rate, %g Hz: %s.", raw.info["sfreq"], names)
+        raw = raw if raw.preload else StoredRaw(raw, _MixedRates(records, raw, slow))
+    identity = text_of(records.head[8:88]), text_of(records.head[88:168])
+    return Source(raw, [path], dict(zip(raw.ch_names, stored, strict=True)), identity)

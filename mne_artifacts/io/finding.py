@@ -1,0 +1,94 @@
+"""Find the recordings under a folder, and say what is passed over."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import mne
+
+from .._log import Messages, collecting
+from . import tabular
+from .native import is_fif
+from .receipts import RECEIPTS
+from .source import Options
+from .writing import record_path
+
+SUFFIXES = (
+    *".fif .fif.gz .edf .bdf .gdf .vhdr .set .cnt .mff .cdt .nxe .lay .xdf".split(),
+    *tabular.SUFFIXES,
+)
+_NOT_RAW = re.compile(
+    r"[-_](epo|ave|cov|ica|eve|proj|trans|fwd|inv|annot|info)(-\d+)?\.fif(\.gz)?$"
+)
+_SIGNATURE = '"software": "mne_artifacts"'
+_ROWS, _FEWEST_ROWS = 2000, 200  # of a table that are tried, and that a recording has
+
+
+class Found(NamedTuple):
+    """The recordings, and the reason for each file or folder that might have been one."""
+
+    recordings: list[Path]
+    skipped: dict[Path, str]
+
+
+def _walk(source: Path, target: Path, skipped: dict[Path, str]) -> Iterator[Path]:
+    """Yield the files with a known ending. Links are followed, but to no folder twice."""
+    seen, linked = {target.resolve()}, [source]
+    while linked:  # a folder's own path goes before a link to it
+        for top, folders, files in os.walk(linked.pop(0)):
+            if (place := Path(top)).resolve() in seen:
+                folders.clear()
+                continue
+            seen.add(place.resolve())
+            if place != source and (place / RECEIPTS).is_dir():
+                skipped[place] = "It holds the results of an earlier batch."
+                folders.clear()
+                continue
+            visible = sorted(name for name in folders + files if not name.startswith("."))
+            yield from (place / name for name in visible if name.lower().endswith(SUFFIXES))
+            folders[:] = [n for n in visible if n in folders and not n.lower().endswith(".mff")]
+            linked += [place / name for name in folders if (place / name).is_symlink()]
+
+
+def _look_into(path: Path) -> tuple[bool, list[Path]]:
+    """Tell whether this library wrote a file, and return the later parts of a split FIF."""
+    try:
+        if not is_fif(path):
+            return _SIGNATURE in record_path(path).read_text(encoding="utf-8"), []
+        raw = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="error")
+    except Exception:  # a broken file is reported by its own job
+        return False, []
+    return _SIGNATURE in (raw.info["description"] or ""), [Path(f) for f in raw.filenames[1:]]
+
+
+def _why_no_recording(path: Path, options: Options) -> str | None:
+    """Folders hold many tables and notes. One counts if it starts as a recording does."""
+    try:
+        with collecting(Messages()):
+            raw = tabular.read_tabular(path, options, _ROWS).inst
+    except (ValueError, OSError) as error:
+        return str(error)
+    return None if raw.n_times >= _FEWEST_ROWS else "It has too few rows for a recording."
+
+
+def find_recordings(source: Path, target: Path, options: Options) -> Found:
+    """Return what is to be cleaned. Earlier results count only if there is nothing else."""
+    skipped: dict[Path, str] = {}
+    paths = sorted(p for p in _walk(source, target, skipped) if not _NOT_RAW.search(p.name.lower()))
+    for path in paths:
+        if path.suffix.lower() in tabular.SUFFIXES and (why := _why_no_recording(path, options)):
+            skipped[path] = why
+    looks = {path: _look_into(path) for path in paths if path not in skipped}
+    later = {part.resolve() for _, parts in looks.values() for part in parts}
+    paths = [path for path in looks if path.resolve() not in later]
+    fresh = [path for path in paths if not looks[path][0]] or paths
+    skipped |= {path: "It has been cleaned already." for path in paths if path not in fresh}
+    return Found(fresh, skipped)
+
+
+def output_names(name: str, has_twin: bool) -> list[str]:
+    """Return paths for a recording's result, best first. A twin differs only in its ending."""
+    stem, suffix = Path(name).with_suffix("").as_posix(), Path(name).suffix[1:]
+    return [f"{stem}_clean_raw.fif"] * (not has_twin) + [f"{stem}_{suffix}_clean_raw.fif"]

@@ -1,0 +1,114 @@
+"""Open whatever MNE reads, continuous or epoched, without loading it."""
+
+import atexit
+import glob
+import re
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.io import loadmat
+
+from .headers import check_header, check_opened, unreadable
+from .source import Source, Stored
+from .text import encoding_of
+
+_LOWER_CASE_ONLY = (".vhdr", ".set")
+_FIF_CUT_SHORT = ("Invalid tag", "tag directory missing", "Split raw file detected")
+_USUAL_EVENT_FIELDS = {"type", "latency", "duration", "urevent", "epoch"}
+
+
+def is_fif(path: Path) -> bool:
+    """Tell whether a name is that of a FIF file."""
+    return path.name.lower().endswith((".fif", ".fif.gz"))
+
+
+def brainvision_factor(unit: str) -> float:
+    """Return what MNE multiplies the values of a BrainVision channel by."""
+    return {"µV": 1e-6, "uV": 1e-6, "mV": 1e-3, "nV": 1e-9, "µS": 1e-6, "uS": 1e-6}.get(unit, 1.0)
+
+
+def _linked(path: Path) -> Path:
+    """Show MNE a header and its companions under lower-case endings, without copying them."""
+    lower = path.with_suffix(path.suffix.lower())
+    if lower.exists() and lower.samefile(path):
+        return lower
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)  # the data are read later
+    for file in [path, *path.parent.iterdir()]:
+        if file == path or file.suffix.lower() in (".eeg", ".vmrk", ".dat", ".fdt"):
+            for name in {file.name, file.stem + file.suffix.lower()}:
+                if not (folder / name).exists():
+                    (folder / name).symlink_to(file.resolve())
+    return folder / lower.name
+
+
+def _read(path: Path) -> Any:
+    path = _linked(path) if path.suffix.lower() in _LOWER_CASE_ONLY else path
+    try:
+        return mne.io.read_raw(path)
+    except Exception as error:
+        if path.suffix == ".set" and "number of trials" in str(error):
+            return mne.read_epochs_eeglab(path)
+        if not is_fif(path) or mne.what(path) != "epochs":
+            raise
+    return mne.read_epochs(path, proj=False)
+
+
+def _brainvision(path: Path, source: Source) -> None:
+    """Add the marker file and the channels' units."""
+    text = path.read_text(encoding=encoding_of(path), errors="replace")
+    markers = re.search(r"(?im)^MarkerFile=(.+?)\s*$", text)
+    source.files += [path.with_suffix(".vmrk"), *([path.parent / markers[1]] if markers else [])]
+    section = re.split(r"(?m)^\[", text.partition("[Channel Infos]")[2])[0]
+    entries = re.findall(r"(?im)^Ch\d+=(.*?)\s*$", section)
+    for name, entry in zip(source.inst.ch_names, entries, strict=False):
+        unit = [*entry.split(","), "", "", ""][3].replace("\xc2", "") or "µV"
+        source.stored[name] = Stored(unit, brainvision_factor(unit))
+
+
+def _eeglab(path: Path, source: Source) -> None:
+    """Add the data file, and say what MNE does not read."""
+    source.files.append(path.with_suffix(".fdt"))
+    try:
+        content = loadmat(path, variable_names=["EEG", "event", "icaweights"], simplify_cells=True)
+    except (NotImplementedError, ValueError):  # HDF5, which scipy does not read
+        return
+    content = content.get("EEG", content)
+    events = np.atleast_1d(content.get("event", []))
+    fields = set(events[0]) - _USUAL_EVENT_FIELDS if len(events) else set()
+    source.unread += [f"the events' field {name!r}" for name in sorted(fields)]
+    source.unread += ["the ICA decomposition"] * bool(np.size(content.get("icaweights", [])))
+
+
+def open_native(path: Path) -> Source:
+    """Open a file, or raise an error that names the cause."""
+    check_header(path)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            inst = _read(path)
+    except Exception as error:
+        raise unreadable(path, error) from error
+    for warning in caught:
+        if any(sign in str(warning.message) for sign in _FIF_CUT_SHORT):
+            raise ValueError(f"{path} is truncated. Copy or export it again.")
+        if "naming conventions" not in str(warning.message):
+            warnings.warn(warning.message, stacklevel=2)
+    source = Source(inst, [path])
+    if isinstance(inst, mne.io.BaseRaw):
+        check_opened(path, inst)
+        source.files += [Path(name).resolve() for name in inst.filenames if name]
+        try:
+            inst.get_data(start=inst.n_times - 1)
+        except Exception as error:
+            raise unreadable(path, error) from error
+    elif is_fif(path):  # MNE does not say which parts it read
+        source.files += sorted(path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*.fif"))
+    if complete := {".vhdr": _brainvision, ".set": _eeglab}.get(path.suffix.lower()):
+        complete(path, source)
+    return source

@@ -1,0 +1,99 @@
+"""The files that describe a BIDS recording, which it may inherit from the folders above it."""
+
+import csv
+import io
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from ..signals.channels import listing
+from .text import Text, encoding_of
+
+Rows = list[dict[str, str]]
+
+_STANDARD = """name type units description sampling_frequency reference low_cutoff high_cutoff notch
+status status_description onset duration trial_type value sample response_time stim_file""".split()
+_KINDS = "eeg.json channels.tsv channels.json events.tsv events.json electrodes.tsv".split()
+_KINDS += ["electrodes.json", "coordsystem.json", "scans.tsv"]
+_STATES = ("good", "bad", "n/a")
+
+
+def _entities(path: Path) -> set[str]:
+    return {part for part in path.name.split("_")[:-1] if not part.startswith("space-")}
+
+
+def applicable(root: Path, path: Path, kind: str | None = None) -> list[Path]:
+    """Return a recording's sidecars, or those of one kind, with the most specific last."""
+    folders = [root / folder for folder in reversed(path.relative_to(root).parents)]
+    return [
+        file
+        for folder in folders
+        for file in sorted(folder.iterdir(), key=lambda file: (len(_entities(file)), file.name))
+        if file.name.split("_")[-1] in ([kind] if kind else _KINDS)
+        and _entities(file) <= _entities(path)
+        and file.is_file()
+    ]
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Return the fields of a JSON file."""
+    try:
+        return dict(json.loads(path.read_text(encoding=encoding_of(path))))
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path} is no JSON object ({error}). Mend that file.") from error
+
+
+def merged(files: list[Path]) -> dict[str, Any]:
+    """Return the fields of JSON files, of which later ones prevail."""
+    return {key: value for file in files for key, value in read_json(file).items()}
+
+
+def read_rows(path: Path, key: str) -> tuple[list[str], Rows]:
+    """Return a table's columns and rows. Its header is the first row that names `key`."""
+    rows = [(row.line, [cell.strip() for cell in row.cells]) for row in Text(path)]
+    first = next((k for k, (_, cells) in enumerate(rows) if key in map(str.lower, cells)), None)
+    if first is None:
+        raise ValueError(f"{path} has no header row with the column {key!r}. Mend that file.")
+    names = [name.lower() if name.lower() in _STANDARD else name for name in rows[first][1]]
+    found = []
+    for line, cells in rows[first + 1 :]:
+        if any(cells[len(names) :]):
+            raise ValueError(
+                f"{path}, line {line}: {len(cells)} cells under {len(names)} columns. Mend it."
+            )
+        pairs = zip(names, cells + [""] * len(names), strict=False)
+        if not cells[0].startswith("#") or any(cells[1:]):
+            found.append({name: cell or "n/a" for name, cell in pairs if name})
+    return [name for name in names if name], found
+
+
+def read_channels(path: Path, ch_names: list[str]) -> tuple[list[str], Rows]:
+    """Return a channels.tsv, spelt as BIDS asks, with the recording's own names and order."""
+    columns, rows = read_rows(path, "name")
+    if "type" not in columns:
+        raise ValueError(f"{path} has no column 'type', only {listing(columns)}. Mend that file.")
+    for row in rows:
+        row["type"] = row["type"].upper()
+        if "status" in row:
+            row["status"] = row["status"].lower()
+        if row.get("status", "good") not in _STATES:
+            raise ValueError(
+                f"{path} gives {row['name']!r} the status {row['status']!r}. Write good or bad."
+            )
+        for name in {"sampling_frequency", "low_cutoff", "high_cutoff"} & set(row):
+            row[name] = re.sub(r"^(\d+),(\d+)$", r"\1.\2", row[name])
+    for key in (str, lambda name: name.strip().casefold()):
+        by_name = {key(row["name"]): row for row in rows}
+        if not (missing := [name for name in ch_names if key(name) not in by_name]):
+            return columns, [by_name[key(name)] | {"name": name} for name in ch_names]
+    raise ValueError(f"{path} does not list the channels {listing(missing)}. Mend that file.")
+
+
+def as_text(columns: list[str], rows: Rows) -> str:
+    """Return a table as BIDS asks for it."""
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, columns, "n/a", delimiter="\t", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return stream.getvalue()
