@@ -7,3 +7,7 @@ class UnsuitableDataError(ValueError):
 
 class MissingValuesError(UnsuitableDataError):
     """The data hold NaN or inf, which only the repairers take."""
+
+
+class NotLiveError(ValueError, NotImplementedError):
+    """A method cannot clean a stream."""

@@ -74,6 +74,22 @@ class Frames:
         return out.reshape(len(out), -1)[:, self.lead : self.lead + self.n_times]
 
 
+class PastFrames(Frames):
+    """The spectra of a stream's last frames, oldest first, and the samples `x` of the newest."""
+
+    def __init__(self, spectra: list[Array], x: Array):
+        self._spectra, self.count, self.x = spectra, len(spectra), x
+
+    def holding(self, times: Array) -> Array:
+        return np.full(len(times), self.count - 1)
+
+    def spectra(self, which: Array) -> Array:
+        return np.reshape([self._spectra[k] for k in which], (-1, *self._spectra[0].shape))
+
+    def coefficients(self, bins: Array) -> Array:
+        return np.array([spectra.take(bins, axis=1) for spectra in self._spectra])
+
+
 class Background(NamedTuple):
     """Resting activity: the band of each coefficient and a covariance per band."""
 

@@ -40,8 +40,8 @@ def whitener(cov: Array) -> Array:
 
 def energy(x: Array, axis: int = 0) -> Array:
     """Sum squares along an axis."""
-    axes = list(range(x.ndim))
-    return np.einsum(x, axes, x, axes, [k for k in axes if k != axis % x.ndim])
+    axes = "abcdef"[: x.ndim]
+    return np.einsum(f"{axes},{axes}->{axes.replace(axes[axis], '')}", x, x)
 
 
 def unit_rows(rows: Array) -> Array:

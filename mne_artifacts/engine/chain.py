@@ -12,6 +12,7 @@ from ..dsp.filters import DRIFT_REACH
 from ..methods.base import Description, EditingMethod, EditingModel, GapPolicy
 from ..methods.block import Block, Edit, Editor, Layout
 from ..methods.sample import Sample
+from ..methods.window import Shape
 from ..signals.channels import Channels
 
 Steps = Sequence[tuple[EditingMethod, Editor]]
@@ -72,6 +73,17 @@ class ChainModel(EditingModel):
         offers = (step.stand_ins(layout, flat) for step in self.steps.values())
         return next(filter(None, offers), {})
 
+    def lead_sizes(self) -> dict[str, float]:
+        return {k: v for step in self.steps.values() for k, v in step.lead_sizes().items()}
+
+    def removed_tones(self) -> list[float]:
+        return list(dict.fromkeys(f for step in self.steps.values() for f in step.removed_tones()))
+
+    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+        steps = [step for step in self.steps.values() if not step.method.gaps.fills_nan]
+        editors = [(step.method, step.live_editor(layout, shape)) for step in steps]
+        return lambda window: continued(editors, window.data, window, Edit(window.data))
+
     def editor(self, layout: Layout) -> Editor:
         editors = [(step.method, step.editor(layout)) for step in self.steps.values()]
         reaches = np.cumsum([step.reach for step in self.steps.values()][::-1])[::-1]
@@ -108,6 +120,12 @@ class Chain(EditingMethod):
         """A step may repair what it finds, but the others take no NaN and no marked spans."""
         filling = (step.gaps for step in self.steps.values() if step.gaps.fills_nan)
         return next(filling, GapPolicy())._replace(fills_nan=False, fills_marked=False)
+
+    @property
+    def why_not_live(self) -> str | None:
+        """Repairs are left out of a stream, which reports the faults instead."""
+        reasons = {k: s.why_not_live for k, s in self.steps.items() if not s.gaps.fills_nan}
+        return next((f"its step {k!r} cannot, as {why}" for k, why in reasons.items() if why), None)
 
     def leads(self, channels: Channels) -> list[str]:
         return list(dict.fromkeys(n for step in self.steps.values() for n in step.leads(channels)))

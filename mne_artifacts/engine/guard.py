@@ -92,6 +92,15 @@ def guarded(block: Block, cleaned: Array, amplitudes: Array, basis: Array) -> Ar
     return cleaned + back + _held(common, block) * artifact
 
 
+def common_gain(given: Array, taken: Array, usual: Array) -> float:
+    """Return the share of `taken` that makes no row of `given`, as a whole, much larger."""
+    before, power, cross = energy(given, 1), energy(taken, 1), np.einsum("it,it->i", given, taken)
+    limit = np.maximum(LIMITS.own**2 * before, (LIMITS.usual * usual) ** 2 * given.shape[1])
+    if not (over := before - 2 * cross + power > limit).any():
+        return 1.0
+    return float(((cross + np.sqrt(cross**2 + power * (limit - before)))[over] / power[over]).min())
+
+
 def guarded_whole(block: Block, cleaned: Array, amplitudes: Array) -> Array:
     """Like `guarded` for an epoch whose baseline is zero, which one gain throughout keeps so."""
     artifact = block.data - cleaned

@@ -2,13 +2,16 @@
 
 import os
 from dataclasses import dataclass, fields, replace
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import mne
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._errors import NotLiveError
 from ..engine.setup import Setup
+from ..engine.stream import Stream
 from ..methods.base import Method, Value
 from . import running
 from .features import NamedFeatures
@@ -95,6 +98,30 @@ class Estimator(NamedFeatures):
 
     def transform(self, X: Any) -> Any:
         raise NotImplementedError
+
+    def stream(self, delay: float = 0.25) -> Stream:
+        """Return the fitted cleaner in a form that takes a live signal, chunk by chunk.
+
+        wICA, the repairers and the scorer have none, and raise a ValueError that says why.
+
+        Parameters
+        ----------
+        delay : float
+            The most that the output may lag, in seconds. More removes more, up to 0.4 s; no longer
+            delay is used.
+
+        Returns
+        -------
+        stream : Stream
+            It has a state of its own, and later changes to the estimator do not reach it.
+        """
+        method = self.model_.method if self.__sklearn_is_fitted__() else self.method
+        if why := method.why_not_live:
+            raise NotLiveError(f"{type(self).__name__} cannot clean a stream: {why}.")
+        check_is_fitted(self)
+        if isinstance(delay, bool) or not (isinstance(delay, Real) and 0 <= delay < np.inf):
+            raise ValueError(f"delay must be a time in seconds, 0 or more, got {delay!r}.")
+        return Stream(self.model_, self.setup_, float(delay))
 
     def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fitted estimator to a file for :func:`mne_artifacts.read_estimator`.

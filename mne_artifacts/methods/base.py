@@ -13,6 +13,7 @@ from ..signals.channels import Channels
 from .block import Edit, Editor, Layout
 from .causes import Cause
 from .sample import Sample
+from .window import Shape
 
 _SECONDS_PER_CHANNEL, _SECONDS = 0.25, (2.0, 16.0)  # that a fit needs; at least and at most
 
@@ -99,6 +100,21 @@ class EditingModel(Model):
         """Return, for flat channels that are to be refilled, the weights of the edited ones."""
         return {}
 
+    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+        """Return the function that edits a stream's `Window`s, one after another.
+
+        It may remember the last few seconds. By default each is edited as any block is.
+        """
+        return self.editor(layout)
+
+    def lead_sizes(self) -> dict[str, float]:
+        """Return the usual amplitude of each of the `wanted_leads`."""
+        return {}
+
+    def removed_tones(self) -> list[float]:
+        """Return the tones that a stream is to follow and take out, in Hz."""
+        return []
+
 
 @dataclass(frozen=True, eq=False)
 class ScoringModel(Model):
@@ -142,6 +158,11 @@ class Method(ABC):
     def gaps(self) -> GapPolicy:
         """What the method does about gaps."""
         return GapPolicy()
+
+    @property
+    def why_not_live(self) -> str | None:
+        """Why its model cannot clean a stream, and what to do instead; None if it can."""
+        return "it has no form that works on the last moments alone"
 
     def min_seconds(self, n_channels: int) -> float:
         """Return how much data a fit needs."""

@@ -139,6 +139,7 @@ class DampingModel(FramewiseModel):
     """The resting activity that every second is held against."""
 
     cause = EXCESS
+    past_frames = LIMITS.lasting - 1
 
     @property
     def reach(self) -> float:

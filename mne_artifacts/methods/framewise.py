@@ -1,20 +1,23 @@
 """What methods share that compare each second of data with the resting covariance."""
 
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from .._typing import Array
-from ..dsp.copies import expand
-from ..dsp.frames import Background, Frames
+from ..dsp.copies import expand, project
+from ..dsp.frames import Background, Frames, PastFrames
 from ..dsp.linalg import in_basis
 from .base import EditingMethod, EditingModel
 from .block import Block, Edit, Editor, Layout, subtracted
 from .causes import Cause
 from .sample import Sample
+from .window import Shape, Window, taken
 
 
 class FrameFilter(Protocol):
@@ -36,10 +39,15 @@ class FramewiseModel(EditingModel):
     covariances: Array
 
     cause: ClassVar[Cause]
+    past_frames: ClassVar[int] = 0  # that its filter needs to judge the newest
 
     @abstractmethod
     def frame_filter(self, background: Background, layout: Layout) -> FrameFilter:
         """Return the filter for some channels, given their resting activity."""
+
+    def live_filter(self, background: Background, layout: Layout, hop: int) -> FrameFilter:
+        """Return the filter for a stream, whose frames are `hop` samples apart."""
+        return self.frame_filter(background, layout)
 
     def complete(self, artifact: Array, block: Block) -> Array:
         """Return the whole artifact, given its estimate from the high-passed data."""
@@ -65,6 +73,29 @@ class FramewiseModel(EditingModel):
 
         return edit
 
+    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+        size = len(self.bands)
+        bands = self.bands[
+            np.minimum(np.round(np.arange(shape.size) * size / shape.size), size - 1).astype(int)
+        ]
+        background = Background(bands, in_basis(self.covariances, *layout))
+        finder = self.live_filter(background, layout, shape.hop)
+        apart = max(1, round(size / 2 / shape.hop))
+        past: deque[Array] = deque(maxlen=self.past_frames * apart + 1)
+
+        def edit(window: Block) -> Edit:
+            assert isinstance(window, Window)
+            past.appendleft(project(layout.basis, window.spectra))
+            x = project(layout.basis, window.data)
+            frames = PastFrames(list(islice(past, 0, None, apart))[::-1], x)
+            which, spectra = finder.artifact(frames, self.method.threshold)
+            if not len(which) or which[-1] < frames.count - 1:
+                return Edit(window.data)
+            artifact = expand(layout.basis, window.from_spectra(spectra[-1]))
+            return taken(window, artifact, self.cause.label, self.level)
+
+        return edit
+
 
 def resting_fields(sample: Sample) -> dict[str, Any]:
     """Return the fields of a `FramewiseModel`."""
@@ -85,6 +116,7 @@ class FramewiseMethod(EditingMethod):
 
     thresholds = ("threshold",)
     learns_rest = True
+    why_not_live = None
 
     @abstractmethod
     def fit(self, sample: Sample) -> FramewiseModel:

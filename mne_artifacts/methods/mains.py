@@ -20,6 +20,7 @@ from .base import Description, EditingMethod, EditingModel
 from .block import Block, Edit, Editor, Layout, subtracted, unchanged
 from .causes import MAINS
 from .sample import Sample
+from .window import Shape
 
 
 class Limits(NamedTuple):
@@ -140,6 +141,12 @@ class MainsModel(EditingModel):
             found=bool(len(self.tones)),
         )
 
+    def removed_tones(self) -> list[float]:
+        return self.tones.tolist()
+
+    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+        return unchanged  # a stream follows mains for all steps
+
     def editor(self, layout: Layout) -> Editor:
         if not len(self.tones):
             return unchanged
@@ -168,6 +175,7 @@ class MainsMethod(EditingMethod):
     line_freq: float | None
 
     model_type = MainsModel
+    why_not_live = None
 
     def fit(self, sample: Sample) -> MainsModel:
         blocks = [b for b in sample.blocks if b.data.shape[1] >= max(LIMITS.hop * b.sfreq, 9)]

@@ -102,6 +102,7 @@ class ToneMethod(EditingMethod):
     model_type = ToneModel
     thresholds = ("threshold",)
     learns_rest = True
+    why_not_live = None
     shapes_later_fits = False  # it does not reach the slow band in which the eyes are fitted
 
     def obstacle(self, sample: Sample) -> str | None:

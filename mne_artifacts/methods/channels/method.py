@@ -24,6 +24,7 @@ class ChannelMethod(EditingMethod):
     threshold: float
 
     model_type = ChannelModel
+    why_not_live = None
     thresholds = ("threshold",)
 
     def fit(self, sample: Sample) -> ChannelModel:

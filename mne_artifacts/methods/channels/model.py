@@ -1,5 +1,7 @@
 """Refill channels while they are faulty."""
 
+import itertools
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -8,11 +10,12 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.copies import STEADY_REACH, slow_factor
-from ...dsp.filters import dilate, samples, smooth, soft_gate
+from ...dsp.filters import decimate, dilate, samples, smooth, soft_gate
 from ...dsp.linalg import deviations
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout
 from ..causes import FAULTY, REPAIRED
+from ..window import Shape
 from .limits import LIMITS
 from .neighbours import Neighbours, by_position, lasting
 
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from .method import ChannelMethod
 
 _FADE = 0.1  # seconds between a channel and its refill
+_LIVE_SHARES = (0.3, 0.7)  # of the last seconds, with a fault: it ends below, and starts above
 
 
 def window_starts(block: Block) -> tuple[Array, int]:
@@ -100,6 +104,31 @@ class ChannelModel(EditingModel):
             data, where = _refilled(block, mended, found, window, neighbours)
             masks = {REPAIRED.label: where, FAULTY.label: (faults & ~mended)[:, window]}
             return Edit(data, masks)
+
+        return edit
+
+    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+        rows, basis = layout
+        neighbours = Neighbours(self.covariance[rows[:, None], rows], basis)
+        every, factor = max(1, shape.size // 2 // shape.hop), slow_factor(shape.sfreq)
+        count = round(LIMITS.lasting * LIMITS.window * shape.sfreq / (every * shape.hop))
+        past, hops, faults = deque[Array](maxlen=count), itertools.count(), self.never_good[rows]
+
+        def edit(window: Block) -> Edit:
+            nonlocal faults
+            if not next(hops) % every:
+                slow = decimate(window.data, factor)[:, None, ::2]
+                past.append(self.faults(slow, neighbours, rows)[:, 0])
+                share = np.sum(past, axis=0) / count
+                faults = self.never_good[rows] | (share > np.where(faults, *_LIVE_SHARES))
+            if not faults.any():
+                return Edit(window.data)
+            where = np.ones(shape.size, dtype=bool)
+            if not can_refill(faults):
+                return Edit(window.data, {FAULTY.label: where})
+            bad = np.flatnonzero(faults)
+            errors = neighbours.errors(tuple(bad.tolist())) @ window.data
+            return Edit(window.data - neighbours.projector[:, bad] @ errors)
 
         return edit
 

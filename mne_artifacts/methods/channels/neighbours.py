@@ -1,6 +1,6 @@
 """Predict channels from the others, and find those that cannot be predicted."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Neighbours:
         ridge = LIMITS.ridge * quantile(np.diag(covariance), 0.5)[0] + 1e-300
         white = basis @ whitener(basis.T @ covariance @ basis + ridge * np.eye(basis.shape[1]))
         self.precision, self.projector = white @ white.T, basis @ basis.T
-        self.errors, self.own_parts = cache(self._errors), cache(self._own_parts)
+        self.errors, self.own_parts = lru_cache(self._errors), lru_cache(self._own_parts)
 
     def _errors(self, bad: Rows) -> Array:
         """Return the filters that give what is wrong in each bad channel."""

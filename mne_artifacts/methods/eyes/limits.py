@@ -129,3 +129,15 @@ class Match(NamedTuple):
 
 
 MATCH = Match()
+
+
+class Live(NamedTuple):
+    """What differs in a stream."""
+
+    steep: float = 6.0  # order of the octaves' edges; steeper ones ring, and need to look ahead
+    gain_time: float = 0.08  # seconds over which the finest octave's power is averaged
+    flank: tuple[float, float] = (0.3, 0.6)  # as `Limits.flank`
+    blink: float = 0.5  # share of the usual blink's height from which a wave is taken for one
+
+
+LIVE = Live()

@@ -56,6 +56,7 @@ class EyeMethod(ReferencedMethod):
     denoise: str
 
     model_type = EyeModel
+    why_not_live = None
     default_kinds = ("eog",)
     thresholds = ("threshold",)
 

@@ -1,7 +1,7 @@
 """What is known of the eyes after a fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,8 +18,10 @@ from ...dsp.trains import laid_out
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
 from ..causes import EYES
+from ..window import Shape, taken
 from .estimate import N_LEVELS, REACH, OcularFilter
 from .limits import LIMITS
+from .live import LiveOcularFilter
 from .template import Template, match
 
 if TYPE_CHECKING:
@@ -98,6 +100,18 @@ class EyeModel(EditingModel):
         if not self.n_components:
             return unchanged
         build = self._nulling if self.method.denoise == "null" else self._around_events
+        return self._by_leads(layout, build)
+
+    def lead_sizes(self) -> dict[str, float]:
+        return dict(zip(self.wanted_leads(), self.level / self.lead_scales, strict=False))
+
+    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+        if self.method.denoise == "null" or not self.n_components:
+            return replace(self, means=np.zeros_like(self.means)).editor(layout)
+        return self._by_leads(layout, lambda view: self._live(view, shape))
+
+    def _by_leads(self, layout: Layout, build: Callable[[_View], Editor]) -> Editor:
+        """Return an editor that is built for whichever leads a block has."""
 
         @cache
         def with_leads(present: tuple[int, ...]) -> Editor:
@@ -132,18 +146,29 @@ class EyeModel(EditingModel):
 
         return edit
 
+    def _filter(self, view: _View) -> OcularFilter:
+        rate, levels = self.sfreq / slow_factor(self.sfreq), self.level / view.peaks
+        return OcularFilter(view.patterns, self.weights, view.covariances, levels, rate)
+
+    def _live(self, view: _View, shape: Shape) -> Editor:
+        wave = np.zeros(1) if self.field_tells else self.blink_height * self.blink_waves[0]
+        method, peak = self.method, wave[np.abs(wave).argmax()]
+        ocular = LiveOcularFilter(self._filter(view), shape, method.threshold, method.window, peak)
+
+        def edit(window: Block) -> Edit:
+            x = with_common_gain(window.data @ ocular.inward, self.common_gain)
+            if view.leads:
+                x = np.vstack([x, window.lead_rows(view.leads) @ ocular.inward])
+            if (sources := ocular.sources(view.inward @ x)) is None:
+                return Edit(window.data)
+            return taken(window, view.shown @ sources, EYES.label, self.level)
+
+        return edit
+
     def _around_events(self, view: _View) -> Editor:
         factor, method = slow_factor(self.sfreq), self.method
         rate = self.sfreq / factor
-        ocular = OcularFilter(
-            view.patterns,
-            self.weights,
-            view.covariances,
-            self.level / view.peaks,
-            rate,
-        )
-
-        blinks = self._blink_finder(view, rate)
+        ocular, blinks = self._filter(view), self._blink_finder(view, rate)
 
         def edit(block: Block) -> Edit:
             x, offset = self._slow(block, view), block.offset // factor

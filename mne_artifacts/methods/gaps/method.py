@@ -86,6 +86,11 @@ class RepairMethod(EditingMethod):
     reject_by_annotation: bool
     max_gap: float
 
+    why_not_live = (
+        "a gap is refilled from both of its sides, and the later one has not come yet. "
+        "A stream passes faulty samples through and reports them"
+    )
+
     @abstractmethod
     def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
         """Complete the `usual` fields, given pieces with straight lines in their `masks`."""

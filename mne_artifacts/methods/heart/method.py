@@ -89,6 +89,7 @@ class ICARCMethod(ReferencedMethod):
     tol: float
 
     model_type = ICARCModel
+    why_not_live = None
     default_kinds = ("eog", "ecg")
 
     @property

@@ -61,6 +61,9 @@ class ICARCModel(EditingModel):
     def wanted_leads(self) -> list[str]:
         return list(self.leads)
 
+    def lead_sizes(self) -> dict[str, float]:
+        return {name: float(v[1]) for name, v in zip(self.leads, self.lead_levels, strict=True)}
+
     def editor(self, layout: Layout) -> Editor:
         rows, basis = layout
         fields = self.fields[:, rows].T

@@ -117,6 +117,7 @@ class PulseMethod(EditingMethod):
     """See `HeartbeatRemover`."""
 
     model_type = PulseModel
+    why_not_live = None
 
     def fit(self, sample: Sample) -> PulseModel:
         none, sfreq = np.empty((0, len(sample.names))), sample.sfreq

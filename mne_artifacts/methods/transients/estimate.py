@@ -11,7 +11,7 @@ from .jumps import JumpFinder
 from .limits import LIMITS
 
 REACH = 5.0  # seconds
-_GAIN_BINS = 5  # coefficients over which a source's power is averaged
+GAIN_BINS = 5  # coefficients over which a source's power is averaged
 _PEAK_REACH = 2.0  # seconds within which an event's peak is sought
 
 
@@ -38,15 +38,17 @@ class TransientFilter:
         """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
         slow = frames.coefficients(self.slow_bins)
         found = find_fields(slow, self.yardstick, len(self.bands), threshold)
-        self._add_jumps(found, frames, threshold)
+        self.add_jumps(found, frames, threshold)
         which, fields, weights = offer_to_neighbours(found, self.yardstick.white)
         sources = self._sources(frames.spectra(which), fields) * weights[..., None]
         return which, fields.swapaxes(1, 2) @ sources
 
-    def _add_jumps(self, found: Found, frames: Frames, threshold: float) -> None:
+    def add_jumps(self, found: Found, frames: Frames, threshold: float) -> None:
         """Give a frame's last slot to an electrode that jumped, as the first to be chosen."""
         yardstick = self.yardstick
         times, channels = self.jumps.find(frames.x, LIMITS.jump_size * threshold * yardstick.level)
+        if not len(times):
+            return
         slot = frames.holding(times), -1
         found.fields[slot] = yardstick.normalised(yardstick.basis[channels])
         found.energies[slot], found.weights[slot] = 2 * found.energies.max() or 1.0, 1.0
@@ -60,7 +62,7 @@ class TransientFilter:
             spread = np.linalg.inv(weighted @ fields.swapaxes(1, 2) + unused)
             sources[..., bins] = spread @ weighted @ spectra[..., bins]
             noise[..., bins] = np.diagonal(spread, axis1=1, axis2=2)[..., None]
-        return sources * wiener_gain(smooth(sources**2 / noise, _GAIN_BINS), LIMITS.over)
+        return sources * wiener_gain(smooth(sources**2 / noise, GAIN_BINS), LIMITS.over)
 
 
 def one_sided(artifact: Array, sfreq: float, offset: int) -> Array:

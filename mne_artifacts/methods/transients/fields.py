@@ -132,20 +132,25 @@ def lasting_power(
     """
     rhythmic = whitened[..., round(limits.rhythm / limits.slow * whitened.shape[2]) :]
     near = frames + np.arange(1 - limits.lasting, limits.lasting)[:, None]
-    sources = [(directions[:, None] @ rhythmic.take(i, 0, mode="clip"))[:, 0] for i in near]
-    power = energy(np.array(sources), 2) * ((near >= 0) & (near < len(whitened)))
+    sources = (directions[:, None] @ rhythmic.take(near, 0, mode="clip"))[..., 0, :]
+    power = energy(sources, 2) * ((near >= 0) & (near < len(whitened)))
     least = np.lib.stride_tricks.sliding_window_view(power, limits.lasting, 0).min(2).max(0)
     return np.maximum(least - limits.over * rhythmic.shape[2], 0)
 
 
-def find_fields(slow: Array, yardstick: Yardstick, frame_size: int, threshold: float) -> Found:
-    """Return the artifacts among each frame's strongest directions; the last slot stays free."""
+def find_fields(
+    slow: Array, yardstick: Yardstick, frame_size: int, threshold: float, first: int = 0
+) -> Found:
+    """Return the artifacts among the strongest directions of each frame from `first` on.
+
+    The last slot stays free.
+    """
     n_frames, n_dims, n_bins = slow.shape
     slots = n_frames, LIMITS.per_frame + 1
     found = Found(np.zeros((*slots, n_dims)), np.zeros(slots), np.zeros(slots))
     chance = (np.sqrt(n_dims) + np.sqrt(n_bins)) ** 2
-    whitened, frames = yardstick.white @ slow, np.arange(n_frames)
-    everywhere = whitened
+    everywhere, frames = yardstick.white @ slow, np.arange(first, n_frames)
+    whitened, slow = everywhere[first:], slow[first:]
     for slot in range(LIMITS.per_frame):
         loud = energy(whitened, 2).sum(1) > LIMITS.excess * chance
         frames, whitened, slow = frames[loud], whitened[loud], slow[loud]
@@ -157,9 +162,10 @@ def find_fields(slow: Array, yardstick: Yardstick, frame_size: int, threshold: f
         size = source_peak(sources, frame_size) * yardstick.peak(best.fields)
         excess = best.power / (chance * best.swell)
         weights = share_to_remove(size / (threshold * np.sqrt(best.swell)), excess, best.foreign)
-        lasting = lasting_power(everywhere, frames, directions)
-        needed = np.where(best.single, LIMITS.over_own_rhythm, LIMITS.over_rhythm)
-        weights *= faded(best.power / (needed * lasting + 1e-9))
+        if weights.any():
+            lasting = lasting_power(everywhere, frames, directions)
+            needed = np.where(best.single, LIMITS.over_own_rhythm, LIMITS.over_rhythm)
+            weights *= faded(best.power / (needed * lasting + 1e-9))
         found.weights[frames, slot] = weights
         found.fields[frames, slot] = best.fields * (weights[:, None] > 0)
         found.energies[frames, slot] = energy(sources, 1) * energy(best.fields, 1) * (weights > 0)
@@ -176,20 +182,28 @@ def offer_to_neighbours(found: Found, white: Array) -> tuple[Array, Array, Array
 
     Returns the frames that got any, with their fields and weights.
     """
-    n_frames, n_slots, n_dims = found.fields.shape
+    n_frames, n_slots, _ = found.fields.shape
     near = np.arange(n_frames)[:, None] + np.arange(-LIMITS.neighbours, LIMITS.neighbours + 1)
     near = np.clip(near, 0, n_frames - 1)
     which = np.flatnonzero(found.energies[near].any((1, 2)))
     offered = (len(which), near.shape[1] * n_slots)
-    fields, energies, weights = (v[near[which]].reshape(offered + v.shape[2:]) for v in found)
-    unspanned, rows = fields @ white, np.arange(len(which))
-    chosen = np.zeros((len(which), LIMITS.per_neighbourhood, n_dims))
+    offers = Found(*(v[near[which]].reshape(offered + v.shape[2:]) for v in found))
+    return which, *best_offers(offers, white)
+
+
+def best_offers(offers: Found, white: Array) -> tuple[Array, Array]:
+    """Return each frame's strongest fields that differ from each other, and their weights."""
+    fields, energies, weights = offers
+    unspanned, rows = fields @ white, np.arange(len(fields))
+    chosen = np.zeros((len(fields), LIMITS.per_neighbourhood, fields.shape[2]))
     shares = np.zeros(chosen.shape[:2])
     for slot in range(LIMITS.per_neighbourhood):
         score = energies * (energy(unspanned, 2) > LIMITS.new)
+        if not score.any():
+            break
         best = score.argmax(1)
         chosen[:, slot] = fields[rows, best] * (score[rows, best, None] > 0)
         shares[:, slot] = weights[rows, best]
         taken = unit_rows(unspanned[rows, best])
         unspanned = unspanned - (unspanned @ taken[:, :, None]) * taken[:, None]
-    return which, chosen, shares
+    return chosen, shares

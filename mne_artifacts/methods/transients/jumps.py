@@ -38,7 +38,9 @@ class JumpFinder:
         if len(x) < LIMITS.dimensions or steps.shape[1] < (_AROUND.max() + 1) * lag:
             return np.empty(0, dtype=int), np.empty(0, dtype=int)
         power = energy(steps)
-        times = np.flatnonzero((power > least**2 / 2) & (power >= dilate(power, 2 * lag)))
+        if not (large := power > least**2 / 2).any():
+            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        times = np.flatnonzero(large & (power >= dilate(power, 2 * lag)))
         whitened = self.white @ steps[:, times]
         by_electrode = self.electrodes @ whitened
         channels = np.abs(by_electrode).argmax(0)

@@ -37,6 +37,7 @@ class Limits(NamedTuple):
     # What is subtracted.
     per_frame: int = 3  # fields sought in a frame
     neighbours: int = 2  # frames on either side that hold an event's flanks
+    kept: float = 0.5  # seconds for which a stream does the like
     per_neighbourhood: int = 4  # fields removed from a frame; more would take brain signal
     new: float = 0.3  # share of a field's power that those already chosen must leave
     over: float = 2.0  # power, over that at rest, from which a share is subtracted

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.copies import STEADY_REACH
-from ...dsp.filters import RESTORE_REACH
+from ...dsp.filters import RESTORE_REACH, samples
 from ...dsp.frames import Background
 from ...dsp.linalg import in_basis, span
 from ...signals.head import cortical_fields
@@ -19,6 +19,7 @@ from ..framewise import FramewiseMethod, FramewiseModel, resting_fields
 from ..sample import Sample
 from .estimate import REACH, TransientFilter, one_sided
 from .limits import LIMITS
+from .live import LiveTransientFilter
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class TransientModel(FramewiseModel):
     spared: Array
 
     cause = TRANSIENT
+    past_frames = LIMITS.lasting - 1
 
     @property
     def reach(self) -> float:
@@ -46,6 +48,10 @@ class TransientModel(FramewiseModel):
         spared = span(layout.basis.T @ self.spared[:, layout.rows].T)
         smooth = in_basis(cortical_fields(self.positions, LIMITS.radius), *layout)
         return TransientFilter(background, self.sfreq, layout.basis, self.level, spared, smooth)
+
+    def live_filter(self, background: Background, layout: Layout, hop: int) -> LiveTransientFilter:
+        count = samples(LIMITS.kept, self.sfreq / hop)
+        return LiveTransientFilter(self.frame_filter(background, layout), count)
 
     def complete(self, artifact: Array, block: Block) -> Array:
         if self.unfiltered and not block.short:

@@ -91,6 +91,10 @@ class WICAMethod(EditingMethod):
     denoise: str
     wavelet: str
 
+    why_not_live = (
+        "it runs an ICA on each frame of several seconds, which must be over first. Use "
+        "TransientRemover or AutoCleaner"
+    )
     model_type = WICAModel
     min_channels = 2
 

@@ -112,6 +112,10 @@ class WsMethod(Method):
     sites: Any
     line_freq: float | str | None
 
+    why_not_live = (
+        "it scores whole windows and cleans nothing. Pass the last seconds to score_samples, or "
+        "read the artifacts of a MuscleRemover's stream"
+    )
     model_type = WsModel
 
     def min_seconds(self, n_channels: int) -> float:
