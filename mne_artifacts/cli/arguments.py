@@ -39,7 +39,16 @@ def _jobs(text: str) -> int:
     return int(text)
 
 
-def _channel_options(parser: argparse.ArgumentParser) -> None:
+def _seconds(text: str) -> float:
+    try:
+        if 0 <= float(text) < float("inf"):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"got {text!r}; give a time in seconds")
+
+
+def _file_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sfreq", type=float, metavar="HZ", help="the rate of a table that does not give it"
     )
@@ -53,6 +62,9 @@ def _channel_options(parser: argparse.ArgumentParser) -> None:
         help="names for the EEG channels in their order, or for all, separated by commas",
     )
     parser.add_argument("--stream", metavar="NAME", help="the stream to read from an XDF file")
+
+
+def _channel_options(parser: argparse.ArgumentParser) -> None:
     for kind, meaning in (("eog", "are EOG"), ("ecg", "are ECG"), ("bad", "are to be left alone")):
         parser.add_argument(
             f"--{kind}",
@@ -84,6 +96,29 @@ def _overwrite(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace existing outputs")
 
 
+def _stream_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", metavar="NAME", help="of the stream")
+    origin = parser.add_mutually_exclusive_group()
+    origin.add_argument("--cleaner", type=Path, metavar="FILE.npz", help="use a saved cleaner")
+    for group, flag, default, meaning in (
+        (origin, "--calibrate", 60.0, "fit on the stream's first so many"),
+        (parser, "--delay", 0.25, "the most that the output may lag"),
+        (parser, "--wait", 10.0, "for the stream to appear"),
+    ):
+        group.add_argument(
+            flag,
+            type=_seconds,
+            default=default,
+            metavar="SECONDS",
+            help=f"{meaning} (default: {default:g})",
+        )
+    _step_options(parser)
+    parser.add_argument("--unit", metavar="UNIT", help="V, mV, uV or nV, whatever the stream says")
+    parser.add_argument(
+        "--channels", type=_names, metavar="NAMES", help="names for all channels, in their order"
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser. Each subcommand is a module of this package with a ``run``."""
     parser = argparse.ArgumentParser(prog="mne-artifacts", description="Remove artifacts from EEG.")
@@ -111,6 +146,7 @@ def build_parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, required=True, help=".fif, .edf, .bdf, .vhdr or .set"
     )
     _step_options(clean)
+    _file_options(clean)
     clean.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report")
     clean.add_argument(
         "--save-cleaner", type=Path, metavar="FILE.npz", help="also save the fitted steps"
@@ -127,12 +163,14 @@ def build_parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, metavar="FILE.tsv", help="default: standard output"
     )
     _channel_options(score)
+    _file_options(score)
     _overwrite(score)
 
     batch = command("batch", "clean a folder or a BIDS dataset, resuming where it stopped")
     batch.add_argument("input", type=Path, metavar="FOLDER_OR_BIDS_ROOT")
     batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     _step_options(batch)
+    _file_options(batch)
     batch.add_argument("--no-reports", action="store_true", help="skip the report per recording")
     batch.add_argument(
         "--overwrite", action="store_true", help="also replace files not made from this input"
@@ -144,4 +182,6 @@ def build_parser() -> argparse.ArgumentParser:
     workers.add_argument(
         "--dask", metavar="ADDRESS", help="the scheduler of a running Dask cluster"
     )
+
+    _stream_options(command("stream", "clean a live LSL stream and publish it as NAME-clean"))
     return parser

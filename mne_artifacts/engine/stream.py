@@ -58,7 +58,7 @@ class Stream:
         Parameters
         ----------
         chunk : array-like, shape (n_channels, n_times)
-            All channels seen at ``fit``, in that order and unit. There may be any number of samples.
+            All channels seen at ``fit``, in that order and unit. Any number of samples will do.
 
         Returns
         -------

@@ -33,7 +33,7 @@ class Limits(NamedTuple):
 
 LIMITS = Limits()
 LEFT_IN = "Left in"  # how each of its messages starts
-_LIVE = "Pass whole recordings or epochs of 0.5 s and more."
+_LIVE = "Pass whole recordings or epochs of 0.5 s and more; for a live signal, use stream()."
 
 
 class Review:

@@ -1,5 +1,6 @@
 """The EEG stream of an XDF file, with the markers of its other streams, through pyxdf."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -45,18 +46,25 @@ def _chosen(path: Path, streams: list[Stream], wanted: str | None) -> Stream:
     return found[0]
 
 
+def described_column(index: int, label: str, unit: str, said: str) -> Column:
+    """Return a channel, without values, from its label, unit and type in an LSL description."""
+    if re.fullmatch(r"-?\d", unit):  # mne-lsl gives the power of ten
+        unit = {"0": "V", "-3": "mV", "-6": "µV", "-9": "nV"}.get(unit, "")
+    kind = "misc" if said and not said.upper().startswith(("EEG", "EXG")) else "eeg"
+    kind = kind if kind_from_name(said) == "eeg" else kind_from_name(said)
+    if kind == "eeg" and is_said(unit) and not volts(unit) and not said:
+        kind = "misc"
+    return Column(label or f"Ch{index + 1}", np.empty(0), unit * is_said(unit), kind)
+
+
 def _columns(stream: Stream) -> list[Column]:
     described = _field(stream["info"], "desc", "channels")
     entries = described.get("channel", []) if isinstance(described, dict) else []
     columns = []
     for index, values in enumerate(np.asarray(stream["time_series"], dtype=float).T):
         entry = entries[index] if index < len(entries) else None
-        name, unit, said = (_field(entry, key) for key in ("label", "unit", "type"))
-        kind = "misc" if said and not said.upper().startswith(("EEG", "EXG")) else "eeg"
-        kind = kind if kind_from_name(said) == "eeg" else kind_from_name(said)
-        if kind == "eeg" and is_said(unit) and not volts(unit) and not said:
-            kind = "misc"
-        columns.append(Column(name or f"Ch{index + 1}", values, unit * is_said(unit), kind))
+        said = (_field(entry, key) for key in ("label", "unit", "type"))
+        columns.append(described_column(index, *said)._replace(values=values))
     return columns
 
 

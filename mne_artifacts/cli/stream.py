@@ -1,0 +1,175 @@
+"""``mne-artifacts stream``: clean an LSL stream until Ctrl-C."""
+
+import signal
+import sys
+import threading
+import time
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .._log import Messages, collecting
+from ..estimators.base import Estimator
+from ..estimators.sequence import steps_of
+from ..io import relay
+from ..io.assembly import Column
+from ..io.lsl import Inlet, Outlet
+from ..io.reading import check_options, name_channels
+from ..io.saved import read_estimator
+from ..io.source import Options
+from .cleaning import build_steps, tell_warnings
+
+_OPENING = 1.0  # seconds that show a stream's unit
+_SILENCE = 1.0  # seconds without samples after which the source counts as gone
+_EVERY = {True: 0.2, False: 5.0}  # seconds between status lines, on a terminal and in a log
+
+
+class Status:
+    """A line on standard error. On a terminal it is overwritten."""
+
+    def __init__(self) -> None:
+        self.live, self.state, self.next = sys.stderr.isatty(), "", 0.0
+
+    def show(self, state: str, detail: str = "") -> None:
+        """Show a new state at once, and new details now and then."""
+        if state != self.state or time.monotonic() > self.next:
+            line = f"{state}: {detail}" if detail else state
+            print(
+                f"\r{line:<79}" if self.live else line,
+                end="\n" * (not self.live),
+                file=sys.stderr,
+                flush=True,
+            )
+            self.state, self.next = state, time.monotonic() + _EVERY[self.live]
+
+    def end(self) -> None:
+        """Leave the line."""
+        print(end="\n" * (self.live and bool(self.state)), file=sys.stderr)
+        self.state = ""
+
+
+def _cleaner(args: Namespace) -> Estimator:
+    """Return the one step, once all options are known to be right."""
+    check_options(Options(unit=args.unit))
+    if args.cleaner and (args.steps or args.strength or args.eog or args.ecg or args.bad):
+        raise ValueError(
+            "A saved cleaner brings its own steps and channels. Drop --steps, --strength, --eog, "
+            "--ecg and --bad."
+        )
+    steps = (
+        steps_of(read_estimator(args.cleaner))
+        if args.cleaner
+        else build_steps(args.steps, args.strength)
+    )
+    if len(steps) > 1:
+        raise ValueError("A stream runs one step, as their delays would add up. Use auto or full.")
+    if why := steps[0].method.why_not_live:
+        raise ValueError(f"{type(steps[0]).__name__} cannot clean a stream: {why}.")
+    return steps[0]
+
+
+def _columns(inlet: Inlet, names: list[str] | None) -> list[Column]:
+    if names is None:
+        return inlet.columns
+    if len(names) != len(inlet.columns):
+        raise ValueError(f"--channels gives {len(names)} names for {len(inlet.columns)} channels.")
+    return [column._replace(name=name) for column, name in zip(inlet.columns, names, strict=True)]
+
+
+def _pull(inlet: Inlet, status: Status) -> relay.Pieces:
+    """Return the next samples, or none if the source has been silent for a while."""
+    deadline = time.monotonic() + _SILENCE
+    while time.monotonic() < deadline:
+        if len((piece := inlet.pull())[1]):
+            return [piece]
+        if inlet.is_lost:
+            break
+    status.show(f"Waiting for {inlet.name!r}")
+    return []
+
+
+def _gather(inlet: Inlet, seconds: float, state: str, status: Status) -> relay.Pieces:
+    pieces: list = []
+    count = 0
+    while count < seconds * inlet.sfreq:
+        if not (new := _pull(inlet, status)):
+            inlet.reconnect()
+            continue
+        pieces += new
+        count += len(new[0][1])
+        status.show(state, f"{count / inlet.sfreq:.0f} of {seconds:g} s")
+    return pieces
+
+
+@contextmanager
+def _interruption() -> Iterator[threading.Event]:
+    """Let Ctrl-C set a flag, so that it cannot tear a chunk apart."""
+    stop, is_main = threading.Event(), threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _serve(
+    inlet: Inlet, outlet: Outlet, through: relay.Relay, status: Status, stop: threading.Event
+) -> None:
+    total, counts = 0, Counter[str]()
+    while not stop.is_set():
+        if not (new := _pull(inlet, status)):
+            outlet.push(*through.flush())
+            inlet.reconnect()
+            continue
+        outlet.push(*through.push(*new[0]))
+        total += (size := len(new[0][1]))
+        counts.update(dict.fromkeys(through.stream.artifacts, size))
+        shares = "".join(
+            f", {label} {count / total:.0%}" for label, count in sorted(counts.items())
+        )
+        status.show("Cleaning", f"{total / inlet.sfreq:.0f} s{shares}")
+
+
+def _start(args: Namespace, status: Status) -> tuple[Inlet, relay.Relay, relay.Pieces]:
+    """Connect and calibrate. Also return the samples that have come and are still to be cleaned."""
+    cleaner, messages = _cleaner(args), Messages()
+    columns = _columns(inlet := Inlet(args.name, args.wait), args.channels)
+    seconds, state = (
+        (_OPENING, "Connecting") if args.cleaner else (max(args.calibrate, _OPENING), "Calibrating")
+    )
+    x, stamps = relay.joined(_gather(inlet, seconds, state, status))
+    status.end()
+    with collecting(messages):
+        columns = relay.with_units(columns, x, inlet.sfreq, args.unit)
+        if not args.cleaner:
+            raw = relay.as_raw(args.name, columns, x, stamps, inlet.sfreq)
+            name_channels(raw, args.eog, args.ecg, args.bad)
+            cleaner.fit_transform(raw)  # which warns of what it would leave in
+        through = relay.Relay(cleaner, args.name, columns, x, inlet.sfreq, args.delay)
+    print(*messages.notes, sep="\n", flush=True)
+    tell_warnings(messages)
+    return inlet, through, [(x, stamps)] if args.cleaner else []
+
+
+def run(args: Namespace) -> int:
+    """Publish the cleaned stream. Ctrl-C is the way to end it, and no error."""
+    status = Status()
+    try:
+        inlet, through, waiting = _start(args, status)
+        outlet = Outlet(name := f"{args.name}-clean", inlet)
+        print(f"Publishing {name!r}. Press Ctrl-C to stop.", flush=True)
+        for piece in waiting:
+            outlet.push(*through.push(*piece))
+        with _interruption() as stop:
+            _serve(inlet, outlet, through, status, stop)
+        outlet.push(*through.flush())
+        outlet.close()
+    except KeyboardInterrupt:
+        pass
+    finally:
+        status.end()
+    print("Stopped.")
+    return 0

@@ -1,0 +1,120 @@
+"""``stream``, between a real outlet and a real inlet. This process never loads liblsl."""
+
+import os
+import subprocess
+import sys
+import uuid
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import add_channel, assert_close, dirty, with_data
+from numpy.testing import assert_allclose, assert_array_equal
+from test_docs import blocks
+
+import mne_artifacts as ma
+from mne_artifacts.cli import main
+from mne_artifacts.metrics import error_reduction
+
+HERE = Path(__file__).parent
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+
+
+@cache
+def isolation():
+    """Return the words that give a command a network with only loopback, where that can be had."""
+    words = [
+        "unshare",
+        "--map-root-user",
+        "--net",
+        "sh",
+        "-c",
+        'ip link set lo up && exec "$@"',
+        "-",
+    ]
+    try:
+        return (
+            words if subprocess.run([*words, "true"], capture_output=True).returncode == 0 else []
+        )
+    except OSError:
+        return []
+
+
+@pytest.fixture
+def raw(tmp_path, monkeypatch):
+    """The recording that the source sends in µV, with a trigger."""
+    monkeypatch.chdir(tmp_path)
+    raw = dirty(8, kinds=("blinks", "muscle"))[0]
+    add_channel(raw, "STI", "stim", 1e-6 * (np.arange(raw.n_times) // 100 % 7))
+    np.savez("sent.npz", data=(1e6 * raw.get_data()).astype(np.float32), names=raw.ch_names)
+    return raw
+
+
+def play(*words):
+    """Return a scene's status, and what the command printed."""
+    env = os.environ | {"LSLAPICFG": str(HERE / "lsl_api.cfg"), "STREAM_NAME": uuid.uuid4().hex}
+    command = [*isolation(), sys.executable, HERE / "lsl_scenes.py", *map(str, words)]
+    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=300)
+    said = Path("log.txt").read_text() if Path("log.txt").exists() else ""
+    assert "Traceback" not in done.stderr + said, done.stderr + said
+    return done.returncode, said
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_end_to_end_with_a_source_that_drops_out(saved, raw):
+    ma.AutoCleaner().fit(raw.copy().pick(raw.ch_names[-2::-1])).save("cleaner.npz")
+    options = ["--cleaner", "cleaner.npz"] if saved else ["--calibrate", 19]
+    status, said = play("relay", 3200, *options, "--wait", 60)
+    assert status == 0 and all(word in said for word in ("Cleaning: ", "Waiting for", "Stopped."))
+    got, sent = np.load("got.npz"), np.load("sent.npz")["data"]
+    assert got["names"].tolist() == raw.ch_names and got["samples"][0] <= 3200.001
+    assert_allclose(got["samples"], np.arange(6400 - len(got["samples"]), 6400), atol=1e-6)
+    assert_array_equal(got["data"][8, -3200:], sent[8, 3200:])
+    truth = 1e6 * dirty(8, kinds=("blinks", "muscle"))[1]
+    for part in (slice(-3200, -1600), slice(-1600, None)):
+        assert error_reduction(truth[:, part], sent[:8, part], got["data"][:8, part]) > 6
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda raw: raw.resample(200), [], "a rate of 160 Hz"),
+        (lambda raw: raw.rename_channels({"O1": "Oz"}), [], "lacks the channels 'Oz'"),
+        (lambda raw: raw, ["--unit", "V"], "times as large"),
+    ],
+)
+def test_a_stream_that_does_not_fit(change, options, message, raw):
+    ma.AutoCleaner().fit(change(raw)).save("cleaner.npz")
+    status, said = play("refusal", 1, "--cleaner", "cleaner.npz", "--wait", 60, *options)
+    assert status == 1 and message in said.splitlines()[-1]
+
+
+@pytest.mark.usefixtures("raw")
+def test_a_missing_stream():
+    status, said = play("refusal", 0, "--wait", 0.5)
+    assert status == 1 and "No LSL stream called" in said
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"), [("wica", "runs an ICA"), ("gevd,muscle", "one step")]
+)
+def test_steps_that_cannot_run_are_refused_before_lsl_is_touched(
+    steps, message, capsys, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, "mne_lsl.lsl", None)
+    assert main(["stream", "EEG", "--steps", steps]) == 1 and message in capsys.readouterr().err
+    assert main(["stream", "EEG"]) == 1 and ".[lsl]" in capsys.readouterr().err
+
+
+def test_the_manuals_callback(raw):
+    cleaner = ma.AutoCleaner().fit(with_data(raw, 1e6 * raw.get_data()))
+    cleaner.save("cleaner.npz")
+    code = next(
+        b for b in blocks(HERE.parents[1] / "docs" / "live.md", "python") if "def clean" in b
+    )
+    Path("callback.py").write_text(code)
+    assert play("callback")[0] == 0
+    got, live = np.load("got.npz"), cleaner.stream()
+    assert_close(got["data"], live.push(np.load("sent.npz")["data"][:, :1600]), 1e-4)
+    assert_allclose(got["samples"], np.arange(1600) - live.delay, atol=1e-6)
