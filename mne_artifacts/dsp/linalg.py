@@ -1,5 +1,7 @@
 """Subspaces, whitening and covariances that survive outliers and short data."""
 
+from functools import cache
+
 import numpy as np
 
 from .._typing import Array
@@ -38,10 +40,15 @@ def whitener(cov: Array) -> Array:
     return (vectors / np.sqrt(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
+@cache
+def _summed(n_axes: int, axis: int) -> str:
+    axes = "abcdef"[:n_axes]
+    return f"{axes},{axes}->{axes.replace(axes[axis], '')}"
+
+
 def energy(x: Array, axis: int = 0) -> Array:
     """Sum squares along an axis."""
-    axes = "abcdef"[: x.ndim]
-    return np.einsum(f"{axes},{axes}->{axes.replace(axes[axis], '')}", x, x)
+    return np.einsum(_summed(x.ndim, axis), x, x)
 
 
 def unit_rows(rows: Array) -> Array:

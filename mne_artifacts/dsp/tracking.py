@@ -151,7 +151,7 @@ class Hum:
 
     def waves(self, times: Array, known_only: bool = False) -> Array | None:
         """Return the hum at some samples, counted from the last one measured; None if none."""
-        gains = np.clip(4 * self.presence - 1, 0, 1) * (not known_only)
+        gains = np.minimum(np.maximum(4 * self.presence - 1, 0), 1) * (not known_only)
         gains[: self.n_known] = 1
         if not len(some := np.flatnonzero(gains)) or not self.counts.any():
             return None

@@ -25,7 +25,7 @@ class Limits(NamedTuple):
     past: float = 0.5  # that a window holds before the samples that are due
     hop: float = 0.08  # between windows, unless the delay calls for less
     fade: float = 0.25  # share of the delay, at least, over which one gives way to the next
-    track: float = 0.125  # between updates of the baseline and of mains
+    track: float = 0.16  # between updates of the baseline and of mains
     flat: float = 0.1  # for which an electrode that works never holds a value
     leap: float = 60.0  # usual amplitudes; a step that neither brain nor muscle makes
     hum: float = 4.0  # amplitudes of mains that a step may be larger by
@@ -64,7 +64,7 @@ class Conditioner:
         self.mean /= self.mean.sum()
         self.x, self.sound = np.zeros((len(usual), shape.size)), np.full(len(usual), shape.size)
         self.curve = np.zeros((3, len(usual)))
-        self.leap = LIMITS.leap * usual
+        self.leap, self.times = LIMITS.leap * usual, np.arange(1 - shape.size, 1)
         self.count = self.since = 0  # samples in all, and since the last update
 
     def take(self, new: Array) -> None:
@@ -90,19 +90,17 @@ class Conditioner:
             self.leap = LIMITS.leap * self.usual + LIMITS.hum * self.hum.size_in_rows()
             self.since = 0
 
-    def _times(self) -> Array:
-        return np.arange(1 - self.shape.size, 1) + self.since
-
     def steady(self) -> Array:
         """Return the window."""
-        line = (self._times() + (len(self.mean) - 1) / 2) / self.step
+        line = (self.times + (self.since + (len(self.mean) - 1) / 2)) / self.step
         x = self.x - self.curve.T @ np.array([line**0, line, line**2])
-        hum = self.hum.waves(self._times())
+        hum = self.hum.waves(self.times + self.since)
         return x if hum is None else x - hum
 
     def removed_hum(self) -> Array | None:
         """Return the tones that are to go, in the part of the window that is used."""
-        return self.hum.waves(self._times()[self.shape.used], True) if self.hum.n_known else None
+        times = self.times[self.shape.used] + self.since
+        return self.hum.waves(times, True) if self.hum.n_known else None
 
 
 class Live:

@@ -66,9 +66,12 @@ def _extent(power: Array) -> Array:
 
 
 def band_sources(
-    spectra: Array, fields: Array, precision: Array, ceiling: float, scatter: float
+    spectra: Array, fields: Array, precision: Array, count: Array, ceiling: Array, scatter: float
 ) -> Array:
     """Apply the Wiener filter for `fields`, (n_frames, n_dims, n_fields), to one band.
+
+    Or to one frame, with its bands in the place of frames: each has its own `count` of
+    coefficients, after which it is padded with zeros.
 
     The burst's density here, relative to the evidence band, is measured. Whatever exceeds
     `ceiling` by more than `scatter` is brain, which the filter spares like the resting activity.
@@ -77,7 +80,7 @@ def band_sources(
     snr, axes = np.linalg.eigh(weighted @ fields)
     snr = np.maximum(snr, 1e-9)
     seen = axes.swapaxes(1, 2) @ weighted @ spectra
-    power = energy(seen, 2) / seen.shape[2] / snr
+    power = energy(seen, 2) / count / snr
     density = np.clip((power.sum(1) - fields.any(1).sum(1)) / snr.sum(1), 0, ceiling)[:, None]
     return axes @ (seen * (density / np.maximum(1 + density * snr, power / scatter))[..., None])
 
@@ -97,6 +100,10 @@ class MuscleFilter:
         self.white = whitener(rest)
         self.colour = rest @ self.white
         self.precisions = np.linalg.inv(background.covariances)
+        self.parts = [p for p in band_slices(self.bands) if self.freqs[p[1]].max() >= LIMITS.lowest]
+        tops = np.array([self.freqs[bins].max() for _, bins in self.parts])
+        self.ceilings = np.minimum((tops / LIMITS.knee) ** 2, LIMITS.ceiling)
+        self.counts = np.array([[len(self.freqs[bins])] for _, bins in self.parts])
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
         """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
@@ -105,15 +112,27 @@ class MuscleFilter:
         spectra = frames.spectra(which)
         found, fields = self._fields(spectra.take(self.fast, axis=2), threshold)
         which, spectra = which[found], spectra[found]
-        sources = np.zeros((len(which), fields.shape[2], len(self.bands)))
-        for band, bins in band_slices(self.bands) if len(which) else ():
-            if (top := self.freqs[bins].max()) >= LIMITS.lowest:
-                ceiling = min((top / LIMITS.knee) ** 2, LIMITS.ceiling)
-                precision = self.precisions[band]
-                sources[..., bins] = band_sources(
-                    spectra[..., bins], fields, precision, ceiling, self.scatter
-                )
-        return which, fields @ sources
+        sources = self._one_frame if len(which) == 1 else self._band_by_band
+        return which, fields @ sources(spectra, fields)
+
+    def _band_by_band(self, spectra: Array, fields: Array) -> Array:
+        sources = np.zeros((len(fields), fields.shape[2], len(self.bands)))
+        for k, (band, bins) in enumerate(self.parts if len(fields) else ()):
+            known = self.precisions[band], self.counts[k], self.ceilings[k], self.scatter
+            sources[..., bins] = band_sources(spectra[..., bins], fields, *known)
+        return sources
+
+    def _one_frame(self, spectra: Array, fields: Array) -> Array:
+        """Give the same for all bands in one go, as a stream must to keep up."""
+        padded = np.zeros((len(self.parts), spectra.shape[1], self.counts.max()))
+        for k, (_, bins) in enumerate(self.parts):
+            padded[k, :, : self.counts[k, 0]] = spectra[0][:, bins]
+        precisions = self.precisions[[band for band, _ in self.parts]]
+        found = band_sources(padded, fields, precisions, self.counts, self.ceilings, self.scatter)
+        sources = np.zeros((1, fields.shape[2], len(self.bands)))
+        for k, (_, bins) in enumerate(self.parts):
+            sources[0][:, bins] = found[k, :, : self.counts[k, 0]]
+        return sources
 
     def _suspects(self, frames: Frames) -> Array:
         """Return the frames worth a closer look. Bursts are broadband, so a few bins tell."""

@@ -12,6 +12,7 @@ from ..dsp.copies import project
 from .block import Block, Edit
 
 _SHOWN = 0.5  # background amplitudes from which an artifact is reported
+_SMALL = 160  # samples up to which a matrix product is faster than a call of the FFT
 
 
 class Shape(NamedTuple):
@@ -33,6 +34,12 @@ def taper(size: int, rise: int) -> Array:
     return window / np.sqrt(np.mean(window**2))
 
 
+@lru_cache(maxsize=8)
+def _matrices(size: int, rise: int) -> tuple[Array, Array]:
+    cosines = fft.dct(np.eye(size), norm="ortho")
+    return taper(size, rise)[:, None] * cosines, np.ascontiguousarray(cosines.T / taper(size, rise))
+
+
 @dataclass(frozen=True)
 class Window(Block):
     """A block whose samples and leads are already rid of offset, drift and mains."""
@@ -48,11 +55,15 @@ class Window(Block):
     @cached_property
     def spectra(self) -> Array:
         """The coefficients of the window as one frame, shape (n_channels, size)."""
-        return fft.dct(self.data * taper(self.data.shape[1], self.rise), norm="ortho")
+        if (size := self.data.shape[1]) <= _SMALL:
+            return self.data @ _matrices(size, self.rise)[0]
+        return fft.dct(self.data * taper(size, self.rise), norm="ortho")
 
     def from_spectra(self, spectra: Array) -> Array:
         """Undo `spectra`."""
-        return fft.idct(spectra, norm="ortho") / taper(self.data.shape[1], self.rise)
+        if (size := self.data.shape[1]) <= _SMALL:
+            return spectra @ _matrices(size, self.rise)[1]
+        return fft.idct(spectra, norm="ortho") / taper(size, self.rise)
 
 
 def taken(window: Block, artifact: Array, label: str, level: float) -> Edit:

@@ -1,5 +1,6 @@
 """Peel the strongest directions off each frame, and judge whether they are artifacts."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -104,11 +105,16 @@ def strongest(slow: Array, whitened: Array, yardstick: Yardstick) -> Candidates:
     )
 
 
+@lru_cache(maxsize=16)
+def slow_waves(n_bins: int, frame_size: int) -> Array:
+    """Return the matrix from a frame's lowest coefficients to its course, coarsely sampled."""
+    waves = fft.idct(np.eye(n_bins), n=_OVERSAMPLING * n_bins, norm="ortho")
+    return waves * np.sqrt(_OVERSAMPLING * n_bins / 2 / frame_size)
+
+
 def source_peak(sources: Array, frame_size: int) -> Array:
     """Return the peak over time of sources given by their frame's lowest coefficients."""
-    n_bins = sources.shape[1]
-    waves = fft.idct(sources, n=_OVERSAMPLING * n_bins, norm="ortho")
-    return np.abs(waves).max(1) * np.sqrt(_OVERSAMPLING * n_bins / 2 / frame_size)
+    return np.abs(sources @ slow_waves(sources.shape[1], frame_size)).max(1)
 
 
 def faded(rating: Array, fade: float = LIMITS.fade) -> Array:
