@@ -16,6 +16,9 @@ __all__ = ["ARTIFACT_KINDS", "add_artifacts", "make_eeg"]
 ARTIFACT_KINDS = ("blinks", "glances", "heart", "muscle", "pops", "movements")
 """The kinds that :func:`add_artifacts` knows."""
 
+_MOVEMENT_FIELDS = ("random", "smooth", "gradient")
+_SMOOTH_RADIUS = 0.07  # metres over which a smooth field varies: as broad as the brain's
+_OWN_SHARE = 0.2  # of a smooth field's amplitude that each electrode has to itself
 _CAP = """Fp1 Fp2 O1 O2 C3 C4 T7 T8 Fz Cz Pz F7 F8 F3 F4 P3 P4 P7 P8 Oz AF3 AF4 FC1 FC2 FC5 FC6
 CP1 CP2 CP5 CP6 PO3 PO4""".split()
 _CENTRE = np.array([0.0, 0.015, 0.045])  # of the head, metres
@@ -103,12 +106,30 @@ def make_eeg(
     return mne.io.RawArray(13e-6 * data, info, verbose="error")
 
 
+def _shaped(field: Array, positions: Array, shape: str) -> Array:
+    """Turn a random field into one of `_MOVEMENT_FIELDS` that is as large."""
+    if shape == "random" or len(field) < 2:
+        return field
+
+    def as_large(other: Array) -> Array:
+        return other * np.linalg.norm(field) / (np.linalg.norm(other) + 1e-300)
+
+    if shape == "gradient":
+        offsets = positions - positions.mean(0)
+        return as_large(offsets @ (field @ offsets))
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+    broad = as_large(np.exp(-0.5 * (distances / _SMOOTH_RADIUS) ** 2) @ (field - field.mean()))
+    return as_large((1 - _OWN_SHARE) * broad + _OWN_SHARE * field)
+
+
 class _Artifacts:
     """Draws each kind, in multiples of the background amplitude."""
 
-    def __init__(self, positions: Array, n_times: int, sfreq: float, rng: np.random.Generator):
+    def __init__(
+        self, positions: Array, n_times: int, sfreq: float, rng: np.random.Generator, shape: str
+    ):
         self.positions, self.n_times, self.sfreq, self.rng = positions, n_times, sfreq, rng
-        self.ecg = np.zeros(n_times)
+        self.movement_field, self.ecg = shape, np.zeros(n_times)
 
     def _events(self, per_minute: float, draw: Callable[[], Array]) -> Array:
         out = np.zeros((len(self.positions), self.n_times))
@@ -210,7 +231,8 @@ class _Artifacts:
                 np.sin(2 * np.pi * self.rng.uniform(1, 2.5) * phase**1.3)
                 * np.sin(np.pi * phase) ** 2
             )
-            return np.outer(self.rng.laplace(0, 3.5, len(self.positions)), wave)
+            field = self.rng.laplace(0, 3.5, len(self.positions))
+            return np.outer(_shaped(field, self.positions, self.movement_field), wave)
 
         return self._events(2, movement)
 
@@ -220,6 +242,8 @@ def add_artifacts(
     kinds: str | Sequence[str] = ARTIFACT_KINDS,
     strength: float = 1.0,
     seed: int = 0,
+    *,
+    movement_field: str = "random",
 ) -> tuple[mne.io.BaseRaw, Array]:
     """Return a copy of a recording with simulated artifacts in its good EEG channels.
 
@@ -238,6 +262,11 @@ def add_artifacts(
         Multiplies the artifacts' amplitude.
     seed : int
         The same seed gives the same artifacts, whichever other kinds are asked for.
+    movement_field : {"random", "smooth", "gradient"}
+        How a movement spreads over the head. ``"random"``: every electrode has its own size and
+        sign, as when cables swing. ``"smooth"``: neighbours move mostly alike, as when the cap
+        shifts. ``"gradient"``: it grows evenly from one side of the head to the other, which is
+        the hardest to tell from the brain. Times, waveforms and sizes are the same for all three.
 
     Returns
     -------
@@ -249,6 +278,10 @@ def add_artifacts(
     kinds = [kinds] if isinstance(kinds, str) else list(kinds)
     if unknown := set(kinds) - set(ARTIFACT_KINDS):
         raise ValueError(f"Unknown kinds {sorted(unknown)}; choose from {ARTIFACT_KINDS}.")
+    if movement_field not in _MOVEMENT_FIELDS:
+        raise ValueError(
+            f"movement_field must be one of {_MOVEMENT_FIELDS}, got {movement_field!r}."
+        )
     channels, sfreq = Channels.from_info(raw.info), raw.info["sfreq"]
     if not (names := channels.of_kind("eeg")):
         raise ValueError("The recording has no good EEG channel to add artifacts to.")
@@ -262,7 +295,7 @@ def add_artifacts(
     artifact = np.zeros_like(truth)
     for kind in kinds:
         rng = np.random.default_rng([seed, ARTIFACT_KINDS.index(kind)])
-        draw = _Artifacts(positions, raw.n_times, sfreq, rng)
+        draw = _Artifacts(positions, raw.n_times, sfreq, rng, movement_field)
         artifact += getattr(draw, kind)()
         if kind == "heart":
             info = mne.create_info(["ECG-sim" if "ECG" in raw.ch_names else "ECG"], sfreq, "ecg")

@@ -38,3 +38,36 @@ def test_simulation_is_seeded_and_returns_the_truth(kind):
     assert_allclose(
         simulate.add_artifacts(eeg, kind, 2, 1)[0].get_data("eeg") - truth, 2 * added, atol=1e-15
     )
+
+
+def test_released_seeds_give_the_same_artifacts():
+    eeg, sums = simulate.make_eeg(8, 20), []
+    for kind in simulate.ARTIFACT_KINDS:
+        raw, truth = simulate.add_artifacts(eeg, kind, seed=1)
+        added = 1e6 * (raw.get_data("eeg") - truth).ravel()
+        sums.append(added @ np.cos(0.01 * np.arange(added.size)))
+    # From version 0.1.0.
+    assert_allclose(sums, [12074.892, 2457.818, -57.650, -9.123, -10041.528, -306.615], atol=2e-3)
+
+
+def test_movement_fields_differ_in_smoothness_alone():
+    eeg = simulate.make_eeg(64, 20)
+    places = np.array([channel["loc"][:3] for channel in eeg.info["chs"]])
+    neighbour = np.argsort(np.linalg.norm(places[:, None] - places, axis=2))[:, 1]
+    fields, waves = {}, []
+    for shape in ("random", "smooth", "gradient"):
+        raw, truth = simulate.add_artifacts(eeg, "movements", movement_field=shape)
+        added = raw.get_data() - truth
+        waves.append(np.linalg.norm(added, axis=0))
+        fields[shape] = added[:, waves[-1].argmax()]
+    assert_allclose(waves[1:], [waves[0]] * 2, atol=1e-15)
+    alike = {shape: np.corrcoef(v, v[neighbour])[0, 1] for shape, v in fields.items()}
+    assert alike["random"] < 0.3 and alike["smooth"] > 0.7
+    plane = np.c_[places, np.ones(64)]
+    off = {
+        shape: metrics.relative_error(v[None], (plane @ np.linalg.lstsq(plane, v)[0])[None])
+        for shape, v in fields.items()
+    }
+    assert off["gradient"] < 1e-9 and off["smooth"] > 0.2
+    with pytest.raises(ValueError, match="movement_field must be one of"):
+        simulate.add_artifacts(eeg, movement_field="flat")
