@@ -30,7 +30,7 @@ def test_sites(name, expected):
         "eog": ["VEOGR", "EOG horizontal", "EEG LOC-REF", "E1-M2", "hEOG", "IO1"],
         "ecg": ["EKG", "ECG ECG", "EEG EKG1-REF", "ecg2"],
         "emg": ["EMG submental", "Chin1"],
-        "resp": ["Resp oro-nasal", "Thorax"],
+        "resp": ["Resp oro-nasal", "Thorax", "EEG Effort-Ref"],
         "misc": ["Accel X", "ACC_Z", "SpO2", "time"],
         "stim": ["Trigger", "Status", "STI 014", "Event marker"],
         "eeg": ["E1", "E17", "17", "A2-A1", "EEG Fpz-Cz", "Iz", "O1", "Temporal", "POz"],
