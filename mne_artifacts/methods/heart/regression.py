@@ -81,7 +81,9 @@ def fit_regression(x: Array, regressors: Array, sfreq: float) -> Array:
     residual = total - coefficients @ coefficients.T + 1e-8 * np.trace(total) * np.eye(len(x))
     _, values, axes = np.linalg.svd(whitener(residual) @ coefficients, full_matrices=False)
     chance = (np.sqrt(len(x)) + np.sqrt(len(gram))) ** 2 / x.shape[1]
-    gain = wiener_gain(values**2, LIMITS.excess * chance)
+    # The strongest component must prove that the lead is there; the others then need less.
+    proof = wiener_gain(values[:1] ** 2, LIMITS.excess * chance)
+    gain = np.minimum(proof, wiener_gain(values**2, LIMITS.further * chance))
     if gain.any() and not is_shared(x, regressors, whitener(total)):
         gain[:] = 0
     return (coefficients @ axes.T * gain) @ axes @ white
