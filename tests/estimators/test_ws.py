@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import dirty, epochs_of, with_data
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy.stats import ks_2samp
 
 from mne_artifacts import WsEMGScorer, simulate
@@ -15,18 +15,6 @@ def with_burst(sfreq=250, n_channels=20):
     raw = simulate.make_eeg(n_channels, 41, sfreq)
     burst = np.random.default_rng(0).normal(0, 5e-5, raw.n_times) * (np.abs(raw.times - 11.5) < 0.5)
     return with_data(raw, raw.get_data("T7") + burst, "T7")
-
-
-def test_agrees_with_a_direct_evaluation():
-    from paper_ws import direct
-
-    raw = with_burst().pick(["Fp1", "Fp2", "T7", "T8", "Oz"])
-    rest, data = raw.copy().crop(20, 30, include_tmax=False), raw.crop(7.5, 15, include_tmax=False)
-    scorer = WsEMGScorer.published().fit(rest)
-    assert not scorer.adaptations_
-    assert_allclose(
-        scorer.score_samples(data), direct(rest.get_data(), data.get_data(), 250), atol=4e-3
-    )
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from equations import tensor_completion
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_artifacts import metrics, simulate
@@ -67,13 +68,11 @@ def test_gevd_diagonalises_both():
 
 
 def test_completion_reaches_the_optimum_of_the_printed_iteration():
-    from paper_tensor import as_printed
-
     x = simulate.make_eeg(14, 4, 256).get_data()
     mask = np.random.default_rng(0).random(x.shape) < 0.3
     x /= np.sqrt(np.mean(x[~mask] ** 2))
     # The printed step thresholds by its lambda, and so solves eq. 1 for twice that.
-    slow = as_printed(np.where(mask, np.nan, x), penalty=1.0, tol=1e-7)
+    slow = tensor_completion(np.where(mask, np.nan, x), [1.0], tol=1e-7)
     fast, converged = complete(np.where(mask, 0, x), mask, None, 2.0, 2000, 1e-6)
     assert converged and metrics.relative_error(slow, fast, mask) < 1e-3
 
