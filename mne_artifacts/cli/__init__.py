@@ -7,6 +7,7 @@ import threading
 from collections.abc import Sequence
 from importlib import import_module
 
+from .advice import in_options
 from .arguments import build_parser
 
 __all__ = ["main"]
@@ -14,7 +15,7 @@ __all__ = ["main"]
 
 def describe(error: BaseException) -> str:
     """Return an error as one line."""
-    text = " ".join(str(error).split())
+    text = in_options(" ".join(str(error).split()))
     if isinstance(error, MemoryError):
         return "Out of memory. Write FIF, which is done in pieces, or clean fewer channels."
     if isinstance(error, OSError) and error.errno:

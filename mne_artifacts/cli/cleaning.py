@@ -10,7 +10,6 @@ import mne
 
 import mne_artifacts
 
-from .._errors import MissingValuesError
 from .._log import Messages
 from ..engine.editing import Progress
 from ..estimators.base import Estimator
@@ -21,6 +20,7 @@ from ..signals.recording import Output
 from ..signals.scratch import ScratchOutput
 from ..viz.report import build_report
 from ..viz.summary import Summary
+from .advice import in_options
 from .arguments import STEPS
 
 IN_MEMORY_VALUES = 2**24  # larger recordings go through a temporary file
@@ -61,16 +61,14 @@ def clean_raw(
 
     if not raw.preload and int(raw.n_times) * raw.info["nchan"] <= IN_MEMORY_VALUES:
         raw.load_data(verbose="error")
-    try:
-        return Summary(run_steps(steps, raw, fit=fit, new_output=new_output, progress=progress))
-    except MissingValuesError as error:
-        raise MissingValuesError(f"{error} Here: --steps repair,auto or --bad NAME.") from error
+    return Summary(run_steps(steps, raw, fit=fit, new_output=new_output, progress=progress))
 
 
 def save_report(summary: Summary, messages: Messages, title: str, path: Path) -> None:
     """Write a report to a path in an empty folder."""
     draft = path.with_name("report.html")
-    build_report(summary, messages, title).save(draft, open_browser=False, verbose="error")
+    warnings = list(map(in_options, messages.warnings))
+    build_report(summary, warnings, title).save(draft, open_browser=False, verbose="error")
     draft.rename(path)
 
 
@@ -90,4 +88,4 @@ def tell(summary: Summary, messages: Messages) -> None:
 def tell_warnings(messages: Messages) -> None:
     """Print the warnings on standard error."""
     for warning in messages.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {in_options(warning)}", file=sys.stderr)

@@ -23,6 +23,7 @@ from ..io.source import Options
 from ..io.writing import write_recording
 from ..viz.summary import Summary
 from . import describe
+from .advice import in_options
 from .cleaning import build_steps, clean_raw, save_report
 
 Row = dict[str, Any]
@@ -157,7 +158,7 @@ def _row(summary: Summary, scores: list[float | None], messages: Messages) -> Ro
         "variance_removed_percent": round(100 * summary.comparison.variance_removed, 1),
         "ws_before": scores[0],
         "ws_after": scores[1],
-        "warnings": " | ".join(messages.warnings),
+        "warnings": in_options(" | ".join(messages.warnings)),
         **_assessed(summary),
     }
 

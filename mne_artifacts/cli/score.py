@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from .._files import write_text
 from .._log import Messages, collecting
+from .._wording import counted
 from ..estimators.ws import WsEMGScorer
 from ..io.reading import name_channels, open_recording
 from ..io.tables import as_tsv
@@ -39,7 +40,7 @@ def run(args: Namespace) -> int:
     above = int((sites.max(1) > scorer.threshold).sum())
     for line in (
         *messages.notes,
-        f"{above} of {len(rows)} windows score above {scorer.threshold}.",
+        f"Above {scorer.threshold}: {above} of {counted(len(rows), 'window')}.",
     ):
         print(line, file=sys.stderr)
     tell_warnings(messages)

@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import UnsuitableDataError
 from .._log import logger
 from .._typing import Array, Span
+from .._wording import counted
 from ..dsp.baseline import drift_free_seconds
 from ..dsp.copies import differences, direction_spread
 from ..dsp.filters import samples
@@ -199,7 +200,7 @@ def _without_flat(
     moving = moving_channels(_steps(blocks))
     if (count := moving.sum()) < method.min_channels:
         raise UnsuitableDataError(
-            f"{count} usable channel(s) (n_features={count}); {who} needs at least "
+            f"{counted(count, 'usable channel')} (n_features={count}); {who} needs at least "
             f"{method.min_channels} that are not flat or bad. Check picks and info['bads']."
         )
     if moving.all():

@@ -100,7 +100,7 @@ class Review:
                 f"{found.after} of {counted(int(found.before), 'blink')}, "
                 f"{min(found.left or 0, 1):.0%} of their average",
                 "Give the channels their 10-20 names, name an eye channel with "
-                "eyes={'reference': NAME} (--eog NAME), or reject the trials with blinks.",
+                "eyes={'reference': NAME}, or reject the trials with blinks.",
             )
 
     def _muscle(self, look: Inspection) -> None:

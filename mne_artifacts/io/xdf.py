@@ -8,6 +8,7 @@ import numpy as np
 
 from .._log import logger, warn
 from .._typing import Array
+from .._wording import counted
 from ..signals.channels import kind_from_name, listing
 from . import clock
 from .assembly import Column, assembled
@@ -102,6 +103,8 @@ def read_xdf(path: Path, options: Options) -> Source:
         if (inside := samples >= 0).any():
             source.inst.annotations.append(samples[inside] / sfreq, 0, np.array(texts)[inside])
         if not inside.all():
-            source.unread.append(f"{(~inside).sum()} markers outside the time of the EEG")
+            source.unread.append(
+                f"{counted(int((~inside).sum()), 'marker')} outside the time of the EEG"
+            )
     logger.info("Reading the stream %r.", _title(stream))
     return source

@@ -9,6 +9,7 @@ from scipy import linalg, ndimage
 from .._errors import UnsuitableDataError
 from .._log import logger
 from .._typing import Array
+from .._wording import counted
 from ..dsp.copies import STEADY_REACH
 from ..dsp.filters import smooth
 from ..dsp.frames import Frames, frequencies
@@ -129,6 +130,6 @@ class ToneMethod(EditingMethod):
         filters, fields, shares = filters[:, keep], fields[:, keep], np.empty((0, size))
         if keep.any():
             shares = muscle_share(_densities([filters.T @ x for x in sample.steady], size), freqs)
-        logger.info("Steady muscle: %d source(s) found.", len(shares))
+        logger.info("Steady muscle: %s found.", counted(len(shares), "source"))
         limits = glitch_limits(sample.norms)
         return ToneModel(self, sample.mains, limits, fields.T, shares, sample.by_channel(fast))

@@ -59,15 +59,16 @@ class Comparison:
 
     @cached_property
     def _energies(self) -> tuple[Array, Array]:
-        """Return, per channel, the energy before, after and removed; and the last per second."""
+        """Return the energy before, after and removed: per channel, and per second."""
         sums = np.zeros((3, len(self.names)))
-        by_second = np.zeros(int(self.before.n_times / self.sfreq) + 1)
+        by_second = np.zeros((3, int((self.before.n_times - 1) / self.sfreq) + 1))
         for part in self._parts:
             for start, stop in split(part, max(_PIECE_VALUES // len(self.names), 1024)):
                 old, removed = self._steady((start, stop))
-                sums += [energy(x, 1) for x in (old, old - removed, removed)]
                 seconds = (np.arange(start, stop) / self.sfreq).astype(int)
-                by_second += np.bincount(seconds, energy(removed), len(by_second))
+                for row, x in enumerate((old, old - removed, removed)):
+                    sums[row] += energy(x, 1)
+                    by_second[row] += np.bincount(seconds, energy(x), by_second.shape[1])
         return sums, by_second
 
     @property
@@ -81,11 +82,22 @@ class Comparison:
         """The amplitude of what was removed from each channel."""
         return np.sqrt(self._energies[0][2] / self.before.n_times)
 
+    @property
+    def amplitudes(self) -> Array:
+        """The rms over the channels before and after, shape (2, n_seconds)."""
+        energies = self._energies[1][:2]
+        counts = np.minimum(
+            self.sfreq, self.before.n_times - self.sfreq * np.arange(energies.shape[1])
+        )
+        return np.sqrt(energies / (counts * len(self.names)))
+
     def most_altered(self, duration: float, count: int) -> list[float]:
         """Return the starts, in seconds, of the stretches that lost the most."""
         width = max(1, round(duration))
-        removed = np.convolve(self._energies[1], np.hanning(width + 2)[1:-1], "full")
-        removed = removed[width // 2 : width // 2 + len(self._energies[1])]
+        removed = np.convolve(
+            by_second := self._energies[1][2], np.hanning(width + 2)[1:-1], "full"
+        )
+        removed = removed[width // 2 : width // 2 + len(by_second)]
         latest = max(0.0, self.before.n_times / self.sfreq - duration)
         starts: list[float] = []
         while len(starts) < count and (removed.max() > 0 or not starts):

@@ -8,6 +8,7 @@ from scipy import signal
 
 from .._log import Messages, collecting
 from .._typing import Array
+from .._wording import counted
 from ..dsp.filters import highpass, samples
 from ..engine.sampling import draw
 from ..estimators import running
@@ -93,7 +94,7 @@ def plot_gevd(
         last.plot(
             lags / part.sfreq, style.MICRO * (average - average[0]), color=colour, label=label
         )
-    title = f"{len(peaks)} blinks at {style.literal(remover.ch_names_[row])}"
+    title = f"{counted(len(peaks), 'blink')} at {style.literal(remover.ch_names_[row])}"
     last.set(xlabel="Time (s)", ylabel="µV", title=title)
     last.legend(fontsize="small")
     return style.finish(figure, show)

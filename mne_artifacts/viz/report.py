@@ -19,6 +19,7 @@ from ..methods.causes import REPAIRED
 from ..signals.channels import listing
 from . import general, methods, style
 from .summary import Summary
+from .timeline import draw_timeline
 
 _STRETCH = 10.0  # seconds
 
@@ -80,11 +81,11 @@ def make_report(
     messages = Messages()
     with collecting(messages):
         summary = Summary(run_steps(steps, inst, fit=False))
-    return build_report(summary, messages, title, report)
+    return build_report(summary, messages.warnings, title, report)
 
 
 def build_report(
-    summary: Summary, messages: Messages, title: str, report: mne.Report | None = None
+    summary: Summary, warnings: Sequence[str], title: str, report: mne.Report | None = None
 ) -> mne.Report:
     """Describe a chain that has run."""
     title = title.encode(errors="replace").decode()  # a file's name need not be valid text
@@ -93,7 +94,7 @@ def build_report(
     if report is None:
         report = mne.Report(title=escape(title), verbose="error")
     where = {"section": section, "tags": ("artifacts",)}
-    report.add_html(_summary(summary, messages), "Summary", **where)
+    report.add_html(_summary(summary, warnings), "Summary", **where)
     with plt.ioff(), collecting(Messages()):
         for name, figure in _figures(summary):
             report.add_figure(figure, name, image_format="png", **where)
@@ -110,12 +111,12 @@ def _list(heading: str, items: Sequence[str]) -> str:
     return f"<h6>{heading}</h6><ul>{entries}</ul>" if items else ""
 
 
-def _summary(summary: Summary, messages: Messages) -> str:
+def _summary(summary: Summary, warnings: Sequence[str]) -> str:
     run, comparison = summary.run, summary.comparison
     skipped = [f"{name}: {reason}." for name, reason in run.skipped().items()]
     if passed := [n for n in run.before.channels.names if n not in comparison.names]:
         skipped.append(f"Channels left as they were: {listing(passed)}.")
-    checks, rms = list(messages.warnings), comparison.removed_rms
+    checks, rms = list(warnings), comparison.removed_rms
     if rms.any():
         most = [comparison.names[row] for row in np.argsort(-rms)[:3]]
         checks.append(
@@ -134,7 +135,9 @@ def _summary(summary: Summary, messages: Messages) -> str:
 
 def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
     run, comparison = summary.run, summary.comparison
-    for rank, start in enumerate(comparison.most_altered(_STRETCH, 3), start=1):
+    starts = comparison.most_altered(_STRETCH, 3)
+    yield "The whole recording", draw_timeline(summary, [start + _STRETCH / 2 for start in starts])
+    for rank, start in enumerate(starts, start=1):
         yield (
             f"Most altered stretch {rank}",
             general.draw_traces(comparison, start, _STRETCH, summary.spans()),

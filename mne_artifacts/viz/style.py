@@ -6,6 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 from matplotlib import pyplot as plt
+from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from .._typing import Array
@@ -45,6 +46,12 @@ def nothing(ax: Any, text: str) -> None:
     """Say in place of a plot why there is none."""
     ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
     ax.set_axis_off()
+
+
+def plain_ticks(ax: Any) -> None:
+    """Label a logarithmic y axis with ordinary numbers."""
+    ax.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    ax.yaxis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(2, 0.5)))
 
 
 def label_rows(ax: Any, places: Array, names: Sequence[str]) -> None:

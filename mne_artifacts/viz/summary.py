@@ -42,11 +42,15 @@ class Summary:
         """Return the spans worth shading: a cause that is there throughout would cover all."""
         return brief_spans(self.run.marks, self.causes)
 
+    def spans_of(self, label: str) -> list[Span]:
+        """Return the stretches in which any channel has a mark with this label."""
+        return merge(mark[:2] for mark in self.run.marks if mark.label == label)
+
     def changed(self) -> list[str]:
         """Return a sentence per kind of change."""
         lines = []
         for label, wording, throughout in self.causes:
-            spans = merge(mark[:2] for mark in self.run.marks if mark.label == label)
+            spans = self.spans_of(label)
             extent = (
                 f"{total(spans) / self.run.before.sfreq:.1f} s in {counted(len(spans), 'stretch')}"
             )

@@ -12,6 +12,9 @@ from sklearn.pipeline import make_pipeline
 
 import mne_artifacts as ma
 from mne_artifacts import viz
+from mne_artifacts.estimators.sequence import run_steps
+from mne_artifacts.viz.summary import Summary
+from mne_artifacts.viz.timeline import draw_timeline
 
 METHOD_PLOTS = {
     ma.GEVDOcularRemover: (viz.plot_gevd, "blinks at Fp"),
@@ -97,3 +100,22 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(tmp_path):
         for word in ("<p>first", "Heartbeat:", "data:image/png", "&quot;strength", "Gouy")
     ]
     assert order[:2] + order[3:] == sorted(order[:2] + order[3:])
+
+
+@pytest.mark.parametrize(("seconds", "unit", "per_unit"), [(60, "s", 1), (1200, "min", 60)])
+def test_the_timeline_shows_when_what_was_removed(seconds, unit, per_unit):
+    raw = ma.simulate.make_eeg(8, seconds, 100)
+    start = 0.75 * seconds
+    pop = 5e-4 * np.exp(-np.abs(raw.times - start) / 0.1) * (raw.times >= start)
+    raw = with_data(raw, raw.get_data("C3") + pop, "C3")
+    summary = Summary(run_steps([ma.TransientRemover()], raw, fit=True))
+    assert summary.changed()[0].endswith(" s in 1 stretch.")
+    top, bottom = draw_timeline(summary, [start]).axes
+    assert bottom.get_xlabel() == f"Time ({unit})" and bottom.get_xlim() == (0, seconds / per_unit)
+    assert [label.get_text() for label in bottom.get_yticklabels()] == ["Pops and movements"]
+    (row,) = bottom.images[0].get_array()
+    assert_allclose(np.flatnonzero(row) / len(row) * seconds, start, atol=3)
+    (before, edges, _), (after, *_) = (patch.get_data() for patch in top.patches)
+    assert per_unit * edges[before.argmax()] == pytest.approx(start, abs=2)
+    assert before.max() > 2 * np.median(before) and after[before.argmax()] < 1.5 * np.median(after)
+    assert np.median(after) == pytest.approx(raw.get_data(units="uV").std(), rel=0.2)

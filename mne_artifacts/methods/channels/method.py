@@ -74,8 +74,8 @@ class ChannelMethod(EditingMethod):
         left = [*compress(sample.names, np.any(faults & ~can_refill(faults), axis=1))]
         if left := left + [n for n in flat if n not in model.stand_ins(sample.layout, flat)]:
             warn(
-                f"{listing(left)} is faulty and stays so: a refill needs {LIMITS.good} good "
-                "channels, and half of all, and a flat channel needs a position. Add it to "
+                f"Faulty and left so: {listing(left)}. A refill needs {LIMITS.good} good "
+                "channels, and half of all, and a flat channel needs a position. Add them to "
                 f"info['bads'], or drop the spans that are marked {FAULTY.label}."
             )
         return model

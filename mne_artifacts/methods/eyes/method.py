@@ -7,6 +7,7 @@ import numpy as np
 from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
+from ..._wording import counted
 from ...dsp.glitches import glitch_limits, without_glitches
 from ...dsp.linalg import energy, unmixing
 from ..references import ReferencedMethod
@@ -85,7 +86,7 @@ class EyeMethod(ReferencedMethod):
         else:
             patterns, eigenvalues = self._ranked(stack, int(self.n_components))
             weights = np.ones(patterns.shape[1])
-        logger.info("Eyes: %d component(s) found.", len(weights))
+        logger.info("Eyes: %s found.", counted(len(weights), "component"))
         at_eeg, at_leads = stack.fields(patterns)
         model = EyeModel(
             self,
@@ -119,8 +120,9 @@ class EyeMethod(ReferencedMethod):
         """Return the first patterns of the paper's single decomposition, and its eigenvalues."""
         if count >= (rank := stack.basis.shape[1]):
             raise UnsuitableDataError(
-                f"n_components={count} would leave nothing of {rank} independent channel(s) "
-                f"(n_features={rank}). Lower it, or use 'auto'."
+                f"n_components={count} would leave nothing of "
+                f"{counted(rank, 'independent channel')} (n_features={rank}). "
+                "Lower it, or use 'auto'."
             )
         if (found := stack.ranked(self.window, self.threshold, self.n_iter)) is None:
             return np.empty((rank, 0)), np.empty(0)

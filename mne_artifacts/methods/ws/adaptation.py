@@ -23,7 +23,7 @@ def choose_sites(channels: Channels, picked: list[str]) -> tuple[list[str], list
         else:
             notes.append(f"no channel lies near {wanted}")
     if len(set(chosen)) < 2:
-        return picked, [f"all {len(picked)} channels are scored, for lack of the usual sites"]
+        return picked, ["every channel is scored, for lack of the usual sites"]
     return list(dict.fromkeys(chosen)), notes
 
 
