@@ -44,7 +44,8 @@ def hum(eeg, rng, line_freq=50, orders=(1,)):
 
 def loose(eeg, rng):
     """Return the noise of one electrode that has come off."""
-    noise = mne.filter.filter_data(rng.standard_normal(eeg.n_times), eeg.info["sfreq"], 1, 15)
+    white = rng.standard_normal(eeg.n_times)
+    noise = mne.filter.filter_data(white, eeg.info["sfreq"], 1, 15, pad="wrap")
     return np.outer(
         np.arange(len(eeg.ch_names)) == min(2, len(eeg.ch_names) - 1), 8 * noise / noise.std()
     )

@@ -34,6 +34,17 @@ IMPOSSIBLE = {
 }
 
 
+# With fewer channels an artifact cannot be told from the brain, as docs/limits.md says.
+FEWEST = {
+    ma.HeartbeatRemover: 2,
+    ma.WICARemover: 3,
+    ma.TransientRemover: 4,
+    ma.BadChannelRepair: 5,
+    **dict.fromkeys(REPAIRERS, 4),
+}
+ENOUGH = 5  # dB: two thirds of the error's power are gone
+
+
 def gain(cls, raw, truth):
     """Return the error reduction, leaving aside the mean that a one-sided artifact has."""
     signals = [truth, raw.get_data("eeg"), cls().fit_transform(raw).get_data("eeg")]
@@ -75,20 +86,23 @@ def test_names_that_say_nothing(cls, label):
 @each(CLEANERS)
 @pytest.mark.parametrize("sfreq", [100, 256.41, 5000])
 def test_rates(cls, sfreq):
-    assert gain(cls, *dirty(12, 30, sfreq, TARGET[cls])) > 4
+    assert gain(cls, *dirty(12, 30, sfreq, TARGET[cls])) > ENOUGH
 
 
 @each(ESTIMATORS)
-@pytest.mark.parametrize("n_channels", [1, 2, 3, 4, 256])
+@pytest.mark.parametrize("n_channels", [1, 2, 3, 4, 5, 256])
 def test_channel_counts(cls, n_channels):
-    raw, truth = dirty(n_channels, 30, 100, TARGET.get(cls, "muscle"))
+    kinds = TARGET.get(cls, "muscle")
+    if n_channels < 256 and kinds == "movements":
+        kinds = "jolts"  # a few electrodes of a random field may all be small
+    raw, truth = dirty(n_channels, 30 if n_channels == 256 else 90, 100, kinds)
     if cls is ma.WICARemover and n_channels == 1:
         with pytest.raises(ValueError, match="at least 2"):
             cls().fit(raw)
     elif cls is ma.WsEMGScorer:
         assert cls().fit(raw).score_samples(raw).max() > 0.75
     else:
-        assert gain(cls, raw, truth) >= (5 if n_channels == 256 else 0)
+        assert gain(cls, raw, truth) >= (ENOUGH if n_channels >= FEWEST.get(cls, 1) else 0)
 
 
 @each(CLEANERS)
@@ -104,9 +118,8 @@ def test_nuisances(cls, nuisance):
         "slow drift": lambda x: x + 3e-4 * size * (100 + np.sin(0.1 * raw.times + 3 * phase)),
     }[nuisance]
     found = gain(cls, with_data(raw, change(raw.get_data("eeg")), slice(0, 19)), change(truth))
-    # The tensor has to restore the hum as well, and a low-pass leaves little muscle to remove.
-    hard = nuisance == "lowpass" or (nuisance == "mains" and cls is ma.TensorCompletionRepair)
-    assert found > (2 if hard else 5)
+    # Of low-passed muscle, what is left lies among the brain's rhythms, and only half goes.
+    assert found > (3 if (cls, nuisance) == (ma.MuscleRemover, "lowpass") else ENOUGH)
     if cls is not ma.ICARCRemover:
         clean = with_data(raw, change(truth), slice(0, 19))
         assert np.linalg.norm(
@@ -133,7 +146,7 @@ def test_bipolar_montage(cls):
     if "ECG" in raw.ch_names:
         add_channel(bipolar, "ECG", "ecg", raw.get_data("ECG"))
     assert cls().fit(bipolar).rank_ == 16
-    assert gain(cls, bipolar, np.subtract(*truth[rows])) > 5
+    assert gain(cls, bipolar, np.subtract(*truth[rows])) > ENOUGH
 
 
 @each(ESTIMATORS)

@@ -322,7 +322,7 @@ def test_errors_name_cause_and_remedy(cls):
         cls(picks=["nose"]).fit(raw)
     with pytest.raises(ValueError, match="flat"):
         cls().fit(with_data(raw, 0.0))
-    with pytest.raises(TypeError, match="read_raw"):
+    with pytest.raises(TypeError, match="read_recording"):
         cls().fit("recording.edf")
     with pytest.raises(NotFittedError):
         cls().annotate(raw)

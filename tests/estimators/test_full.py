@@ -30,6 +30,14 @@ def wave(eeg, freq, channel="Cz"):
     return np.outer(np.exp(-((apart / 0.06) ** 2)), np.sin(2 * np.pi * freq * eeg.times))
 
 
+def best_refill(x, row):
+    """Return the dB that the other channels explain of a row, were its true values known."""
+    others = np.delete(x, row, 0)
+    return error_reduction(
+        x[[row]], 0 * x[[row]], np.linalg.lstsq(others.T, x[[row]].T)[0].T @ others
+    )
+
+
 def kept(eeg, out, rhythm):
     """Return the share of an added rhythm that is in the output."""
     size = eeg.get_data().std()
@@ -78,7 +86,7 @@ def test_a_bad_channel_is_named_marked_and_refilled(fault, placed):
     (note,) = out.annotations
     assert (note["description"], note["ch_names"]) == ("repaired", (name,))
     assert note["duration"] == pytest.approx(during.sum() / 160, abs=2.5)
-    assert error_reduction(eeg, raw, out) > (3 if "flat" in fault else 12)
+    assert error_reduction(eeg, raw, out) > (best_refill(truth, 2) - 4 if "flat" in fault else 12)
     np.testing.assert_array_equal(np.delete(out.get_data(), 2, 0), np.delete(data, 2, 0))
 
 
@@ -86,7 +94,8 @@ def test_a_dead_channel_is_refilled_and_the_reference_is_not():
     eeg = simulate.make_eeg(32, 60, 160)
     dead = with_data(eeg, 0.0, "C3")
     out = ma.AutoCleaner.full().fit_transform(dead)
-    assert error_reduction(eeg, dead, out) > 5 and list(out.annotations.ch_names) == [("C3",)]
+    assert error_reduction(eeg, dead, out) > best_refill(eeg.get_data(), 4) - 4
+    assert list(out.annotations.ch_names) == [("C3",)]
     eeg.set_eeg_reference(["C3"])
     assert not ma.BadChannelRepair().fit_transform(eeg).get_data("C3").any()
 
@@ -111,7 +120,7 @@ def test_blinks_never_make_a_channel_bad(names):
 def test_with_too_few_good_channels_it_only_marks():
     eeg = simulate.make_eeg(19, 60, 160).pick(["C3", "Cz", "C4", "Pz"])
     raw = with_added(eeg, loose(eeg, rng()))
-    with pytest.warns(RuntimeWarning, match="faulty and stays so"):
+    with pytest.warns(RuntimeWarning, match="Faulty and left so"):
         out = ma.BadChannelRepair().fit_transform(raw)
     np.testing.assert_array_equal(out.get_data(), raw.get_data())
     assert list(out.annotations.description) == ["faulty_channel"]
@@ -165,14 +174,13 @@ def test_regular_blinks_are_not_a_heart(names):
 
 
 @pytest.mark.parametrize(
-    ("names", "per_minute", "least"),
-    [("Fz C3 Cz C4 Pz P3 P4 O1", 15, 3), ("Fz Cz Pz", 15, 3), (None, 80, 10)],
+    ("names", "per_minute"), [("Fz C3 Cz C4 Pz P3 P4 O1", 15), ("Fz Cz Pz", 15), (None, 80)]
 )
-def test_blinks_go_wherever_they_show(names, per_minute, least):
+def test_blinks_go_wherever_they_show(names, per_minute):
     eeg, picks = simulate.make_eeg(19, 90, 160), names and names.split()
     raw, eeg = with_added(eeg, blinking(eeg, per_minute, 25)).pick(picks), eeg.pick(picks)
     raw, eeg = raw.filter(1, None), eeg.filter(1, None)
-    assert error_reduction(eeg, raw, ma.AutoCleaner().fit_transform(raw)) > least
+    assert error_reduction(eeg, raw, ma.AutoCleaner().fit_transform(raw)) > 10
 
 
 def test_blinks_go_on_a_headband_without_names():

@@ -20,16 +20,17 @@ from mne_artifacts.methods.base import Method
 
 _WINDOWS = "it returns a row per window, not per sample"
 _SERIES = "rows are consecutive samples of one signal, so their order matters"
-_ALWAYS = {"check_methods_sample_order_invariance": _SERIES}
 _EXPECTED_FAILURES = {
     ma.ICARCRemover: {"check_transformer_n_iter": "a bare array has no reference to iterate on"},
     ma.TensorCompletionRepair: {"check_transformer_n_iter": "it iterates in transform, not in fit"},
     ma.SteadyMuscleRemover: {
-        "check_methods_subset_invariance": _ALWAYS["check_methods_sample_order_invariance"]
+        "check_methods_sample_order_invariance": _SERIES,
+        "check_methods_subset_invariance": _SERIES,
     },
     ma.WsEMGScorer: {
         "check_transformer_general": _WINDOWS,
         "check_transformer_data_not_an_array": _WINDOWS,
+        "check_methods_sample_order_invariance": _WINDOWS,
         "check_methods_subset_invariance": _WINDOWS,
     },
 }
@@ -37,11 +38,13 @@ _EXPECTED_FAILURES = {
 
 @parametrize_with_checks(
     [cls(sfreq=160, channel_axis=1) for cls in ESTIMATORS],
-    expected_failed_checks=lambda estimator: _ALWAYS | _EXPECTED_FAILURES.get(type(estimator), {}),
+    expected_failed_checks=lambda estimator: _EXPECTED_FAILURES.get(type(estimator), {}),
 )
 def test_estimator_checks(estimator, check, monkeypatch):
     # The checks fit on a few dozen samples, which would otherwise be refused as too short.
     monkeypatch.setattr(Method, "min_seconds", lambda *_: 0)
+    # One check shuffles with NumPy's global generator.
+    monkeypatch.setattr(np.random, "permutation", np.random.default_rng(0).permutation)
     check(estimator)
 
 
@@ -94,7 +97,9 @@ def test_pipeline_of_all_five(kind):
     data = (
         np.hstack(out.get_data()) if kind == "epochs" else out.get_data() if kind == "raw" else out
     )
-    assert ma.metrics.error_reduction(truth, raw, data[:12]) > 1.5
+    # Drift is not these methods' to remove.
+    signals = (mne.filter.filter_data(x[:12], 160, 1, None) for x in (truth, raw.get_data(), data))
+    assert ma.metrics.error_reduction(*signals) > 6
 
 
 @each(ESTIMATORS)
