@@ -44,12 +44,17 @@ def bgsep(frame, n_blocks=10):
     return w
 
 
+def sparsity(s):
+    """Zima et al., eq. 11."""
+    return np.abs(s).max() / s.std() * np.log(s.std() / np.median(np.abs(s)))
+
+
 def wica_frame(frame):
     """Zima et al., sections 4.3 and 5: clean one frame."""
     w = bgsep(frame)
     sources = w @ frame
     for s in sources:
-        if np.abs(s).max() / s.std() * np.log(s.std() / np.median(np.abs(s))) > 2:
+        if sparsity(s) > 2:
             approximation, *details = pywt.wavedec(s, "db6", level=7)
             details = [pywt.threshold(d, np.sqrt(2 * np.log(len(s))), "soft") for d in details]
             s -= pywt.waverec([approximation, *details], "db6")

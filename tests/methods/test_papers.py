@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import signal
+from scipy import optimize, signal
 
 import mne_artifacts as ma
 from mne_artifacts import simulate
@@ -16,8 +16,8 @@ from mne_artifacts.dsp import filters
 from mne_artifacts.metrics import relative_error
 
 
-def without_slow_waves(x, sfreq):
-    faded = x * signal.windows.tukey(x.shape[-1], min(4 * sfreq / x.shape[-1], 0.5))
+def without_slow_waves(x, sfreq, fade=2):
+    faded = x * signal.windows.tukey(x.shape[-1], min(2 * fade * sfreq / x.shape[-1], 0.5))
     return mne.filter.filter_data(faded, sfreq, 2, None, l_trans_bandwidth=1)
 
 
@@ -56,6 +56,19 @@ def test_wica_on_one_frame(sparse_mixture):
     expected, out = equations.wica_frame(x), ma.WICARemover.published(sfreq=128).fit_transform(x)
     assert np.linalg.matrix_rank(x - expected, 1e-6) == 2  # the other two components are not sparse
     assert relative_error(x - expected, x - out) < 0.002
+
+
+@pytest.mark.parametrize(("sparsity", "rank"), [(1.8, 0), (2.2, 1)])
+def test_wica_takes_components_from_a_sparsity_of_two(sparsity, rank):
+    t = np.arange(2000) / 128
+    sources = np.sin(np.outer([50, 71], t)) * (1.2 + np.sin(np.outer([1, 2.3], t)))
+    spike = np.exp(-(((t - 7) / 0.03) ** 2)) * np.sin(60 * t)
+    size = optimize.brentq(lambda k: equations.sparsity(sources[0] + k * spike) - sparsity, 0, 50)
+    x = without_slow_waves(
+        np.array([[1, 0.3], [0.4, 1]]) @ (sources + np.outer([size, 0], spike)), 128, 0
+    )
+    out = ma.WICARemover.published(sfreq=128).fit_transform(x)
+    assert np.linalg.matrix_rank(x - out, 1e-6) == rank
 
 
 def test_wica_combines_three_partitions(sparse_mixture):
@@ -99,6 +112,24 @@ def test_icarc(weight):
     )
     assert relative_error(x - expected, x - remover.fit_transform(x, reference=curve)) < 0.002
     assert relative_error(source[None], remover.get_sources(x)) < 0.002
+
+
+def test_icarc_extracts_a_source_for_a_lead_too_and_takes_it_once():
+    raw = simulate.add_artifacts(simulate.make_eeg(8, 60, 160), "heart")[0]
+    x = without_slow_waves(raw.get_data(), 160)
+    expected, _ = equations.icarc(x[:8], x[8] / x[8].std(), x.shape[1])
+    twin = x[8] + 0.05 * x[8, ::-1]
+    info = mne.create_info(10, 160, ["eeg"] * 8 + ["ecg"] * 2)
+    out = ma.ICARCRemover.published(info=info).fit_transform(np.vstack([x, twin]))
+    assert relative_error(x[:8] - expected, x[:8] - out[:8]) < 0.01
+
+
+def test_tensor_completion_has_the_papers_lambda_and_no_detection():
+    raw = simulate.add_artifacts(simulate.make_eeg(14, 20), "pops")[0]
+    repair = ma.TensorCompletionRepair.published()
+    assert repair.penalty == 0.01
+    assert np.array_equal(repair.fit_transform(raw).get_data(), raw.get_data())
+    assert repair.set_params(detect=True).fit_transform(raw).annotations
 
 
 @pytest.mark.parametrize("kind", ["points", "blocks"])
