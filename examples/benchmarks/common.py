@@ -37,15 +37,19 @@ def eegbci_path(subject: int, run: int) -> Path:
     return Path(mne.datasets.eegbci.load_data(subject, [run], update_path=False)[0])
 
 
+def with_positions(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """Set the standard montage, which MNE has renamed."""
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+    return raw.set_montage("colin27_1005" if renamed else "standard_1005", match_case=False)
+
+
 def eegbci(subject: int, run: int, channels: Sequence[str] | None = None) -> mne.io.BaseRaw:
     """Return a run without its padding, high-passed at 1 Hz and average-referenced."""
     raw = mne.io.read_raw_edf(eegbci_path(subject, run), preload=True, verbose="error")
     mne.datasets.eegbci.standardize(raw)
     raw.crop(tmax=raw.times[-1] - 1.5).filter(1, None, verbose="error")
     raw.notch_filter(60, verbose="error").pick(channels or "eeg")
-    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-    raw.set_montage("colin27_1005" if renamed else "standard_1005")
-    return raw.set_eeg_reference(verbose="error")
+    return with_positions(raw).set_eeg_reference(verbose="error")
 
 
 def openbci() -> mne.io.BaseRaw:
@@ -77,6 +81,14 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def mean_and_error(values: Sequence[float] | np.ndarray, digits: int, sign: str = "") -> str:
+    """Return a mean with its standard error, if there is more than one value."""
+    mean = f"{np.mean(values):{sign}.{digits}f}"
+    if len(values) < 2:
+        return mean
+    return f"{mean} ± {np.std(values, ddof=1) / len(values) ** 0.5:.{digits}f}"
 
 
 def table(

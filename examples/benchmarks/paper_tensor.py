@@ -6,8 +6,10 @@ data are shared by the channels, so both readings are run. Its real EEG is not p
 about the paper's ratio of RSEa to RSEr. Corr is taken over the removed values.
 """
 
+import runpy
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from common import SUBJECTS, best_time, eegbci_path, quiet, table
@@ -16,7 +18,8 @@ from mne.io import read_raw_edf
 from mne_artifacts import AutoregressiveRepair, TensorCompletionRepair
 from mne_artifacts.metrics import correlation, relative_error
 
-SHAPE = (14, 1024)
+SHAPE, BLOCK = (14, 1024), (8, 32)
+EQUATIONS = Path(__file__).parents[2] / "tests" / "equations.py"
 CASES = [("points", n) for n in (10, 20, 30, 40, 50)] + [("blocks", n) for n in (2, 4, 8, 16)]
 PAPER = {
     "synthetic": """.0454 .0142 .9991  .0989 .0437 .9956  .1362 .0747 .9917
@@ -51,8 +54,8 @@ def remove(kind: str, amount: int, seed: int) -> np.ndarray:
     if kind == "points":
         return rng.random(SHAPE) < amount / 100
     mask = np.zeros(SHAPE, dtype=bool)
-    for start in rng.integers(SHAPE[1] - 32, size=amount):
-        mask[rng.integers(SHAPE[0]), start : start + rng.integers(8, 33)] = True
+    for start in rng.integers(SHAPE[1] - BLOCK[1], size=amount):
+        mask[rng.integers(SHAPE[0]), start : start + rng.integers(*BLOCK, endpoint=True)] = True
     return mask
 
 
@@ -60,25 +63,6 @@ def linear(x: np.ndarray) -> np.ndarray:
     """Join the ends of each gap by a straight line."""
     t = np.arange(x.shape[1])
     return np.array([np.interp(t, t[~np.isnan(row)], row[~np.isnan(row)]) for row in x])
-
-
-def as_printed(
-    x: np.ndarray, penalty: float = 0.01, tol: float = 1e-5, steps: int = 50_000
-) -> np.ndarray:
-    """Run Algorithm 1: average three thresholded unfoldings until the change is small."""
-    y = np.nan_to_num(x).reshape(14, 16, 64)
-    gap = np.isnan(x).reshape(y.shape)
-    for _ in range(steps):
-        mean = np.zeros_like(y)
-        for mode in range(3):
-            moved = np.moveaxis(y, mode, 0)
-            left, values, right = np.linalg.svd(moved.reshape(len(moved), -1), full_matrices=False)
-            low_rank = (left * np.maximum(values - penalty, 0)) @ right
-            mean += np.moveaxis(low_rank.reshape(moved.shape), 0, mode) / 3
-        y, before = np.where(gap, mean, y), y
-        if np.linalg.norm(y - before) < tol * np.linalg.norm(before):
-            break
-    return y.reshape(x.shape)
 
 
 def measure(
@@ -115,11 +99,13 @@ def main() -> None:
         rows = []
         for case, claim in zip(CASES, paper, strict=True):
             figures = [*(measure(method, segments, case) for method in methods), claim]
-            label = f"{case[1]} % of points" if case[0] == "points" else f"{case[1]} blocks"
+            what = "% of points" if case[0] == "points" else f"blocks of {BLOCK[0]} to {BLOCK[1]}"
+            label = f"{case[1]} {what}"
             rows.append([label, *(" / ".join(f"{v:.3f}" for v in three) for three in figures)])
         header = ["Removed", "Tensor", "Autoregressive", "Linear", "Paper"]
         table(f"RSEr / RSEa / Corr: {name.replace('real,', 'real')}", header, rows)
 
+    as_printed = runpy.run_path(str(EQUATIONS))["tensor_completion"]
     truth, mask = data["real, EEG"][0], remove("points", 30, 0)
     holed, rms = np.where(mask, np.nan, truth), truth.std()
     ours = best_time(lambda: tensor(holed))

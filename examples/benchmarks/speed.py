@@ -48,13 +48,18 @@ def against_peers(n_channels: int) -> list[list[object]]:
     for name, label, peer in [
         ("AutoCleaner", "meegkit's ASR", peers.meegkit_asr),
         ("AutoCleaner.full()", "meegkit's ASR", peers.meegkit_asr),
+        ("AutoCleaner", "mne-denoise's ASR", peers.denoise_asr(20)),
         ("AutoCleaner", "ICA with ICLabel", peers.ica(peers.by_iclabel)),
         ("GEVDOcularRemover", "ICA with find_bads_eog", peers.ica(peers.by_eog)),
         ("ICARCRemover", "ICA with find_bads_ecg", peers.ica(peers.by_ecg)),
     ]:
-        ours = peers.full if name.endswith("full()") else peers.ours(name)
+        ours = peers.ours(*name.removesuffix("()").split("."))
         works = [lambda method=method: method(raw)(raw) for method in (ours, peer)]
         rows.append(compared(raw, name, label, *works))
+    epochs = mne.make_fixed_length_epochs(raw, 1, preload=True)
+    pair = peers.ours("AutoCleaner"), peers.denoise_asr(20)
+    works = [lambda method=method: method(epochs)(epochs) for method in pair]
+    rows.append(compared(raw, "AutoCleaner, 1 s epochs", "mne-denoise's ASR", *works))
     raw = raw.copy().resample(250)  # so that both bands are whole
     scorer = WsEMGScorer().fit(raw)
     sites, freqs = raw.get_data(scorer.ch_names_)[None], np.concatenate(scorer.freqs_)
