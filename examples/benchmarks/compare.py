@@ -25,6 +25,8 @@ class Case(NamedTuple):
     lead: bool = True
 
 
+# Electrodes that were loose throughout, by subject (model-labelled from a plot). They are no truth.
+LOOSE = {3: ["C4", "CP6"]}
 KINDS = {
     "Eyes": Case(("blinks", "glances")),
     "Pops": Case(("pops",)),
@@ -75,7 +77,13 @@ def spoiled(raw: mne.io.BaseRaw, case: Case, seed: int) -> mne.io.BaseRaw:
 @cache
 def backgrounds(subjects: tuple[int, ...]) -> list[mne.io.BaseRaw]:
     """Return the eyes-closed runs with 19 and with 64 channels."""
-    return [eegbci(subject, 2, cap) for subject in subjects for cap in (TEN_TWENTY, None)]
+    runs = [
+        (subject, eegbci(subject, 2, cap)) for subject in subjects for cap in (TEN_TWENTY, None)
+    ]
+    return [
+        raw.drop_channels(LOOSE.get(subject, []), on_missing="ignore").set_eeg_reference()
+        for subject, raw in runs
+    ]
 
 
 def gain(method: peers.Method, subjects: tuple[int, ...], case: Case) -> float:
