@@ -84,7 +84,8 @@ class Assessment:
             _NAMES, zip(_words(first), _words(self), strict=True), strict=True
         ):
             share = {"Blinks": self.blinks_left, "Heartbeat": self.heartbeat_left}.get(name)
-            change = "" if self.before is None or old == new == _NONE else f" before, {new} after"
+            change = " before and after" if old == new else f" before, {new} after"
+            change *= self.before is not None and not old == new == _NONE
             left = "" if share is None else f"; {share:.0%} of their average is left"
             lines.append(f"{name}: {old}{change}{left}.")
         if self.added is not None:

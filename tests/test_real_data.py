@@ -114,3 +114,8 @@ def test_what_headsets_save_is_cleaned_by_one_command(name, count, data_folder, 
     is_eeg = np.array(given.get_channel_types()) == "eeg"
     same = np.isclose(out.get_data(), given.get_data(), rtol=1e-6, atol=0).all(1)
     assert is_eeg.sum() == count and same[~is_eeg].all() and not same[is_eeg].all()
+
+
+def test_a_clinical_file_opens_without_a_warning_and_with_its_channels_told(data_folder, recwarn):
+    raw = ma.read_recording(data_folder / "newborn" / "eeg_burst_eg.edf")
+    assert raw.get_channel_types() == ["eeg"] * 19 + ["ecg", "resp"] and not recwarn.list

@@ -165,7 +165,8 @@ class Chain(EditingMethod):
                 del skipped[name]
             else:
                 count -= name in list(models)[:count]
-                models.pop(name, None)
+                if models.pop(name, None):
+                    skipped[name] += ", and the EEG alone shows no clear sign of it"
                 logger.info("Skipping %s: %s.", name, skipped[name])
         return ChainModel(self, models, skipped), count, blocks, edits
 

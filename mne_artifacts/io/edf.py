@@ -21,6 +21,7 @@ from .source import Source, Stored
 _TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
 _FACTORS = {"uV": 1e-6, "\xb5V": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}  # those that MNE applies
 _JITTER = 1e-3  # seconds to which some recorders round the records' times
+_MIXED_FILTERS = "Channels contain different (high|low)pass filters"
 _CROPPED = "(Omitted|Limited) .* annotation"
 
 
@@ -172,7 +173,9 @@ def open_edf(path: Path) -> Source:
         raise unreadable(path, error) from error
     had_gaps = _close_gaps(raw, records)
     for warning in caught:
-        if not (had_gaps and re.match(_CROPPED, str(warning.message))):
+        if re.match(_MIXED_FILTERS, str(warning.message)):  # usual, and nothing to act on
+            logger.info("%s", warning.message)
+        elif not (had_gaps and re.match(_CROPPED, str(warning.message))):
             warnings.warn(warning.message, stacklevel=2)
     if raw.preload:
         logger.info(

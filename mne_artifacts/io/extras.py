@@ -10,6 +10,6 @@ def require(package: str, extra: str, purpose: str) -> ModuleType:
         return import_module(package)
     except ImportError as error:
         raise ImportError(
-            f"{purpose} needs {package}. In the clone of mne_artifacts, "
+            f"{purpose} needs {package.partition('.')[0]}. In the clone of mne_artifacts, "
             f'run: pip install ".[{extra}]"'
         ) from error

@@ -87,6 +87,11 @@ def _eeglab(path: Path, source: Source) -> None:
 
 def open_native(path: Path) -> Source:
     """Open a file, or raise an error that names the cause."""
+    if path.suffix.lower() == ".mat":
+        raise ValueError(
+            f"{path} is a MATLAB file, which has no fixed layout. Save its EEG as a table with a "
+            "column per channel, or load it with scipy.io.loadmat and clean the array in Python."
+        )
     check_header(path)
     try:
         with warnings.catch_warnings(record=True) as caught:

@@ -3,6 +3,7 @@
 import csv
 import errno
 import json
+import shutil
 import subprocess
 import sys
 import tracemalloc
@@ -243,6 +244,7 @@ def test_refusals(source, tmp_path, refused, monkeypatch):
     )
     refused("does not exist", "clean", tmp_path / "none.edf", "-o", out)
     refused("no samples", "clean", table, "-o", out)
+    refused("loadmat", "clean", shutil.copy(table, tmp_path / "eeg.mat"), "-o", out)
     refused("s of data", "clean", short, "-o", out)
     refused("at least 2", "clean", one, "-o", out, "--steps", "wica")
     refused("--steps repair,auto", "clean", holed, "-o", out)

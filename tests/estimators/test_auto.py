@@ -81,7 +81,8 @@ def test_strength_orders_how_much_is_removed():
 
 def test_unsupported_steps_are_skipped_and_named(log):
     raw = dirty(sfreq=64, kinds="blinks")[0].pick(["C3", "C4", "O1", "O2"])
-    assert set(AutoCleaner().fit(raw).skipped_) == {"heart", "muscle", "eyes"}
+    skipped = AutoCleaner().fit(raw).skipped_
+    assert set(skipped) == {"heart", "muscle", "eyes"} and "EEG alone" in skipped["heart"]
     assert "Skipping eyes: there is no EOG or frontal channel." in log
 
 
