@@ -15,6 +15,11 @@ DRIFT_REACH = 6.0  # seconds on either side that `drift` looks at
 _RESTORE_ROUNDS, _RESTORE_WIDTH = 5, 2.2
 RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + 1
 SLOW_WAVE_SECONDS = 16.0  # shorter data do not show whether they were high-passed
+_SLOW_BAND, _USUAL_BAND = (
+    (0.16, 0.22),
+    (1.0, 2.0),
+)  # Hz; a high-pass takes the first, not the second
+_SLOW_SHARE = 0.9  # power of the first over the second; without a high-pass, 1/f keeps it above 1
 _DRIFT_RATE = 8.0
 _DRIFT_CUTOFF = 0.25
 _BATCH = 2**15  # per batch, so that temporaries stay in the processor's cache
@@ -167,9 +172,9 @@ def keeps_slow_waves(pieces: list[Array], sfreq: float) -> bool:
     power = np.abs(np.fft.rfft(np.array(windows) * np.hanning(size))) ** 2
     slow, usual = (
         np.mean(power[..., band] / np.sin(np.pi * freqs[band] / rate) ** 4, axis=(0, 2))
-        for band in ((freqs > 0.16) & (freqs < 0.22), (freqs > 1) & (freqs < 2))
+        for band in ((freqs > low) & (freqs < high) for low, high in (_SLOW_BAND, _USUAL_BAND))
     )
-    return bool((slow > 0.9 * usual).any())
+    return bool((slow > _SLOW_SHARE * usual).any())
 
 
 @lru_cache(maxsize=32)

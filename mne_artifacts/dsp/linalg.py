@@ -11,6 +11,7 @@ from .filters import dilate
 # that were empty; sensor noise fills real directions to 1e-4 and more.
 RANK_TOLERANCE = 1e-5
 MAD = 0.6745  # the median size of a normal variable, in deviations
+_GROSS = 1.5  # times the limit of quiet groups, from which an outlier has flanks worth leaving out
 _ENOUGH = 50  # samples per dimension for a covariance
 
 
@@ -103,7 +104,7 @@ def quiet_groups(x: Array, limit: float = 2.5, reach: int = 0) -> Array:
         usual = quantile(distance, 0.25)
         quiet = distance <= limit * usual
         # The flanks of a large event are weak, yet enough to hide its direction.
-        apart = quiet & ~dilate(distance > 1.5 * limit * usual, reach)
+        apart = quiet & ~dilate(distance > _GROSS * limit * usual, reach)
         if apart.sum() >= max(n_groups / 5, 1):
             quiet = apart
     return quiet

@@ -44,6 +44,21 @@ class Limits(NamedTuple):
 LIMITS = Limits()
 
 
+def rate_obstacle(sfreq: float) -> str | None:
+    """Say why a rate cannot show muscle, if it cannot."""
+    if sfreq < LIMITS.sfreq:
+        return f"a rate of {sfreq:g} Hz is below the {LIMITS.sfreq:g} Hz needed"
+    return None
+
+
+def check_rate(sfreq: float) -> None:
+    """Refuse such a rate."""
+    if obstacle := rate_obstacle(sfreq):
+        raise UnsuitableDataError(
+            f"Muscle cannot be told from brain: {obstacle}. Clean before resampling."
+        )
+
+
 def evidence_bins(background: Background, freqs: Array, limits: Limits = LIMITS) -> Array:
     """Tell which coefficients show whether there is a burst."""
     beta, gamma = np.trace(background.covariances[[HIGH_BETA, GAMMA]], axis1=1, axis2=2)
@@ -187,13 +202,8 @@ class MuscleMethod(FramewiseMethod):
     shapes_later_fits = False  # muscle does not reach the slow band in which the eyes are fitted
 
     def obstacle(self, sample: Sample) -> str | None:
-        if sample.sfreq < LIMITS.sfreq:
-            return f"a rate of {sample.sfreq:g} Hz is below the {LIMITS.sfreq:g} Hz needed"
-        return None
+        return rate_obstacle(sample.sfreq)
 
     def fit(self, sample: Sample) -> MuscleModel:
-        if obstacle := self.obstacle(sample):
-            raise UnsuitableDataError(
-                f"Muscle cannot be told from brain: {obstacle}. Clean before resampling."
-            )
+        check_rate(sample.sfreq)
         return MuscleModel(self, **resting_fields(sample), scatter=LIMITS.scatter)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, ndimage
 
-from .._errors import UnsuitableDataError
 from .._log import logger
 from .._typing import Array
 from .._wording import counted
@@ -19,7 +18,7 @@ from .base import Description, EditingMethod, EditingModel
 from .block import Block, Edit, Editor, Layout, subtracted, unchanged
 from .causes import TONE
 from .muscle import LIMITS as BURSTS
-from .muscle import evidence_bins
+from .muscle import check_rate, evidence_bins, rate_obstacle
 from .sample import Sample
 
 
@@ -107,17 +106,12 @@ class ToneMethod(EditingMethod):
     shapes_later_fits = False  # it does not reach the slow band in which the eyes are fitted
 
     def obstacle(self, sample: Sample) -> str | None:
-        if sample.sfreq < BURSTS.sfreq:
-            return f"a rate of {sample.sfreq:g} Hz is below the {BURSTS.sfreq:g} Hz needed"
-        return None
+        return rate_obstacle(sample.sfreq)
 
     def fit(self, sample: Sample) -> ToneModel:
+        check_rate(sample.sfreq)
         background, basis = sample.background, sample.basis
         freqs = frequencies(size := len(background.bands), sample.sfreq)
-        if obstacle := self.obstacle(sample):
-            raise UnsuitableDataError(
-                f"Muscle cannot be told from brain: {obstacle}. Clean before resampling."
-            )
         fast = background.pooled(evidence := evidence_bins(background, freqs))
         brain = background.pooled((freqs >= LIMITS.brain[0]) & (freqs < LIMITS.brain[1]))
         rises, filters = linalg.eigh(fast, brain)
