@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 from brain_signals import loss
-from common import TEN_TWENTY, blink_peaks, eegbci, eegbci_path, openbci
+from common import EIGHT, TEN_TWENTY, blink_peaks, eegbci, eegbci_path, openbci
 from helpers import epochs_of
 from sklearn.pipeline import make_pipeline
 
@@ -119,3 +119,12 @@ def test_what_headsets_save_is_cleaned_by_one_command(name, count, data_folder, 
 def test_a_clinical_file_opens_without_a_warning_and_with_its_channels_told(data_folder, recwarn):
     raw = ma.read_recording(data_folder / "newborn" / "eeg_burst_eg.edf")
     assert raw.get_channel_types() == ["eeg"] * 19 + ["ecg", "resp"] and not recwarn.list
+
+
+@pytest.mark.parametrize("subject", [1, 3])
+@pytest.mark.parametrize("cap", [EIGHT, TEN_TWENTY], ids=["8", "19"])
+@pytest.mark.parametrize(
+    "name", ["spike and wave at T7", "spike and wave at F7", "slow wave at T7"]
+)
+def test_a_temporal_focus_is_not_taken_for_the_eyes(name, cap, subject):
+    assert loss(eegbci(subject, 2, cap), name, transients=False) < 2

@@ -26,10 +26,15 @@ def rhythm(freq: float, width: float) -> Callable[[np.ndarray], np.ndarray]:
     return lambda t: np.sin(2 * np.pi * freq * t) * bump(t, 0, width)
 
 
+def spike_and_wave(t: np.ndarray) -> np.ndarray:
+    """Return an epileptic discharge."""
+    return -bump(t, 0, 0.012) - 0.5 * bump(t, 0.17, 0.06)
+
+
 # Name: head coordinates of the focus, its radius in metres, the peak in background deviations,
 # and the waveform.
 OZ, PZ, CZ = (0, -0.085, 0.06), (0, -0.045, 0.125), (0, 0.028, 0.14)
-FZ, T7 = (0, 0.093, 0.103), (-0.086, 0.015, 0.031)
+FZ, T7, F7 = (0, 0.093, 0.103), (-0.086, 0.015, 0.031), (-0.072, 0.073, 0.026)
 EVENTS = {
     "alpha burst": (OZ, 0.05, 6, rhythm(10, 0.35)),
     "sleep spindle": (CZ, 0.06, 5, rhythm(13, 0.25)),
@@ -37,12 +42,9 @@ EVENTS = {
     "parietal ERP": (PZ, 0.06, 1.5, lambda t: bump(t, 0.1, 0.07) - 0.5 * bump(t, -0.1, 0.025)),
     "frontal ERP": (FZ, 0.05, 1.5, lambda t: 0.7 * bump(t, 0.12, 0.06) - bump(t, -0.05, 0.035)),
     "K-complex": (FZ, 0.07, 10, lambda t: 0.6 * bump(t, 0.35, 0.18) - bump(t, 0, 0.1)),
-    "focal spike and wave": (
-        T7,
-        0.04,
-        10,
-        lambda t: -bump(t, 0, 0.012) - 0.5 * bump(t, 0.17, 0.06),
-    ),
+    "spike and wave at T7": (T7, 0.04, 10, spike_and_wave),
+    "spike and wave at F7": (F7, 0.04, 10, spike_and_wave),
+    "slow wave at T7": (T7, 0.04, 10, lambda t: -bump(t, 0, 0.07)),
     "generalised spike and wave": (
         FZ,
         0.08,
@@ -64,7 +66,9 @@ def field(raw: mne.io.BaseRaw, focus: tuple[float, ...], radius: float) -> np.nd
     return gain - gain.mean() if raw.info["custom_ref_applied"] else gain
 
 
-def _loss(raw: mne.io.BaseRaw, name: str, onsets: np.ndarray, size: float, epochs: bool) -> float:
+def _loss(
+    raw: mne.io.BaseRaw, name: str, onsets: np.ndarray, size: float, epochs: bool, **params: object
+) -> float:
     sfreq, data = raw.info["sfreq"], raw.get_data()
     around = onsets[:, None] + (lags := np.arange(-int(sfreq), int(sfreq)))
     focus, radius, height, wave = EVENTS[name]
@@ -76,7 +80,7 @@ def _loss(raw: mne.io.BaseRaw, name: str, onsets: np.ndarray, size: float, epoch
         notes = mne.Annotations(onsets / sfreq - 0.3, 0, "stimulus")
         whole = mne.io.RawArray(x, raw.info, verbose="error").set_annotations(notes)
         train = x[:, around].swapaxes(0, 1) if epochs else whole
-        after.append(AutoCleaner(info=raw.info).fit(train).transform(x))
+        after.append(AutoCleaner(info=raw.info, **params).fit(train).transform(x))
     missing = (added - after[0] + after[1])[:, around].mean(1)
     return float(100 * np.linalg.norm(missing) / np.linalg.norm(added[:, around].mean(1)))
 
@@ -90,9 +94,9 @@ def _deviation(raw: mne.io.BaseRaw) -> float:
     return float(np.median(np.abs(raw.get_data())) / 0.6745)
 
 
-def loss(raw: mne.io.BaseRaw, name: str) -> float:
+def loss(raw: mne.io.BaseRaw, name: str, **params: object) -> float:
     """Return the percentage of an event's average that cleaning takes or distorts."""
-    return _loss(raw, name, _onsets(raw, name), _deviation(raw), epochs=False)
+    return _loss(raw, name, _onsets(raw, name), _deviation(raw), epochs=False, **params)
 
 
 def loss_under_blinks(
@@ -109,6 +113,7 @@ def loss_under_blinks(
     for onset in rng.permutation(onsets)[: round(share * len(onsets))]:
         peak = raw.times[onset] + rng.uniform(-jitter, jitter)
         wave += rng.uniform(7, 15) * size * bump(raw.times, peak, rng.uniform(0.05, 0.08))
+    wave = mne.filter.filter_data(wave, raw.info["sfreq"], raw.info["highpass"], None)
     data = truth + np.outer(gain / gain[np.abs(gain).argmax()], wave)
     return _loss(mne.io.RawArray(data, raw.info, verbose="error"), name, onsets, size, epochs)
 
@@ -132,6 +137,8 @@ def main() -> None:
         return [label, *(" / ".join(f"{value:.0f}" for value in cap) for cap in losses)]
 
     rows = [row(name, 2, partial(loss, name=name)) for name in EVENTS]
+    spared = partial(loss, name="slow wave at T7", transients=False)
+    rows.append(row("slow wave at T7, with `transients=False`", 2, spared))
     rows.append(row("neonatal bursts", 2, neonatal_loss))
     for name in ("parietal ERP", "frontal ERP"):
         rows.append(row(f"{name} among real blinks", 4, partial(loss, name=name)))

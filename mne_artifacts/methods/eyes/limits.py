@@ -48,6 +48,7 @@ class Limits(NamedTuple):
     behind: float = 0.03  # metres behind the nearest electrode from which a blink is much smaller
     gradient: float = 0.4  # of a field's peak; one that differs less between channels is flat
     fallen: float = 0.8  # the most that is left of a blink behind, over its rise from the back
+    hollow: float = 0.5  # a dip at the back, over the rise in front; deeper is a spike's focus
     odd: float = 0.1  # share of the electrodes behind that may show more; few caps are flawless
     falloff: float = 0.06  # metres over which a blink falls to a third
     both_ears: float = 0.75  # a blink behind one ear over that behind the other

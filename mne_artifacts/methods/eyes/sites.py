@@ -13,6 +13,20 @@ def is_one_electrode(near: Array, share: float = LIMITS.both_eyes) -> bool:
     return len(sizes) > 1 and bool(sizes[-2] < share * sizes[-1])
 
 
+def is_one_sided(near: Array, sides: Array, share: float = LIMITS.both_eyes) -> bool:
+    """Tell whether values near the eyes spare one of them, as a temporal focus does.
+
+    `sides` are the electrodes' metres to the right of the midline. One that lies further out than
+    any on the other side has nothing to be compared with.
+    """
+    paired = np.abs(sides) < min(sides.max(), -sides.min()) + LIMITS.alike
+    halves = [np.abs(near[paired & (sign * sides > LIMITS.alike)]) for sign in (-1, 1)]
+    if not all(map(len, halves)):
+        return False
+    weaker, stronger = sorted(half.max() for half in halves)
+    return bool(weaker < share * stronger)
+
+
 def is_sideways(near: Array, share: float = LIMITS.glance) -> bool:
     """Tell whether values near the eyes have the opposite signs of a glance."""
     return bool(min(near.max(), -near.min()) > share * np.abs(near).max())
@@ -33,9 +47,10 @@ def is_headband(field: Array, most: int = LIMITS.headband) -> bool:
 def falls_backwards(front: Array, back: Array, field: Array, limits: Limits = LIMITS) -> bool:
     """Tell whether a field peaks at both eyes and has mostly fallen off behind them."""
     floor = back.min() if len(back) else 0.0
-    rise = front.mean() - floor
+    rise, usual = front.mean() - floor, np.median(back) if len(back) else 0.0
     return bool(
         rise > limits.gradient * np.abs(field).max()
+        and usual - floor < limits.hollow * (front.mean() - usual)
         and rise > limits.front_peak * (field.max() - floor)
         and not is_one_electrode(front - floor, limits.shared)
         and (back - floor >= limits.fallen * rise).sum() <= limits.odd * len(back)
@@ -145,9 +160,10 @@ class EyeSites:
     def _rate_shape(self, field: Array) -> float:
         if not self.placed:
             return np.inf if is_narrow(field) else 0.0
-        if not self.near.any() or is_one_electrode(field[self.near]):
+        near, sides = field[self.near], self.positions[self.near, 0]
+        if not len(near) or is_one_electrode(near) or is_one_sided(near, sides):
             return 0.0
-        if is_sideways(field[self.near]):
+        if is_sideways(near):
             return self._steepness(field, LIMITS.steep)
         # A sparse cap may lack the electrode at which a frontal brain wave peaks.
         beyond = np.clip(self.distance[self.far] / LIMITS.mid_frontal, 1, LIMITS.sparse_cap)
