@@ -18,7 +18,7 @@ ARTIFACT_KINDS = ("blinks", "glances", "heart", "muscle", "pops", "movements")
 
 _MOVEMENT_FIELDS = ("random", "smooth", "gradient")
 _SMOOTH_RADIUS = 0.07  # metres over which a smooth field varies: as broad as the brain's
-_OWN_SHARE = 0.2  # of a smooth field's amplitude that each electrode has to itself
+_OWN_SHARE = 0.2  # of a smooth field's power that each electrode has to itself
 _CAP = """Fp1 Fp2 O1 O2 C3 C4 T7 T8 Fz Cz Pz F7 F8 F3 F4 P3 P4 P7 P8 Oz AF3 AF4 FC1 FC2 FC5 FC6
 CP1 CP2 CP5 CP6 PO3 PO4""".split()
 _CENTRE = np.array([0.0, 0.015, 0.045])  # of the head, metres
@@ -119,7 +119,7 @@ def _shaped(field: Array, positions: Array, shape: str) -> Array:
         return as_large(offsets @ (field @ offsets))
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
     broad = as_large(np.exp(-0.5 * (distances / _SMOOTH_RADIUS) ** 2) @ (field - field.mean()))
-    return as_large((1 - _OWN_SHARE) * broad + _OWN_SHARE * field)
+    return as_large(np.sqrt(1 - _OWN_SHARE) * broad + np.sqrt(_OWN_SHARE) * field)
 
 
 class _Artifacts:

@@ -62,7 +62,7 @@ def test_movement_fields_differ_in_smoothness_alone():
         fields[shape] = added[:, waves[-1].argmax()]
     assert_allclose(waves[1:], [waves[0]] * 2, atol=1e-15)
     alike = {shape: np.corrcoef(v, v[neighbour])[0, 1] for shape, v in fields.items()}
-    assert alike["random"] < 0.3 and alike["smooth"] > 0.7
+    assert alike["random"] < 0.3 and alike["smooth"] > 0.5
     plane = np.c_[places, np.ones(64)]
     off = {
         shape: metrics.relative_error(v[None], (plane @ np.linalg.lstsq(plane, v)[0])[None])
