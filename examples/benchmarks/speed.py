@@ -42,43 +42,48 @@ def peak_memory(work: Callable[[], object]) -> int:
     return peak
 
 
-def against_peers(n_channels: int) -> list[list[object]]:
-    """Return a row per pair of ours and a peer."""
-    raw, rows = recording(n_channels), []
-    for name, label, peer in [
-        ("AutoCleaner", "meegkit's ASR", peers.meegkit_asr),
-        ("AutoCleaner.full()", "meegkit's ASR", peers.meegkit_asr),
-        ("AutoCleaner", "mne-denoise's ASR", peers.denoise_asr(20)),
-        ("AutoCleaner", "ICA with ICLabel", peers.ica(peers.by_iclabel)),
-        ("GEVDOcularRemover", "ICA with find_bads_eog", peers.ica(peers.by_eog)),
-        ("ICARCRemover", "ICA with find_bads_ecg", peers.ica(peers.by_ecg)),
-    ]:
-        ours = peers.ours(*name.removesuffix("()").split("."))
-        works = [lambda method=method: method(raw)(raw) for method in (ours, peer)]
-        rows.append(compared(raw, name, label, *works))
+def lead(ours: Callable[[], object], theirs: Callable[[], object]) -> float:
+    """Return how many times faster ours is. They take turns, so both meet the same machine."""
+    times = [(best_time(ours), best_time(theirs, 1))]
+    if times[0][1] < 3:
+        times += [(best_time(ours), best_time(theirs, 1)) for _ in range(2)]
+    mine, other = np.min(times, axis=0)
+    return float(other / mine)
+
+
+def against_peers(n_channels: int) -> dict[str, object]:
+    """Return our lead over each peer, and what the time and memory of AutoCleaner come to."""
+    raw = recording(n_channels)
     epochs = mne.make_fixed_length_epochs(raw, 1, preload=True)
-    pair = peers.ours("AutoCleaner"), peers.denoise_asr(20)
-    works = [lambda method=method: method(epochs)(epochs) for method in pair]
-    rows.append(compared(raw, "AutoCleaner, 1 s epochs", "mne-denoise's ASR", *works))
-    raw = raw.copy().resample(250)  # so that both bands are whole
-    scorer = WsEMGScorer().fit(raw)
-    sites, freqs = raw.get_data(scorer.ch_names_)[None], np.concatenate(scorer.freqs_)
-    works = [
-        lambda: WsEMGScorer().fit_transform(raw),
+
+    def work(method: peers.Method, inst: peers.Data = raw) -> Callable[[], object]:
+        return lambda: method(inst)(inst)
+
+    auto, meegkit, asr = peers.ours("AutoCleaner"), peers.meegkit_asr, peers.denoise_asr(20)
+    pairs = {
+        "`AutoCleaner()`, meegkit's ASR": (auto, meegkit),
+        "`AutoCleaner.full()`, meegkit's ASR": (peers.ours("AutoCleaner", "full"), meegkit),
+        "`AutoCleaner()`, mne-denoise's ASR": (auto, asr),
+        "`AutoCleaner()`, ICA with ICLabel": (auto, peers.ica(peers.by_iclabel, peers.by_ecg)),
+        "`GEVDOcularRemover`, ICA": (peers.ours("GEVDOcularRemover"), peers.ica(peers.by_eog)),
+        "`ICARCRemover`, ICA": (peers.ours("ICARCRemover"), peers.ica(peers.by_ecg)),
+    }
+    found: dict[str, object] = {name: lead(*map(work, pair)) for name, pair in pairs.items()}
+    # With more channels, ASR refuses epochs this short.
+    by_epoch = lead(work(auto, epochs), work(asr, epochs)) if n_channels <= 64 else ""
+    found["`AutoCleaner()`, mne-denoise's ASR, on 1 s epochs"] = by_epoch
+    fast = raw.copy().resample(250)  # so that both bands are whole
+    scorer = WsEMGScorer().fit(fast)
+    sites, freqs = fast.get_data(scorer.ch_names_)[None], np.concatenate(scorer.freqs_)
+    found["`WsEMGScorer`, one `tfr_array_morlet`"] = lead(
+        lambda: WsEMGScorer().fit_transform(fast),
         lambda: np.abs(mne.time_frequency.tfr_array_morlet(sites, 250, freqs, n_cycles=7)),
-    ]
-    return [*rows, compared(raw, "WsEMGScorer", "one tfr_array_morlet", *works)]
-
-
-def compared(
-    raw: mne.io.BaseRaw, name: str, label: str, *works: Callable[[], object]
-) -> list[object]:
-    """Time ours and a peer; the peer's memory is measured only where a run is short."""
-    ours, theirs, size = best_time(works[0], 5), best_time(works[1], 1), raw.get_data().nbytes
-    if short := theirs < 3:
-        theirs = best_time(works[1], 2)
-    memory = [peak_memory(works[0]) / size, peak_memory(works[1]) / size if short else ""]
-    return [len(raw.ch_names) - 1, name, label, round(1e3 * ours), theirs / ours, *memory]
+    )
+    found["Milliseconds of `AutoCleaner()`"] = round(1e3 * best_time(work(auto)))
+    for name, method in {"`AutoCleaner()`": auto, "mne-denoise's ASR": asr}.items():
+        found[f"Memory of {name}"] = peak_memory(work(method)) / raw.get_data().nbytes
+    found["Memory of meegkit's ASR"] = peak_memory(work(meegkit)) / raw.get_data().nbytes
+    return found
 
 
 def long_recordings() -> list[list[object]]:
@@ -115,8 +120,9 @@ def main() -> None:
     parser.add_argument("--night", action="store_true", help="also 8 hours; needs 4 GB of disk")
     args = parser.parse_args()
     quiet()
-    header = ["Channels", "Ours", "Peer", "Our ms", "Times faster", "Our memory", "Peer's memory"]
-    table("Two minutes of EEG", header, (row for n in args.channels for row in against_peers(n)))
+    columns = [against_peers(n) for n in args.channels]
+    rows = ([name, *(column[name] for column in columns)] for name in (columns or [{}])[0])
+    table("Times faster", ["Ours, peer", *(f"{n} channels" for n in args.channels)], rows)
     table("AutoCleaner, 64 channels", ["Measure", "Ratio"], long_recordings(), 2)
     if args.night:
         table("mne-artifacts clean on a night", ["Peak memory (MB)", "Report (MB)"], [night()])
