@@ -7,7 +7,7 @@ import time
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from .._log import Messages, collecting
 from ..estimators.base import Estimator
@@ -133,10 +133,11 @@ def _serve(
         status.show("Cleaning", f"{total / inlet.sfreq:.0f} s{shares}")
 
 
-def _start(args: Namespace, status: Status) -> tuple[Inlet, relay.Relay, relay.Pieces]:
-    """Connect and calibrate. Also return the samples that have come and are still to be cleaned."""
-    cleaner, messages = _cleaner(args), Messages()
-    columns = _columns(inlet := Inlet(args.name, args.wait), args.channels)
+def _start(
+    args: Namespace, cleaner: Estimator, inlet: Inlet, status: Status
+) -> tuple[relay.Relay, relay.Pieces]:
+    """Calibrate. Also return the samples that have come and are still to be cleaned."""
+    columns, messages = _columns(inlet, args.channels), Messages()
     seconds, state = (
         (_OPENING, "Connecting") if args.cleaner else (max(args.calibrate, _OPENING), "Calibrating")
     )
@@ -151,22 +152,24 @@ def _start(args: Namespace, status: Status) -> tuple[Inlet, relay.Relay, relay.P
         through = relay.Relay(cleaner, args.name, columns, x, inlet.sfreq, args.delay)
     print(*messages.notes, sep="\n", flush=True)
     tell_warnings(messages)
-    return inlet, through, [(x, stamps)] if args.cleaner else []
+    return through, [(x, stamps)] if args.cleaner else []
 
 
 def run(args: Namespace) -> int:
     """Publish the cleaned stream. Ctrl-C is the way to end it, and no error."""
     status = Status()
     try:
-        inlet, through, waiting = _start(args, status)
-        outlet = Outlet(name := f"{args.name}-clean", inlet)
-        print(f"Publishing {name!r}. Press Ctrl-C to stop.", flush=True)
-        for piece in waiting:
-            outlet.push(*through.push(*piece))
-        with _interruption() as stop:
-            _serve(inlet, outlet, through, status, stop)
-        outlet.push(*through.flush())
-        outlet.close()
+        cleaner = _cleaner(args)
+        with closing(Inlet(args.name, args.wait)) as inlet:
+            through, waiting = _start(args, cleaner, inlet, status)
+            outlet = Outlet(name := f"{args.name}-clean", inlet)
+            print(f"Publishing {name!r}. Press Ctrl-C to stop.", flush=True)
+            for piece in waiting:
+                outlet.push(*through.push(*piece))
+            with _interruption() as stop:
+                _serve(inlet, outlet, through, status, stop)
+            outlet.push(*through.flush())
+            outlet.close()
     except KeyboardInterrupt:
         pass
     finally:

@@ -97,6 +97,10 @@ class Inlet:
                 f"{self.name!r} came back with other channels or another rate. Start anew."
             )
 
+    def close(self) -> None:
+        """End the connection now. LSL may log that, which at exit would bury our last message."""
+        self._inlet = None
+
 
 def _copy(element: ElementTree.Element, to: Any) -> None:
     for child in element:
