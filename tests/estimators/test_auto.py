@@ -3,11 +3,12 @@
 import mne
 import numpy as np
 import pytest
-from brain_signals import EVENTS, loss, loss_under_blinks
-from helpers import assert_close, dirty
+from brain_signals import EVENTS, bump, loss, loss_under_blinks
+from helpers import assert_close, dirty, with_data
 from sklearn.pipeline import make_pipeline
 
 from mne_artifacts import AutoCleaner, WICARemover, simulate
+from mne_artifacts._log import CleaningWarning
 from mne_artifacts.metrics import error_reduction, relative_error
 
 FLOORS = {
@@ -50,6 +51,38 @@ def test_brain_events_survive_among_blinks(name):
 def test_an_erp_survives_blinks_that_coincide_with_it(name, share, jitter, epochs):
     recordings = [simulate.make_eeg(32, 120, 160, seed) for seed in range(3)]
     assert np.mean([loss_under_blinks(raw, name, share, jitter, epochs) for raw in recordings]) < 10
+
+
+def blinking_on_cue(jitter):
+    """Return a Raw with a blink after every cue, its trials, and those without the blinks."""
+    rng, quiet = np.random.default_rng(0), simulate.make_eeg(19, 70, 160)
+    blinks, truth = simulate.add_artifacts(quiet, "blinks")
+    field = np.linalg.svd(blinks.get_data() - truth, full_matrices=False)[0][:, 0]
+    onsets = np.arange(2, 66, 2.5)
+    peaks = onsets + 0.8 + rng.uniform(-jitter, jitter, len(onsets))
+    wave = sum(rng.uniform(120e-6, 250e-6) * bump(quiet.times, peak, 0.06) for peak in peaks)
+    raw = with_data(quiet, truth + np.outer(field / field[np.abs(field).argmax()], wave))
+    truth, trials = (
+        mne.Epochs(r.set_annotations(mne.Annotations(onsets, 0, "cue")), tmax=1.6, preload=True)
+        for r in (quiet, raw)
+    )
+    return raw, trials, truth
+
+
+@pytest.mark.parametrize("fit_on_epochs", [False, True])
+@pytest.mark.parametrize("jitter", [0, 0.02])
+def test_blinks_at_one_moment_of_every_trial_go_with_a_warning(jitter, fit_on_epochs):
+    raw, trials, truth = blinking_on_cue(jitter)
+    with pytest.warns(CleaningWarning, match="same moment"):
+        cleaner = AutoCleaner().fit(trials if fit_on_epochs else raw)
+    averages = [e.average().data for e in (truth, trials, cleaner.transform(trials))]
+    assert error_reduction(*averages) > -20 * np.log10(0.15)  # as little is left as of any blink
+
+
+@pytest.mark.filterwarnings("error::mne_artifacts._log.CleaningWarning")
+def test_blinks_that_vary_in_time_get_no_warning():
+    for inst in blinking_on_cue(0.3)[:2]:
+        assert AutoCleaner().fit(inst).steps_["eyes"].n_components_
 
 
 def test_the_fitted_steps_are_the_cleaner():

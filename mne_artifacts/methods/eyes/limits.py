@@ -18,7 +18,7 @@ class Limits(NamedTuple):
     events: int = 3  # fewer do not recur
     minor: float = 0.2  # power, beside the larger events, below which one does not shape a field
     sharp_rest: float = 12.0  # turns a source's small steps, squared, into its sharp part's power
-    induced: float = 0.03  # share of the blinks' power that must differ between epochs
+    induced: float = 0.25  # share of the blinks' power that must differ between trials
     doubt: float = 0.15  # a rating this near to 1 gives a weight between 0 and 1
     typical: float = 1.5  # power, over the median event's, beyond which one is weighted down
     same: float = 0.6  # correlation from which a reference shows the blinks

@@ -33,6 +33,11 @@ def _with_blink(model: EyeModel, stack: EyeStack, patterns: Array, covariance: A
             "Blinks barely stand out from the brain on these channels, so the smaller ones stay "
             "in. Record Fp1, Fp2 or an EOG channel to remove them all."
         )
+    if blink.locked:
+        warn(
+            "Blinks come at the same moment of nearly every trial, so part of a brain response at "
+            "that moment is removed with them. To keep more of it, fit on a run without the task."
+        )
     return replace(
         model,
         field_tells=stack.field_tells,

@@ -179,7 +179,7 @@ class OcularSearch:
         where = self._around(events, self.width + 1)
         both = [v[:, where] * weights[:, None] for v in (self.x, self.induced)]
         whole, induced = ((v - v.mean(2, keepdims=True)).reshape(len(v), -1) for v in both)
-        # If every epoch has the very same blink, nothing of it is left in `induced`.
+        # If all trials have much the same blink, too little of it is left in `induced`.
         varies = energy(best @ induced) > LIMITS.induced * energy(best @ whole)
         snippets = induced if varies else whole
         course = best @ snippets

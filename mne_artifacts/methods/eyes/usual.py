@@ -8,7 +8,7 @@ from ..._typing import Array
 from ...dsp.copies import joined
 from ...dsp.filters import dilate, samples, soft_gate
 from ...dsp.linalg import energy, unmixing
-from ...dsp.trains import Evoked, design, piece_edges
+from ...dsp.trains import Evoked, design, laid_out, piece_edges
 from ...signals.head import cortical_fields
 from ..sample import Sample
 from .blinks import Blinks, BlinkSearch, find_blinks
@@ -29,7 +29,8 @@ class RoughBlinks(NamedTuple):
 class UsualBlink(NamedTuple):
     """`course` is the sum of the blinks, at `times`, in the slow copy; `pattern` their field.
 
-    The template's source is that of the filter for `pattern` that blocks `covariance`.
+    The template's source is that of the filter for `pattern` that blocks `covariance`. If the
+    blinks are `locked` to the events, the responses to those could not be kept out.
     """
 
     pattern: Array
@@ -39,6 +40,7 @@ class UsualBlink(NamedTuple):
     heights: Array
     course: Array
     evoked: Evoked | None
+    locked: bool
 
 
 def evoked_responses(sample: Sample, factor: int, edges: Array) -> Evoked | None:
@@ -58,13 +60,18 @@ def evoked_responses(sample: Sample, factor: int, edges: Array) -> Evoked | None
     return Evoked([design(t, np.ones(len(t)), lags, edges) for t in trains]) if trains else None
 
 
+def are_locked(found: Blinks, rate: float, evoked: Evoked) -> bool:
+    """Tell whether trials differ too little in their blinks to tell those from a response."""
+    bump = np.hanning(samples(2 * MATCH.core, rate) | 1)
+    course = emphasised(laid_out(found.times, found.heights, bump, evoked.design.shape[0]), rate)
+    return bool(energy(evoked.removed(course[None])[0]) < LIMITS.induced * energy(course))
+
+
 def field_of(sharp: Array, course: Array, rate: float, evoked: Evoked | None) -> Array:
     """Regress `emphasised` channels on the blinks' course, keeping evoked responses out."""
     whole = emphasised(course, rate)
     induced = whole if evoked is None else evoked.removed(whole[None])[0]
-    # If every trial has the very same blink, nothing of it is left in `induced`.
-    course = induced if energy(induced) > LIMITS.induced * energy(whole) else whole
-    return sharp @ course / (course @ whole + 1e-300)
+    return sharp @ induced / (induced @ whole + 1e-300)
 
 
 class BlinkFit:
@@ -86,6 +93,8 @@ class BlinkFit:
         """Learn the waveform and the field in turn."""
         x, rate, edges = self.search.x, self.rate, piece_edges(self.sample.slow)
         evoked = evoked_responses(self.sample, self.sample.factor, edges)
+        if locked := evoked is not None and are_locked(found, rate, evoked):
+            evoked = None  # or it would claim the average blink
         covariance, pattern, events = (
             self.search.covariance,
             found.pattern,
@@ -102,4 +111,4 @@ class BlinkFit:
             if not last:
                 pattern = field_of(self.search.sharp, course, rate, evoked)
                 pattern /= np.abs(pattern).max() + 1e-300
-        return UsualBlink(pattern, covariance, template, *events, course, evoked)
+        return UsualBlink(pattern, covariance, template, *events, course, evoked, locked)
