@@ -9,6 +9,12 @@ import pytest
 matplotlib.use("agg")
 
 
+def pytest_configure():
+    """Give the workers one BLAS thread each, or they fight over the cores."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
 @pytest.fixture(autouse=True)
 def _quiet():
     with mne.use_log_level("warning"):

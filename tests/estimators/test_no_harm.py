@@ -1,5 +1,7 @@
 """No cleaner makes a channel much larger, or adds to a stretch that held no artifact."""
 
+from functools import cache
+
 import mne
 import numpy as np
 import pytest
@@ -32,6 +34,7 @@ def swings(n_channels, n_times, sfreq, rng):
     return out
 
 
+@cache
 def drawn(seed):
     """Return a recording with a random cap, reference, rate, length and faults; and its truth."""
     rng = np.random.default_rng(seed)
@@ -62,7 +65,7 @@ def drawn(seed):
 @each(CLEANERS)
 @pytest.mark.parametrize("seed", range(27))
 def test_no_harm(cls, seed):
-    inst, truth = drawn(seed)
+    inst, truth = (x.copy() for x in drawn(seed))
     if cls is ma.WICARemover and seed % 9 == 0:
         pytest.skip("wICA needs two channels")
     before, after = inst.get_data("eeg"), cls().fit_transform(inst).get_data("eeg")
