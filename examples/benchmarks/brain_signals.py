@@ -66,6 +66,13 @@ def field(raw: mne.io.BaseRaw, focus: tuple[float, ...], radius: float) -> np.nd
     return gain - gain.mean() if raw.info["custom_ref_applied"] else gain
 
 
+def blink_field(raw: mne.io.BaseRaw) -> np.ndarray:
+    """Return the field of the simulator's blinks on a recording's channels, with a peak of 1."""
+    blinks, truth = simulate.add_artifacts(raw, "blinks")
+    gain = np.linalg.svd(blinks.get_data() - truth, full_matrices=False)[0][:, 0]
+    return gain / gain[np.abs(gain).argmax()]
+
+
 def _loss(
     raw: mne.io.BaseRaw, name: str, onsets: np.ndarray, size: float, epochs: bool, **params: object
 ) -> float:
@@ -107,14 +114,12 @@ def loss_under_blinks(
     With `epochs`, the cleaner is fitted on the trials rather than on the Raw with their events.
     """
     rng, onsets, size = np.random.default_rng(0), _onsets(raw, name), _deviation(raw)
-    blinks, truth = simulate.add_artifacts(raw, "blinks")
-    gain = np.linalg.svd(blinks.get_data() - truth, full_matrices=False)[0][:, 0]
     wave = np.zeros(raw.n_times)
     for onset in rng.permutation(onsets)[: round(share * len(onsets))]:
         peak = raw.times[onset] + rng.uniform(-jitter, jitter)
         wave += rng.uniform(7, 15) * size * bump(raw.times, peak, rng.uniform(0.05, 0.08))
     wave = mne.filter.filter_data(wave, raw.info["sfreq"], raw.info["highpass"], None)
-    data = truth + np.outer(gain / gain[np.abs(gain).argmax()], wave)
+    data = raw.get_data() + np.outer(blink_field(raw), wave)
     return _loss(mne.io.RawArray(data, raw.info, verbose="error"), name, onsets, size, epochs)
 
 

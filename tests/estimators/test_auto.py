@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from brain_signals import EVENTS, bump, loss, loss_under_blinks
+from brain_signals import EVENTS, blink_field, bump, loss, loss_under_blinks
 from helpers import assert_close, dirty, with_data
 from sklearn.pipeline import make_pipeline
 
@@ -56,12 +56,10 @@ def test_an_erp_survives_blinks_that_coincide_with_it(name, share, jitter, epoch
 def blinking_on_cue(jitter):
     """Return a Raw with a blink after every cue, its trials, and those without the blinks."""
     rng, quiet = np.random.default_rng(0), simulate.make_eeg(19, 70, 160)
-    blinks, truth = simulate.add_artifacts(quiet, "blinks")
-    field = np.linalg.svd(blinks.get_data() - truth, full_matrices=False)[0][:, 0]
     onsets = np.arange(2, 66, 2.5)
     peaks = onsets + 0.8 + rng.uniform(-jitter, jitter, len(onsets))
     wave = sum(rng.uniform(120e-6, 250e-6) * bump(quiet.times, peak, 0.06) for peak in peaks)
-    raw = with_data(quiet, truth + np.outer(field / field[np.abs(field).argmax()], wave))
+    raw = with_data(quiet, quiet.get_data() + np.outer(blink_field(quiet), wave))
     truth, trials = (
         mne.Epochs(r.set_annotations(mne.Annotations(onsets, 0, "cue")), tmax=1.6, preload=True)
         for r in (quiet, raw)
