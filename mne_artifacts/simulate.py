@@ -17,6 +17,8 @@ ARTIFACT_KINDS = ("blinks", "glances", "heart", "muscle", "pops", "movements")
 """The kinds that :func:`add_artifacts` knows."""
 
 _MOVEMENT_FIELDS = ("random", "smooth", "gradient")
+_HEART_FIELDS = ("plane", "neck")
+_NAPE = np.array([0.0, -0.04, -0.07])  # where the heart's currents enter the head, metres
 _SMOOTH_RADIUS = 0.07  # metres over which a smooth field varies: as broad as the brain's
 _OWN_SHARE = 0.2  # of a smooth field's power that each electrode has to itself
 _CAP = """Fp1 Fp2 O1 O2 C3 C4 T7 T8 Fz Cz Pz F7 F8 F3 F4 P3 P4 P7 P8 Oz AF3 AF4 FC1 FC2 FC5 FC6
@@ -126,10 +128,15 @@ class _Artifacts:
     """Draws each kind, in multiples of the background amplitude."""
 
     def __init__(
-        self, positions: Array, n_times: int, sfreq: float, rng: np.random.Generator, shape: str
+        self,
+        positions: Array,
+        n_times: int,
+        sfreq: float,
+        rng: np.random.Generator,
+        shapes: tuple[str, str],
     ):
         self.positions, self.n_times, self.sfreq, self.rng = positions, n_times, sfreq, rng
-        self.movement_field, self.ecg = shape, np.zeros(n_times)
+        (self.movement_field, self.heart_field), self.ecg = shapes, np.zeros(n_times)
 
     def _events(self, per_minute: float, draw: Callable[[], Array]) -> Array:
         out = np.zeros((len(self.positions), self.n_times))
@@ -182,7 +189,10 @@ class _Artifacts:
         )[..., None]
         waves = height * np.exp(-0.5 * ((times - centre) / width) ** 2)
         axes = self.rng.standard_normal(3) + 0.3 * self.rng.standard_normal((5, 3))
-        beat = np.vstack([(self.positions - _CENTRE) @ axes.T @ waves, waves.sum(0)])
+        gains = (self.positions - _CENTRE) @ axes.T
+        if self.heart_field == "neck":
+            gains = _dipoles(self.positions, _NAPE, axes)
+        beat = np.vstack([gains @ waves, waves.sum(0)])
         out, start = np.zeros((len(beat), self.n_times + len(times))), 0
         while start < self.n_times:
             out[:, start : start + len(times)] += beat
@@ -244,6 +254,7 @@ def add_artifacts(
     seed: int = 0,
     *,
     movement_field: str = "random",
+    heart_field: str = "plane",
 ) -> tuple[mne.io.BaseRaw, Array]:
     """Return a copy of a recording with simulated artifacts in its good EEG channels.
 
@@ -267,6 +278,9 @@ def add_artifacts(
         sign, as when cables swing. ``"smooth"``: neighbours move mostly alike, as when the cap
         shifts. ``"gradient"``: it grows evenly from one side of the head to the other, which is
         the hardest to tell from the brain. Times, waveforms and sizes are the same for all three.
+    heart_field : {"plane", "neck"}
+        The heartbeat's topography. ``"plane"`` grows evenly across the head. ``"neck"`` is largest
+        at the back of the head and curved, as real ones are. The beats are the same for both.
 
     Returns
     -------
@@ -282,6 +296,8 @@ def add_artifacts(
         raise ValueError(
             f"movement_field must be one of {_MOVEMENT_FIELDS}, got {movement_field!r}."
         )
+    if heart_field not in _HEART_FIELDS:
+        raise ValueError(f"heart_field must be one of {_HEART_FIELDS}, got {heart_field!r}.")
     channels, sfreq = Channels.from_info(raw.info), raw.info["sfreq"]
     if not (names := channels.of_kind("eeg")):
         raise ValueError("The recording has no good EEG channel to add artifacts to.")
@@ -295,7 +311,7 @@ def add_artifacts(
     artifact = np.zeros_like(truth)
     for kind in kinds:
         rng = np.random.default_rng([seed, ARTIFACT_KINDS.index(kind)])
-        draw = _Artifacts(positions, raw.n_times, sfreq, rng, movement_field)
+        draw = _Artifacts(positions, raw.n_times, sfreq, rng, (movement_field, heart_field))
         artifact += getattr(draw, kind)()
         if kind == "heart":
             info = mne.create_info(["ECG-sim" if "ECG" in raw.ch_names else "ECG"], sfreq, "ecg")

@@ -71,3 +71,23 @@ def test_movement_fields_differ_in_smoothness_alone():
     assert off["gradient"] < 1e-9 and off["smooth"] > 0.2
     with pytest.raises(ValueError, match="movement_field must be one of"):
         simulate.add_artifacts(eeg, movement_field="flat")
+
+
+def test_a_released_seed_gives_the_heart_that_it_gave():
+    x = simulate.add_artifacts(simulate.make_eeg(8, 10, 100), "heart", seed=3)[0].get_data()
+    released = [-4.08552547e-06, -2.48963984e-06, 1.01610897e-04]
+    assert_allclose(x[[0, 3, 8], [100, 555, 701]], released, rtol=1e-6)
+
+
+def test_the_heart_can_have_a_topography_that_is_no_plane():
+    eeg = simulate.make_eeg(32, 10, 200)
+    plane = np.array([[1, *ch["loc"][:3]] for ch in eeg.info["chs"]])
+    off = {}
+    for field in "plane", "neck":
+        raw = simulate.add_artifacts(eeg, "heart", heart_field=field)[0]
+        added = raw.get_data("eeg") - eeg.get_data()
+        added -= added.mean(0)
+        off[field] = metrics.relative_error(added, plane @ np.linalg.pinv(plane) @ added)
+    assert off["plane"] < 0.05 and off["neck"] > 0.2
+    with pytest.raises(ValueError, match="heart_field"):
+        simulate.add_artifacts(eeg, "heart", heart_field="chest")
