@@ -49,6 +49,9 @@ class Assessment:
         For a pair, the seconds in which a channel came out far larger than it went in.
     added_channels : list of str
         The channels that did.
+    eye_movements : float
+        The amplitude of horizontal eye movements that never stop, as in reading, over that of the
+        EEG; 0 if there are none.
     """
 
     duration: float
@@ -64,6 +67,7 @@ class Assessment:
     heartbeat_left: float | None = None
     added: float | None = None
     added_channels: list[str] = field(default_factory=list)
+    eye_movements: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain values, ready for JSON or a table.
@@ -94,7 +98,15 @@ class Assessment:
         return "\n".join(lines)
 
 
-_NAMES = ("Blinks", "Muscle bursts", "Heartbeat", "Mains", "Suspect channels", "Unusable time")
+_NAMES = (
+    "Blinks",
+    "Continual saccades",
+    "Muscle bursts",
+    "Heartbeat",
+    "Mains",
+    "Suspect channels",
+    "Unusable time",
+)
 _NONE = "none found"
 
 
@@ -103,6 +115,7 @@ def _words(found: Assessment) -> list[str]:
     suspects = ", ".join(f"{name!r} ({why})" for name, why in found.suspect_channels.items())
     amounts = [
         found.blinks and str(found.blinks),
+        found.eye_movements and f"{found.eye_movements:.1f} times the EEG's amplitude",
         "not judged at this rate"
         if found.muscle is None
         else found.muscle and f"{found.muscle:.1f} s",
@@ -189,6 +202,7 @@ def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str])
         look.heartbeat(),
         look.mains(),
     )
+    gaze = look.eye_movements()
     flat = dict.fromkeys(
         (name for name in names if name not in drawn.sample.names), "flat or missing"
     )
@@ -206,6 +220,7 @@ def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str])
             heartbeat=float(of(heart)),
             mains=float(of(mains)),
             line_freq=line_freq,
+            eye_movements=float(of(gaze)),
             suspect_channels=(flat if not index else _still_flat(flat, new, spans))
             | suspects[index],
         )

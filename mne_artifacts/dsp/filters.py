@@ -12,8 +12,10 @@ from scipy import ndimage, signal
 from .._typing import Array
 
 DRIFT_REACH = 6.0  # seconds on either side that `drift` looks at
-_RESTORE_ROUNDS, _RESTORE_WIDTH = 5, 2.2
+_RESTORE_ROUNDS, _RESTORE_WIDTH, _RESTORE_HOLD = 5, 2.2, 0.15
 RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + 1
+_GAZE_SECONDS, _GAZE_STRETCH = 10.0, 5
+GAZE_REACH = _GAZE_STRETCH * DRIFT_REACH
 SLOW_WAVE_SECONDS = 16.0  # shorter data do not show whether they were high-passed
 _SLOW_BAND, _USUAL_BAND = (
     (0.16, 0.22),
@@ -136,11 +138,12 @@ def highpass(x: Array, sfreq: float, offset: int = 0) -> Array:
     return np.subtract(x, slow, out=slow)
 
 
-def restore_drift(artifact: Array, gate: Array, sfreq: float, offset: int = 0) -> Array:
-    """Give an artifact back the slow part that `highpass` took, knowing it is 0 outside `gate`.
+def restore_drift(artifact: Array, events: Array, sfreq: float, offset: int = 0) -> Array:
+    """Give an artifact, which is 0 beyond its `events`, the slow part that `highpass` took.
 
     Blinks and pops go one way only, so they lose a third of themselves to the high-pass.
     """
+    gate = soft_gate(dilate(events, _RESTORE_HOLD * sfreq), 2 * _RESTORE_HOLD * sfreq)
     step = samples(1 / _DRIFT_RATE, sfreq)
     width = _RESTORE_WIDTH * sfreq / step  # two such means in a row mimic `drift` at less reach
     gated = gate * artifact
@@ -150,6 +153,18 @@ def restore_drift(artifact: Array, gate: Array, sfreq: float, offset: int = 0) -
         slow = smooth(smooth(known + inside * slow, width), width)
     gated += gate * interpolate(slow, step, artifact.shape[1], offset)
     return gated
+
+
+def follow_gaze(artifact: Array, whole: Array, gate: Array, sfreq: float, offset: int = 0) -> Array:
+    """Turn an artifact into its `whole` source down to 0.05 Hz, where its `gate` hardly closes.
+
+    Eyes that never rest leave no baseline between events, and half of their power is slower
+    than the usual high-pass.
+    """
+    share = np.clip(5 * smooth(gate, _GAZE_SECONDS * sfreq) - 2.25, 0, 1)
+    if not share.any():
+        return artifact
+    return artifact + share * (highpass(whole, _GAZE_STRETCH * sfreq, offset) - artifact)
 
 
 def keeps_slow_waves(pieces: list[Array], sfreq: float) -> bool:

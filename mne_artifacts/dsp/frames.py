@@ -1,4 +1,4 @@
-"""Half-overlapping cosine spectra, and the resting covariance of each band of them."""
+"""Half-overlapping cosine spectra, and the baseline covariance of each band of them."""
 
 from typing import NamedTuple
 
@@ -11,13 +11,14 @@ from .linalg import energy, group_covariance, quantile, quiet_groups
 
 BAND_EDGES = (2.0, 4.0, 7.0, 13.0, 20.0, 32.0, 56.0, 120.0)  # Hz
 LINE = len(BAND_EDGES) + 1  # the band of the bins that mains or another steady tone fills
-LOW_BETA, HIGH_BETA, GAMMA = 4, 5, 6  # the bands from 13, 20 and 32 Hz
+THETA, LOW_BETA, HIGH_BETA, GAMMA = 2, 4, 5, 6  # the bands from 4, 13, 20 and 32 Hz
 
 _REGION_EDGES = (7.0, 20.0)  # Hz; eyes, rhythms and muscle are quiet at different times
 _QUIET = 1.8  # a frame's whitened power, over the lower quartile, up to which it is at rest
 _TONE, _TONE_AROUND = 8.0, 15.0  # a tone's power over that within so many Hz
 _LOWEST_TONE = 40.0  # Hz; lower peaks are the brain's
 _FLOOR = 1e-3  # of the power in low beta; in a filtered band, leakage would count as an outlier
+_HELD = 0.02  # of the power per octave in alpha or beta, below which theta was filtered out
 _PLENTY, _PLENTY_PER_DIM = 200, 8  # frames
 _FEW = 24  # coefficients
 
@@ -34,6 +35,8 @@ def frequencies(size: int, sfreq: float) -> Array:
 
 class Frames:
     """The frames of a block of shape (n_dims, n_times), on its segment's grid."""
+
+    first = 0  # earlier frames are context, and need no result
 
     def __init__(self, x: Array, size: int, offset: int = 0):
         self.hop, self.n_times = size // 2, x.shape[1]
@@ -52,7 +55,9 @@ class Frames:
         return fft.dct(pieces, norm="ortho", overwrite_x=True)
 
     def coefficients(self, bins: Array) -> Array:
-        """Return a few coefficients of all frames, shape (n_frames, n_dims, n_bins)."""
+        """Return some coefficients of all frames, shape (n_frames, n_dims, n_bins)."""
+        if len(bins) > 2 * _FEW:
+            return self.spectra(np.arange(self.count)).take(bins, axis=2)
         times = np.arange(2 * self.hop)[:, None] + 0.5
         waves = np.cos(np.pi * times * bins / len(times)) * self.window[:, None]
         waves *= np.sqrt(np.where(bins, 2, 1) / self.hop)
@@ -60,9 +65,10 @@ class Frames:
         parts = parts.reshape(len(self.x), self.count + 1, 2, len(bins)).swapaxes(0, 1)
         return np.add(parts[:-1, :, 0], parts[1:, :, 1], order="C")
 
-    def holding(self, times: Array) -> Array:
-        """Return the frame whose middle is nearest to each sample."""
-        return np.minimum((times + self.lead - self.hop // 2) // self.hop, self.count - 1)
+    def seen(self, which: Array) -> Array:
+        """Return how much data, in frames' lengths, some frames hold with their two neighbours."""
+        ends = np.clip((which + np.array([[-1], [3]])) * self.hop - self.lead, 0, self.n_times)
+        return (ends[1] - ends[0]) / (2 * self.hop)
 
     def overlap_add(self, spectra: Array, which: Array) -> Array:
         """Undo `spectra`, with zeros for the frames not given."""
@@ -79,9 +85,10 @@ class PastFrames(Frames):
 
     def __init__(self, spectra: list[Array], x: Array):
         self._spectra, self.count, self.x = spectra, len(spectra), x
+        self.first = self.count - 1
 
-    def holding(self, times: Array) -> Array:
-        return np.full(len(times), self.count - 1)
+    def seen(self, which: Array) -> Array:
+        return np.full(len(which), 2.0)
 
     def spectra(self, which: Array) -> Array:
         return np.reshape([self._spectra[k] for k in which], (-1, *self._spectra[0].shape))
@@ -100,6 +107,17 @@ class Background(NamedTuple):
         """Return the mean covariance over the coefficients, given a mask or a weight for each."""
         shares = np.bincount(self.bands, weights, len(self.covariances))
         return np.tensordot(shares / shares.sum(), self.covariances, 1)
+
+
+def holds_theta(background: Background, sfreq: float) -> bool:
+    """Tell whether 4 to 7 Hz were left in by any high-pass.
+
+    The EEG has much the same power in every octave, to within some 15 dB.
+    """
+    freqs = frequencies(len(background.bands), sfreq)
+    density = np.median(np.diagonal(background.covariances, 0, 1, 2), axis=1)
+    per_octave = [density[k] * freqs[background.bands == k].mean() for k in range(THETA, HIGH_BETA)]
+    return bool(per_octave[0] > _HELD * max(per_octave))
 
 
 def band_slices(bands: Array) -> list[tuple[int, Array | slice]]:
@@ -135,7 +153,7 @@ def a_few(bins: Array) -> Array:
 
 
 def fit_background(pieces: list[Array], sfreq: float) -> Background:
-    """Estimate the resting covariances from zero-mean pieces of shape (n_dims, n_times)."""
+    """Estimate the baseline covariances from zero-mean pieces of shape (n_dims, n_times)."""
     n_dims, size = len(pieces[0]), frame_size(sfreq)
     spectra, freqs = _resting_spectra(pieces, size), frequencies(size, sfreq)
     bands = np.searchsorted(BAND_EDGES, freqs, side="right")

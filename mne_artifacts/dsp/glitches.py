@@ -5,12 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from .filters import samples
 from .linalg import MAD
 from .runs import bridge
+from .trains import locked, peaks
 
 _SIZE = 30.0  # background amplitudes: a step that neither brain nor muscle makes
 _STEPS = 10.0  # the channel's usual steps, which strong mains makes large
-_LONGEST = 3  # samples
+_FLANK = 4.0  # the same, down to which a glitch is followed in time and over the channels
+_AROUND = 0.1  # seconds on either side that show the usual steps
+_LONGEST, _LONGEST_SAMPLES = 0.01, 3  # seconds, as of a stimulator's pulse; at least in samples
 _CHANCE = 30.0  # minus the logarithm of the odds at which a run of equal values is no accident
 _SHORTEST_RUN = 4  # samples
 
@@ -26,7 +30,9 @@ class Norms(NamedTuple):
 def usual(pieces: list[Array], level: float) -> Norms:
     """Measure the norms on pieces of shape (n_channels, n_times)."""
     stride = max(1, sum(x.shape[1] for x in pieces) // 1000)
-    steps = np.abs(np.hstack([x[:, 1::stride] - x[:, :-1:stride] for x in pieces]))
+    # An even grid would meet line noise at the same phase every time.
+    times = [(np.arange(0, x.shape[1] - 1, stride * 0.618)).astype(int) for x in pieces]
+    steps = np.abs(np.hstack([x[:, t + 1] - x[:, t] for x, t in zip(pieces, times, strict=True)]))
     repeats = float(np.clip(np.median((steps == 0).mean(1)), 1e-9, 0.9))
     # Coarsely quantised data repeat values by chance, more often on the crests of waves.
     run = max(_SHORTEST_RUN, int(-_CHANCE / np.log(repeats)) + 2)
@@ -38,21 +44,33 @@ def glitch_limits(norms: Norms) -> Array:
     return np.maximum(_SIZE * norms.level, _STEPS * norms.steps)
 
 
-def without_glitches(x: Array, limits: Array) -> Array:
+def without_glitches(x: Array, limits: Array, sfreq: float) -> Array:
     """Bridge glitches; `x` itself if it has none."""
     if (np.ptp(x, axis=1) <= limits).all():
         return x
-    found = glitches(x[:, 1:] - x[:, :-1], limits)
+    found = glitches(x[:, 1:] - x[:, :-1], limits, sfreq)
     # A shared reference leaves a small copy of a glitch in every channel.
     return bridge(x, np.broadcast_to(found.any(0), x.shape)) if found.any() else x
 
 
-def glitches(steps: Array, limits: Array) -> Array:
-    """Return the few samples between a huge jump and the jump back."""
-    found = np.zeros((len(steps), steps.shape[1] + 1), dtype=bool)
-    rows = np.flatnonzero(np.maximum(steps.max(1, initial=0), -steps.min(1, initial=0)) > limits)
-    jumps = np.sign(steps[rows]) * (np.abs(steps[rows]) > limits[rows, None])
-    for length in range(1, _LONGEST + 1):
-        row, time = np.nonzero(jumps[:, :-length] * jumps[:, length:] < 0)
-        found[rows[row, None], time[:, None] + np.arange(1, length + 1)] = True
+def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
+    """Return the few samples between a huge jump and the return from it.
+
+    The jump must also dwarf the steps around it, for line noise waxes and wanes.
+    """
+    found, sizes = np.zeros((len(steps), steps.shape[1] + 1), dtype=bool), np.abs(steps)
+    longest, half = max(_LONGEST_SAMPLES, round(_LONGEST * sfreq)), samples(_AROUND, sfreq)
+    for row in np.flatnonzero(sizes.max(1, initial=0) > limits):
+        times = peaks(sizes[row], longest, limits[row])
+        usual = np.median(locked(sizes[row], times, np.arange(-half, half + 1)), axis=1) / MAD
+        for time in times[sizes[row, times] > _STEPS * usual]:
+            near = slice(low := max(time - longest, 0), time + longest + 1)
+            least = (
+                _FLANK * np.median(sizes[:, max(time - half, 0) : time + half + 1], axis=1) / MAD
+            )
+            large = sizes[:, near] > np.maximum(least, sizes[row, time] / 1e3)[:, None]
+            first, last = low + np.flatnonzero(large[row])[[0, -1]]
+            returns = abs(steps[row, first : last + 1].sum()) < sizes[row, time] / 2
+            if returns and last - first <= longest:
+                found[large[:, first - low : last - low + 1].any(1), first + 1 : last + 1] = True
     return found

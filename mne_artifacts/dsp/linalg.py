@@ -79,6 +79,13 @@ def shrunk_covariance(x: Array) -> Array:
     return cov
 
 
+def winsorised_covariance(x: Array) -> Array:
+    """Return the `shrunk_covariance` with every sample cut down to the median one's power."""
+    x = x[:, :: max(1, x.shape[1] // max(_ENOUGH * len(x), 4000))]
+    power = energy(x)
+    return shrunk_covariance(x * np.sqrt(np.minimum(1, np.median(power) / (power + 1e-300))))
+
+
 def group_covariance(x: Array, which: Array) -> Array:
     """Return the `shrunk_covariance` of the groups in a mask, or of enough of them."""
     index = np.flatnonzero(which)
@@ -118,6 +125,11 @@ def in_basis(cov: Array, rows: Array, basis: Array) -> Array:
 def wiener_gain(power: Array, noise: Array | float) -> Array:
     """Return the share of `power` that stands above `noise`: exactly 0 where none does."""
     return 1 - 1 / np.maximum(power / (noise + 1e-300), 1)
+
+
+def ramp(x: Array | float, low: float, high: float) -> Array:
+    """Return 0 up to `low` and 1 from `high`, with a straight line between."""
+    return np.minimum(np.maximum((x - low) / (high - low), 0.0), 1.0)
 
 
 def unmixing(patterns: Array, cov: Array, weights: Array | None = None) -> Array:

@@ -18,6 +18,11 @@ def spectrum(windows: list[Array], sfreq: float) -> tuple[Array, Array]:
     return fft.rfftfreq(steps.shape[-1], 1 / sfreq), np.abs(fft.rfft(steps * taper)) ** 2
 
 
+def folded(freq: float, sfreq: float) -> float:
+    """Return the frequency at which a tone appears after sampling."""
+    return float(abs(freq - sfreq * round(freq / sfreq)))
+
+
 def harmonics(line_freq: float, sfreq: float) -> tuple[float, ...]:
     """Return the first two multiples of a frequency, as far as they lie below Nyquist."""
     return tuple(float(k * line_freq) for k in (1, 2) if k * line_freq < sfreq / 2)

@@ -6,26 +6,48 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._typing import Array
+from .filters import dilate
 
 
 def design(times: Array, weights: Array, lags: Array, edges: Array) -> sparse.csr_array:
     """Return the matrix, (n_times, n_lags), that lays a waveform out at each time.
 
-    `edges` are the ends of the pieces that lie end to end; no waveform crosses one.
+    Times may lie between samples. `edges` are the ends of the pieces that lie end to end; no
+    waveform crosses one.
     """
-    rows, piece = times[:, None] + lags, np.searchsorted(edges, times, side="right")
-    piece = np.clip(piece, 1, len(edges) - 1)
-    inside = (rows >= edges[piece - 1, None]) & (rows < edges[piece, None])
+    whole = np.floor(times).astype(int)
+    piece = np.tile(np.clip(np.searchsorted(edges, whole, side="right"), 1, len(edges) - 1), 2)
+    rows, shares = np.r_[whole, whole + 1][:, None] + lags, np.r_[1 + whole - times, times - whole]
+    inside = (rows >= edges[piece - 1, None]) & (rows < edges[piece, None]) & (shares[:, None] > 0)
     event, lag = np.nonzero(inside)
-    return sparse.csr_array((weights[event], (rows[inside], lag)), (edges[-1], len(lags)))
+    values = (np.tile(weights, 2) * shares)[event]
+    return sparse.csr_array((values, (rows[inside], lag)), (edges[-1], len(lags)))
 
 
-def laid_out(times: Array, weights: Array, wave: Array, n_times: int) -> Array:
-    """Return the sum of a waveform, centred on each time and scaled by its weight."""
-    half = len(wave) // 2
-    rows = times[:, None] + np.arange(len(wave))
-    total = np.bincount(rows.ravel(), np.outer(weights, wave).ravel(), n_times + 2 * half)
-    return total[half : half + n_times]
+def laid_out(times: Array, weights: Array, waves: Array, first: int, n_times: int) -> Array:
+    """Return the sum of waveforms, (n_rows, n_lags), whose lags start at `first`."""
+    whole = np.floor(times).astype(int)
+    rows = np.r_[whole, whole + 1][:, None] + first + np.arange(waves.shape[1])
+    scales = np.r_[weights * (1 + whole - times), weights * (times - whole)]
+    inside = (rows >= 0) & (rows < n_times)
+    sums = [np.bincount(rows[inside], np.outer(scales, wave)[inside], n_times) for wave in waves]
+    return np.array(sums, dtype=float).reshape(len(waves), n_times)
+
+
+def locked(x: Array, times: Array, lags: Array) -> Array:
+    """Return the samples around some times, shape (..., n_times, n_lags)."""
+    return x.take(np.rint(times).astype(int)[:, None] + lags, axis=-1, mode="clip")
+
+
+def peaks(curve: Array, apart: float, least: float = 0.0) -> Array:
+    """Return the samples at which a curve exceeds `least`, and all within `apart` samples."""
+    return np.flatnonzero((curve >= dilate(curve, apart)) & (curve > least))
+
+
+def between_samples(curve: Array, times: Array) -> Array:
+    """Refine the times of peaks by a parabola through their neighbours."""
+    before, at, after = locked(curve, times, np.arange(-1, 2)).T
+    return times + (after - before) / (2 * (2 * at - before - after) + 1e-300)
 
 
 def piece_edges(pieces: Sequence[Array]) -> Array:

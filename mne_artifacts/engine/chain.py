@@ -66,6 +66,10 @@ class ChainModel(EditingModel):
         sentence = ". ".join(part.sentence for part in parts)
         return Description(sentence, tuple(causes), skipped=self.skipped)
 
+    @property
+    def damps_any_trial(self) -> bool:
+        return any(step.damps_any_trial for step in self.steps.values())
+
     def wanted_leads(self) -> list[str]:
         return list(dict.fromkeys(n for step in self.steps.values() for n in step.wanted_leads()))
 
@@ -107,7 +111,8 @@ class ChainModel(EditingModel):
 class Chain(EditingMethod):
     """Each step is fitted on what the earlier ones leave. Steps that cannot work are skipped.
 
-    In place of such a step, the entry of its name in `fallbacks` runs, if that finds anything.
+    In place of such a step, or of one that finds nothing, the entry of its name in `fallbacks`
+    runs, if that finds anything.
     """
 
     steps: Mapping[str, EditingMethod]
@@ -142,24 +147,25 @@ class Chain(EditingMethod):
     def _learn(self, sample: Sample) -> tuple[ChainModel, int, list[Block], list[Edit]]:
         """Return the model, how many leading steps the fit ran, and their result and edits."""
         skipped = {name: why for name, step in self.steps.items() if (why := step.obstacle(sample))}
-        chosen = {k: self.fallbacks.get(k) if k in skipped else v for k, v in self.steps.items()}
-        steps = [(name, step) for name, step in chosen.items() if step is not None]
+        steps = [(k, v) for k, v in self.steps.items() if k not in skipped or k in self.fallbacks]
         count, blocks, edits = 0, sample.blocks, [Edit(block.data) for block in sample.blocks]
         models, at_rest, given = {}, None, [block.data for block in blocks]
         for index, (name, step) in enumerate(steps):
-            later = [method for _, method in steps[index + 1 :]]
-            step = step.sparing(partial(_claimed, later, sample))
             # The resting activity shrugs off artifacts, so it is estimated only once.
             at_rest = at_rest or (sample if step.learns_rest else None)
             source = at_rest if at_rest and step.learns_rest else sample
-            if not (later and step.shapes_later_fits):
-                models[name] = step.fit(source)
+            if index == len(steps) - 1 or not step.shapes_later_fits:
+                models[name] = self._model(name, source, name in skipped)
                 continue
-            models[name], new = _fit_edit(step, source, sample)
+            if source is sample and name not in self.fallbacks:
+                models[name], new = step.fit_edit(sample)
+            else:
+                models[name] = self._model(name, source, name in skipped)
+                new = list(map(models[name].editor(sample.layout), sample.blocks))
             sample = sample.holding([edit.data for edit in new])
             if count == index:
                 count, blocks = index + 1, sample.blocks
-                edits = list(map(partial(followed_by, step), edits, new, given))
+                edits = list(map(partial(followed_by, models[name].method), edits, new, given))
         for name in list(skipped):
             if name in models and models[name].describe().found:
                 del skipped[name]
@@ -170,17 +176,12 @@ class Chain(EditingMethod):
                 logger.info("Skipping %s: %s.", name, skipped[name])
         return ChainModel(self, models, skipped), count, blocks, edits
 
-
-def _claimed(methods: Sequence[EditingMethod], sample: Sample) -> Array:
-    none = np.empty((0, len(sample.names)))
-    return np.vstack([none, *(method.claimed_fields(sample) for method in methods)])
-
-
-def _fit_edit(
-    step: EditingMethod, source: Sample, sample: Sample
-) -> tuple[EditingModel, list[Edit]]:
-    """Fit a step on `source`, and edit `sample`."""
-    if source is sample:
-        return step.fit_edit(sample)
-    model = step.fit(source)
-    return model, list(map(model.editor(sample.layout), sample.blocks))
+    def _model(self, name: str, sample: Sample, hindered: bool) -> EditingModel:
+        """Fit a step or, if it is `hindered` or finds nothing, its fallback."""
+        if hindered:
+            return self.fallbacks[name].fit(sample)
+        model = self.steps[name].fit(sample)
+        if name not in self.fallbacks or model.describe().found:
+            return model
+        other = self.fallbacks[name].fit(sample)
+        return other if other.describe().found else model

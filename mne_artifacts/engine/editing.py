@@ -11,10 +11,10 @@ from .._typing import Array, Span
 from ..dsp.filters import DRIFT_REACH, SLOW_WAVE_SECONDS
 from ..methods.base import EditingModel
 from ..methods.block import Block, Edit
-from ..methods.causes import REPAIRED, Cause
+from ..methods.causes import EXCESS, REPAIRED, Cause
 from ..signals.channels import listing
 from ..signals.recording import Changes, Output, Recording
-from ..signals.spans import Mark, merge_marks, runs, split
+from ..signals.spans import Mark, merge_marks, runs, split, subtract
 from ..signals.survey import Survey
 from . import gaps, guard, parallel
 from .dependencies import check_dependencies
@@ -143,7 +143,8 @@ class Editing:
         rows = [self.rows[name] for name in names]
         usual = self.setup.amplitudes[rows]
         if guards := self.model.method.guarded and base.data is not data:
-            data = guard.guarded(base, data, usual, self.setup.layout(rows).basis)
+            as_given = recording.baseline is None if block.short else self.setup.high_passed
+            data = guard.guarded(base, data, usual, self.setup.layout(rows).basis, as_given)
         if self.gaps.fills_nan:
             void = edit.void is not None and not recording.can_mark
             return np.where(edit.void, np.nan, data) if void else data  # type: ignore[arg-type]
@@ -153,16 +154,39 @@ class Editing:
             data = guard.guarded_whole(base, data, usual) if guards else data
         return data
 
+    def _damp_foreign(self, survey: Survey) -> list[Mark]:
+        """Scale trials that are not EEG down to the EEG's size, for a pipeline cannot drop them."""
+        recording, setup, marks = self.recording, self.setup, []
+        names = [name for name in survey.names if name in self.rows]
+        usual = np.linalg.norm(setup.amplitudes[[self.rows[name] for name in names]])
+        reader = BlockReader(recording, (), self.gaps, None, setup.drift_free)
+        for span in subtract(survey.foreign, [(start, start) for start, _ in recording.segments]):
+            block = reader.read(names, span, span[0])
+            junk = block.without_drift(block.data)
+            if (gain := usual * np.sqrt(junk.shape[1]) / (np.linalg.norm(junk) + 1e-300)) < 1:
+                data = block.data - (1 - gain) * junk
+                marks.append(Mark(*span, EXCESS.label))
+                if self.output is not None:
+                    data = (
+                        data
+                        if recording.baseline is None
+                        else recording.keep_baseline(block.data, data)
+                    )
+                    self.output.write(recording.channels.rows(names), span[0], data)
+        return marks
+
     def _conclude(self, found: Iterable[tuple[Span, list[Mark]]], survey: Survey) -> Outcome:
         recording, marks = self.recording, []
         for (start, stop), new in found:
             marks += new
             if self.progress is not None:
                 self.progress(stop - start)
+        damped = self.model.damps_any_trial and bool(recording.epoch_size)
+        marks += self._damp_foreign(survey) if damped else []
         marks = merge_marks(marks, recording.epoch_size)
         if self.gaps.marks_padding:
             marks += gaps.padding_marks(recording, survey)
-        marks = sorted(marks + gaps.foreign_marks(recording, survey))
+        marks = sorted(marks + gaps.foreign_marks(recording, survey, damped))
         gaps.warn_of_lost(recording, marks, self.gaps)
         return Outcome(marks, gaps.changes(recording, self.setup.ch_names, marks, self.gaps))
 

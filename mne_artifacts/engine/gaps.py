@@ -72,7 +72,7 @@ def padding_marks(recording: Recording, survey: Survey) -> list[Mark]:
     return [Mark(*span, UNREPAIRED.label) for span in survey.padding if not ends.intersection(span)]
 
 
-def foreign_marks(recording: Recording, survey: Survey) -> list[Mark]:
+def foreign_marks(recording: Recording, survey: Survey, damped: bool) -> list[Mark]:
     """Return marks for the stretches that are not EEG, and tell the user of them."""
     if not survey.foreign:
         return []
@@ -82,7 +82,8 @@ def foreign_marks(recording: Recording, survey: Survey) -> list[Mark]:
     )
     found = (
         f"{seconds:.0f} s ({share:.0%}), first at {recording.locate(survey.foreign[0][0])}, are "
-        "far larger or smaller than the EEG at fit, as when a cap comes off, and stay as they are."
+        "far larger or smaller than the EEG at fit, as when a cap comes off, and "
+        + ("are scaled down to its size if larger." if damped else "stay as they are.")
     )
     if not survey.parts:
         warn(f"{found} If they are EEG, give them the unit that the fit had, or fit again.")

@@ -23,6 +23,7 @@ class Limits(NamedTuple):
     own: float = 1.5  # times its own at that moment; artifact and brain seldom cancel further
     usual: float = 2.0  # times its usual one, which the brain alone reaches now and then
     window: float = 0.25  # seconds over which an amplitude is measured
+    leeway: float = 1.2  # by which both are raised where the slowest waves count too
     split: float = 0.03  # seconds of the mean that parts the two bands, near 10 Hz
     lag: float = 0.008  # seconds; steps over it show muscle, which the slow copy lacks
 
@@ -30,13 +31,13 @@ class Limits(NamedTuple):
 LIMITS = Limits()
 
 
-def excess(given: Array, taken: Array, usual: Array, width: float) -> Array:
+def excess(given: Array, taken: Array, usual: Array, width: float, leeway: float = 1.0) -> Array:
     """Return, per value, the share of `taken` to give back lest a row of `given` grow too much."""
     shares = np.zeros(given.shape)
     # What is taken can add no more than its own amplitude, which rules out most rows.
     rows = np.flatnonzero(np.abs(taken).max(1) > (1 - 1 / LIMITS.own) * LIMITS.usual * usual)
     before, after = smooth(given[rows] ** 2, width), smooth((given - taken)[rows] ** 2, width)
-    limit = np.maximum(LIMITS.own**2 * before, (LIMITS.usual * usual[rows, None]) ** 2)
+    limit = leeway**2 * np.maximum(LIMITS.own**2 * before, (LIMITS.usual * usual[rows, None]) ** 2)
     grown = np.any(over := after > limit, axis=1)
     rows, before, limit, over = rows[grown], before[grown], limit[grown], over[grown]
     cross, power = smooth(given[rows] * taken[rows], width), smooth(taken[rows] ** 2, width)
@@ -58,12 +59,17 @@ def _width(block: Block) -> float:
     return LIMITS.window * block.sfreq / slow_factor(block.sfreq)
 
 
-def _excesses(block: Block, slow: Array, artifact: Array, amplitudes: Array) -> tuple[Array, Array]:
-    """Return the `excess` of the slow and of the fast band, at the rate of `slow`."""
+def _excesses(
+    block: Block, slow: list[Array], artifact: Array, amplitudes: Array
+) -> tuple[Array, Array]:
+    """Return the `excess` of the slow and of the fast band, given `slow` copies of the block."""
     usual, width = np.maximum(amplitudes, np.median(amplitudes)), _width(block)
     taken = decimate(artifact, slow_factor(block.sfreq), block.offset)
-    given_steps, taken_steps = (_steps(x, block, slow.shape[1]) for x in (block.data, artifact))
-    return excess(slow, taken, usual, width), excess(given_steps, taken_steps, usual, width)
+    given_steps, taken_steps = (_steps(x, block, taken.shape[1]) for x in (block.data, artifact))
+    shares = np.max(
+        [excess(x, taken, usual, width, LIMITS.leeway**k) for k, x in enumerate(slow)], axis=0
+    )
+    return shares, excess(given_steps, taken_steps, usual, width)
 
 
 def _held(shares: Array, block: Block) -> Array:
@@ -74,13 +80,20 @@ def _held(shares: Array, block: Block) -> Array:
     return interpolate(shares, factor, n_times, block.offset).clip(0, 1)
 
 
-def guarded(block: Block, cleaned: Array, amplitudes: Array, basis: Array) -> Array:
+def guarded(
+    block: Block, cleaned: Array, amplitudes: Array, basis: Array, as_given: bool = False
+) -> Array:
     """Return a block's `cleaned` samples, scaled back where they grew; themselves if nowhere.
 
-    `amplitudes` are the channels' usual ones, and `basis` spans the channels.
+    `amplitudes` are the channels' usual ones, and `basis` spans the channels. With
+    `as_given`, the data must not grow with their drift left in either: in data that have none, what
+    passes for drift beside a large event is that event's own.
     """
     artifact = block.data - cleaned
-    slow, fast = _excesses(block, block.slow, artifact, amplitudes)
+    copies = [block.slow]
+    if as_given:
+        copies.append(decimate(block.data, slow_factor(block.sfreq), block.offset))
+    slow, fast = _excesses(block, copies, artifact, amplitudes)
     if not len(rows := np.flatnonzero(slow.any(1) | fast.any(1))):
         return cleaned
     taken, width = artifact[rows], LIMITS.split * block.sfreq
@@ -88,7 +101,7 @@ def guarded(block: Block, cleaned: Array, amplitudes: Array, basis: Array) -> Ar
     back[rows] = _held(slow[rows], block) * low + _held(fast[rows], block) * (taken - low)
     back[rows] /= np.maximum(energy(basis[rows], 1), 0.5)[:, None]  # what the projection takes off
     artifact -= (back := expand(basis, project(basis, back)))
-    common = np.maximum(*_excesses(block, block.slow, artifact, amplitudes)).max(0, keepdims=True)
+    common = np.maximum(*_excesses(block, copies, artifact, amplitudes)).max(0, keepdims=True)
     return cleaned + back + _held(common, block) * artifact
 
 
@@ -107,5 +120,5 @@ def guarded_whole(block: Block, cleaned: Array, amplitudes: Array) -> Array:
     slow = decimate(block.data, slow_factor(block.sfreq), block.offset)
     # Each sample carries the baseline's chance value, which doubles its power, and drift since.
     usual = np.sqrt(2) * amplitudes + np.ptp(slow - block.slow, axis=1) / LIMITS.usual
-    share = np.max(_excesses(block, slow, artifact, usual))
+    share = np.max(_excesses(block, [slow], artifact, usual))
     return cleaned + share * artifact if share else cleaned

@@ -1,7 +1,7 @@
 """Measure what a recording holds and, given its cleaned copy, what is left and what was added."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,19 +10,24 @@ import numpy as np
 from .._typing import Array, Span
 from ..dsp.copies import joined, with_common_gain
 from ..dsp.filters import decimate, dilate, samples
-from ..dsp.linalg import deviations
+from ..dsp.linalg import deviations, winsorised_covariance
 from ..dsp.mains import find_mains, prominence, spectrum
 from ..dsp.runs import bridge
+from ..dsp.trains import locked, piece_edges
 from ..methods import findings, muscle
 from ..methods.base import GapPolicy, Method, Model
 from ..methods.block import Block
-from ..methods.eyes.blinks import BlinkSearch, blinks_in, find_blinks
-from ..methods.eyes.course import Course, emphasised
-from ..methods.eyes.limits import SHAPE
-from ..methods.eyes.sites import EyeSites
+from ..methods.eyes import course
+from ..methods.eyes.evidence import sees_the_eyes
+from ..methods.eyes.limits import LIMITS as EYES
+from ..methods.eyes.saccades import saccade_filter
+from ..methods.eyes.search import Component, OcularSearch
+from ..methods.eyes.stack import EyeStack
 from ..methods.findings import LIMITS
-from ..methods.heart.train import find_train, locked
+from ..methods.heart.train import LIMITS as HEART
+from ..methods.heart.train import find_train
 from ..methods.sample import Sample
+from ..methods.shared.sources import SourceModel
 from ..signals.channels import Channels
 from ..signals.recording import Recording
 from ..signals.spans import split
@@ -30,10 +35,7 @@ from .reader import BlockReader
 
 _PIECE_VALUES = 2**20
 _MOST_EVENTS = 200  # that are averaged
-_HEART_SECONDS, _SPECTRA = (
-    60.0,
-    12,
-)  # of the sample that are enough for the heart; windows for mains
+_SPECTRA = 12  # windows that are enough to show mains
 
 Reader = Callable[[Sequence[str], Span], Array]  # the cleaned samples of some channels
 
@@ -112,29 +114,47 @@ class Inspection:
             block = _bridged(reader.read(sample.names, span, span[0]))
             yield block, self._cleaned(block)
 
+    @cached_property
+    def _eyes(self) -> list[Component]:
+        """The ocular components that the EEG alone shows."""
+        if self.sample.channels.not_one_scalp(self.sample.names):
+            return []
+        search = OcularSearch(EyeStack(self.sample, []), LIMITS.window, EYES.height, 1)
+        return search.run() if sees_the_eyes(self.sample.electrodes) else []
+
+    def _slow_pairs(self) -> Iterator[list[Array]]:
+        """Yield the slow copies before and after, in the sample's basis."""
+        basis, gain = self.sample.basis, self.sample.common_gain
+        for pair in self._pairs():
+            yield [basis.T @ with_common_gain(block.slow, gain) for block in pair]
+
     def blinks(self) -> Found:
         """Count the blinks. Those after are sought by the same filter, at the same times."""
-        sample, rate = self.sample, self.rate
-        found = find_blinks(
-            BlinkSearch(joined(sample.slow), rate, sample.level), EyeSites(sample.positions)
-        )
-        if found is None:
+        if not (self._eyes and (found := self._eyes[0]).verdict.is_blink):
             return Found(0, 0)
+        rate, least = self.rate, EYES.notable * self.sample.level
         half, counts, around = samples(LIMITS.blink_time, rate), np.zeros(2, dtype=int), []
-        for pair in self._pairs():
-            old, new = (with_common_gain(block.slow, sample.common_gain) for block in pair)
-            before, after = (Course(found.filter @ x, rate) for x in (old, new))
-            times = blinks_in(before, emphasised(old, rate), found.pattern, found.least)
-            still = np.maximum(LIMITS.blink_left * before.bumps[times], found.least)
-            counts += len(times), (dilate(after.bumps, SHAPE.smooth * rate)[times] >= still).sum()
+        for old, new in self._slow_pairs():
+            times, heights = course.blinks_in(found.filter @ old, rate, least, EYES.height).events
+            left = dilate(course.bumps(found.filter @ new, rate), EYES.band[0] * rate)[times]
+            counts += len(times), (left >= np.maximum(LIMITS.blink_left * heights, least)).sum()
             if counts[0] - len(times) < _MOST_EVENTS:
-                around.append(
-                    [locked(x, times[:_MOST_EVENTS], np.arange(-half, half)) for x in (old, new)]
-                )
+                lags = np.arange(-half, half)
+                around.append([locked(x, times[:_MOST_EVENTS], lags) for x in (old, new)])
         if not counts[0]:
             return Found(0, 0)
         events: Array = np.concatenate(around, axis=2)
         return Found(int(counts[0]), int(counts[1]), findings.share_left(*events))
+
+    def eye_movements(self) -> Found:
+        """Return the amplitude of horizontal eye movements that never stop, over the EEG's."""
+        sample, least = self.sample, LIMITS.saccade * self.sample.level
+        old, new = (sample.basis.T @ joined(s.slow) for s in (sample, self.cleaned))
+        weights = saccade_filter(old, self.rate, least, sample.electrodes, sample.basis)
+        if weights is None:
+            return Found(0, 0)
+        sizes = deviations(np.array([weights @ old, weights @ new])) / sample.level
+        return Found(*(sizes * (sizes > LIMITS.gaze)).tolist())
 
     def muscle(self) -> Found | None:
         """Return the seconds with muscle bursts; None if the rate is too low to show them."""
@@ -157,27 +177,30 @@ class Inspection:
     def heartbeat(self) -> Found:
         """Return the beats per minute, where they show in the EEG; else 0."""
         sample, sfreq = self.sample, self.sample.sfreq
-        size = samples(_HEART_SECONDS, sfreq)
+        size = samples(HEART.search, sfreq)
         count = 1 + int(np.searchsorted(np.cumsum([b.data.shape[1] for b in sample.blocks]), size))
-
-        def opening(source: Sample) -> Array:
-            blocks = [replace(block, data=block.data[:, :size]) for block in source.blocks[:count]]
-            return joined([b.steady(np.eye(len(b.data)), sample.mains) for b in blocks])[:, :size]
-
-        x = opening(sample)
-        if names := sample.leads(sample.channels.of_kind("ecg"))[:1]:
-            lead = joined([b.without_drift(b.lead_rows(names)) for b in sample.blocks[:count]])
-            train = find_train(lead[:, :size], sfreq, None)
-        else:
-            train = find_train(x, sfreq, sample.positions)
-        if train is None:
+        pairs = (
+            [b.part(b.start, b.start + size) for b in s.blocks[:count]]
+            for s in (sample, self.cleaned)
+        )
+        blocks, cleaned = pairs
+        old, new = (
+            joined([b.steady(sample.basis, sample.mains) for b in v]) for v in (blocks, cleaned)
+        )
+        edges, leads = piece_edges([b.data for b in blocks]), sample.channels.of_kind("ecg")[:1]
+        lead = joined([b.without_drift(b.lead_rows(leads)) for b in blocks])
+        model = SourceModel(sample.electrodes, sample.basis, winsorised_covariance(old))
+        train = (leads and find_train(lead, edges, sfreq, None)) or find_train(
+            old, edges, sfreq, model
+        )
+        if train is None or train.weight < 0.5:
             return Found(0, 0)
         lags = np.arange(-(half := samples(LIMITS.beat_time, sfreq)), half)
-        beats = [locked(v, train.times, lags) for v in (x, opening(self.cleaned))]
+        beats = [np.tensordot(sample.basis, locked(v, train.times, lags), 1) for v in (old, new)]
         beats = [v - v.mean(2, keepdims=True) for v in beats]
         if not findings.is_plain_beat(beats[0], sample.level):
             return Found(0, 0)
-        pulse = float(60 * sfreq / np.median(np.diff(train.times)))
+        pulse = float(60 * sfreq / train.interval)
         left = findings.share_left(*beats)
         plain = findings.is_plain_beat(beats[1], sample.level) and left > LIMITS.blink_left
         return Found(pulse, pulse * plain, left)

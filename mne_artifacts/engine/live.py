@@ -7,12 +7,11 @@ from scipy import fft
 
 from .._typing import Array
 from ..dsp.filters import mirror, samples
-from ..dsp.mains import LINE_FREQS
+from ..dsp.mains import LINE_FREQS, folded
 from ..dsp.tracking import Baseline, Hum
 from ..methods.base import EditingModel
 from ..methods.block import Editor
 from ..methods.causes import FAULTY
-from ..methods.mains import folded
 from ..methods.window import Shape, Window
 from . import guard
 from .setup import Setup

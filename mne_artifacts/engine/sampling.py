@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import UnsuitableDataError
-from .._log import logger
+from .._log import logger, warn
 from .._typing import Array, Span
 from .._wording import counted
 from ..dsp.baseline import drift_free_seconds
@@ -19,7 +19,7 @@ from ..dsp.runs import bridge
 from ..methods.base import EditingMethod, Method
 from ..methods.block import Block
 from ..methods.sample import Sample
-from ..signals.channels import Channels, listing
+from ..signals.channels import MEG_KINDS, Channels, listing
 from ..signals.recording import Recording
 from ..signals.roles import not_eeg
 from ..signals.spans import split, subtract, total
@@ -33,7 +33,6 @@ _PIECE = 22.0  # seconds at most; the pieces of a long recording must be long en
 _NEARLY_FLAT = 1e-3  # of the median channel's amplitude
 _STEPS_PER_CHANNEL = 4  # fewer differences do not show the rank
 _OUTLYING = 10.0  # times the median difference
-_MEG = {"mag", "grad", "ref_meg"}
 
 
 class Draw(NamedTuple):
@@ -52,8 +51,14 @@ class Draw(NamedTuple):
 
 
 def log_choice(drawn: Draw) -> None:
-    """Say which channels a fit leaves out, other than by their type."""
+    """Say which channels a fit leaves out, other than by type. Warn if the rest is no scalp."""
     channels = drawn.sample.channels
+    if cause := channels.not_one_scalp(drawn.sample.picked):
+        warn(
+            f"These methods are made for the scalp EEG of one person, but {cause}. No electrode "
+            "positions are used, and brain activity may be taken for an artifact. Pick one "
+            "person's EEG with picks=, or check the result against the input."
+        )
     kinds = dict(zip(channels.names, channels.kinds, strict=True))
     groups: dict[str, list[str]] = {}
     for name in channels.retyped:
@@ -77,7 +82,7 @@ def pick(channels: Channels, picks: Any) -> list[str]:
             "types and info['bads'], or name channels with picks=."
         )
     types = {kinds[name] for name in chosen}
-    if len(types) > 1 and types & _MEG:
+    if len(types) > 1 and types.intersection(MEG_KINDS):
         raise ValueError(f"picks mixes units ({listing(sorted(types))}). Pick one type.")
     return [name for name in channels.names if name in chosen]
 
@@ -163,6 +168,7 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     # A scorer needs its sites alone, unless channels can only be matched by their order.
     edits = isinstance(method, EditingMethod)
     needed = picked if edits or not channels.named else names
+    filled = _gapless(sample, method)
     setup = Setup(
         picks=tuple(needed),
         ch_names=tuple(names),
@@ -174,10 +180,11 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
         positions=sample.positions,
         basis=basis,
         spread=spread,
-        amplitudes=_gapless(sample, method).amplitudes if edits else np.empty(0),
+        amplitudes=filled.amplitudes if edits else np.empty(0),
         drift_free=drift_free,
         eeg_size=eeg_size,
         columns=recording.columns,
+        high_passed=edits and filled.high_passed,
     )
     whole = spans == [s for s, _ in survey.parts] and all(a.all() for _, a in survey.parts)
     return Draw(sample, setup, survey, whole and names == survey.names, others)

@@ -33,6 +33,8 @@ class Setup(Value):
         The seconds within which the data do not drift.
     columns : tuple of str | None
         All columns of a DataFrame, if that was the input; none of them unless all names are text.
+    high_passed : bool
+        Whether the data had neither offsets nor drift.
     """
 
     picks: tuple[str, ...]
@@ -49,6 +51,7 @@ class Setup(Value):
     drift_free: float
     eeg_size: float
     columns: tuple[str, ...] | None = None
+    high_passed: bool = False
 
     @property
     def rank(self) -> int:

@@ -58,8 +58,8 @@ class AutoCleaner(Cleaner):
     repair : bool | dict | cleaner
         Glitches, clipping and dropouts: :class:`AutoregressiveRepair`.
     heart : bool | dict | cleaner
-        What follows the ECG channel: :class:`ICARCRemover`. Without such a channel, True gives
-        :class:`HeartbeatRemover`.
+        What follows the ECG channel: :class:`ICARCRemover`. If there is none, or it shows
+        nothing, True gives :class:`HeartbeatRemover`.
     transients : bool | dict | cleaner
         Pops and movements: :class:`TransientRemover`.
     muscle : bool | dict | cleaner

@@ -13,7 +13,8 @@ from .parameters import POSITIVE, Rule, fill_doc
 class ExcessDamper(Cleaner):
     """Damp whatever is far too large for an awake brain, whatever its cause.
 
-    Each second is held against the resting activity, in three bands and direction by direction.
+    Each second is compared with the baseline covariance, in three bands and component by component.
+    An epoch that is not EEG at all is scaled down to the EEG's size, and still flagged.
     Rhythms stay. K-complexes, spikes and a newborn's bursts do not, so use it on awake EEG only.
 
     Parameters

@@ -22,8 +22,8 @@ class GEVDOcularRemover(Referenced):
         Channel names, types or indices, or curves of shape (n_curves, n_times). None takes
         every EOG channel, else frontal EEG, else the most frequent outlier in the data.
     n_components : int | "auto"
-        How many components to remove. ``"auto"`` takes those that recur and have an ocular
-        field, which may be none.
+        How many components to remove. ``"auto"`` takes those whose topography and time course
+        are ocular, which may be none.
     threshold : float
         The amplitude, in multiples of its level at rest, from which a reference is active.
     window : float
@@ -38,7 +38,7 @@ class GEVDOcularRemover(Referenced):
     Attributes
     ----------
     patterns_ : ndarray, shape (n_components, n_channels)
-        The fields of the removed components, each with a largest value of 1.
+        The topographies of the removed components, each with a largest value of 1.
     weights_ : ndarray, shape (n_components,)
         The share of each that is removed: below 1 where the evidence for it is borderline.
     eigenvalues_ : ndarray, shape (n_dims,)

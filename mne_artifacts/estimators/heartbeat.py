@@ -12,8 +12,9 @@ from .parameters import fill_doc
 class HeartbeatRemover(Cleaner):
     """Remove the heartbeat without an ECG channel.
 
-    It acts only on a clear train of sharp peaks in continuous data: regular but not clocked, with
-    a field from outside the head and no slow wave. The average beat is subtracted at each peak.
+    It looks for a regular train of sharp peaks whose topography comes from outside the head, and
+    subtracts the average beat at each. The topographies are those of the QRS complex, so most of
+    the brain's response to the beat stays. Epochs must hold two intervals between beats.
 
     Parameters
     ----------
@@ -23,10 +24,10 @@ class HeartbeatRemover(Cleaner):
     ----------
     rate_ : float
         Beats per minute; 0 if no train was found.
-    patterns_ : ndarray, shape (n_fields, n_channels)
-        The fields of the average beat.
-    waves_ : ndarray, shape (n_fields, n_times)
-        Their waveforms, in the data's unit.
+    patterns_ : ndarray, shape (n_components, n_channels)
+        The topographies of the average beat.
+    waves_ : ndarray, shape (n_components, n_times)
+        Their waveforms in the data's unit, decimated by a whole factor to no less than 200 Hz.
     %(cleaner_attributes)s
     """
 

@@ -37,7 +37,8 @@ class ICARCRemover(Referenced):
         Whether a source is subtracted only where it stands out, which keeps the rank.
     max_lag : float | None
         References without brain activity, such as the ECG, are regressed out at lags of up to
-        this many seconds wherever the data have them. None always subtracts the source instead.
+        this many seconds wherever the data have them, and what is left of the average
+        heartbeat is subtracted at the ECG's beats. None always subtracts the source instead.
     max_iter : int
         The most Newton steps per source.
     tol : float

@@ -1,13 +1,25 @@
 """Bring what an earlier release stored, in a file or a pickle, to today's format."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from ..dsp.filters import decimate
+from ..dsp.linalg import unmixing
 from ..engine.setup import Setup
+from ..methods.eyes.model import EyeModel
+from ..methods.heart.beat import beat_factor, beat_shape
+from ..methods.heart.pulse import PulseModel
+from ..methods.transients import TransientModel
+from ..methods.wica.method import WICAModel
+from ..signals.channels import Channels
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+Fields = dict[str, Any]
 
 # What version 1 did not measure, at the values that make a model clean as it did then.
 _AS_IN_VERSION_1 = {"drift_free": 0.0, "eeg_size": 0.0, "scatter": np.inf, "common_gain": 1.0}
@@ -21,7 +33,16 @@ def migrated(state: dict[str, Any], model_type: type) -> dict[str, Any]:
             f"This estimator has format version {version}, from a newer mne_artifacts; this one "
             f"reads up to version {FORMAT_VERSION}. Upgrade mne_artifacts."
         )
-    return _from_version_1(state, model_type) if version == 1 else state
+    if version == 1:
+        state = _from_version_1(state, model_type)
+    if version < 3 and "model" in state and model_type in _FROM_VERSION_2:
+        model = dict(state["model"])
+        model |= _FROM_VERSION_2[model_type](model, state["setup"])
+        kept = {
+            field.name: model[field.name] for field in fields(model_type) if field.name in model
+        }
+        state = state | {"model": kept}
+    return state
 
 
 def _from_version_1(state: dict[str, Any], model_type: type) -> dict[str, Any]:
@@ -36,8 +57,44 @@ def _from_version_1(state: dict[str, Any], model_type: type) -> dict[str, Any]:
         {field.name: old[field.name] for field in fields(kind) if field.name in old}
         for kind in (Setup, model_type)
     )
-    taken = {f"{name}_" for name in (*setup, *model, "rank", "n_components")}
+    taken = {f"{name}_" for name in (*setup, *model, "rank", "n_components", "spared")}
     return {k: v for k, v in state.items() if k not in taken} | {"setup": setup, "model": model}
+
+
+def _eyes(model: Fields, _: Fields) -> Fields:
+    """Version 2 sought the usual blink in the EEG alone, so the leads get no weight in that."""
+    covariance, count = model.get("blink_covariance", np.empty(0)), len(model["leads"])
+    if covariance.size:
+        covariance = block_diag(covariance, 1e6 * np.trace(covariance) * np.eye(count))
+    return {"decisive": float(model.get("field_tells", True)), "blink_covariance": covariance}
+
+
+def _transients(_: Fields, setup: Fields) -> Fields:
+    names = setup["ch_names"]
+    channels = Channels.from_names(names, ["eeg"] * len(names), (), setup["positions"])
+    return {"electrodes": channels.electrodes(names)}
+
+
+def _heartbeat(model: Fields, setup: Fields) -> Fields:
+    """Version 2 had no matched filter. The stored QRS complex serves as one, at a tenth's noise."""
+    if not len(model["waves"]):
+        return {"taps": np.empty(0), "noise": 0.0, "height": 0.0}
+    factor, before = beat_factor(setup["sfreq"]), model["before"]
+    waves, peak = decimate(model["waves"], factor, -before % factor), -(-before // factor)
+    shape = beat_shape(waves.shape[1], setup["sfreq"] / factor)
+    waves = np.pad(waves, ((0, 0), (waves.shape[1],) * 2))[:, waves.shape[1] + peak + shape.lags]
+    source = unmixing(model["field"][:, None], model["covariance"])[0] @ model["patterns"].T @ waves
+    taps = source[np.abs(shape.lags) <= shape.core]
+    taps = (taps - taps.mean()) / (taps.var() * len(taps))
+    return {"waves": waves, "taps": taps, "noise": 0.1, "height": 1.0}
+
+
+_FROM_VERSION_2: dict[type, Callable[[Fields, Fields], Fields]] = {
+    EyeModel: _eyes,
+    TransientModel: _transients,
+    PulseModel: _heartbeat,
+    WICAModel: lambda _, setup: {"glitch_limits": np.full(len(setup["ch_names"]), np.inf)},
+}
 
 
 def _level(old: dict[str, Any]) -> float:

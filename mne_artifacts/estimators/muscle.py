@@ -29,7 +29,7 @@ class MuscleRemover(Cleaner):
     level_ : float
         The background amplitude, in the data's unit.
     covariances_ : ndarray, shape (n_bands, n_channels, n_channels)
-        The resting covariance of each band.
+        The baseline covariance of each band.
     %(cleaner_attributes)s
     """
 

@@ -60,12 +60,12 @@ class Review:
         logged = logger.isEnabledFor(logging.INFO)
         if self._asked("eyes") or logged:
             self._blinks(look)
+            self._saccades(look)
         if "muscle" in self.said or logged:
             self._muscle(look)
-        if not any(mark.label == HEART.label for mark in marks):
-            has_lead = bool(recording.channels.of_kind("ecg"))
-            if (has_lead and self._asked("heart")) or logged:
-                self._heart(look, has_lead)
+        beating = any(mark.label == HEART.label for mark in marks)
+        if not beating and (self._asked("heart") or logged):
+            self._heart(look, bool(recording.channels.of_kind("ecg")))
         if "mains" in self.said or logged:
             self._mains(look)
         for name, why in look.suspects()[1].items() if logged else ():
@@ -74,9 +74,9 @@ class Review:
     def _asked(self, step: str) -> bool:
         return step in self.said or step in self.skipped
 
-    def _report(self, step: str, what: str, remedy: str, should: bool = True) -> None:
+    def _report(self, step: str, what: str, remedy: str) -> None:
         """Warn of something left, with the cause, unless no step was meant to take it."""
-        if not (should and self._asked(step)):
+        if not self._asked(step):
             logger.info("Left in, as no step is set to remove it: %s.", what)
         elif self.sample is None and not (step in self.said and self.said[step].found):
             warn(
@@ -103,6 +103,17 @@ class Review:
                 "eyes={'reference': NAME}, or reject the trials with blinks.",
             )
 
+    def _saccades(self, look: Inspection) -> None:
+        if size := look.eye_movements().after:
+            what = f"continual saccades, {size:.1f} times as large as the EEG"
+            if not self._asked("eyes"):
+                self._report("eyes", what, "")
+            else:
+                warn(
+                    f"{LEFT_IN}: {what}. Eyes that never rest, as in reading, can only be told "
+                    "from the brain with a horizontal and a vertical EOG channel. Record both."
+                )
+
     def _muscle(self, look: Inspection) -> None:
         found, seconds = look.muscle(), sum(b.data.shape[1] / b.sfreq for b in look.sample.blocks)
         if found and found.after > max(LIMITS.muscle * seconds, LIMITS.muscle_left * found.before):
@@ -121,7 +132,7 @@ class Review:
     def _heart(self, look: Inspection, has_lead: bool) -> None:
         if pulse := look.heartbeat().after:
             what = f"the heartbeat, {pulse:.0f} beats a minute"
-            self._report("heart", what, "Check the ECG channel.", has_lead)
+            self._report("heart", what, "Check the ECG channel." if has_lead else "Record an ECG.")
 
 
 def _too_short(recording: Recording, marks: list[Mark]) -> bool:

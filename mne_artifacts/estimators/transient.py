@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..methods.transients.method import TransientMethod
+from ..methods.transients import TransientMethod
 from .cleaner import Cleaner
 from .parameters import POSITIVE, Rule, fill_doc
 
@@ -13,9 +13,9 @@ from .parameters import POSITIVE, Rule, fill_doc
 class TransientRemover(Cleaner):
     """Remove electrode pops and movement artifacts.
 
-    An event counts when it is large below 7 Hz and its field is foreign to the brain: confined
-    to one electrode, or rougher than the resting activity. Along that field alone, what stands
-    above the resting level is subtracted, band by band.
+    An event counts when it is large below 7 Hz and the evidence puts it on the electrodes: a
+    topography that cortex and eyes explain poorly, a size far beyond the baseline, an abrupt
+    onset. Along that topography alone, what exceeds the baseline is subtracted, band by band.
 
     Parameters
     ----------
@@ -28,7 +28,7 @@ class TransientRemover(Cleaner):
     level_ : float
         The background amplitude, in the data's unit.
     covariances_ : ndarray, shape (n_bands, n_channels, n_channels)
-        The resting covariance of each band.
+        The baseline covariance of each band.
     %(cleaner_attributes)s
     """
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -91,6 +91,11 @@ class EditingModel(Model):
     @abstractmethod
     def editor(self, layout: Layout) -> Editor:
         """Return the function that edits blocks of some of the fitted channels."""
+
+    @property
+    def damps_any_trial(self) -> bool:
+        """Whether an epoch that is not EEG is to be damped, beside being flagged."""
+        return False
 
     def wanted_leads(self) -> list[str]:
         """Return the helper channels that an editor can use."""
@@ -220,11 +225,3 @@ class EditingMethod(Method):
     def obstacle(self, sample: Sample) -> str | None:
         """Return why the method cannot work on a recording, if so."""
         return None
-
-    def claimed_fields(self, sample: Sample) -> Array:
-        """Return rough fields, (n_fields, n_channels), that earlier steps should leave to it."""
-        return np.empty((0, len(sample.names)))
-
-    def sparing(self, claimed: Callable[[], Array]) -> Self:
-        """Return the method set to spare the fields that later steps claim, if it can."""
-        return self

@@ -17,6 +17,8 @@ class Limits(NamedTuple):
     window: float = 0.25  # seconds over which an amplitude is measured
     blink_left: float = 0.35  # share of a blink's height from which it is still there
     blink_time: float = 0.3  # seconds on either side that hold a blink
+    saccade: float = 0.5  # the least step that counts as one
+    gaze: float = 1.0  # amplitude between the eyes' events from which they never rest
     beat_time: float = 0.06  # the same for a heartbeat's QRS complex
     beat_chance: float = 3.0  # energy of the average beat, over that by chance, to be real
     beat_size: float = 0.3  # its peak; a smaller one does not matter

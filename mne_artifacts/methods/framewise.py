@@ -1,4 +1,4 @@
-"""What methods share that compare each second of data with the resting covariance."""
+"""What methods share that compare each second of data with the baseline covariance."""
 
 from abc import abstractmethod
 from collections import deque
@@ -45,10 +45,6 @@ class FramewiseModel(EditingModel):
     def frame_filter(self, background: Background, layout: Layout) -> FrameFilter:
         """Return the filter for some channels, given their resting activity."""
 
-    def live_filter(self, background: Background, layout: Layout, hop: int) -> FrameFilter:
-        """Return the filter for a stream, whose frames are `hop` samples apart."""
-        return self.frame_filter(background, layout)
-
     def complete(self, artifact: Array, block: Block) -> Array:
         """Return the whole artifact, given its estimate from the high-passed data."""
         return artifact
@@ -79,7 +75,7 @@ class FramewiseModel(EditingModel):
             np.minimum(np.round(np.arange(shape.size) * size / shape.size), size - 1).astype(int)
         ]
         background = Background(bands, in_basis(self.covariances, *layout))
-        finder = self.live_filter(background, layout, shape.hop)
+        finder = self.frame_filter(background, layout)
         apart = max(1, round(size / 2 / shape.hop))
         past: deque[Array] = deque(maxlen=self.past_frames * apart + 1)
 

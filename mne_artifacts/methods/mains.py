@@ -15,7 +15,7 @@ from .._typing import Array
 from ..dsp.filters import samples, smooth
 from ..dsp.frames import Frames, frequencies
 from ..dsp.linalg import energy, quantile
-from ..dsp.mains import LINE_FREQS, prominence, spectrum
+from ..dsp.mains import LINE_FREQS, folded, prominence, spectrum
 from .base import Description, EditingMethod, EditingModel
 from .block import Block, Edit, Editor, Layout, subtracted, unchanged
 from .causes import MAINS
@@ -42,11 +42,6 @@ class Limits(NamedTuple):
 
 
 LIMITS = Limits()
-
-
-def folded(freq: float, sfreq: float) -> float:
-    """Return the frequency at which a tone appears after sampling."""
-    return float(abs(freq - sfreq * round(freq / sfreq)))
 
 
 @lru_cache(maxsize=128)

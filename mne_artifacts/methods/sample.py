@@ -8,16 +8,18 @@ import numpy as np
 
 from .._typing import Array, Span
 from ..dsp.copies import joined, slow_factor, with_common_gain
-from ..dsp.filters import keeps_slow_waves, samples
+from ..dsp.filters import decimate, keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
 from ..dsp.glitches import Norms, usual
 from ..dsp.linalg import deviations
-from ..dsp.mains import find_mains, spectrum
+from ..dsp.mains import find_mains, folded, spectrum, without_mains
 from ..signals.channels import Channels
 from .block import Block, Layout
 
 _STRONG_MAINS = 200.0  # power over that of the neighbouring frequencies, from which it leaks
 _MAINS_SECONDS, _MAINS_WINDOWS = 2.0, 5
+_HARMONICS, _LOWEST_ALIAS = (2, 3, 4), 20.0
+_SAME_SIZE = 1.03
 _COMMON = 3.0  # what all channels share over what is their own; a distant reference gives less
 _COMMON_CHANNELS = 4  # fewer can share more than that by lying close together
 _BRIDGED = 1e-4  # at a gain below it, the channels are copies of one another
@@ -132,7 +134,11 @@ class Sample:
 
     @cached_property
     def _some_slow(self) -> Array:
-        slow = joined([block.slow for block in self.blocks])
+        # Sampling can fold a harmonic of strong line noise back to among the brain's rhythms.
+        rate = self.sfreq / self.factor
+        aliases = [folded(k * line, self.sfreq) for line in self.mains[:1] for k in _HARMONICS]
+        tones = tuple({tone for tone in aliases if _LOWEST_ALIAS <= tone < rate / 2})
+        slow = joined([without_mains(block.slow, tones, rate, 0) for block in self.blocks])
         return slow[:, :: max(1, slow.shape[1] // _LEVEL_SAMPLES)].copy()
 
     @cached_property
@@ -141,13 +147,25 @@ class Sample:
         return self.channels.positions(self.names)
 
     @cached_property
+    def electrodes(self) -> Array:
+        """The positions of each channel's two electrodes, as a `SourceModel` takes them."""
+        return self.channels.electrodes(self.names)
+
+    @cached_property
     def unfiltered(self) -> bool:
         """Whether the data hold waves slower than 0.5 Hz."""
         return keeps_slow_waves([block.data for block in self.blocks], self.sfreq)
 
     @cached_property
+    def high_passed(self) -> bool:
+        """Whether the data have neither offsets nor drift, so that their slow copy is as large."""
+        block = max(self.blocks, key=lambda block: block.data.shape[1])
+        ratios = deviations(decimate(block.data, self.factor)) / (deviations(block.slow) + 1e-300)
+        return not block.short and bool(np.median(ratios) < _SAME_SIZE)
+
+    @cached_property
     def background(self) -> Background:
-        """The resting covariance of each band, in the basis."""
+        """The baseline covariance of each band, in the basis."""
         return fit_background(self.steady, self.sfreq)
 
     def by_channel(self, covariances: Array) -> Array:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, ndimage
 
-from .._log import logger
+from .._log import logger, warn
 from .._typing import Array
 from .._wording import counted
 from ..dsp.copies import STEADY_REACH
 from ..dsp.filters import smooth
-from ..dsp.frames import Frames, frequencies
+from ..dsp.frames import Frames, frequencies, holds_theta
 from ..dsp.glitches import glitch_limits, without_glitches
 from ..dsp.linalg import energy, in_basis, quantile, unmixing
 from .base import Description, EditingMethod, EditingModel
@@ -83,7 +83,7 @@ class ToneModel(EditingModel):
         filters = unmixing(patterns, in_basis(self.covariance, rows, basis)) @ basis.T
 
         def edit(block: Block) -> Edit:
-            x = without_glitches(block.data, self.glitch_limits[rows])
+            x = without_glitches(block.data, self.glitch_limits[rows], block.sfreq)
             sources = block.holding(filters @ x).steady(np.eye(len(filters)), self.mains)
             frames = Frames(sources, self.shares.shape[1], block.offset)
             every = np.arange(frames.count)
@@ -106,10 +106,16 @@ class ToneMethod(EditingMethod):
     shapes_later_fits = False  # it does not reach the slow band in which the eyes are fitted
 
     def obstacle(self, sample: Sample) -> str | None:
-        return rate_obstacle(sample.sfreq)
+        if obstacle := rate_obstacle(sample.sfreq):
+            return obstacle
+        if holds_theta(sample.background, sample.sfreq):
+            return None
+        return "the data were high-passed above 4 Hz, so that EMG cannot be told from beta rhythms"
 
     def fit(self, sample: Sample) -> ToneModel:
         check_rate(sample.sfreq)
+        if obstacle := self.obstacle(sample):
+            warn(f"Tonic EMG is left in: {obstacle}. Clean before band-pass filtering.")
         background, basis = sample.background, sample.basis
         freqs = frequencies(size := len(background.bands), sample.sfreq)
         fast = background.pooled(evidence := evidence_bins(background, freqs))
@@ -119,7 +125,7 @@ class ToneMethod(EditingMethod):
         least = (LIMITS.size * self.threshold * sample.level) ** 2 * size / evidence.sum()
         fields = basis @ fast @ filters
         # Neighbouring muscles share their directions, so it is their sum that must be large.
-        loud = energy(fields, 1) > least
+        loud = (energy(fields, 1) > least) & (obstacle is None)
         keep = (fields[loud] ** 2).max(0, initial=0) > LIMITS.part * least
         filters, fields, shares = filters[:, keep], fields[:, keep], np.empty((0, size))
         if keep.any():

@@ -1,6 +1,7 @@
 """What a channel is and where it lies, from its type, its name and the montage."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,6 +14,13 @@ from .._typing import Array
 from .head import standard_positions
 
 _NEW_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+MEG_KINDS = ("mag", "grad", "ref_meg")
+_OFF_SCALP = {
+    **dict.fromkeys(MEG_KINDS, "MEG sensors"),
+    **dict.fromkeys(("seeg", "dbs"), "depth electrodes"),
+    "ecog": "cortical electrodes",
+}
+_GROUPS = {"meg": ("mag", "grad"), "data": ("eeg", "csd", "mag", "grad", "seeg", "ecog", "dbs")}
 _START = r"(?<![A-Z])"
 _KINDS = {
     "eog": r"EOG|^(LOC|ROC|[ILS]O[12Z]|[HV]EO[LRU]?)(?![A-Z0-9])|^E[12][-:][AM][12]$|^EYE",
@@ -34,6 +42,13 @@ def site(name: str) -> str:
     """Return the electrode behind a name: ``EEG T3-Ref`` is T7, ``FP1-F7`` is FP1."""
     first = re.split(r"[\s_:/-]", _tidy(name))[0]
     return _NEW_NAMES.get(first, first)
+
+
+@lru_cache(maxsize=4096)
+def named_sites(name: str) -> tuple[str, ...]:
+    """Return all 10-05 sites in a name: two for ``FP1-F7``, one for ``S2_Fp1``."""
+    words = (_NEW_NAMES.get(word, word) for word in re.split(r"[\s_:/-]", _tidy(name)))
+    return tuple(word for word in words if word in standard_positions())
 
 
 @lru_cache(maxsize=4096)
@@ -135,8 +150,8 @@ class Channels:
                 raise ValueError(f"{what} takes channel names, types or indices, not {pick!r}.")
             elif pick in self.names:
                 chosen.append(pick)
-            elif pick in ("all", "data"):
-                chosen += self.of_kind(*(self.kinds if pick == "all" else ("eeg", "seeg", "ecog")))
+            elif pick == "all" or pick in _GROUPS:
+                chosen += self.of_kind(*_GROUPS.get(pick, self.kinds))
             elif pick in self.kinds or pick in ("eeg", "eog", "ecg", "emg"):
                 chosen += self.of_kind(pick)
             elif found := self.find(pick):
@@ -159,3 +174,38 @@ class Channels:
         found = np.array([standard.get(site(name), unknown) for name in names])
         # A few hits among many misses are accidents: BioSemi's C3 is not the 10-20 one.
         return found if np.isfinite(found[:, 0]).mean() >= 0.5 else np.full_like(found, np.nan)
+
+    def not_one_scalp(self, names: Sequence[str]) -> str | None:
+        """Say why some channels are not the scalp electrodes of one person, if they are not."""
+        kinds = [self.kinds[row] for row in self.rows(names)]
+        if off := [kind for kind in kinds if kind in _OFF_SCALP]:
+            return f"the channels include {_OFF_SCALP[off[0]]}"
+        places = self.locations[self.rows(names)]
+        keys = [
+            named_sites(name) or (tuple(place.round(4)) if np.isfinite(place).all() else name)
+            for name, place in zip(names, places, strict=True)
+        ]
+        counts = Counter(keys)
+        twice = [name for name, key in zip(names, keys, strict=True) if counts[key] > 1]
+        if len(twice) > max(len(names) / 2, 2):
+            return (
+                f"electrode sites occur twice ({listing(twice)}), as when two people are recorded"
+            )
+        return None
+
+    def electrodes(self, names: Sequence[str]) -> Array:
+        """Return where each channel's two electrodes lie on a standard head, shape (n, 2, 3).
+
+        The second is NaN unless the channels have several references, as in a bipolar montage.
+        Both are NaN where they are unknown, and in data that are not one scalp.
+        """
+        found, standard = np.full((len(names), 2, 3), np.nan), standard_positions()
+        if self.not_one_scalp(names):
+            return found
+        # Montages differ in their origin, so a name says more than a position does.
+        sites = [named_sites(name) if site(name) in standard else () for name in names]
+        by_name = all(sites)
+        found[:, 0] = [standard[pair[0]] for pair in sites] if by_name else self.positions(names)
+        if len({pair[1] for pair in sites if len(pair) > 1}) > 1:
+            found[:, 1] = [standard[pair[1]] if pair[1:] else found[0, 1] for pair in sites]
+        return found

@@ -7,7 +7,14 @@ import numpy as np
 
 from .._typing import Array
 
-_EYES = np.array([[-0.033, 0.09, 0.0], [0.033, 0.09, 0.0]])
+_CENTRE = np.array([0.0, 0.015, 0.041])  # of the sphere that fits the 10-05 sites
+_BERG = ((0.945, 0.413), (0.668, 2.073))  # eccentricity and weight; MNE's four-shell head
+_CORTEX_FLOOR = -0.3  # the sine of the lowest elevation at which there is cortex
+_EYEBALLS = np.array([[-0.032, 0.085, -0.012], [0.032, 0.085, -0.012]])
+# Heads differ, and so does the seat of a cap.
+_EYEBALL_SHIFTS = np.array([[0, y, z] for y in (-0.008, 0.02) for z in (-0.008, 0.015)])
+_UNEQUAL = 0.15  # by which one eye's dipole may differ from the other's
+_NECK = np.array([[x, y, -0.11] for x in (-0.05, 0.05) for y in (-0.05, 0.05)])
 
 
 @lru_cache(maxsize=1)
@@ -20,27 +27,59 @@ def standard_positions() -> dict[str, Array]:
     return {name.upper(): to_head[:3, :3] @ xyz + to_head[:3, 3] for name, xyz in places.items()}
 
 
-def eye_distance(positions: Array) -> Array:
-    """Return each position's distance to the nearer eye, in metres."""
-    return np.linalg.norm(positions[:, None] - _EYES, axis=2).min(1)
-
-
 def forehead_distance(positions: Array) -> Array:
-    """Return each position's distance to Fpz, around which a blink's field is centred."""
+    """Return each position's distance to Fpz, around which a blink's topography is centred."""
     return np.linalg.norm(positions - standard_positions()["FPZ"], axis=1)
 
 
+def _in_uniform_conductor(positions: Array, dipoles: Array) -> Array:
+    """Return the potentials of free dipoles, shape (n_positions, n_dipoles, 3)."""
+    offsets = positions[:, None] - dipoles
+    return offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3
+
+
+def _in_sphere(surface: Array, dipoles: Array) -> Array:
+    """Return the same on the surface of a homogeneous sphere of unit radius."""
+    offsets = surface[:, None] - dipoles
+    length = np.linalg.norm(offsets, axis=2, keepdims=True)
+    boundary = (surface[:, None] + offsets / length) / (
+        length + 1 - (surface @ dipoles.T)[..., None]
+    )
+    return 2 * offsets / length**3 + boundary
+
+
 @lru_cache(maxsize=1)
-def _foci() -> Array:
-    sites = np.array(list(standard_positions().values()))
-    return sites[(eye_distance(sites) > 0.1) & (sites[:, 2] > 0.04)][::3]
+def _cortical_dipoles(count: int = 240) -> Array:
+    """Return evenly spread points of a spherical shell (a Fibonacci lattice), less its base."""
+    height, angle = 1 - (2 * np.arange(count) + 1) / count, np.pi * (1 + 5**0.5) * np.arange(count)
+    ring = np.sqrt(1 - height**2)
+    points = np.c_[ring * np.cos(angle), ring * np.sin(angle), height]
+    return points[height > _CORTEX_FLOOR]
 
 
-def cortical_fields(positions: Array, radius: float) -> Array:
-    """Return the covariance, with unit trace, of smooth fields that peak away from the eyes.
+def cortical_lead_field(positions: Array, radius: float) -> Array:
+    """Return the topographies of cortical dipoles as columns, by Berg's approximation.
 
-    It stands for brain events that resting data do not show. Zero for unplaced channels.
+    They lie on a shell whose `radius` is a share of the head's.
     """
-    apart = np.linalg.norm(positions[:, None] - _foci(), axis=2)
-    fields = np.nan_to_num(np.exp(-0.5 * (apart / radius) ** 2))
-    return fields @ fields.T / ((fields**2).sum() + 1e-300)
+    surface = (positions - _CENTRE) / np.linalg.norm(positions - _CENTRE, axis=1, keepdims=True)
+    shells = [
+        weight * _in_sphere(surface, radius * scale * _cortical_dipoles())
+        for scale, weight in _BERG
+    ]
+    return np.sum(shells, axis=0).reshape(len(positions), -1)
+
+
+def ocular_lead_field(positions: Array) -> Array:
+    """Return the topographies of two eyes that turn together, as columns.
+
+    They come in threes, for dipoles that point to the right, forwards and upwards.
+    """
+    pairs = [_in_uniform_conductor(positions, _EYEBALLS + shift) for shift in _EYEBALL_SHIFTS]
+    return np.hstack([g.sum(1) for g in pairs] + [_UNEQUAL * (g[:, 0] - g[:, 1]) for g in pairs])
+
+
+def cardiac_lead_field(positions: Array) -> Array:
+    """Return the heart's topographies as columns: even gradients, and currents from the neck."""
+    neck = _in_uniform_conductor(positions, _NECK).reshape(len(positions), -1)
+    return np.hstack([part / np.linalg.norm(part - part.mean(0)) for part in (positions, neck)])

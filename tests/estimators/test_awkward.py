@@ -230,13 +230,12 @@ def test_dead_channels_pass_through_and_change_nothing(cls):
 
 @each([ma.AutoCleaner, ma.ICARCRemover])
 @pytest.mark.parametrize("fault", ["flat", "bad", "nan", "noise"])
-def test_a_useless_ecg_removes_nothing(cls, fault):
+def test_a_useless_ecg_is_as_good_as_none(cls, fault):
     raw, _ = dirty(kinds="heart")
     raw.info["bads"] = ["ECG"] * (fault == "bad")
     noise = np.cumsum(np.random.default_rng(0).standard_normal(raw.n_times))
     raw["ECG", :] = {"flat": 0, "nan": np.nan, "noise": noise}.get(fault, raw.get_data("ecg"))
-    unusable = cls is ma.AutoCleaner and fault != "noise"  # then the EEG itself is searched
-    expected = ma.HeartbeatRemover().fit_transform(raw) if unusable else raw
+    expected = ma.HeartbeatRemover().fit_transform(raw) if cls is ma.AutoCleaner else raw
     assert_close(cls().fit_transform(raw).get_data("eeg"), expected.get_data("eeg"))
 
 

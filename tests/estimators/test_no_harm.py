@@ -109,6 +109,8 @@ def test_epochs_are_cleaned_nearly_as_well_as_their_raw(cls, seconds, highpass, 
         assert gain > 5  # the T wave of a beat that came before the epoch stays
     elif seconds < 1 and TARGET[cls] in ("movements", "jolts"):
         assert gain > 3  # of an artifact longer than the epoch, the mean passes for an offset
+    elif seconds < 1 and "movements" in TARGET[cls]:
+        assert gain > 8.5  # as above for a fifth of the error's power, and 10 dB for the rest
     else:
         assert gain > 0.65 * min(error_reduction(true, epochs, first), 15)
 

@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
 from ...dsp.linalg import deviations, energy, quantile
@@ -27,7 +28,15 @@ class ChannelMethod(EditingMethod):
     why_not_live = None
     thresholds = ("threshold",)
 
+    def obstacle(self, sample: Sample) -> str | None:
+        return sample.channels.not_one_scalp(sample.picked)
+
     def fit(self, sample: Sample) -> ChannelModel:
+        if obstacle := self.obstacle(sample):
+            raise UnsuitableDataError(
+                f"Channels can only be interpolated on one person's scalp, but {obstacle}. Pick "
+                "one person's EEG with picks=."
+            )
         parts = list(map(windows_of, sample.blocks))
         size = max(x.shape[2] for x in parts)
         parts = [x for x in parts if x.shape[2] == size]

@@ -1,139 +1,127 @@
-"""Estimate eye artifacts from known fields: octave by octave, and only around events."""
+"""Estimate eye artifacts from known topographies: octave by octave, and only around events."""
 
 import numpy as np
 
 from ..._typing import Array
 from ...dsp import pyramid
 from ...dsp.filters import DRIFT_REACH, dilate, restore_drift, smooth, soft_gate
-from ...dsp.linalg import (
-    energy,
-    group_covariance,
-    quantile,
-    span,
-    unmixing,
-    wiener_gain,
-)
-from ...dsp.rest import ONGOING, RESTING, Rest, ongoing
-from .events import explained
-from .limits import LIMITS, MATCH
+from ...dsp.linalg import energy, group_covariance, quantile, ramp, span, unmixing, wiener_gain
+from ...dsp.rest import RESTING, Rest
+from ..shared import rhythm
+from .limits import LIMITS
 
-REACH = DRIFT_REACH + ONGOING + 5  # seconds on either side that bear on a sample
+REACH = DRIFT_REACH + 2 * rhythm.LIMITS.seconds + 4  # seconds on either side that bear on a sample
 SLOW_LEVEL = 2  # events are sought from this octave down, below about 6 Hz
 N_LEVELS = 4
 _ENOUGH, _ENOUGH_PER_DIM = 1500, 60  # samples for a covariance
 _GAIN_SAMPLES = 5  # of an octave, over which a source's power is averaged
 
 
-def loaded(cov: Array, share: float = LIMITS.ridge) -> Array:
-    """Add a ridge, so that filters pass blinks whose field differs a little from the mean."""
-    return cov + share * quantile(np.diag(cov), 0.5)[0] * np.eye(len(cov))
+def loaded(cov: Array) -> Array:
+    """Add a ridge, so that filters pass blinks whose topography differs a little from the mean."""
+    return cov + LIMITS.ridge * quantile(np.diag(cov), 0.5)[0] * np.eye(len(cov))
 
 
-def calm_covariance(rest: Rest, patterns: Array, most: float = LIMITS.calm) -> Array:
-    """Return the resting covariance where these fields are calm too.
+def baseline_covariances(pieces: list[Array], rate: float, patterns: Array) -> Array:
+    """Return the covariance of each octave, finest first, and last that of the slow band.
 
-    One direction among many barely moves an overall distance, so it is tested apart.
+    They are taken where the components are quiet, and where nothing else stands out.
     """
-    filters = unmixing(patterns, loaded(rest.covariance))
-    power = energy(np.tensordot(filters, rest.groups, 1), 2)
-    calm = rest.quiet & (power <= most * quantile(power, RESTING)).all(0)
-    return group_covariance(rest.groups, calm) if calm.any() else rest.covariance
-
-
-def octave_covariances(pieces: list[Array], rate: float, patterns: Array) -> Array:
-    """Return the resting covariance of each octave, finest first."""
-    levels = zip(*(pyramid.analyse(piece, N_LEVELS) for piece in pieces), strict=True)
+    levels = [pyramid.analyse(piece, N_LEVELS) for piece in pieces]
+    bands = [np.hstack(parts) for parts in zip(*levels, strict=True)]
+    bands.append(np.hstack([pyramid.synthesise(parts[SLOW_LEVEL:]) for parts in levels]))
     covariances = []
-    for j, parts in enumerate(levels):
-        x, width = np.hstack(parts), max(1, round(rate / 2) >> j)
-        # The fast octaves have samples to spare.
-        enough = max(_ENOUGH, _ENOUGH_PER_DIM * len(x))
+    for x, level in zip(bands, [*range(N_LEVELS), SLOW_LEVEL], strict=True):
+        width, enough = max(1, round(rate / 2) >> level), max(_ENOUGH, _ENOUGH_PER_DIM * len(x))
         stride = int(np.clip(x.shape[1] // enough, 1, max(1, width // 4)))
-        covariances.append(calm_covariance(Rest(x[:, ::stride], width // stride), patterns))
+        rest = Rest(x[:, ::stride], width // stride)
+        power = energy(np.tensordot(unmixing(patterns, loaded(rest.covariance)), rest.groups, 1), 2)
+        calm = rest.quiet & (power <= LIMITS.calm * quantile(power, RESTING)).all(0)
+        covariances.append(group_covariance(rest.groups, calm) if calm.any() else rest.covariance)
     return np.array(covariances)
 
 
 class OcularFilter:
     """Filters for patterns of shape (n_dims, n_components), blinks first.
 
-    `covariances` holds the octaves and, last, the slow band in which events are sought.
-    `levels` is, per component, the amplitude at which it equals the background.
+    `covariances` holds the octaves and, last, the slow band in which events are sought. `levels`
+    is, per component, the amplitude at which it equals the background, and `ceilings` the most
+    power that the brain can have in it, by octave.
     """
 
     def __init__(
-        self, patterns: Array, weights: Array, covariances: Array, levels: Array, rate: float
+        self, patterns: Array, weights: Array, covariances: Array, levels: Array, ceilings: Array
     ):
-        self.levels, self.rate = levels, rate
-        self.basis, self.rest = span(patterns), covariances[-1]
+        self.levels, self.basis = levels[:, None], span(patterns)
         self.filters = np.array([unmixing(patterns, loaded(cov), weights) for cov in covariances])
-        self.noise = ((self.filters @ covariances) * self.filters).sum(2, keepdims=True)
-        self.resting_octave = self.noise[SLOW_LEVEL].copy()
-        # With incessant blinks even the quietest stretches hold their tails. The brain's share
-        # of one direction is bounded by its power in all the others.
-        others = np.trace(covariances - self.basis @ self.basis.T @ covariances, axis1=1, axis2=2)
-        if (spare := len(patterns) - patterns.shape[1]) >= LIMITS.spare_dimensions:
-            most = max(LIMITS.brain_share, 2 / spare) * others / energy(patterns[:, 0])
-            self.noise[:, 0, 0] = np.minimum(self.noise[:, 0, 0], most)
+        noise = ((self.filters @ covariances) * self.filters).sum(2)
+        self.noise = np.minimum(noise, ceilings)[..., None]
+        self.beside = np.trace(covariances[-1] - self.basis @ self.basis.T @ covariances[-1])
 
-    def _rhythm(self, octave: Array) -> Array:
-        """Return how far activity that goes on along the fields, at 3 to 6 Hz, exceeds rest."""
-        along = (self.filters[SLOW_LEVEL] @ octave) ** 2 / self.resting_octave
-        return ongoing(along, self.rate / 2**SLOW_LEVEL).max(0) - 1
+    def explained(self, inside: Array, overall: Array) -> Array:
+        """Tell how far the components hold most of the power beyond the baseline's."""
+        return ramp(
+            inside / np.maximum(overall - inside - self.beside, 1e-9 * inside + 1e-300), 1, 2
+        )
 
-    def _events(self, slow: Array, rhythm: Array, threshold: float, width: float) -> Array:
-        inside, overall = smooth(np.array([energy(self.basis.T @ slow), energy(slow)]), width)
-        source = self.filters[-1] @ slow
-        large = np.abs(source) > LIMITS.event_size * self.levels[:, None]
-        power = smooth(source**2, width) / self.noise[-1]
-        alone = dilate(power, 2 * width) > LIMITS.over_rhythm * rhythm
-        active = (power > threshold**2) & alone
-        return active & large & explained(inside, overall, self.rest, self.basis)
+    def activity(self, source: Array, power: Array, lasting: Array, threshold: float) -> Array:
+        """Tell, from 0 to 1, where slow sources with a sliding `power` are events."""
+        power = power / self.noise[-1]
+        size = np.minimum(np.sqrt(power) / threshold, np.abs(source) / self.levels / LIMITS.size)
+        return ramp(size, 1 - LIMITS.doubt, 1 + LIMITS.doubt) * rhythm.stands_alone(
+            power, lasting - 1
+        )
 
-    def _gate(self, events: Array, hold: float, fade: float) -> Array:
-        return soft_gate(dilate(events, hold * self.rate), fade * self.rate)
-
-    def _by_octave(self, bands: list[Array], core: Array, whole: Array, offset: int) -> Array:
-        """Return what stands out along each component.
-
-        `core` is 1 at the events themselves, and `whole` where all of a blink's slow part goes.
-        """
-        kept = []
-        for j, band in enumerate(bands):
-            source = self.filters[j] @ band
-            gain = wiener_gain(smooth(source**2, _GAIN_SAMPLES), LIMITS.over * self.noise[j])
-            times = np.arange(band.shape[1]) * 2**j - offset % 2**j
-            if j < SLOW_LEVEL:
-                gain *= core.take(times, axis=1, mode="clip")  # alpha and above: at the event only
-            else:  # or a residue shows in averages
-                gain[0] = np.maximum(gain[0], whole.take(times, mode="clip"))
-            kept.append(source * gain)
-        return pyramid.synthesise(kept, offset)
-
-    def events(self, bands: list[Array], offset: int, threshold: float, window: float) -> Array:
-        """Tell, per component and sample, where the octaves show its field standing out."""
+    def events(
+        self, bands: list[Array], offset: int, rate: float, threshold: float, window: float
+    ) -> tuple[Array, Array]:
+        """Return, at every sample, each component's `activity` and how far they `explained` it."""
         step = 2**SLOW_LEVEL
-        slow = pyramid.synthesise(bands[SLOW_LEVEL:], offset // step)
-        rhythm = self._rhythm(bands[SLOW_LEVEL])
-        events = self._events(slow, rhythm, threshold, window * self.rate / step)
-        return np.repeat(events, step, axis=1)[:, offset % step :][:, : bands[0].shape[1]]
+        slow, width = pyramid.synthesise(bands[SLOW_LEVEL:], offset // step), window * rate / step
+        theta = (self.filters[SLOW_LEVEL] @ bands[SLOW_LEVEL]) ** 2 / self.noise[SLOW_LEVEL]
+        source, lasting = self.filters[-1] @ slow, rhythm.ongoing(theta, rate / step).max(0)
+        explained = self.explained(
+            *smooth(np.array([energy(self.basis.T @ slow), energy(slow)]), width)
+        )
+        found = self.activity(source, smooth(source**2, width), lasting, threshold) * explained
+        both = np.repeat(np.vstack([found, explained]), step, axis=1)
+        both = both[:, offset % step :][:, : bands[0].shape[1]]
+        return both[:-1], both[-1]
 
     def sources(
-        self, bands: list[Array], events: Array, course: Array, offset: int, restore: bool
+        self,
+        bands: list[Array],
+        events: Array,
+        course: Array,
+        offset: int,
+        rate: float,
+        restore: bool,
     ) -> Array:
         """Return each component's artifact, exactly zero away from its events.
 
-        `course` is the part that the usual blink accounts for, and `bands` are the
-        octaves without it. `restore` gives back what the high-pass took.
+        `course` is the part that the usual blink accounts for, and `bands` are the octaves
+        without it. `restore` gives back what the high-pass took.
         """
-        size = np.abs(course[0])
-        blinks = size > LIMITS.extent * dilate(size, MATCH.wave * self.rate)
-        whole = self._gate(events[0], *LIMITS.core)
-        events = events | events[0]  # every component may take part in a blink
-        sources = self._by_octave(bands, self._gate(events, *LIMITS.core), whole, offset)
-        events = events | blinks
+
+        def gate(strength: Array, hold: float, fade: float) -> Array:
+            return soft_gate(dilate(strength, hold * rate), fade * rate)
+
+        # The taller a blink is, the more of what remains around it is its own.
+        own = (LIMITS.varies * course[0]) ** 2 / self.noise[-1, 0]
+        events = np.maximum(events, np.maximum(events[0], wiener_gain(own, 1.0)))
+        core, kept = gate(events, *LIMITS.hold), []
+        for j, band in enumerate(bands):
+            source = self.filters[j] @ band
+            gain = wiener_gain(smooth(source**2, _GAIN_SAMPLES), LIMITS.over * self.noise[j])
+            near = core.take(np.arange(band.shape[1]) * 2**j - offset % 2**j, axis=1, mode="clip")
+            if j < SLOW_LEVEL:
+                gain *= near  # alpha and above go at the event only
+            else:  # or a residue shows in averages
+                gain[0] = np.maximum(gain[0], near[0])
+            kept.append(source * gain)
+        sources = pyramid.synthesise(kept, offset)
         if restore:
-            sources += course
-            return restore_drift(sources, self._gate(events, *LIMITS.one_sided), self.rate, offset)
-        sources *= self._gate(events, *LIMITS.flank)
-        sources += course
-        return sources
+            size = np.abs(course[0])
+            events = np.maximum(events, size > LIMITS.extent * dilate(size, LIMITS.tail * rate))
+            return restore_drift(sources + course, events, rate, offset)
+        return sources * gate(events, *LIMITS.flank) + course

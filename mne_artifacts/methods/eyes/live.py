@@ -10,11 +10,13 @@ from ..._typing import Array
 from ...dsp.copies import slow_factor
 from ...dsp.filters import samples, smooth
 from ...dsp.linalg import energy, wiener_gain
-from ...dsp.rest import ONGOING
+from ..shared import rhythm
 from ..window import Shape
 from .estimate import N_LEVELS, SLOW_LEVEL, OcularFilter
-from .events import explained
-from .limits import LIMITS, LIVE
+from .limits import LIMITS
+
+_STEEP = 6.0  # order of the octaves' edges; steeper ones ring, and need to look ahead
+_GAIN_TIME = 0.08  # seconds over which the finest octave's power is averaged
 
 
 def _cosines(count: int, size: int) -> Array:
@@ -27,7 +29,7 @@ def octaves(size: int, sfreq: float) -> tuple[Array, Array, Array]:
     """Return the matrices that make a window's slow copy, its octaves, and the window again."""
     count = size // slow_factor(sfreq)
     freqs = np.arange(count) / count  # of the slow copy's half rate
-    lows = [1 / (1 + (freqs * 2**level / 0.8) ** LIVE.steep) for level in range(N_LEVELS)]
+    lows = [1 / (1 + (freqs * 2**level / 0.8) ** _STEEP) for level in range(N_LEVELS)]
     gains = np.r_[
         -np.diff([np.ones(count), *lows[1:], np.zeros(count)], axis=0), [lows[SLOW_LEVEL]]
     ]
@@ -46,7 +48,7 @@ def _fade(apart: Array, hold: float, fade: float) -> Array:
 class LiveOcularFilter:
     """Remembers when each component was last active, and whether a rhythm has been going on.
 
-    `blink` is the usual blink's peak if the field alone does not tell blinks from brain, else 0.
+    `blink` is the usual blink's peak if its topography could be the brain's, else 0.
     """
 
     def __init__(
@@ -58,42 +60,38 @@ class LiveOcularFilter:
         self.times, self.step = (np.arange(count) + 0.5) * seconds / count, shape.hop / shape.sfreq
         self.now = shape.used.start / shape.sfreq
         self.apart = np.abs(self.times[:, None] - self.times)
-        widths = [window, *(LIVE.gain_time * 2.0 ** np.arange(N_LEVELS))]
+        widths = [window, *(_GAIN_TIME * 2.0 ** np.arange(N_LEVELS))]
         self.means = np.array([smooth(np.eye(count), w * count / seconds).T for w in widths])
         self.last = np.full((len(known.levels), 1), -np.inf)  # on the clock of `times`
-        self.rhythm = deque([0.0], samples(ONGOING, 1 / self.step))
+        self.theta = deque([0.0], samples(rhythm.LIMITS.seconds, 1 / self.step))
 
     def _events(self, x: Array) -> Array:
         known, slow = self.known, x @ self.bands[-1]
-        along = known.filters[SLOW_LEVEL] @ x @ self.bands[SLOW_LEVEL]
-        self.rhythm.append((energy(along, 1) / known.resting_octave[:, 0]).max() / x.shape[1] - 1)
+        theta = known.filters[SLOW_LEVEL] @ x @ self.bands[SLOW_LEVEL]
+        self.theta.append((energy(theta, 1) / known.noise[SLOW_LEVEL, :, 0]).max() / x.shape[1])
         source = known.filters[-1] @ slow
+        if not (np.abs(source) > known.levels).any():
+            return np.zeros(source.shape, dtype=bool)
+        theta = np.min(self.theta)
+        active = known.activity(source, source**2 @ self.means[0], theta, self.threshold)
         if self.blink:
-            active = source / self.blink > LIVE.blink * self.threshold / LIMITS.clear
-        else:
-            active = np.abs(source) > LIMITS.event_size * known.levels[:, None]
-        if not active.any():
-            return active
-        power = source**2 @ self.means[0] / known.noise[-1]
-        if not self.blink:
-            active &= power > self.threshold**2
-        active &= power.max(1, keepdims=True) > LIMITS.over_rhythm * min(self.rhythm)
-        inside, overall = np.array([energy(known.basis.T @ slow), energy(slow)]) @ self.means[0]
-        return active & explained(inside, overall, known.rest, known.basis)
+            active[0] = source[0] / self.blink > self.threshold / LIMITS.height / 2
+        powers = np.array([energy(known.basis.T @ slow), energy(slow)]) @ self.means[0]
+        return active * known.explained(*powers) > 0.5
 
     def sources(self, x: Array) -> Array | None:
         """Return the components' artifacts in a window's slow copy, at the full rate; or None."""
         known, events = self.known, self._events(x)
         self.last -= self.step
-        if not events.any() and self.now - self.last.max() > sum(LIVE.flank):
+        if not events.any() and self.now - self.last.max() > sum(LIMITS.flank):
             return None
         events |= events[0]  # every component may take part in a blink
         apart = np.where(events[:, None], self.apart, np.inf).min(2)
         apart = np.minimum(apart, np.abs(self.times - self.last))
         passed = np.where(events & (self.times <= self.now), self.times, -np.inf)
         self.last = np.maximum(self.last, passed.max(1, keepdims=True))
-        core, bands = _fade(apart, *LIMITS.core), known.filters[:-1] @ x @ self.bands[:-1]
+        core, bands = _fade(apart, *LIMITS.hold), known.filters[:-1] @ x @ self.bands[:-1]
         gains = wiener_gain(bands**2 @ self.means[1:], LIMITS.over * known.noise[:-1])
         gains[:SLOW_LEVEL] *= core
         gains[SLOW_LEVEL:, 0] = np.maximum(gains[SLOW_LEVEL:, 0], core[0])
-        return (gains * bands).sum(0) * _fade(apart, *LIVE.flank) @ self.outward
+        return (gains * bands).sum(0) * _fade(apart, *LIMITS.flank) @ self.outward

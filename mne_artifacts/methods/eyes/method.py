@@ -1,4 +1,4 @@
-"""Fit the eyes' fields."""
+"""Fit the eyes' topographies, the usual blink and the baseline that they stand out from."""
 
 from dataclasses import dataclass, replace
 
@@ -8,27 +8,54 @@ from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
 from ..._wording import counted
+from ...dsp.filters import samples
 from ...dsp.glitches import glitch_limits, without_glitches
-from ...dsp.linalg import energy, unmixing
+from ...dsp.linalg import unmixing
+from ...dsp.trains import design
+from ...signals.head import forehead_distance
+from ..block import Block
 from ..references import ReferencedMethod
 from ..sample import Sample
-from .estimate import loaded
-from .limits import LIMITS, MATCH
+from ..shared import template
+from .course import blink_shape
+from .estimate import baseline_covariances
+from .evidence import sees_the_eyes
+from .gevd import gevd, ranked_components
+from .limits import LIMITS
 from .model import EyeModel
-from .sites import EyeSites
-from .stack import EyeStack
-from .usual import UsualBlink
+from .search import Component, OcularSearch
+from .stack import EyeStack, tall
+
+_FRONT = 0.04  # metres further from Fpz than the nearest electrode, within which Fp1 and Fp2 lie
 
 
-def _with_blink(model: EyeModel, stack: EyeStack, patterns: Array, covariance: Array) -> EyeModel:
-    """Add the usual blink, if there is one, on the scale of the model's patterns."""
-    if not isinstance(blink := stack.blink, UsualBlink):
-        return model
-    fields = (stack.basis @ patterns)[: len(blink.pattern)].T
-    scales = (fields * model.patterns).sum(1) / energy(model.patterns, 1)
-    waves = stack.blink_waves(blink, unmixing(patterns, loaded(covariance), model.weights))
-    sign, template = np.sign(scales[0]), blink.template
-    if template.height < MATCH.faint * template.noise and not stack.field_tells:
+def _with_cortex(covariances: Array, search: OcularSearch) -> Array:
+    """Add cortical sources: evoked responses are too small to show in a baseline, yet must stay."""
+    if not search.model.placed:
+        return covariances
+    cortex = np.pad(search.model.cortex, (0, len(search.stack.leads)))
+    return covariances + LIMITS.cortex * np.trace(covariances, 0, -2, -1)[..., None, None] * cortex
+
+
+def _with_blink(
+    model: EyeModel, search: OcularSearch, blink: Component, patterns: Array
+) -> tuple[EyeModel, Array]:
+    """Add the usual blink to a model, and return it with the slow copy less those blinks."""
+    stack, sign = search.stack, np.sign(blink.pattern @ patterns[:, 0])
+    shape, events = blink_shape(stack.rate), blink.verdict.blinks.events
+    evoked = None if blink.locked else stack.evoked  # or it would claim the average blink
+    # Where the cortex could have the blink's topography, blocking it would only add noise.
+    cortex = _with_cortex(search.baseline, search) - search.baseline
+    baseline = search.baseline + blink.verdict.decisive * cortex
+    source = unmixing(blink.pattern[:, None], baseline)[0] @ stack.x
+    for _ in range(2):
+        usual = template.learn(source, events, shape, stack.edges, evoked)
+        matched = usual.find(source, shape)
+        events = matched if len(matched.times) else events
+    # Lid and eyeball do not move together, so the other components take part in a blink.
+    sources = unmixing(patterns, baseline, model.weights) @ stack.x
+    waves = template.fit_waves(sources, events, shape, stack.edges, evoked)
+    if usual.height < LIMITS.faint * usual.noise and blink.verdict.decisive < 1:
         warn(
             "Blinks barely stand out from the brain on these channels, so the smaller ones stay "
             "in. Record Fp1, Fp2 or an EOG channel to remove them all."
@@ -38,17 +65,16 @@ def _with_blink(model: EyeModel, stack: EyeStack, patterns: Array, covariance: A
             "Blinks come at the same moment of nearly every trial, so part of a brain response at "
             "that moment is removed with them. To keep more of it, fit on a run without the task."
         )
-    return replace(
+    model = replace(
         model,
-        field_tells=stack.field_tells,
-        blink_waves=scales[:, None] * waves,
-        blink_wave=sign * template.wave,
-        blink_taps=sign * template.taps,
-        blink_noise=template.noise,
-        blink_height=template.height,
-        blink_misfit=template.misfit,
-        blink_covariance=blink.covariance,
+        decisive=blink.verdict.decisive,
+        blink_waves=waves,
+        blink_taps=sign * usual.taps,
+        blink_noise=usual.noise,
+        blink_height=usual.height,
+        blink_covariance=stack.basis @ baseline @ stack.basis.T,
     )
+    return model, stack.x - patterns @ waves @ design(*events, shape.lags, stack.edges).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,41 +97,47 @@ class EyeMethod(ReferencedMethod):
         return self.denoise != "null"
 
     def obstacle(self, sample: Sample) -> str | None:
-        return None if self.has_reference(sample) else EyeSites(sample.positions).obstacle()
-
-    def claimed_fields(self, sample: Sample) -> Array:
-        stack = self._stack(sample, rough=True)
-        patterns = stack.search(self.window, self.threshold, min(self.n_iter, 1)).patterns
-        return (stack.basis @ patterns)[: len(sample.names)].T
+        if self.has_reference(sample):
+            return None
+        if cause := sample.channels.not_one_scalp(sample.names):
+            return f"there is no EOG, and {cause}"
+        return None if sees_the_eyes(sample.electrodes) else "there is no EOG or frontal channel"
 
     def fit(self, sample: Sample) -> EyeModel:
         if obstacle := self.obstacle(sample):
             warn(f"Eye artifacts are left in: {obstacle}. Name an eye channel with reference=.")
         limits = glitch_limits(sample.norms)
-        stack = self._stack(
-            sample.holding([without_glitches(b.data, limits) for b in sample.blocks])
-        )
-        search = stack.search(self.window, self.threshold, self.n_iter)
+        sample = sample.holding([without_glitches(b.data, limits, b.sfreq) for b in sample.blocks])
+        names, curves = self.references(sample)
+        stack = EyeStack(sample, names)
+        search, found = OcularSearch(stack, self.window, self.threshold, self.n_iter), []
         if self.n_components == "auto" or obstacle:
-            patterns, weights, eigenvalues = search.patterns, search.weights, search.spectrum()
+            slow = np.hstack(list(map(Block.slow_of, sample.blocks, curves))) if curves else None
+            trusted = curves is not None or (self.reference is not None and bool(names))
+            found = [] if obstacle else search.run(slow, trusted)
+            patterns = np.reshape([one.pattern for one in found], (-1, len(stack.x))).T
+            weights = np.array([one.verdict.weight for one in found])
+            eigenvalues = _spectrum(search, found)
         else:
-            patterns, eigenvalues = self._ranked(stack, int(self.n_components))
+            patterns, eigenvalues = self._ranked(stack, curves, int(self.n_components))
             weights = np.ones(patterns.shape[1])
         logger.info("Eyes: %s found.", counted(len(weights), "component"))
-        at_eeg, at_leads = stack.fields(patterns)
+        eeg = stack.basis[: len(sample.names)] @ patterns
+        patterns = patterns / eeg[np.abs(eeg).argmax(0), np.arange(len(weights))]
+        at_eeg, at_leads = np.hsplit((stack.basis @ patterns).T, [len(sample.names)])
         model = EyeModel(
             self,
             sfreq=sample.sfreq,
-            level=stack.sample.level,
-            unfiltered=stack.sample.unfiltered,
+            level=sample.level,
+            unfiltered=sample.unfiltered,
             patterns=at_eeg,
             weights=weights,
             eigenvalues=eigenvalues,
             leads=tuple(stack.leads),
             lead_patterns=at_leads,
             lead_scales=stack.scales,
-            glitch_limits=np.r_[limits, LIMITS.lead_glitch * stack.heights],
-            common_gain=stack.sample.common_gain,
+            glitch_limits=np.r_[limits, LIMITS.glitch * stack.heights],
+            common_gain=sample.common_gain,
         )
         if not len(weights):
             return model
@@ -113,22 +145,48 @@ class EyeMethod(ReferencedMethod):
             covariances = np.atleast_2d(np.cov(stack.broadband))[None]
             model = replace(model, means=np.hstack(stack.recorded).mean(1))
         else:
-            covariances = stack.covariances(search, patterns)
-            if self.n_components == "auto":
-                model = _with_blink(model, stack, patterns, covariances[-1])
+            calm = stack.x
+            if found and found[0].verdict.is_blink:
+                model, calm = _with_blink(model, search, found[0], patterns)
+            pieces = np.hsplit(calm, stack.edges[1:-1])
+            covariances = _with_cortex(baseline_covariances(pieces, stack.rate, patterns), search)
         return replace(model, covariances=stack.basis @ covariances @ stack.basis.T)
 
-    def _stack(self, sample: Sample, rough: bool = False) -> EyeStack:
-        return EyeStack(sample, *self.references(sample), self.reference is not None, rough)
-
-    def _ranked(self, stack: EyeStack, count: int) -> tuple[Array, Array]:
+    def _ranked(
+        self, stack: EyeStack, curves: list[Array] | None, count: int
+    ) -> tuple[Array, Array]:
         """Return the first patterns of the paper's single decomposition, and its eigenvalues."""
-        if count >= (rank := stack.basis.shape[1]):
+        x, sample = stack.broadband, stack.sample
+        if count >= len(x):
             raise UnsuitableDataError(
                 f"n_components={count} would leave nothing of "
-                f"{counted(rank, 'independent channel')} (n_features={rank}). "
+                f"{counted(len(x), 'independent channel')} (n_features={len(x)}). "
                 "Lower it, or use 'auto'."
             )
-        if (found := stack.ranked(self.window, self.threshold, self.n_iter)) is None:
-            return np.empty((rank, 0)), np.empty(0)
+        if curves is not None:
+            references = np.hstack(list(map(Block.without_drift, sample.blocks, curves)))
+        elif stack.rows:
+            references = stack.basis[stack.rows] @ x
+        else:
+            references = _frontal(sample)[None] @ stack.basis @ x
+        width = samples(self.window, sample.sfreq)
+        if (found := ranked_components(x, references, width, self.threshold, self.n_iter)) is None:
+            return np.empty((len(x), 0)), np.empty(0)
         return found.patterns[:, :count], found.eigenvalues
+
+
+def _frontal(sample: Sample) -> Array:
+    """Return the weights of the channels that stand in for an EOG: the front against the rest."""
+    distance = forehead_distance(sample.electrodes[:, 0])
+    if np.isnan(distance).all():
+        return np.eye(len(distance))[tall(sample.slow).argmax()]
+    front = distance < np.nanmin(distance) + _FRONT
+    return front / front.sum() - ~front / max((~front).sum(), 1)
+
+
+def _spectrum(search: OcularSearch, found: list[Component]) -> Array:
+    """Return the eigenvalues of the components' active periods; none if there are none."""
+    if not found:
+        return np.empty(0)
+    x, active = search.x, np.max([one.active for one in found], axis=0)
+    return gevd((x * active) @ x.T / active.sum(), x @ x.T / x.shape[1]).eigenvalues

@@ -10,19 +10,20 @@ from scipy.linalg import block_diag
 
 from ..._typing import Array
 from ...dsp import pyramid
+from ...dsp.baseline import without_drift
 from ...dsp.copies import slow_factor, with_common_gain
-from ...dsp.filters import RESTORE_REACH, interpolate
+from ...dsp.filters import GAZE_REACH, RESTORE_REACH, decimate, follow_gaze, interpolate
 from ...dsp.glitches import without_glitches
-from ...dsp.linalg import in_basis, unmixing
-from ...dsp.trains import laid_out
+from ...dsp.linalg import in_basis, ramp, unmixing
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
 from ..causes import EYES
+from ..shared.template import Events, Template
 from ..window import Shape, taken
+from .course import blink_shape
 from .estimate import N_LEVELS, REACH, OcularFilter
 from .limits import LIMITS
 from .live import LiveOcularFilter
-from .template import Template, match
 
 if TYPE_CHECKING:
     from .method import EyeMethod
@@ -36,17 +37,19 @@ class _View(NamedTuple):
     inward: Array  # from those rows to the dimensions in which the rest is given
     patterns: Array  # (n_dims, n_components)
     covariances: Array
-    peaks: Array  # each component's largest value
+    blink_covariance: Array
+    at_leads: Array  # each component's largest value at a lead, in the data's unit
     shown: Array  # (n_channels, n_components)
 
 
 @dataclass(frozen=True, eq=False)
 class EyeModel(EditingModel):
-    """Fields and covariances are stored by channel, followed by `leads` on the EEG's scale.
+    """Patterns and covariances are stored by channel, followed by `leads` on the EEG's scale.
 
-    `covariances` are what the filters are to block; `means` serve ``denoise="null"``. Both
-    are empty if nothing was found. The fields named `blink_` are those of a `UsualBlink`, with
-    a waveform per component in `blink_waves`; unless `field_tells`, nothing else is sought.
+    `covariances` are what the filters are to block; `means` serve ``denoise="null"``. Both are
+    empty if nothing was found. The fields named `blink_` are the `Template` of the first
+    component's blinks, which are sought with the filter that blocks `blink_covariance`. Its other
+    events are removed as far as its topography is `decisive`.
     """
 
     method: "EyeMethod"
@@ -61,13 +64,11 @@ class EyeModel(EditingModel):
     lead_scales: Array
     glitch_limits: Array
     common_gain: float
-    field_tells: bool = True
-    blink_wave: Array = field(default_factory=lambda: np.empty(0))
+    decisive: float = 1.0
     blink_waves: Array = field(default_factory=lambda: np.empty(0))
     blink_taps: Array = field(default_factory=lambda: np.empty(0))
     blink_noise: float = 0.0
     blink_height: float = 0.0
-    blink_misfit: Array = field(default_factory=lambda: np.empty(0))
     blink_covariance: Array = field(default_factory=lambda: np.empty(0))
     covariances: Array = field(default_factory=lambda: np.empty(0))
     means: Array = field(default_factory=lambda: np.empty(0))
@@ -81,7 +82,11 @@ class EyeModel(EditingModel):
     def reach(self) -> float:
         if self.method.denoise == "null":
             return 0.0
-        return REACH + self.method.window + self.unfiltered * RESTORE_REACH
+        return (
+            REACH
+            + self.method.window
+            + max(self.unfiltered * RESTORE_REACH, bool(self.leads) * GAZE_REACH)
+        )
 
     def describe(self) -> Description:
         return Description(
@@ -132,7 +137,10 @@ class EyeModel(EditingModel):
             inward=basis.T * np.r_[np.ones(len(layout.rows)), self.lead_scales[present]],
             patterns=patterns,
             covariances=in_basis(self.covariances, rows, basis),
-            peaks=np.abs(fields).max(0),
+            blink_covariance=in_basis(self.blink_covariance, rows, basis)
+            if self.blink_waves.size
+            else np.empty(0),
+            at_leads=np.abs(self.lead_patterns / self.lead_scales)[:, present].max(1, initial=0),
             shown=(basis @ patterns)[: len(layout.rows)],
         )
 
@@ -147,11 +155,15 @@ class EyeModel(EditingModel):
         return edit
 
     def _filter(self, view: _View) -> OcularFilter:
-        rate, levels = self.sfreq / slow_factor(self.sfreq), self.level / view.peaks
-        return OcularFilter(view.patterns, self.weights, view.covariances, levels, rate)
+        # No eye channel holds more brain signal than the EEG does.
+        count = len(view.shown)
+        brain = np.median(np.diagonal(self.covariances, 0, 1, 2)[:, view.rows[:count]], axis=1)
+        ceilings = brain[:, None] / (1 + LIMITS.cortex) / (view.at_leads**2 + 1e-100)
+        levels = self.level / np.maximum(np.abs(view.shown).max(0), view.at_leads)
+        return OcularFilter(view.patterns, self.weights, view.covariances, levels, ceilings)
 
     def _live(self, view: _View, shape: Shape) -> Editor:
-        wave = np.zeros(1) if self.field_tells else self.blink_height * self.blink_waves[0]
+        wave = np.zeros(1) if self.decisive > 0.5 else self.blink_height * self.blink_waves[0]
         method, peak = self.method, wave[np.abs(wave).argmax()]
         ocular = LiveOcularFilter(self._filter(view), shape, method.threshold, method.window, peak)
 
@@ -171,56 +183,56 @@ class EyeModel(EditingModel):
         ocular, blinks = self._filter(view), self._blink_finder(view, rate)
 
         def edit(block: Block) -> Edit:
-            x, offset = self._slow(block, view), block.offset // factor
-            course, bands = blinks(x), pyramid.analyse(view.inward @ x, N_LEVELS, offset)
-            events = (
-                ocular.events(bands, offset, method.threshold, method.window) & self.field_tells
-            )
+            whole, offset = view.inward @ self._decimated(block, view), block.offset // factor
+            x = without_drift(whole, rate, offset, block.drift_free)
+            bands = pyramid.analyse(x, N_LEVELS, offset)
+            events, explained = ocular.events(bands, offset, rate, method.threshold, method.window)
+            events[0] *= self.decisive
+            course = blinks(x, explained)
             if not (events.any() or course.any()):
                 return Edit(block.data)
             usual = pyramid.analyse(course, N_LEVELS, offset)
             bands = [band - view.patterns @ part for band, part in zip(bands, usual, strict=True)]
             restore = self.unfiltered and not block.short
-            sources = ocular.sources(bands, events, course, offset, restore)
+            sources = ocular.sources(bands, events, course, offset, rate, restore)
+            if view.leads and not block.short:
+                gate = (
+                    (ocular.filters[-1] @ x) ** 2 > LIMITS.restless**2 * ocular.noise[-1]
+                ) * explained
+                gate[0] *= self.decisive
+                sources = follow_gaze(sources, ocular.filters[-1] @ whole, gate, rate, offset)
             sources = interpolate(sources, factor, block.data.shape[1], block.offset)
             return subtracted(block, view.shown @ sources, EYES.label, np.any(sources, axis=0))
 
         return edit
 
-    def _blink_finder(self, view: _View, rate: float) -> Callable[[Array], Array]:
-        """Return the function that gives each component's course of usual blinks in a slow copy."""
-        rows = view.rows[: len(view.shown)]
-        if not self.blink_wave.size:
-            return lambda x: np.zeros((self.n_components, x.shape[1]))
-        pattern, covariance = self.patterns[0, rows], self.blink_covariance[rows[:, None], rows]
-        weights, scale = (
-            unmixing(pattern[:, None], covariance)[0],
-            self.method.threshold / LIMITS.clear,
-        )
-        # With fewer channels the filter lets more through.
-        every = unmixing(self.patterns[:1].T, self.blink_covariance)[0]
-        noisier = np.sqrt(weights @ covariance @ weights / (every @ self.blink_covariance @ every))
-        template = Template(
-            self.blink_wave,
-            self.blink_taps,
-            noisier * self.blink_noise,
-            self.blink_height,
-            self.blink_misfit[rows],
-        )
+    def _blink_finder(self, view: _View, rate: float) -> Callable[[Array, Array], Array]:
+        """Return the function that gives each component's usual blinks in a slow copy."""
+        if not self.blink_waves.size:
+            return lambda x, _: np.zeros((self.n_components, x.shape[1]))
+        weights = unmixing(view.patterns[:, :1], view.blink_covariance)[0]
+        # With fewer channels than at the fit, the filter lets more through.
+        pattern = np.r_[self.patterns[0], self.lead_patterns[0]]
+        gain = pattern @ np.linalg.pinv(self.blink_covariance, 1e-10, hermitian=True) @ pattern
+        noise = self.blink_noise * np.sqrt(gain * (weights @ view.blink_covariance @ weights))
+        template = Template(self.blink_waves, self.blink_taps, noise, self.blink_height)
+        shape, strictness = blink_shape(rate), self.method.threshold / LIMITS.height
 
-        def course(x: Array) -> Array:
-            eeg = x[: len(rows)]
-            times, heights = match(template, eeg, weights @ eeg, pattern, rate, scale)
-            return np.array([laid_out(times, heights, w, x.shape[1]) for w in self.blink_waves])
+        def course(x: Array, explained: Array) -> Array:
+            times, heights = template.find(weights @ x, shape, strictness)
+            heights = heights * ramp(heights / self.level / strictness, LIMITS.size, LIMITS.notable)
+            heights = heights * np.interp(times, np.arange(len(explained)), explained)
+            return template.course(Events(times, heights), shape, x.shape[1])
 
         return course
 
-    def _slow(self, block: Block, view: _View) -> Array:
-        """Return the slow copy of a block and its leads, without glitches."""
-        eeg_limits, lead_limits = np.split(self.glitch_limits[view.rows], [len(block.data)])
-        x = block.holding(without_glitches(block.data, eeg_limits)).slow
-        x = with_common_gain(x, self.common_gain)
-        if view.leads:
-            leads = without_glitches(block.lead_rows(view.leads), lead_limits)
-            x = np.vstack([x, block.slow_of(leads)])
-        return x
+    def _decimated(self, block: Block, view: _View) -> Array:
+        """Return a block and its leads at the rate of the slow copy, without glitches."""
+        parts = block.data, block.lead_rows(view.leads)
+        limits = np.split(self.glitch_limits[view.rows], [len(block.data)])
+        eeg, *leads = (
+            decimate(without_glitches(x, most, self.sfreq), slow_factor(self.sfreq), block.offset)
+            for x, most in zip(parts, limits, strict=True)
+            if len(x)
+        )
+        return np.vstack([with_common_gain(eeg, self.common_gain), *leads])

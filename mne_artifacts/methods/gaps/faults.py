@@ -16,12 +16,12 @@ REACH = 2.0  # seconds by which a fault is followed from its peak
 def detect(
     x: Array, kinds: tuple[str, ...], norms: Norms, precision: Array, sfreq: float, offset: int
 ) -> Array:
-    """Return the mask of faulty values. `precision` is the inverse of the resting covariance."""
+    """Return the mask of faulty values. `precision` is the inverse of the baseline covariance."""
     steps, found = x[:, 1:] - x[:, :-1], np.zeros(x.shape, dtype=bool)
     if "flat" in kinds:
         found |= flat_runs(x, steps, max(norms.run, round(LIMITS.flat * sfreq)), REACH * sfreq)
     if "glitches" in kinds:
-        found |= glitches(steps, glitch_limits(norms))
+        found |= glitches(steps, glitch_limits(norms), sfreq)
     if {"pops", "bursts"} & set(kinds):
         x = bridge(x, found)
     if "bursts" in kinds:

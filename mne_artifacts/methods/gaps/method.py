@@ -43,7 +43,7 @@ def detector(
 
 @dataclass(frozen=True, eq=False)
 class RepairModel(EditingModel):
-    """What is usual: the fields of `Norms` and, to find pops, the resting covariance."""
+    """What is usual: the fields of `Norms` and, to find pops, the baseline covariance."""
 
     method: "RepairMethod"
     sfreq: float

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...dsp.filters import soft_gate
+from ...dsp.filters import smooth, soft_gate
 from ...dsp.rest import relative_power
 from .limits import LIMITS, Limits
 
@@ -45,10 +45,14 @@ def extract(z: Array, reference: Array, weight: float, max_iter: int, tol: float
     return Extraction(direction, max_iter, False)
 
 
-def event_curve(channel: Array, sfreq: float, least: float = LIMITS.event) -> Array:
-    """Return a channel's large events, with zeros in place of the brain activity between them."""
+def event_curve(channel: Array, sfreq: float, brain: float) -> Array:
+    """Return a channel's large events, with zeros in place of the brain activity between them.
+
+    `brain` is the most that this activity's amplitude can be: eyes may never rest.
+    """
     width = LIMITS.event_time * sfreq
-    return channel * soft_gate(relative_power(channel, width) > least**2, width)
+    power = np.maximum(relative_power(channel, width), smooth(channel**2, width) / brain**2)
+    return channel * soft_gate(power > LIMITS.event**2, width)
 
 
 def is_shared(z: Array, curves: Array, white: Array, limits: Limits = LIMITS) -> bool:

@@ -29,8 +29,7 @@ class Limits(NamedTuple):
     fault_time: float = 0.1  # seconds muted around it
     flatten: float = 0.8  # share of the previous sample taken off, against the EEG's slope
     loud: float = 2.0  # power, over the median, beyond which a stretch is weighted down
-    excess: float = 8.0  # of the first component's power over the largest that chance gives
-    further: float = 2.0  # the same for the others, such as the T wave's
+    excess: float = 8.0  # of a component's power over the largest that chance gives
 
 
 LIMITS = Limits()

@@ -11,12 +11,14 @@ from ..._log import logger, warn
 from ..._typing import Array
 from ...dsp.copies import joined
 from ...dsp.linalg import MAD, whitener
+from ...dsp.trains import piece_edges
 from ...signals.channels import listing
 from ..block import Block
 from ..causes import EYES, HEART
 from ..references import ReferencedMethod
 from ..sample import Sample
 from . import regression
+from .beat import Beat, BeatFit
 from .extraction import Extraction, event_curve, extract, is_shared
 from .limits import LIMITS
 from .model import REFERENCE, ICARCModel
@@ -104,11 +106,12 @@ class ICARCMethod(ReferencedMethod):
             warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
         references, basis = self._read(sample), sample.basis
         x = joined(sample.steady) if references else np.zeros((basis.shape[1], 1))
-        leads, data = self._regress(x, references, sample.sfreq), whiten(x)
+        (leads, left), data = self._regress(x, references, sample.sfreq), whiten(x)
+        beats = self._beats(sample, left, references)
         found = [
             (reference, *source)
             for reference in references
-            if (source := self._extract(data, reference, reference.name in leads, sample.sfreq))
+            if (source := self._extract(data, reference, reference.name in leads | beats, sample))
         ]
         names = tuple(reference.name for reference, _, _ in found)
         logger.info("References found in the EEG: %s.", listing(names) or "none")
@@ -130,6 +133,8 @@ class ICARCMethod(ReferencedMethod):
             leads=tuple(leads),
             lead_levels=tuple(levels for levels, _ in leads.values()),
             coefficients=tuple(basis @ weights for _, weights in leads.values()),
+            beat_leads=tuple(beats),
+            beats=tuple(beats.values()),
         )
 
     def _read(self, sample: Sample) -> list[Reference]:
@@ -145,38 +150,53 @@ class ICARCMethod(ReferencedMethod):
         if not self.events and (own := [name for name in names if name in sample.names]):
             warn(f"With events=False the reference {listing(own)} is wiped. Use events=True.")
         pieces = list(map(Block.without_drift, sample.blocks, pieces))
-        return [
+        references = [
             Reference(name, kind, [piece[row] for piece in pieces])
             for row, (name, kind) in enumerate(zip(names, kinds, strict=True))
         ]
+        for lead in filter(self._is_regressed, references):
+            lead.pieces[:] = map(regression.without_line_noise, lead.pieces, sample.blocks)
+        return references
+
+    def _is_regressed(self, reference: Reference) -> bool:
+        return self.max_lag is not None and reference.kind not in (*_SEES_BRAIN, "curve")
 
     def _regress(
         self, x: Array, references: list[Reference], sfreq: float
-    ) -> dict[str, tuple[Array, Array]]:
+    ) -> tuple[dict[str, tuple[Array, Array]], Array]:
         """Return levels and coefficients of the leads without brain activity that `x` shares.
 
-        Each is fitted on what the others left.
+        Each is fitted on what the others left, and what all leave is returned too.
         """
-        if self.max_lag is None:
-            return {}
-        found, leads = {}, [ref for ref in references if ref.kind not in (*_SEES_BRAIN, "curve")]
-        for lead in leads:
+        found, max_lag = {}, self.max_lag or 0.0
+        for lead in filter(self._is_regressed, references):
             levels = regression.lead_levels(np.hstack(lead.pieces), sfreq)
             regressors = np.hstack(
-                [regression.features(piece, sfreq, self.max_lag, levels) for piece in lead.pieces]
+                [regression.features(piece, sfreq, max_lag, levels) for piece in lead.pieces]
             )
             if (coefficients := regression.fit_regression(x, regressors, sfreq)).any():
                 found[lead.name] = levels, coefficients
-                x = x if lead is leads[-1] else x - coefficients @ regressors
-        return found
+                x = x - coefficients @ regressors
+        return found, x
+
+    def _beats(self, sample: Sample, x: Array, references: list[Reference]) -> dict[str, Beat]:
+        """Return, for the first ECG that shows beats, what the regression left of them in `x`."""
+        for lead in (ref for ref in references if ref.kind == "ecg" and self._is_regressed(ref)):
+            fit = BeatFit(sample, np.hsplit(x, piece_edges(sample.steady)[1:-1]))
+            trace = fit.joined([piece[None] for piece in lead.pieces])[0][0]
+            if (found := fit.find(trace)) is not None:
+                return {lead.name: beat} if (beat := fit.beat(trace, found)) else {}
+        return {}
 
     def _extract(
-        self, data: Whitened, reference: Reference, shared: bool, sfreq: float
+        self, data: Whitened, reference: Reference, shared: bool, sample: Sample
     ) -> tuple[Extraction, float] | None:
         """Return a reference's source and their correlation; None if the EEG does not share it."""
         z, curve = data.z, np.hstack(reference.pieces)
         if self.events and reference.kind in _SEES_BRAIN:
-            curve = event_curve(curve, sfreq)
+            curve = event_curve(
+                curve, sample.sfreq, sample.level if reference.kind == "eog" else np.inf
+            )
         curve = curve[:: data.stride]
         if not curve.std() or not (
             shared or is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))

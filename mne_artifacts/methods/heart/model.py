@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._typing import Array
-from ...dsp.filters import DRIFT_REACH, samples, smooth
+from ...dsp.filters import DRIFT_REACH, GAZE_REACH, follow_gaze, samples, smooth
 from ...dsp.linalg import in_basis, unmixing, wiener_gain
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout
 from ..causes import EYES, HEART, Cause
 from . import regression
+from .beat import Beat
 from .limits import LIMITS
 
 if TYPE_CHECKING:
@@ -25,7 +26,8 @@ class ICARCModel(EditingModel):
     """A source per entry of `references`, and a regression per entry of `leads`.
 
     `fields` are those of the sources made uncorrelated, and `noise` is the power of the brain
-    activity in each. A lead that a block has is regressed out in place of its source.
+    activity in each. A lead that a block has is regressed out in place of its source, and so
+    is what the regression leaves of the usual `Beat`: `beats` has its fields for each `beat_leads`.
     """
 
     method: "ICARCMethod"
@@ -42,10 +44,17 @@ class ICARCModel(EditingModel):
     leads: tuple[str, ...]
     lead_levels: tuple[Array, ...]
     coefficients: tuple[Array, ...]
+    beat_leads: tuple[str, ...] = ()
+    beats: tuple[tuple, ...] = ()
 
     @property
     def reach(self) -> float:
-        return DRIFT_REACH + 1 + (self.method.max_lag or 0.0)
+        return (
+            DRIFT_REACH
+            + 5
+            + (EYES.label in self.labels) * GAZE_REACH
+            + (self.method.max_lag or 0.0)
+        )
 
     def describe(self) -> Description:
         return Description(
@@ -59,10 +68,15 @@ class ICARCModel(EditingModel):
         )
 
     def wanted_leads(self) -> list[str]:
-        return list(self.leads)
+        return list(dict.fromkeys(self.leads + self.beat_leads))
 
     def lead_sizes(self) -> dict[str, float]:
-        return {name: float(v[1]) for name, v in zip(self.leads, self.lead_levels, strict=True)}
+        sizes = {
+            name: Beat(*beat).height for name, beat in zip(self.beat_leads, self.beats, strict=True)
+        }
+        return sizes | {
+            name: float(v[1]) for name, v in zip(self.leads, self.lead_levels, strict=True)
+        }
 
     def editor(self, layout: Layout) -> Editor:
         rows, basis = layout
@@ -71,28 +85,38 @@ class ICARCModel(EditingModel):
 
         def edit(block: Block) -> Edit:
             x, masks = block.data, {}
-            regressed = [name for name in self.leads if name in block.leads]
+            regressed = [name for name in self.wanted_leads() if name in block.leads]
             for name in regressed:
-                artifact = self._predicted(block, name, rows)
+                artifact = self._predicted(block, name, layout)
                 x = np.subtract(x, artifact, out=artifact)
                 masks[self.labels[self.references.index(name)]] = np.ones(x.shape[1], dtype=bool)
             if not (left := [k for k, name in enumerate(self.references) if name not in regressed]):
                 return Edit(x, masks)
-            sources = block.without_drift(filters[left] @ x)
-            for source, k in zip(sources, left, strict=True):
+            sources = block.without_drift(whole := filters[left] @ x)
+            for source, given, k in zip(sources, whole, left, strict=True):
                 if self.method.gate:
-                    source *= self._gate(source, k)
+                    source *= (gate := self._gate(source, k))
+                    if self.labels[k] == EYES.label and not block.short:
+                        source[:] = follow_gaze(
+                            source, given[None], 1.0 * (gate > 0), self.sfreq, block.offset
+                        )
                 masks[self.labels[k]] = masks.get(self.labels[k], False) | (source != 0)
             return Edit(x - fields[:, left] @ sources, masks)
 
         return edit
 
-    def _predicted(self, block: Block, name: str, rows: Array) -> Array:
+    def _predicted(self, block: Block, name: str, layout: Layout) -> Array:
         """Return what a lead predicts in the channels."""
-        index, max_lag = self.leads.index(name), self.method.max_lag or 0.0
-        lead = block.without_drift(block.leads[name][None])[0]
-        features = regression.features(lead, self.sfreq, max_lag, self.lead_levels[index])
-        return self.coefficients[index][rows] @ features
+        lead = regression.without_line_noise(block.without_drift(block.leads[name][None])[0], block)
+        artifact, max_lag = np.zeros(block.data.shape), self.method.max_lag or 0.0
+        if name in self.leads:
+            index = self.leads.index(name)
+            features = regression.features(lead, self.sfreq, max_lag, self.lead_levels[index])
+            artifact += self.coefficients[index][layout.rows] @ features
+        if name in self.beat_leads:
+            beat = Beat(*self.beats[self.beat_leads.index(name)])
+            artifact += beat.patterns[:, layout.rows].T @ beat.sources(lead, block)
+        return artifact
 
     def _gate(self, source: Array, index: int) -> Array:
         """Return the share of a source that stands above the brain activity in it."""

@@ -5,10 +5,18 @@ import numpy as np
 from ..._typing import Array
 from ...dsp.filters import dilate, mirror, samples, smooth
 from ...dsp.linalg import energy, whitener, wiener_gain
+from ...dsp.mains import LINE_FREQS, without_mains
+from ..block import Block
 from .extraction import is_shared
 from .limits import LIMITS
 
 _THIN = 5  # every so many samples are enough to weigh a stretch
+
+
+def without_line_noise(lead: Array, block: Block) -> Array:
+    """Return a lead without 50 and 60 Hz, which in a hospital can be as large as the beats."""
+    tones = tuple(tone for tone in LINE_FREQS if tone < block.sfreq / 2)
+    return without_mains(lead[None], tones, block.sfreq, block.offset)[0]
 
 
 def _split(lead: Array, sfreq: float) -> tuple[Array, Array]:
@@ -81,9 +89,7 @@ def fit_regression(x: Array, regressors: Array, sfreq: float) -> Array:
     residual = total - coefficients @ coefficients.T + 1e-8 * np.trace(total) * np.eye(len(x))
     _, values, axes = np.linalg.svd(whitener(residual) @ coefficients, full_matrices=False)
     chance = (np.sqrt(len(x)) + np.sqrt(len(gram))) ** 2 / x.shape[1]
-    # The strongest component must prove that the lead is there; the others then need less.
-    proof = wiener_gain(values[:1] ** 2, LIMITS.excess * chance)
-    gain = np.minimum(proof, wiener_gain(values**2, LIMITS.further * chance))
+    gain = wiener_gain(values**2, LIMITS.excess * chance)
     if gain.any() and not is_shared(x, regressors, whitener(total)):
         gain[:] = 0
     return (coefficients @ axes.T * gain) @ axes @ white

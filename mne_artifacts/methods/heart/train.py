@@ -6,173 +6,139 @@ import numpy as np
 from scipy import ndimage
 
 from ..._typing import Array
-from ...dsp.filters import decimate, dilate, samples, smooth
-from ...dsp.linalg import deviations, energy, shrunk_covariance, unit_rows, whitener
+from ...dsp.filters import decimate, samples, smooth
+from ...dsp.linalg import deviations, energy, ramp, unit_rows, whitener, winsorised_covariance
+from ...dsp.trains import between_samples, locked, peaks
+from ..shared.sources import SourceModel, credence
 
 _RATE = 100.0  # Hz, about; the QRS complex lies below half of it
-_STARTS, _ROUNDS = 8, 6  # of the search for a peaky source
+_STARTS, _ROUNDS = 12, 6  # of the search for a peaky source
 _DIMENSIONS = 32  # the strongest; among more, noise alone can be made peaky
 _ENOUGH = 6000  # samples for that search
 
 
 class Limits(NamedTuple):
-    """What makes a train a heart's."""
+    """What makes a train a heart's. Evidence is a log-likelihood ratio."""
 
+    search: float = 60.0  # seconds in which it is sought
     band: tuple[float, float] = (0.025, 0.09)  # seconds of the two means that leave 8 to 30 Hz
-    loud: float = 2.0  # a second's power, over the median, beyond which it is weighted down
     interval: tuple[float, float] = (0.3, 1.6)  # seconds; from a newborn's to an athlete's
     height: float = 3.0  # deviations of its source; lower peaks are noise
-    peer: float = 0.5  # share of the usual beat's height that a beat reaches, and a T wave does not
     beats: int = 10  # fewer show no rhythm
     in_step: float = 0.2  # share by which an interval may differ from those around it
-    regular: float = 0.7  # share of the time that such intervals must fill
-    jitter: float = 0.005  # seconds by which intervals differ; a stimulus keeps better time
-    far_field: float = 0.85  # share of its field that a plane explains: the heart is far away
-    placed: int = 8  # electrodes; a plane fits fewer by chance
-    brief: float = 0.05  # seconds on either side of a beat that hold its QRS complex
-    sharp: float = 0.15  # share of the energy around a beat that is as brief; a blink has less
-    slow_wave: float = 1.5  # energy after that over the energy within; a discharge has more
+    regular: tuple[float, float] = (0.3, 0.5)  # share of the time that they fill: least, and enough
+    jitter: float = 0.003  # seconds by which intervals differ; a stimulus keeps better time
+    qrs: float = 0.05  # seconds on either side of a beat that hold its QRS complex
+    brief: tuple[float, float] = (0.2, 0.4)  # share of the energy around it that is as brief
+    course: tuple[float, float] = (-7.0, 4.0)  # evidence of the wrong waveform, and of the right
 
 
 LIMITS = Limits()
 
 
 class Train(NamedTuple):
-    """The beats in samples, the filter that shows them upright in `qrs_band`, and their height."""
+    """Beats and their usual interval, in samples. `weight` is 1 if they are surely a heart's."""
 
     times: Array
-    filter: Array
-    height: float
+    interval: float
+    weight: float
 
 
-def qrs_factor(sfreq: float) -> int:
-    """Return the decimation of `qrs_band`."""
-    return max(1, int(sfreq / _RATE))
-
-
-def qrs_band(x: Array, sfreq: float, offset: int = 0) -> Array:
-    """Return the band in which a beat stands out, decimated."""
-    x = decimate(x, factor := qrs_factor(sfreq), offset)
+def qrs_band(x: Array, sfreq: float) -> tuple[Array, int]:
+    """Return the band in which a beat stands out, and by how much it is decimated."""
+    x = decimate(x, factor := max(1, int(sfreq / _RATE)))
     fast, slow = (smooth(x, seconds * sfreq / factor) for seconds in LIMITS.band)
-    return fast - smooth(slow, LIMITS.band[0] * sfreq / factor)
+    return fast - smooth(slow, LIMITS.band[0] * sfreq / factor), factor
 
 
-def tops(source: Array, least: float, rate: float) -> Array:
-    """Return a source's peaks above `least`, a shortest interval apart, between samples."""
-    highest = source >= dilate(source, LIMITS.interval[0] * rate)
-    times = 1 + np.flatnonzero((highest & (source > least))[1:-1])
-    before, at, after = source[times - 1], source[times], source[times + 1]
-    return times + (after - before) / (2 * (2 * at - before - after) + 1e-300)
-
-
-def beats(source: Array, rate: float) -> tuple[Array, float]:
-    """Return the peaks that could be beats, and their usual height."""
-    times = tops(source, LIMITS.height * float(deviations(source)), rate)
+def beats(source: Array, rate: float) -> Array:
+    """Return the peaks that could be beats: a T wave is less than half as tall."""
+    times = peaks(source, LIMITS.interval[0] * rate, LIMITS.height * float(deviations(source)))
     if len(times) < LIMITS.beats:
-        return times[:0], 0.0
-    heights = source[np.rint(times).astype(int)]
-    height = float(np.median(np.sort(heights)[-int(len(source) / rate / LIMITS.interval[1]) - 1 :]))
-    return times[heights > LIMITS.peer * height], height
+        return times[:0]
+    usual = np.median(np.sort(source[times])[-int(len(source) / rate / LIMITS.interval[1]) - 1 :])
+    return between_samples(source, times[source[times] > usual / 2])
 
 
-def regularity(times: Array, n_times: int, rate: float, limits: Limits = LIMITS) -> float:
+def intervals_of(times: Array, edges: Array) -> Array:
+    """Return the intervals between beats, less those that cross one of the pieces' `edges`."""
+    return np.diff(times)[np.diff(np.searchsorted(edges, times)) == 0]
+
+
+def regularity(times: Array, edges: Array, rate: float) -> float:
     """Return the share of the time that is filled by intervals like their neighbours."""
-    if len(times) < limits.beats:
+    # Pieces that hide most intervals would show the shortest alone.
+    if len(intervals := intervals_of(times, edges)) < max(LIMITS.beats, len(times) / 2):
         return 0.0
-    intervals = np.diff(times)
     usual = ndimage.median_filter(intervals, 9, mode="mirror")
-    alike = (np.abs(intervals - usual) < limits.in_step * usual) & (
-        usual < limits.interval[1] * rate
-    )
-    return float(intervals[alike].sum() / n_times)
+    alike = np.abs(intervals - usual) < LIMITS.in_step * usual
+    alike &= usual < LIMITS.interval[1] * rate
+    # The intervals that cannot be seen are taken to be like the others.
+    filled = intervals[alike].sum() / len(intervals) * len(times) / edges[-1]
+    return float(min(filled, alike.mean()))
 
 
-def is_clocked(times: Array, rate: float, least: float = LIMITS.jitter) -> bool:
-    """Tell whether a train keeps time better than a heart does."""
-    intervals = np.diff(times)
-    return bool(deviations(intervals - np.median(intervals)) < least * rate)
+def course_evidence(source: Array, times: Array, intervals: Array, sfreq: float) -> float:
+    """Return the evidence that a source's peaks are QRS complexes.
+
+    A blink is blunt, a discharge has a slow wave, and a stimulus keeps time like a clock.
+    """
+    half = samples(LIMITS.qrs, sfreq)
+    average = np.median(locked(source, times, np.arange(-3 * half, 4 * half)), axis=0)
+    sharp = (average - smooth(average, 2 * half))[2 * half : 4 * half + 1]
+    whole = energy(average - average[: 2 * half].mean()) + 1e-300
+    brief = ramp(energy(sharp) / whole, *LIMITS.brief)
+    free = ramp(deviations(intervals - np.median(intervals)) / sfreq / LIMITS.jitter, 0.5, 1)
+    return float(np.interp(brief * free, (0, 1), LIMITS.course))
 
 
-def is_far_field(field: Array, positions: Array, limits: Limits = LIMITS) -> bool:
-    """Tell whether a field may come from outside the head; with few placed channels, any may."""
-    placed = np.isfinite(positions[:, 0])
-    if placed.sum() < limits.placed:
-        return True
-    plane, values = np.c_[np.ones(placed.sum()), positions[placed]], field[placed]
-    missed = values - plane @ np.linalg.lstsq(plane, values, rcond=None)[0]
-    return bool(energy(missed) < (1 - limits.far_field) * energy(values - values.mean()))
+def peaky_filters(band: Array, rate: float, expected: Array) -> Array:
+    """Return filters, one per row, whose outputs are skewed upwards (projection pursuit).
 
-
-def locked(x: Array, times: Array, lags: Array) -> Array:
-    """Return the stretches around some samples, shape (n_rows, n_times, n_lags)."""
-    return x.take(np.rint(times).astype(int)[:, None] + lags, axis=1, mode="clip")
-
-
-def has_slow_wave(
-    x: Array, times: Array, field: Array, sfreq: float, limits: Limits = LIMITS
-) -> bool:
-    """Tell whether the peaks are followed at once by a wave with their field, as discharges are."""
-    half = samples(limits.brief, sfreq)
-    average = np.median(locked((field @ x)[None], times, np.arange(-3 * half, 4 * half))[0], axis=0)
-    average -= average[: 2 * half].mean()
-    return bool(
-        energy(average[4 * half :]) > limits.slow_wave * energy(average[2 * half : 4 * half])
-    )
-
-
-def is_blunt(x: Array, times: Array, field: Array, sfreq: float, limits: Limits = LIMITS) -> bool:
-    """Tell whether the peaks are the tips of slower waves, as those of regular blinks are."""
-    half = samples(limits.brief, sfreq)
-    lags = np.arange(-3 * half, 3 * half + 1)
-    average = np.median(locked((field @ x)[None], times, lags)[0], axis=0)
-    sharp = average - smooth(average, 2 * half)
-    return bool(energy(sharp) < limits.sharp * energy(average - average.mean()))
-
-
-def peaky_filters(band: Array, rate: float) -> Array:
-    """Return filters, one per row, whose outputs are skewed upwards."""
+    The search starts from `expected` topographies, given as rows, and from large samples.
+    """
     band = band[:, :_ENOUGH]
-    if len(band) > _DIMENSIONS:
-        axes = np.linalg.eigh(band @ band.T)[1][:, -_DIMENSIONS:].T
-        return peaky_filters(axes @ band, rate) @ axes
-    white = whitener(shrunk_covariance(band))
+    values, axes = np.linalg.eigh(winsorised_covariance(band))
+    white = (axes / np.sqrt(values)).T[-_DIMENSIONS:]
     power = smooth(energy(white @ band), rate)
-    band = band / np.sqrt(np.maximum(power / (LIMITS.loud * np.median(power) + 1e-300), 1))
-    z = (white := whitener(shrunk_covariance(band))) @ band
+    band = band / np.sqrt(np.maximum(power / (np.median(power) + 1e-300), 1))
+    white = whitener(np.cov(white @ band) + 1e-9 * np.eye(len(white))) @ white
+    power = energy(z := white @ band)
     # Every part of the data holds a beat, and its largest sample is likely to be one.
     parts = np.array_split(np.arange(z.shape[1]), 4 * _STARTS)[::4]
-    power = energy(z)
-    directions = unit_rows(z[:, [part[power[part].argmax()] for part in parts]].T)
+    seen = z[:, [part[power[part].argmax()] for part in parts]].T
+    directions = unit_rows(np.vstack([seen, expected @ white.T, -expected @ white.T]))
     for _ in range(_ROUNDS):
         sources = np.clip(directions @ z, 0, 2 * LIMITS.height)
-        directions = unit_rows(
-            sources**3 @ z.T - 3 * (sources**2).sum(1, keepdims=True) * directions
-        )
+        directions = unit_rows(sources**3 @ z.T - 3 * energy(sources, 1)[:, None] * directions)
     return directions @ white
 
 
-def regular_train(band: Array, rate: float) -> Train | None:
-    """Return the most regular train of peaks in a `qrs_band`, if one is regular enough."""
-    if band.shape[1] < LIMITS.beats * LIMITS.interval[0] * rate:
+def find_train(x: Array, edges: Array, sfreq: float, model: SourceModel | None) -> Train | None:
+    """Return the likeliest train of beats in zero-mean EEG or, without a `model`, in an ECG.
+
+    `edges` are the ends of the pieces, such as epochs, that `x` is made of.
+    """
+    x = x[:, : samples(LIMITS.search, sfreq)]
+    edges = np.minimum(edges, x.shape[1])
+    if x.shape[1] < LIMITS.beats * LIMITS.interval[0] * sfreq:
         return None
-    best, found = LIMITS.regular, None
-    filters = peaky_filters(band, rate) if len(band) > 1 else np.array([[1.0], [-1.0]])
-    for weights, source in zip(filters, filters @ band, strict=True):
-        times, height = beats(source, rate)
-        if (share := regularity(times, len(source), rate)) > best:
-            best, found = share, Train(times, weights, height)
+    band, factor = qrs_band(x, sfreq)
+    rate, filters = sfreq / factor, np.array([[1.0], [-1.0]])
+    if model is not None and len(band) > 1:
+        filters = peaky_filters(band, rate, np.linalg.eigh(model.heart)[1].T[-4:])
+    best, found = 0.0, None
+    for source in filters @ band:
+        share = regularity(times := beats(source, rate), edges / factor, rate)
+        if share <= max(best, LIMITS.regular[0]):
+            continue
+        at, weight = (times + 0.5) * factor - 0.5, float(ramp(share, *LIMITS.regular))
+        intervals = intervals_of(at, edges)
+        if model is not None:
+            topography = np.median(locked(band, times, np.zeros(1, dtype=int))[..., 0], axis=1)
+            evidence = model.evidence(topography, model.heart)
+            evidence += course_evidence(topography @ x, at, intervals, sfreq)
+            weight *= float(credence(evidence))
+        if weight * share > best:
+            best, found = weight * share, Train(at, float(np.median(intervals)), weight)
     return found
-
-
-def find_train(x: Array, sfreq: float, positions: Array | None) -> Train | None:
-    """Return the heart's train in zero-mean EEG or, with `positions` None, in an ECG lead."""
-    factor, band = qrs_factor(sfreq), qrs_band(x, sfreq)
-    if (found := regular_train(band, sfreq / factor)) is None:
-        return None
-    times = (found.times + 0.5) * factor - 0.5
-    if positions is not None:
-        field = np.median(locked(band, found.times, np.zeros(1, dtype=int))[..., 0], axis=1)
-        cerebral = not is_far_field(field, positions) or has_slow_wave(x, times, field, sfreq)
-        if cerebral or is_clocked(times, sfreq) or is_blunt(x, times, field, sfreq):
-            return None
-    return found._replace(times=times)

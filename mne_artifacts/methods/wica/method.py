@@ -8,6 +8,7 @@ import numpy as np
 from ..._typing import Array
 from ...dsp.copies import STEADY_REACH, expand
 from ...dsp.filters import samples
+from ...dsp.glitches import glitch_limits, without_glitches
 from ...dsp.linalg import in_basis
 from ..base import Description, EditingMethod, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted
@@ -22,7 +23,8 @@ from .limits import LIMITS
 class WICAModel(EditingModel):
     """Frames get an ICA of their own. `patterns`, `filters` and `deviations` serve short data.
 
-    `covariance` is that of an ordinary segment.
+    `covariance` is that of an ordinary segment. A step beyond `glitch_limits` is too brief for
+    wavelets, which would smear it, so the default bridges it first.
     """
 
     method: "WICAMethod"
@@ -33,6 +35,7 @@ class WICAModel(EditingModel):
     patterns: Array
     filters: Array
     deviations: Array
+    glitch_limits: Array
 
     @property
     def reach(self) -> float:
@@ -66,7 +69,12 @@ class WICAModel(EditingModel):
             filters = np.linalg.pinv(patterns)
         power = np.diag(in_basis(self.covariance, rows, basis))
 
-        def edit(block: Block) -> Edit:
+        def edit(given: Block) -> Edit:
+            block = given
+            if method.guarded:
+                block = given.holding(
+                    without_glitches(given.data, self.glitch_limits[rows], self.sfreq)
+                )
             x = block.steady(basis, self.mains)
             if x.shape[1] < LIMITS.own_ica * size:
                 artifact = denoiser.short(x, filters, patterns, self.deviations)
@@ -74,7 +82,10 @@ class WICAModel(EditingModel):
                 fade = max(1, min(segment, size // 3) // 4)
                 three = partitions.staggered(x, denoiser.frames, size, fade, block.offset)
                 artifact = partitions.combine(x, *three, segment, power, block.offset)
-            return subtracted(block, expand(basis, artifact), TRANSIENT.label)
+            artifact = expand(basis, artifact)
+            if block is not given:
+                artifact += given.data - block.data
+            return subtracted(given, artifact, TRANSIENT.label)
 
         return edit
 
@@ -135,4 +146,5 @@ class WICAMethod(EditingMethod):
             patterns=(sample.basis @ patterns).T,
             filters=filters @ sample.basis.T,
             deviations=wavelets.level_deviations([*levels, sources]),
+            glitch_limits=glitch_limits(sample.norms),
         )

@@ -1,0 +1,195 @@
+"""Which source explains a topography best: cortex, the eyes, the heart or the electrodes?
+
+Each kind of source is a covariance over the channels, made from its dipoles' topographies. A
+measured topography is a draw from it, plus some of the background activity. The size of both is
+left free, so only the topography's shape counts.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...dsp.linalg import energy, ramp, whitener
+from ...signals.head import cardiac_lead_field, cortical_lead_field, ocular_lead_field
+
+# The background's power in a topography, over the source's. All are taken as equally likely.
+_SHARES = 4.0 ** np.arange(1, -6, -1)
+
+
+class Limits(NamedTuple):
+    """Evidence is a log-likelihood ratio."""
+
+    white: float = 0.01  # share of a topography's power that is each electrode's own error
+    allowance: float = 0.4  # evidence per channel that the errors of a standard head can give
+    resolution: int = 19  # channels beyond which the skull lets no further detail through
+    radius: float = 0.8  # of the shell of cortical dipoles, in radii of the head
+    broad: float = 0.4  # the same for large slow waves, which need wide patches of cortex
+    movement: float = 3.0  # evidence for a movement beforehand, if the channels could refute it
+    doubt: float = 2.0  # evidence, for or against, within which a correction is made in part
+
+
+LIMITS = Limits()
+
+
+def credence(evidence: Array | float) -> Array:
+    """Return the share of a correction to make: a half without evidence, and all with plenty."""
+    return ramp(evidence, -LIMITS.doubt, LIMITS.doubt)
+
+
+def _log_mean(logs: Array, axis: int | tuple[int, ...]) -> Array:
+    top = logs.max(axis, keepdims=True)
+    return (top + np.log(np.exp(logs - top).mean(axis, keepdims=True))).squeeze(axis)
+
+
+def _unit_trace(covariance: Array) -> Array:
+    return covariance / (np.trace(covariance) + 1e-300)
+
+
+class SourceModel:
+    """The sources that some channels can show. Covariances and topographies are in `basis`.
+
+    Parameters
+    ----------
+    electrodes : ndarray, shape (n_channels, 2, 3)
+        Each channel's electrode and reference in head coordinates; NaN where unknown.
+    basis : ndarray, shape (n_channels, n_dims)
+        Spans the data.
+    baseline : ndarray, shape (n_dims, n_dims)
+        The covariance of artifact-free data. It stands for the cortex if positions are unknown.
+    """
+
+    def __init__(self, electrodes: Array, basis: Array, baseline: Array):
+        self.electrodes, self.basis, self.baseline = electrodes, basis, _unit_trace(baseline)
+        self.known = np.isfinite(electrodes[..., 0])
+        self.placed = bool(self.known[:, 0].sum() > 1)
+        self.allowance = LIMITS.allowance * (min(basis.shape[1], LIMITS.resolution) - 1)
+
+    def _measured(self, lead_field: Callable[[Array], Array]) -> Array:
+        """Return a lead field as the channels see it, less its mean if the reference is unknown."""
+        gains = lead_field(self.electrodes[self.known])
+        both = np.zeros((*self.known.shape, gains.shape[1]))
+        both[self.known] = gains - gains.mean(0)
+        return both[:, 0] - both[:, 1]
+
+    def _covariance(self, lead_field: Callable[[Array], Array]) -> Array:
+        if not self.placed:
+            return self.baseline
+        gains, count = self._measured(lead_field), len(self.known)
+        own = np.diag(np.where(self.known[:, 0], LIMITS.white, 1.0)) / count
+        # An unknown reference adds one unknown value to all of its channels.
+        common = np.outer(~self.known[:, 1], ~self.known[:, 1]) / count
+        return _unit_trace(
+            self.basis.T @ (_unit_trace(gains @ gains.T) + own + common) @ self.basis
+        )
+
+    @cached_property
+    def cortex(self) -> Array:
+        """The covariance of cortical sources, with unit trace."""
+        return self._covariance(partial(cortical_lead_field, radius=LIMITS.radius))
+
+    @cached_property
+    def broad_cortex(self) -> Array:
+        """The covariance of wide patches of cortex, which look like deeper dipoles."""
+        return self._covariance(partial(cortical_lead_field, radius=LIMITS.broad))
+
+    @cached_property
+    def eyes(self) -> Array:
+        """The covariance of blinks and eye movements."""
+        return self._covariance(ocular_lead_field)
+
+    @cached_property
+    def heart(self) -> Array:
+        """The covariance of the heart's potentials."""
+        return self._covariance(cardiac_lead_field)
+
+    @cached_property
+    def contacts(self) -> Array:
+        """The topography of each single electrode, the reference too, as rows of unit length."""
+        places, index = np.unique(self.electrodes[self.known], axis=0, return_inverse=True)
+        # An electrode without a position is one of its own, and unknown references are one.
+        count = len(self.known)
+        numbers = len(places) + np.c_[np.arange(count), np.full(count, count)]
+        numbers[self.known] = index.ravel()
+        touches = numbers == np.unique(numbers)[:, None, None]
+        rows = (touches[..., 0] * 1.0 - touches[..., 1]) @ self.basis
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+        return (rows / (lengths + 1e-300))[lengths[:, 0] > 1e-3]
+
+    def eye_movements(self) -> Array:
+        """Return the expected topographies of a blink and of a saccade to the right, as rows."""
+        gains = self.basis.T @ self._measured(ocular_lead_field)
+        return np.array([gains[:, 1::3].mean(1) + gains[:, 2::3].mean(1), gains[:, ::3].mean(1)])
+
+    def evidence(self, topography: Array, kind: Array) -> float:
+        """Return the evidence that a topography comes from a kind of source, given by covariance.
+
+        The alternatives are the cortex and one electrode. Without positions there can only be
+        evidence against it.
+        """
+        likelihood, rows = Likelihood(self.cortex), topography[None]
+        single = _log_mean(likelihood.of_each(self.contacts)(rows), 1)[0] - self.allowance
+        if not self.placed:
+            return float(min(0, -single))
+        return float(likelihood.of(kind)(rows)[0] - self.allowance - max(0, single))
+
+
+class ElectrodeTest:
+    """Weighs faults of the electrodes, singly or all at once, against the brain and the eyes."""
+
+    def __init__(self, model: SourceModel):
+        self.likelihood, self.contacts = Likelihood(model.baseline), model.contacts
+        self.cortex = self.likelihood.of(model.broad_cortex)
+        self.eyes = self.likelihood.of(model.eyes)
+        self.movement = self.likelihood.of(_unit_trace(np.eye(len(model.baseline))))
+        self.single = self.likelihood.of_each(self.contacts)
+        self.prior = np.clip(model.allowance - 1, 0, LIMITS.movement)
+        self.handicap = np.log(len(self.contacts)) + model.allowance / 2
+
+    def __call__(self, topographies: Array) -> tuple[Array, Array]:
+        """Return the evidence for a fault, and the topographies as they would be without brain."""
+        single, movement = self.single(topographies), self.movement(topographies)
+        kinds = np.c_[single - self.handicap, movement + self.prior]
+        fault = np.logaddexp.reduce(kinds, axis=1)
+        odds, white = np.exp(kinds - fault[:, None]), self.likelihood.white
+        whitened = self.contacts @ white
+        sizes = topographies @ white @ whitened.T / energy(whitened, 1)
+        expected = (odds[:, :-1] * sizes) @ self.contacts + odds[:, -1:] * topographies
+        other = np.logaddexp(self.cortex(topographies), self.eyes(topographies))
+        return fault - np.logaddexp(0, other), expected
+
+
+class Likelihood:
+    """Log-likelihoods of topographies, (n, n_dims), over that of the `background` alone."""
+
+    def __init__(self, background: Array):
+        self.white, self.n_dims = whitener(_unit_trace(background)), len(background)
+
+    def of(self, kind: Array) -> Callable[[Array], Array]:
+        """Return the function that gives the log-likelihood under a covariance of unit trace."""
+        values, axes = np.linalg.eigh(self.white @ kind @ self.white)
+        variances, inward = 1 + np.maximum(values, 0)[:, None] / _SHARES, self.white @ axes
+        volume = np.log(variances).sum(0)
+
+        def likelihood(topographies: Array) -> Array:
+            power = (topographies @ inward) ** 2 + 1e-300
+            left = power @ (1 / variances) / power.sum(1, keepdims=True)
+            return _log_mean(-0.5 * (volume + self.n_dims * np.log(left)), 1)
+
+        return likelihood
+
+    def of_each(self, sources: Array) -> Callable[[Array], Array]:
+        """Return the same for each of some single sources, whose topographies are unit rows."""
+        whitened = sources @ self.white
+        gains = energy(whitened, 1)[:, None] / _SHARES
+        inward = self.white @ (whitened / np.linalg.norm(whitened, axis=1, keepdims=True)).T
+
+        def likelihood(topographies: Array) -> Array:
+            total = energy(topographies @ self.white, 1)[:, None] + 1e-300
+            along = np.minimum((topographies @ inward) ** 2 / total, 1)[..., None]
+            left = 1 - along + along / (1 + gains)
+            return _log_mean(-0.5 * (np.log1p(gains) + self.n_dims * np.log(left)), 2)
+
+        return likelihood

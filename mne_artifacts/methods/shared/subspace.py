@@ -1,0 +1,160 @@
+"""Which components of a frame exceed the baseline covariance, and how much of each goes?"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._typing import Array
+from ...dsp.filters import smooth
+from ...dsp.frames import Background, Frames, PastFrames, band_slices, frequencies
+from ...dsp.linalg import energy, ramp, whitener, wiener_gain
+from . import rhythm
+
+REACH = 4.0  # seconds
+AROUND = 4  # frames on either side that show whether activity goes on
+_FRAME_RATE = 2.0  # frames per second
+
+
+class Limits(NamedTuple):
+    """An excess is a whitened power, over the Marchenko-Pastur bound on what chance reaches."""
+
+    excess: tuple[float, float] = (2.2, 3.0)  # from which a component counts in part, and in full
+    components: int = 4  # the most per frame; more would take brain signal
+    rhythm: float = 2.5  # Hz; the tail of a pop or a movement lies below
+    over: float = 2.0  # power, over the baseline's, from which a share is subtracted
+    bins: int = 5  # coefficients over which that power is averaged
+
+
+LIMITS = Limits()
+
+
+class Components(NamedTuple):
+    """The strongest components in and beside some `frames`, along the axes (frame, component).
+
+    `filters` give their sources, and `topographies` have unit length once whitened. `size` is the
+    peak on the strongest channel, in background amplitudes. `swell` is the power of the ordinary
+    components over the baseline's. `alone` is 0 for a wave of a rhythm, and 1 for a single event.
+    """
+
+    frames: Array
+    filters: Array
+    topographies: Array
+    excess: Array
+    size: Array
+    swell: Array
+    alone: Array
+
+
+# Returns the share of each component that may go, and the topography along which it goes.
+Judge = Callable[[Components], tuple[Array, Array]]
+
+
+def _with_neighbours(values: Array) -> Array:
+    return np.convolve(values, [1, 1, 1])[1:-1]
+
+
+class SubspaceFilter:
+    """Seeks components in the coefficients of the mask `evidence`, and takes them from `reach`.
+
+    It works in `basis`, of shape (n_channels, n_dims). `level` is the background amplitude. A
+    frame is judged together with the two beside it, which hold the flanks of its events.
+    """
+
+    def __init__(
+        self,
+        background: Background,
+        sfreq: float,
+        basis: Array,
+        level: float,
+        evidence: Array,
+        reach: Array,
+    ):
+        self.basis, self.level, self.size = basis, level, len(background.bands)
+        self.bins, self.baseline = np.flatnonzero(evidence), background.pooled(evidence)
+        self.freqs, self.white = frequencies(self.size, sfreq)[evidence], whitener(self.baseline)
+        self.chance = (np.sqrt(len(self.white)) + np.sqrt(3 * len(self.bins))) ** 2
+        self.precisions = [
+            (bins, np.linalg.inv(background.covariances[band]))
+            for band, bins in band_slices(np.where(reach, background.bands, -1))
+            if band >= 0
+        ]
+
+    def artifact(self, frames: Frames, least: float, judge: Judge) -> tuple[Array, Array]:
+        """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size).
+
+        Frames in which no channel reaches `least` background amplitudes are passed over.
+        """
+        coefficients = frames.coefficients(self.bins)
+        none = np.empty((0, len(self.white), self.size))
+        whitened = self.white @ coefficients
+        large = _with_neighbours(energy(whitened, 2).sum(1)) > LIMITS.excess[0] * self.chance
+        large[large] = self._peaks(self.basis @ coefficients[large]).max(1) > least
+        if not len(which := frames.first + np.flatnonzero(_with_neighbours(large)[frames.first :])):
+            return which, none
+        found = self._components(whitened, which, isinstance(frames, PastFrames))
+        shares, topographies = judge(found)
+        clear = ramp(found.excess / self._repeated(frames, which), *LIMITS.excess)
+        shares = shares * found.alone * clear
+        if not (used := np.any(shares, axis=1)).any():
+            return which[used], none
+        some = np.ix_(used, np.any(shares, axis=0))
+        sources = self._sources(frames.spectra(which[used]), topographies[some], shares[some])
+        return which[used], topographies[some].swapaxes(1, 2) @ sources
+
+    def _repeated(self, frames: Frames, which: Array) -> Array:
+        """Return how much further chance reaches at the data's ends, where frames repeat them."""
+        seen = np.minimum(frames.seen(which), 2.0)[:, None]
+        bounds = [
+            (1 + np.sqrt(len(self.white) / len(self.bins) / count)) ** 2 for count in (seen, 2)
+        ]
+        return bounds[0] / bounds[1]
+
+    def _peaks(self, coefficients: Array) -> Array:
+        """Return the peak over time of band-limited signals, in background amplitudes."""
+        count = 2 * coefficients.shape[-1]
+        course = fft.idct(coefficients, n=count, norm="ortho")
+        return np.abs(course).max(-1) * np.sqrt(count / 2 / self.size) / self.level
+
+    def _components(self, whitened: Array, which: Array, live: bool) -> Components:
+        """Return the principal components of some whitened frames, by the smaller decomposition.
+
+        In a `live` stream the newest frame stands for the next one too.
+        """
+        padded, at = np.pad(whitened, ((AROUND, AROUND), (0, 0), (0, 0))), which + AROUND
+        wide = np.concatenate([padded[at - 1], padded[at], padded[at + (not live)]], axis=2)
+        fewer, more = sorted(wide.shape[1:])
+        if wide.shape[1] == fewer:
+            power, axes = np.linalg.eigh(wide @ wide.swapaxes(1, 2))
+        else:
+            power, courses = np.linalg.eigh(wide.swapaxes(1, 2) @ wide)
+            axes = wide @ courses / np.sqrt(np.maximum(power, 1e-300))[:, None]
+        # The divisor is the median eigenvalue of a Wishart matrix.
+        swell = np.maximum(power[:, -1 - fewer // 2, None] / (more - fewer / 3), 1)
+        strongest = slice(None, -LIMITS.components - 1, -1)
+        power, axes = power[:, strongest], axes[..., strongest].swapaxes(1, 2)
+        filters, sources = axes @ self.white, (axes @ wide).reshape(*power.shape, 3, -1)
+        topographies = filters @ self.baseline
+        size = self._peaks(sources).max(2) * np.abs(topographies @ self.basis.T).max(2)
+        if (fast := self.freqs >= LIMITS.rhythm).all():
+            alone = rhythm.is_broadband(energy(sources, 2), self.freqs)
+        else:
+            near = [energy(axes @ padded[at + k][..., fast], 2) for k in range(-AROUND, AROUND + 1)]
+            lasting = rhythm.ongoing(np.stack(near, axis=2), _FRAME_RATE)[..., AROUND]
+            alone = rhythm.stands_alone(power, lasting - fast.sum())
+        return Components(which, filters, topographies, power / self.chance, size, swell, alone)
+
+    def _sources(self, spectra: Array, topographies: Array, shares: Array) -> Array:
+        """Return the spectra along topographies, less the baseline's part, band by band."""
+        sources, noise = np.zeros((*shares.shape, self.size)), np.ones((*shares.shape, self.size))
+        # As far as a component stays in, the filters of the others need not block it.
+        root, identity = np.sqrt(shares)[..., None], np.eye(shares.shape[1])
+        for bins, precision in self.precisions:
+            filters = topographies @ precision
+            gram = filters @ topographies.swapaxes(1, 2)
+            gram = gram * (root * root.swapaxes(1, 2) * (1 - identity) + (1 + 1e-6) * identity)
+            spread = root * np.linalg.inv(gram + 1e-300 * identity) * root.swapaxes(1, 2)
+            sources[..., bins] = spread @ filters @ spectra[..., bins]
+            noise[..., bins] = (shares * np.diagonal(spread, 0, 1, 2) + 1e-300)[..., None]
+        return sources * wiener_gain(smooth(sources**2 / noise, LIMITS.bins), LIMITS.over)

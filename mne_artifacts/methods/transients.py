@@ -1,0 +1,123 @@
+"""Pops and movements: large, slow events whose topography no brain source would make."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .._typing import Array
+from ..dsp.copies import STEADY_REACH
+from ..dsp.filters import RESTORE_REACH, dilate, restore_drift, samples
+from ..dsp.frames import Background, Frames, frequencies
+from ..dsp.linalg import energy, ramp
+from .base import Description
+from .block import Block, Layout
+from .causes import TRANSIENT
+from .framewise import FramewiseMethod, FramewiseModel, resting_fields
+from .sample import Sample
+from .shared import subspace
+from .shared.sources import ElectrodeTest, SourceModel, credence
+
+
+class Limits(NamedTuple):
+    """Evidence is a log-likelihood ratio, and an excess is that of a `SubspaceFilter`."""
+
+    slow: float = 7.0  # Hz; the evidence ends below alpha and spindles
+    size: tuple[float, float] = (3.0, 4.0)  # background amplitudes: removed in part, and whole
+    most: float = 4.0  # evidence of a topography; a source can lie right under one electrode
+    dims: int = 4  # with fewer, a K-complex looks like a pop, so topographies count against one
+    excess: float = 50.0  # that is as likely the brain's as not
+    by_excess: float = 2.5  # evidence per natural logarithm of the excess
+    jump: float = 0.006  # seconds; nothing in the brain rises so fast
+    abrupt: tuple[float, float] = (5.5, 8.0)  # such a step over the others: a spike's, and a pop's
+    by_jump: float = 8.0  # evidence of the latter
+    core: float = 0.25  # share of the nearby peak down to which an event gets its slow part back
+
+
+LIMITS = Limits()
+
+
+class TransientFilter:
+    """A `SubspaceFilter` that takes what the source model puts down to the electrodes."""
+
+    def __init__(self, model: "TransientModel", background: Background, layout: Layout):
+        slow = frequencies(len(background.bands), model.sfreq) < LIMITS.slow
+        self.filter = subspace.SubspaceFilter(
+            background, model.sfreq, layout.basis, model.level, slow, np.ones_like(slow)
+        )
+        sources = SourceModel(model.electrodes[layout.rows], layout.basis, self.filter.baseline)
+        self.lag = samples(LIMITS.jump, model.sfreq)
+        self.test = ElectrodeTest(sources)
+        self.most = LIMITS.most if layout.basis.shape[1] >= LIMITS.dims else -LIMITS.most
+
+    def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
+        """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
+        judge = partial(self._judge, frames, threshold)
+        return self.filter.artifact(frames, LIMITS.size[0] * threshold, judge)
+
+    def _judge(
+        self, frames: Frames, threshold: float, found: subspace.Components
+    ) -> tuple[Array, Array]:
+        """Add up the evidence of each component's topography, size and onset."""
+        # In a burst of brain activity all components swell, and the limits with them.
+        scale = found.swell * threshold**2
+        size, excess = found.size / np.sqrt(scale), found.excess / scale
+        topographies, some = found.topographies.copy(), (size > LIMITS.size[0]) & (excess > 1)
+        evidence, topographies[some] = self.test(topographies[some])
+        evidence = np.minimum(evidence, self.most)
+        evidence += LIMITS.by_excess * np.log(excess[some] / LIMITS.excess)
+        spectra = frames.spectra(found.frames[np.nonzero(some)[0]])
+        course = fft.idct(np.einsum("in,inb->ib", found.filters[some], spectra))
+        steps = (course[:, self.lag :] - course[:, : -self.lag]) ** 2
+        abrupt = ramp(np.sqrt(steps.max(1) / (steps.mean(1) + 1e-300)), *LIMITS.abrupt)
+        shares = np.zeros(some.shape)
+        shares[some] = ramp(size[some], *LIMITS.size) * credence(evidence + LIMITS.by_jump * abrupt)
+        return shares, topographies
+
+
+@dataclass(frozen=True, eq=False)
+class TransientModel(FramewiseModel):
+    """`electrodes` are those of a `SourceModel`. `unfiltered` data were not high-passed."""
+
+    electrodes: Array
+    unfiltered: bool
+
+    cause = TRANSIENT
+    past_frames = subspace.AROUND
+
+    @property
+    def reach(self) -> float:
+        return STEADY_REACH + subspace.REACH + self.unfiltered * (RESTORE_REACH + subspace.REACH)
+
+    def describe(self) -> Description:
+        return Description(
+            "Electrode pops and movement artifacts were subtracted with a local spatial Wiener "
+            "filter",
+            (self.cause,),
+        )
+
+    def frame_filter(self, background: Background, layout: Layout) -> TransientFilter:
+        return TransientFilter(self, background, layout)
+
+    def complete(self, artifact: Array, block: Block) -> Array:
+        """Confine artifacts to where they are large, and give them back their slow part."""
+        if block.short or not self.unfiltered:
+            return artifact
+        power = energy(artifact)
+        core = power > LIMITS.core**2 * dilate(power, subspace.REACH / 2 * self.sfreq)
+        return restore_drift(artifact, core, self.sfreq, block.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class TransientMethod(FramewiseMethod):
+    """See `TransientRemover`."""
+
+    model_type = TransientModel
+
+    def fit(self, sample: Sample) -> TransientModel:
+        fields = resting_fields(sample)
+        return TransientModel(
+            self, **fields, electrodes=sample.electrodes, unfiltered=sample.unfiltered
+        )
