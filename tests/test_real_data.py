@@ -11,6 +11,7 @@ from scipy.io import loadmat
 from sklearn.pipeline import make_pipeline
 
 import mne_artifacts as ma
+from mne_artifacts._log import CleaningWarning
 from mne_artifacts.cli import main
 
 pytestmark = pytest.mark.usefixtures("data_folder")
@@ -200,3 +201,12 @@ def test_junk_at_the_end_does_not_change_how_the_rest_is_cleaned(subject, run):
     good = {"stop": raw.n_times - 800}
     alone, out = (ma.AutoCleaner().fit_transform(r).get_data(**good) for r in (raw, whole))
     assert ma.metrics.relative_error(alone, out) < 0.05
+
+
+@pytest.mark.parametrize("cls", [ma.GEVDOcularRemover, ma.AutoCleaner])
+@pytest.mark.usefixtures("data_folder")
+def test_blinks_that_are_too_faint_to_remove_are_named(cls):
+    raw = mne.io.read_raw(eegbci_path(1, 4), preload=True)
+    mne.datasets.eegbci.standardize(raw)
+    with pytest.warns(CleaningWarning, match="Blinks barely stand out"):
+        cls().fit(raw.pick("Fz C3 Cz C4 Pz PO7 Oz PO8".split()))

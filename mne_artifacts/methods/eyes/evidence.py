@@ -30,6 +30,12 @@ class Verdict(NamedTuple):
         return self.blinks.share > LIMITS.blinking
 
     @property
+    def is_faint(self) -> bool:
+        """Whether it shows recurring blinks that stand out too little to be removed."""
+        recurring = self.is_blink and len(self.blinks.events.times) > LIMITS.recurs
+        return recurring and self.weight < 0.5 < self.decisive
+
+    @property
     def merit(self) -> float:
         """How good a first component it makes."""
         return self.weight * (1 + self.blinks.number * self.blinks.share)

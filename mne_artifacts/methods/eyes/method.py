@@ -27,6 +27,10 @@ from .search import Component, OcularSearch
 from .stack import EyeStack, tall
 
 _FRONT = 0.04  # metres further from Fpz than the nearest electrode, within which Fp1 and Fp2 lie
+_FAINT = (
+    "Blinks barely stand out from the brain on these channels, so the smaller ones stay in. "
+    "Record Fp1, Fp2 or an EOG channel to remove them all."
+)
 
 
 def _with_cortex(covariances: Array, search: OcularSearch) -> Array:
@@ -56,10 +60,7 @@ def _with_blink(
     sources = unmixing(patterns, baseline, model.weights) @ stack.x
     waves = template.fit_waves(sources, events, shape, stack.edges, evoked)
     if usual.height < LIMITS.faint * usual.noise and blink.verdict.decisive < 1:
-        warn(
-            "Blinks barely stand out from the brain on these channels, so the smaller ones stay "
-            "in. Record Fp1, Fp2 or an EOG channel to remove them all."
-        )
+        warn(_FAINT)
     if blink.locked:
         warn(
             "Blinks come at the same moment of nearly every trial, so part of a brain response at "
@@ -115,6 +116,8 @@ class EyeMethod(ReferencedMethod):
             slow = np.hstack(list(map(Block.slow_of, sample.blocks, curves))) if curves else None
             trusted = curves is not None or (self.reference is not None and bool(names))
             found = [] if obstacle else search.run(slow, trusted)
+            if search.faint and not (found and found[0].verdict.is_blink):
+                warn(_FAINT)
             patterns = np.reshape([one.pattern for one in found], (-1, len(stack.x))).T
             weights = np.array([one.verdict.weight for one in found])
             eigenvalues = _spectrum(search, found)

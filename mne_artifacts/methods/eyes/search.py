@@ -69,19 +69,25 @@ class OcularSearch:
         self.white, basis = whitener(self.baseline), stack.sample.basis
         eeg = self.baseline[: basis.shape[1], : basis.shape[1]]
         self.model = SourceModel(stack.sample.electrodes, basis, eeg)
+        self.faint = False  # whether the last run saw blinks that it could not take
 
     def run(self, curves: Array | None = None, trusted: bool = False) -> list[Component]:
         """Return the ocular components, the blinks first. `trusted` references are ocular."""
         stack, vertical, others = self.stack, list[Seed](), list[Seed]()
         given = list(map(Seed, stack.basis[stack.rows] @ stack.x if curves is None else curves))
-        if not trusted and self.model.placed:
+        if self.model.placed:
             expected = np.pad(self.model.eye_movements(), ((0, 0), (0, len(stack.leads))))
             up, sideways = np.linalg.solve(self.baseline, expected.T).T @ stack.x
             vertical, others = [Seed(up), Seed(expected[0] @ stack.x, True)], [Seed(sideways)]
-        elif not trusted:
+        else:
             vertical, others = [Seed(None)], [Seed(None)] * 2
-        firsts = [(self._component(seed, [], trusted), seed) for seed in given + vertical]
+        own, others = ([], []) if trusted else (vertical, others)
+        firsts = [(self._component(seed, [], trusted), seed) for seed in given + own]
         first, used = max(firsts, key=lambda pair: pair[0].verdict.merit)
+        if first.verdict.weight < 0.5:
+            if trusted:  # the blinks may show elsewhere than in the reference
+                firsts += [(self._component(seed, [], False), seed) for seed in vertical]
+            self.faint = any(one.verdict.is_faint for one, _ in firsts)
         tried = [first]
         for seed in [seed for seed in given if seed is not used] + others:
             if len(tried) < len(self.x):
