@@ -85,7 +85,8 @@ def judge(
     References that the user gave are `trusted`.
     """
     eeg, leads = stack.on_channels(pattern)
-    least = LIMITS.notable * stack.sample.level / np.abs(leads).max(initial=1)  # on any channel
+    # An event must be notable on some channel, which may be an EOG, and worth removing in the EEG.
+    least = stack.sample.level * max(LIMITS.notable / np.abs(leads).max(initial=1), LIMITS.size)
     limits, source = (stack.rate, least, threshold), spatial @ stack.x
     either = {sign: blinks_in(sign * source, *limits) for sign in (1, -1)}
     blinks = either[sign := max(either, key=lambda sign: either[sign].share)]
