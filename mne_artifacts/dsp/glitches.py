@@ -58,9 +58,13 @@ def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
 
     The jump must also dwarf the steps around it, for line noise waxes and wanes.
     """
-    found, sizes = np.zeros((len(steps), steps.shape[1] + 1), dtype=bool), np.abs(steps)
+    found = np.zeros((len(steps), steps.shape[1] + 1), dtype=bool)
+    rows = np.flatnonzero(np.maximum(steps.max(1, initial=0), -steps.min(1, initial=0)) > limits)
+    if not len(rows):
+        return found
+    sizes = np.abs(steps)
     longest, half = max(_LONGEST_SAMPLES, round(_LONGEST * sfreq)), samples(_AROUND, sfreq)
-    for row in np.flatnonzero(sizes.max(1, initial=0) > limits):
+    for row in rows:
         times = peaks(sizes[row], longest, limits[row])
         usual = np.median(locked(sizes[row], times, np.arange(-half, half + 1)), axis=1) / MAD
         for time in times[sizes[row, times] > _STEPS * usual]:

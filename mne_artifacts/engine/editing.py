@@ -164,14 +164,11 @@ class Editing:
             block = reader.read(names, span, span[0])
             junk = block.without_drift(block.data)
             if (gain := usual * np.sqrt(junk.shape[1]) / (np.linalg.norm(junk) + 1e-300)) < 1:
-                data = block.data - (1 - gain) * junk
                 marks.append(Mark(*span, EXCESS.label))
                 if self.output is not None:
-                    data = (
-                        data
-                        if recording.baseline is None
-                        else recording.keep_baseline(block.data, data)
-                    )
+                    data = block.data - (1 - gain) * junk
+                    if recording.baseline is not None:
+                        data = recording.keep_baseline(block.data, data)
                     self.output.write(recording.channels.rows(names), span[0], data)
         return marks
 

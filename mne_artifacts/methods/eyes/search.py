@@ -73,7 +73,7 @@ class OcularSearch:
 
     def run(self, curves: Array | None = None, trusted: bool = False) -> list[Component]:
         """Return the ocular components, the blinks first. `trusted` references are ocular."""
-        stack, vertical, others = self.stack, list[Seed](), list[Seed]()
+        stack = self.stack
         given = list(map(Seed, stack.basis[stack.rows] @ stack.x if curves is None else curves))
         if self.model.placed:
             expected = np.pad(self.model.eye_movements(), ((0, 0), (0, len(stack.leads))))
