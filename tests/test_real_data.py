@@ -68,6 +68,11 @@ def test_brain_events_survive_among_real_blinks(name, subject):
     assert loss(eegbci(subject, 4, TEN_TWENTY), name) < 10
 
 
+@pytest.mark.parametrize("subject", [1, 3])
+def test_the_saccades_are_found_with_and_without_a_frontal_erp(subject):
+    assert loss(eegbci(subject, 4), "frontal ERP", heart=False) < 10
+
+
 @pytest.mark.parametrize("kind", ["raw", "epochs", "array"])
 def test_pipeline_of_all_five(kind):
     raw = eegbci(3, 4, TEN_TWENTY)

@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array
 from ..dsp.copies import STEADY_REACH
 from ..dsp.frames import LINE, Background, Frames, frequencies
-from ..dsp.linalg import wiener_gain
+from ..dsp.linalg import ramp, wiener_gain
 from .base import Description
 from .block import Layout
 from .causes import EXCESS
@@ -21,14 +21,15 @@ class Limits(NamedTuple):
     """Sizes are peaks on the strongest channel, in background amplitudes."""
 
     edges: tuple[float, ...] = (0.0, 7.0, 30.0, 120.0)  # Hz; slow waves, rhythms, and muscle
-    size: float = 2.0  # from which a component is damped; the larger it is, the less is left
+    size: float = 1.5  # from which a component is damped; the larger it is, the less is left
+    rhythm: tuple[float, float] = (15.0, 25.0)  # that a rhythm seldom reaches, and never
 
 
 LIMITS = Limits()
 
 
 class Damper:
-    """A `SubspaceFilter` per band, which takes every large component that is no rhythm."""
+    """A `SubspaceFilter` per band, which takes every large component that is no brain rhythm."""
 
     def __init__(self, background: Background, sfreq: float, basis: Array, level: float):
         freqs = frequencies(len(background.bands), sfreq)
@@ -44,7 +45,8 @@ class Damper:
         least = LIMITS.size * threshold
 
         def judge(found: subspace.Components) -> tuple[Array, Array]:
-            return wiener_gain(found.size**2, least**2), found.topographies
+            no_rhythm = np.maximum(found.alone, ramp(found.size / threshold, *LIMITS.rhythm))
+            return no_rhythm * wiener_gain(found.size**2, least**2), found.topographies
 
         parts = [one.artifact(frames, least, judge) for one in self.filters]
         which = np.unique(np.concatenate([some for some, _ in parts]))

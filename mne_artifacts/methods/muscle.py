@@ -27,7 +27,7 @@ class Limits(NamedTuple):
     fast: tuple[float, float] = (24.0, 120.0)  # Hz; the evidence band, above most brain rhythms
     fast_if_filtered: float = 16.0  # Hz; where it starts in data that were low-passed near 30 Hz
     filtered: float = 0.15  # resting gamma over beta, below which they were
-    excess: float = 3.0  # of a burst's strongest field
+    excess: float = 5.0  # of a burst's strongest field
     field_excess: float = 1.7  # of each further one
     screen: float = 0.6  # share of `excess` that a few coefficients must show, as they are noisy
     size: float = 0.7  # background amplitudes, rms on the strongest channel; less does no harm

@@ -13,13 +13,14 @@ from ..dsp.copies import STEADY_REACH
 from ..dsp.filters import smooth
 from ..dsp.frames import Frames, frequencies, holds_theta
 from ..dsp.glitches import glitch_limits, without_glitches
-from ..dsp.linalg import energy, in_basis, quantile, unmixing
+from ..dsp.linalg import energy, in_basis, quantile
 from .base import Description, EditingMethod, EditingModel
 from .block import Block, Edit, Editor, Layout, subtracted, unchanged
 from .causes import TONE
 from .muscle import LIMITS as BURSTS
 from .muscle import check_rate, evidence_bins, rate_obstacle
 from .sample import Sample
+from .shared.sources import SourceModel
 
 
 class Limits(NamedTuple):
@@ -31,6 +32,7 @@ class Limits(NamedTuple):
     part: float = 0.2  # share of that power from which a source counts
     width: float = 20.0  # Hz of running median, which passes over beta and gamma rhythms
     peak: float = 2.0  # density over that median from which there is a rhythm
+    cortex: float = 1.0  # power of the cortical sources to spare, over that of the fast band's rest
     frames: int = 120  # that a spectrum is measured on
 
 
@@ -80,7 +82,7 @@ class ToneModel(EditingModel):
             return unchanged
         rows, basis = layout
         patterns = basis.T @ self.patterns[:, rows].T
-        filters = unmixing(patterns, in_basis(self.covariance, rows, basis)) @ basis.T
+        filters = (basis @ np.linalg.solve(in_basis(self.covariance, rows, basis), patterns)).T
 
         def edit(block: Block) -> Edit:
             x = without_glitches(block.data, self.glitch_limits[rows], block.sfreq)
@@ -132,4 +134,6 @@ class ToneMethod(EditingMethod):
             shares = muscle_share(_densities([filters.T @ x for x in sample.steady], size), freqs)
         logger.info("Steady muscle: %s found.", counted(len(shares), "source"))
         limits = glitch_limits(sample.norms)
+        if keep.any() and (model := SourceModel(sample.electrodes, basis, fast)).placed:
+            fast = fast + LIMITS.cortex * (np.trace(fast) - (fields**2).sum()) * model.cortex
         return ToneModel(self, sample.mains, limits, fields.T, shares, sample.by_channel(fast))

@@ -74,7 +74,7 @@ class TransientFilter:
         abrupt = ramp(np.sqrt(steps.max(1) / (steps.mean(1) + 1e-300)), *LIMITS.abrupt)
         shares = np.zeros(some.shape)
         shares[some] = ramp(size[some], *LIMITS.size) * credence(evidence + LIMITS.by_jump * abrupt)
-        return shares, topographies
+        return shares * found.alone, topographies
 
 
 @dataclass(frozen=True, eq=False)

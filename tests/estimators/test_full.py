@@ -145,6 +145,12 @@ def test_the_damper_takes_a_swing_and_spares_a_rhythm_as_large(freq):
     assert kept(eeg, out, rhythm) > 0.9 and kept(eeg, out, swing) < 0.2
 
 
+def test_the_damper_takes_a_rhythm_that_is_too_large_for_a_brain():
+    eeg = simulate.make_eeg(19, 90, 160)
+    shaking = 100 * wave(eeg, 4) * np.clip(4 - np.abs(eeg.times - 20), 0, 1)
+    assert kept(eeg, ma.ExcessDamper().fit_transform(with_added(eeg, shaking)), shaking) < 0.2
+
+
 def test_the_heartbeat_goes_without_an_ecg_unless_switched_off():
     raw, truth = dirty(19, 90, 250, "heart")
     raw, truth = raw.filter(1, None), mne.filter.filter_data(truth, 250, 1, None)

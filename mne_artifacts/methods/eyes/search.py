@@ -128,6 +128,9 @@ class OcularSearch:
         stack, source = self.stack, seed.curve
         white, taken = self._blind_to(known)
         overall = smooth(energy(white @ self.x), self.width) + 1e-300
+        # What is left of a blink would draw every further search back to it.
+        blinks = [one.active for one in known if one.verdict.weight and one.verdict.is_blink]
+        outside = 1 - np.max(blinks, axis=0) if blinks else 1.0
         if source is None:
             power = 1 + (overall / np.median(overall) - 1).clip(0) * len(white)
         else:
@@ -135,6 +138,7 @@ class OcularSearch:
             source = source - np.linalg.lstsq(others.T, source, rcond=None)[0] @ others
             power = self._power(source, seed.upward)
         for _ in range(self.n_iter + 1):
+            power = power * outside
             # The larger events always count, for faint or ceaseless ones reach no threshold.
             larger = recurring(power[peaks(power, 2 * self.width)])
             least = np.clip(self.threshold**2, LIMITS.minor**2 * larger, larger / 2) + 1e-300

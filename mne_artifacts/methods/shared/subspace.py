@@ -96,7 +96,7 @@ class SubspaceFilter:
         found = self._components(whitened, which, isinstance(frames, PastFrames))
         shares, topographies = judge(found)
         clear = ramp(found.excess / self._repeated(frames, which), *LIMITS.excess)
-        shares = shares * found.alone * clear
+        shares = shares * clear
         if not (used := np.any(shares, axis=1)).any():
             return which[used], none
         some = np.ix_(used, np.any(shares, axis=0))
