@@ -29,6 +29,8 @@ def _scratch(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_example(path, monkeypatch, capsys):
+    if "moabb" in path.name:
+        pytest.importorskip("moabb")
     monkeypatch.syspath_prepend(path.parent)
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out

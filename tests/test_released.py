@@ -25,6 +25,9 @@ GUARDED = ("auto-array", "auto-own-steps", "icarc-curve")
 # Their methods have been rebuilt. They still remove the same artifacts, but not to the digit.
 REBUILT = {"AutoCleaner", "GEVDOcularRemover", "TransientRemover", "ExcessDamper", "full"}
 REBUILT |= {"HeartbeatRemover", "auto-array", "auto-own-steps", "gevd-eog", "pipeline"}
+REBUILT |= {"WICARemover"}
+# The source model now spares the brain, which these thresholds had to do by being high.
+BETTER_DEFAULTS = {"WICARemover": {"sparsity_limit": "2.5", "min_amplitude": "3.0"}}
 STORED = sorted(
     path
     for path in DATA.glob("format*/**/*.*")
@@ -50,6 +53,7 @@ def load(path):
 @each_released("calls")
 def test_released_calls_still_bind(released, name, today):
     old, new = released["calls"][name], today["calls"][name]
+    old = [[*p[:2], BETTER_DEFAULTS.get(name, {}).get(p[0], p[2])] for p in old]
     by_position = [[p for p in given if p[1] == "POSITIONAL_OR_KEYWORD"] for given in (old, new)]
     assert by_position[1][: len(by_position[0])] == by_position[0]
     assert [p for p in new if p in old] == old

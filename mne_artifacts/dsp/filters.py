@@ -14,6 +14,8 @@ from .._typing import Array
 DRIFT_REACH = 6.0  # seconds on either side that `drift` looks at
 _RESTORE_ROUNDS, _RESTORE_WIDTH, _RESTORE_HOLD = 5, 2.2, 0.15
 RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + 1
+_CORE, _CORE_SECONDS = 0.25, 2.0  # an event reaches down to that share of the peak within that time
+SLOW_PART_REACH = RESTORE_REACH + _CORE_SECONDS
 _GAZE_SECONDS, _GAZE_STRETCH = 10.0, 5
 GAZE_REACH = _GAZE_STRETCH * DRIFT_REACH
 SLOW_WAVE_SECONDS = 16.0  # shorter data do not show whether they were high-passed
@@ -153,6 +155,13 @@ def restore_drift(artifact: Array, events: Array, sfreq: float, offset: int = 0)
         slow = smooth(smooth(known + inside * slow, width), width)
     gated += gate * interpolate(slow, step, artifact.shape[1], offset)
     return gated
+
+
+def with_slow_part(artifact: Array, sfreq: float, offset: int = 0) -> Array:
+    """Confine artifacts to where they are large, and `restore_drift` there."""
+    power = (artifact**2).sum(0)
+    core = power > _CORE**2 * dilate(power, _CORE_SECONDS * sfreq)
+    return restore_drift(artifact, core, sfreq, offset)
 
 
 def follow_gaze(artifact: Array, whole: Array, gate: Array, sfreq: float, offset: int = 0) -> Array:

@@ -68,7 +68,7 @@ class Editing:
             if not (own or self.gaps.fills_nan):
                 spread = setup.spread[good[:, None], good]
                 check_dependencies(recording, survey, spread, setup.layout(good).basis)
-        return self._conclude(self._edit_blocks(survey, good, mask, n_jobs), survey)
+        return self._conclude(self._edit_blocks(survey.parts, good, mask, n_jobs), survey)
 
     def take(self, blocks: Sequence[Block], edits: Sequence[Edit], survey: Survey) -> Outcome:
         """Write the edits of blocks that are exactly the survey's parts."""
@@ -78,7 +78,7 @@ class Editing:
         return self._conclude(found, survey)
 
     def _edit_blocks(
-        self, survey: Survey, good: Array, mask: Array | None, n_jobs: int | None
+        self, parts: list[tuple[Span, Array]], good: Array, mask: Array | None, n_jobs: int | None
     ) -> Iterator[tuple[Span, list[Mark]]]:
         margin = int(np.ceil((max(self.model.reach, DRIFT_REACH) + guard.REACH) * self.setup.sfreq))
         # A piece is at least half of `size`, and must not pass for a short segment.
@@ -87,7 +87,7 @@ class Editing:
         around = int(guard.REACH * self.setup.sfreq)
         jobs = [
             _Job(segment, core, tuple(good[alive].tolist()))
-            for segment, alive in survey.parts
+            for segment, alive in parts
             if alive.any()
             for core in split(segment, size)
         ]
@@ -180,6 +180,10 @@ class Editing:
                 self.progress(stop - start)
         damped = self.model.damps_any_trial and bool(recording.epoch_size)
         marks += self._damp_foreign(survey) if damped else []
+        if self.model.edits_any_trial and recording.epoch_size and survey.foreign:
+            good, damped = np.array([self.rows[name] for name in survey.names]), True
+            edited = self._edit_blocks(survey.foreign_parts, good, None, None)
+            marks += [mark for _, new in edited for mark in new]
         marks = merge_marks(marks, recording.epoch_size)
         if self.gaps.marks_padding:
             marks += gaps.padding_marks(recording, survey)

@@ -83,7 +83,7 @@ def foreign_marks(recording: Recording, survey: Survey, damped: bool) -> list[Ma
     found = (
         f"{seconds:.0f} s ({share:.0%}), first at {recording.locate(survey.foreign[0][0])}, are "
         "far larger or smaller than the EEG at fit, as when a cap comes off, and "
-        + ("are scaled down to its size if larger." if damped else "stay as they are.")
+        + ("are damped if larger." if damped else "stay as they are.")
     )
     if not survey.parts:
         warn(f"{found} If they are EEG, give them the unit that the fit had, or fit again.")

@@ -30,6 +30,7 @@ def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) 
     if isinstance(model, ScoringModel):
         return scoring.flag(model, setup, work.recording, work.n_jobs)
     assert isinstance(model, EditingModel), "a model edits or scores"
+    setup = setup if survey else setup.under_projectors(work.recording)
     editing = Editing(model, setup, work.recording, work.output, work.progress)
     return editing.run(full_mask(work.recording, work.mask, setup.picks), work.n_jobs, survey)
 

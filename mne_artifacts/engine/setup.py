@@ -1,7 +1,7 @@
 """The channels that a model was fitted on, and how later data are matched with them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..dsp.linalg import span
 from ..methods.base import Value
 from ..methods.block import Layout
 from ..signals.channels import listing
+from ..signals.projectors import projected_out
 from ..signals.recording import Recording
 
 
@@ -67,6 +68,16 @@ class Setup(Value):
         index = np.array(rows, dtype=int)
         basis = self.basis if len(rows) == len(self.basis) else span(self.basis[index])
         return Layout(index, np.eye(len(rows)) if basis.shape[1] == len(rows) else basis)
+
+    def under_projectors(self, recording: Recording) -> "Setup":
+        """Return the setup for data with projectors that have been applied since the fit."""
+        gone = span(projected_out(recording.info, self.ch_names))
+        if not gone.size:
+            return self
+        projector = np.eye(len(gone)) - gone @ gone.T
+        if (basis := span(projector @ self.basis)).shape[1] == self.rank:
+            return self
+        return replace(self, basis=basis, spread=projector @ self.spread @ projector)
 
     def good_rows(self, recording: Recording) -> Array:
         """Return the rows of `ch_names` that were not marked as bad after the fit."""

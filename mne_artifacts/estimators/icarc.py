@@ -26,13 +26,14 @@ class ICARCRemover(Referenced):
     ----------
     reference : str | list | ndarray | None
         Channel names, types or indices, or curves of shape (n_curves, n_times). None takes the
-        EOG and ECG channels.
+        EOG and ECG channels. For whichever is lacking, curves are made from the EEG's own
+        frontal events or train of heartbeats.
     weight : float | "n_times"
         The weight of closeness against non-Gaussianity. ``"n_times"``, as in the paper, makes
         the result a least-squares fit.
     events : bool
         Whether an EEG or EOG reference is first cut down to its large events. Otherwise the
-        brain activity in it is removed too.
+        brain activity in it is removed too, and no curves are made from the EEG.
     gate : bool
         Whether a source is subtracted only where it stands out, which keeps the rank.
     max_lag : float | None
@@ -48,7 +49,8 @@ class ICARCRemover(Referenced):
     Attributes
     ----------
     references_ : list of str
-        The references that were found in the EEG; curves are called ``"curve 0"`` and so on.
+        The references that were found in the EEG; your curves are called ``"curve 0"`` and so on,
+        and the EEG's own are ``"frontal events 1 in the EEG"`` and ``"heartbeats in the EEG"``.
     filters_ : ndarray, shape (n_sources, n_channels)
         They give sources of unit variance.
     patterns_ : ndarray, shape (n_sources, n_channels)

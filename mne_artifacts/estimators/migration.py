@@ -8,9 +8,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..dsp.filters import decimate
+from ..dsp.frames import frame_size, frequencies
 from ..dsp.linalg import unmixing
 from ..engine.setup import Setup
 from ..methods.eyes.model import EyeModel
+from ..methods.gaps.solvers import TensorModel
 from ..methods.heart.beat import beat_factor, beat_shape
 from ..methods.heart.pulse import PulseModel
 from ..methods.transients import TransientModel
@@ -35,6 +37,8 @@ def migrated(state: dict[str, Any], model_type: type) -> dict[str, Any]:
         )
     if version == 1:
         state = _from_version_1(state, model_type)
+    if version < 3:
+        state = state | _PARAMETERS_AS_IN_VERSION_2.get(model_type, {})
     if version < 3 and "model" in state and model_type in _FROM_VERSION_2:
         model = dict(state["model"])
         model |= _FROM_VERSION_2[model_type](model, state["setup"])
@@ -57,6 +61,8 @@ def _from_version_1(state: dict[str, Any], model_type: type) -> dict[str, Any]:
         {field.name: old[field.name] for field in fields(kind) if field.name in old}
         for kind in (Setup, model_type)
     )
+    if model_type is WICAModel:
+        model |= {name: old[name] for name in ("filters", "deviations")}
     taken = {f"{name}_" for name in (*setup, *model, "rank", "n_components", "spared")}
     return {k: v for k, v in state.items() if k not in taken} | {"setup": setup, "model": model}
 
@@ -73,6 +79,22 @@ def _transients(_: Fields, setup: Fields) -> Fields:
     names = setup["ch_names"]
     channels = Channels.from_names(names, ["eeg"] * len(names), (), setup["positions"])
     return {"electrodes": channels.electrodes(names)}
+
+
+def _wica(model: Fields, setup: Fields) -> Fields:
+    """Version 2 knew the baseline as each component's deviation in each wavelet level."""
+    sfreq, patterns, powers = model["sfreq"], model["patterns"], model["deviations"] ** 2
+    lowest = sfreq / 2.0 ** np.arange(len(powers) - 1, 1, -1)
+    usual = patterns.T * powers[-1] @ patterns
+    # What the components leave out is spread evenly over the levels.
+    beyond = np.eye(len(usual)) - patterns.T @ model["filters"]
+    rest = beyond @ model["covariance"] @ beyond.T + 1e-6 * np.diag(np.diag(usual))
+    return _transients(model, setup) | {
+        "bands": np.searchsorted(lowest, frequencies(frame_size(sfreq), sfreq), "right"),
+        "covariances": patterns.T * powers[:-1, None] @ patterns + rest,
+        "glitch_limits": np.full(len(usual), np.inf),
+        "unfiltered": False,
+    }
 
 
 def _heartbeat(model: Fields, setup: Fields) -> Fields:
@@ -93,7 +115,11 @@ _FROM_VERSION_2: dict[type, Callable[[Fields, Fields], Fields]] = {
     EyeModel: _eyes,
     TransientModel: _transients,
     PulseModel: _heartbeat,
-    WICAModel: lambda _, setup: {"glitch_limits": np.full(len(setup["ch_names"]), np.inf)},
+    WICAModel: _wica,
+}
+_PARAMETERS_AS_IN_VERSION_2: dict[type, Fields] = {
+    TensorModel: {"fold": "rows", "n_lags": 6},
+    WICAModel: {"spare_brain": False},
 }
 
 

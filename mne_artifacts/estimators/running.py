@@ -57,7 +57,8 @@ def unwrap_to_fit(estimator: "Estimator", X: Any, y: Any) -> tuple[Method, Recor
     """Forget any earlier fit, check the parameters and unwrap the data."""
     del estimator.model_
     method, axis = estimator.method, estimator.channel_axis
-    recording = unwrap(X, estimator.sfreq, estimator.info, axis, labelled=y is not None)
+    given = estimator.sfreq, estimator.info, axis
+    recording = unwrap(X, *given, labelled=y is not None, picks=estimator.picks)
     if isinstance(recording, EvokedRecording):
         raise TypeError("An Evoked is too short to fit on. Fit on its Raw or Epochs instead.")
     return method, recording
@@ -69,7 +70,7 @@ def unwrap_fitted(estimator: "Estimator", X: Any) -> Recording:
     setup, sfreq, info = estimator.setup_, estimator.sfreq, estimator.info
     axis = estimator.channel_axis if setup.channel_axis is None else setup.channel_axis
     rate = setup.sfreq if sfreq is None and info is None else sfreq
-    recording = unwrap(X, rate, info, axis, n_channels=setup.n_features_in)
+    recording = unwrap(X, rate, info, axis, n_channels=setup.n_features_in, picks=estimator.picks)
     setup.match(recording, type(estimator).__name__)
     return recording
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from ..methods.gaps.solvers import TensorMethod
-from .parameters import BOOLEAN, POSITIVE, Rule, fill_doc, whole
+from .parameters import BOOLEAN, POSITIVE, Rule, fill_doc, one_of, whole
 from .repairer import RULES, Repairer
 
 
@@ -14,20 +14,27 @@ class TensorCompletionRepair(Repairer):
     """Delete faulty samples and refill them by low-rank tensor completion.
 
     Each window around a gap is folded into a tensor, and the missing values are those that
-    make its three unfoldings as low in rank as possible. On real EEG,
-    :class:`AutoregressiveRepair` is more accurate.
+    make it as low in rank as possible. Nothing is learnt beforehand but what counts as a fault.
 
     Parameters
     ----------
     %(repair_parameters)s
     join : bool
-        Whether longer fills are bent to meet their neighbours without a step.
+        With ``fold="rows"``, whether longer fills are bent to meet their neighbours without a
+        step. The other fold makes no steps.
     penalty : float
-        The weight of the nuclear norms, for data scaled to unit power.
+        With ``fold="lags"``, the power that counts as noise, over that of a step between two
+        samples. With ``fold="rows"``, the weight of the nuclear norms for data of unit power.
     max_iter : int
-        The most ADMM steps per window.
+        The most iterations per window.
     tol : float
-        The change per step, relative to the data's amplitude, at which it has converged.
+        The change per iteration, relative to the data's amplitude, at which it has converged.
+    fold : {"lags", "rows"}
+        ``"lags"`` makes a tensor of channels, lags and time, and reweights its singular values.
+        ``"rows"`` is the paper's: each channel is cut into rows of about 64 samples.
+    n_lags : int
+        With ``fold="lags"``, the number of successive samples that are stacked. Windows that
+        are short for their number of channels use fewer.
     %(cleaner_parameters)s
 
     Attributes
@@ -45,6 +52,8 @@ class TensorCompletionRepair(Repairer):
     penalty: float = 0.01
     max_iter: int = 500
     tol: float = 1e-3
+    fold: str = "lags"
+    n_lags: int = 6
 
     _method_type = TensorMethod
     _rules: ClassVar[dict[str, Rule]] = {
@@ -53,11 +62,13 @@ class TensorCompletionRepair(Repairer):
         "penalty": POSITIVE,
         "max_iter": whole(1),
         "tol": POSITIVE,
+        "fold": one_of("lags", "rows"),
+        "n_lags": whole(2),
     }
 
     @classmethod
     def published(cls, **params: Any) -> Self:
-        """Return the estimator with the paper's settings: given gaps, 4-second windows.
+        """Return the estimator with the paper's settings: its fold, and given gaps.
 
         Parameters
         ----------
@@ -69,4 +80,4 @@ class TensorCompletionRepair(Repairer):
         estimator : TensorCompletionRepair
             Not yet fitted.
         """
-        return cls(**{"detect": False, "max_gap": 2.0, "join": False, **params})
+        return cls(**{"detect": False, "max_gap": 2.0, "join": False, "fold": "rows", **params})

@@ -10,7 +10,7 @@ import pywt
 from .._typing import Array
 from ..methods.wica.method import WICAMethod
 from .cleaner import Cleaner
-from .parameters import CALLABLE, NOT_NEGATIVE, NUMBER, POSITIVE, Rule, fill_doc, one_of
+from .parameters import BOOLEAN, CALLABLE, NOT_NEGATIVE, NUMBER, POSITIVE, Rule, fill_doc, one_of
 
 _WAVELETS = Rule(lambda name: name in pywt.wavelist(kind="discrete"), "a discrete wavelet's name")
 
@@ -20,9 +20,10 @@ _WAVELETS = Rule(lambda name: name in pywt.wavelist(kind="discrete"), "a discret
 class WICARemover(Cleaner):
     """Remove brief, large artifacts by wavelet-enhanced ICA.
 
-    Each frame is separated by BGSEP. From every sparse component a wavelet estimate of the
-    artifact is subtracted. Three staggered partitions into frames are then combined.
-    Stretches shorter than 0.4 frames, such as most epochs, use the components found by ``fit``.
+    Each frame is separated by BGSEP. From every sparse component that the eyes, the electrodes or
+    muscle explain, a wavelet estimate of the artifact is subtracted. Three staggered partitions
+    into frames are then combined. In segments shorter than 0.4 frames, such as most epochs, the
+    components are those that stand out from the baseline covariance learnt by ``fit``.
 
     Parameters
     ----------
@@ -34,21 +35,25 @@ class WICARemover(Cleaner):
         Takes one component, shape (n_times,) with unit variance, and returns a number. None is
         the paper's eq. 11.
     sparsity_limit : float
-        Components above it hold an artifact.
+        Only components above it can hold an artifact.
     min_amplitude : float
         What an artifact must reach on some channel, in multiples of the background amplitude.
         Only the surroundings of such peaks are changed. 0 changes whole frames.
     denoise : {"robust", "universal", "reject"}
-        ``"robust"`` sets a hard threshold per wavelet level, ``"universal"`` is the paper's one
-        soft threshold, and ``"reject"`` drops the component as plain ICA does.
+        ``"robust"`` takes what exceeds the baseline and any rhythm in each wavelet level,
+        ``"universal"`` is the paper's one soft threshold, and ``"reject"`` drops the component as
+        plain ICA does.
     wavelet : str
         A discrete wavelet of PyWavelets.
+    spare_brain : bool
+        Whether a sparse component stays if the cortex explains its topography, or if most other
+        components grow with it, as they do in a newborn's bursts.
     %(cleaner_parameters)s
 
     Attributes
     ----------
     patterns_ : ndarray, shape (n_components, n_channels)
-        The fields, in the data's unit, of the components used for short stretches.
+        The topographies, in the data's unit, of the components of the fitted data as a whole.
     %(cleaner_attributes)s
 
     References
@@ -60,10 +65,11 @@ class WICARemover(Cleaner):
     frame_duration: float = 10.0
     segment_duration: float = 1.0
     sparsity: Callable[[Array], float] | None = None
-    sparsity_limit: float = 5.5
-    min_amplitude: float = 5.5
+    sparsity_limit: float = 2.5
+    min_amplitude: float = 3.0
     denoise: str = "robust"
     wavelet: str = "db6"
+    spare_brain: bool = True
 
     _method_type = WICAMethod
     _rules: ClassVar[dict[str, Rule]] = {
@@ -74,6 +80,7 @@ class WICARemover(Cleaner):
         "min_amplitude": NOT_NEGATIVE,
         "denoise": one_of("robust", "universal", "reject"),
         "wavelet": _WAVELETS,
+        "spare_brain": BOOLEAN,
     }
 
     @classmethod
@@ -91,4 +98,4 @@ class WICARemover(Cleaner):
             Not yet fitted.
         """
         paper = {"frame_duration": 2000 / 128, "sparsity_limit": 2.0, "min_amplitude": 0.0}
-        return cls(**{**paper, "denoise": "universal", **params})
+        return cls(**{**paper, "denoise": "universal", "spare_brain": False, **params})

@@ -97,6 +97,11 @@ class EditingModel(Model):
         """Whether an epoch that is not EEG is to be damped, beside being flagged."""
         return False
 
+    @property
+    def edits_any_trial(self) -> bool:
+        """Whether such an epoch is to be edited like the others, beside being flagged."""
+        return False
+
     def wanted_leads(self) -> list[str]:
         """Return the helper channels that an editor can use."""
         return []

@@ -30,7 +30,6 @@ class Limits(NamedTuple):
     windows: int = 16  # of those; more would find only tones that do not matter
     plain: float = 4.0  # a tone's power in their mean, which chance does not reach
     harmonics: int = 24  # the most; amplifiers pass no higher ones
-    aliases: int = 8  # the highest harmonic that is still strong enough to fold back
     lowest: float = 20.0  # Hz; an alias below it cannot be parted from the brain's rhythms
     locked: float = 0.3  # coherence with the fundamental, from which an alias is no brain response
     hop: float = 0.2  # seconds between amplitudes; a response 10 Hz away leaks into none
@@ -201,10 +200,7 @@ class MainsMethod(EditingMethod):
             apart = min(abs(seen - folded(other, sfreq)) for other in tones)
             if apart < LIMITS.beside or seen < LIMITS.lowest or height(tone) < least:
                 continue
-            if tone <= sfreq / 2 or (
-                order <= LIMITS.aliases
-                and is_locked(_series(blocks, line), _series(blocks, tone), order)
-            ):
+            if tone <= sfreq / 2 or is_locked(_series(blocks, line), _series(blocks, tone), order):
                 tones.append(float(tone))
         return float(line), tones
 

@@ -9,15 +9,15 @@ from scipy import fft
 
 from .._typing import Array
 from ..dsp.copies import STEADY_REACH
-from ..dsp.filters import RESTORE_REACH, dilate, restore_drift, samples
+from ..dsp.filters import SLOW_PART_REACH, with_slow_part
 from ..dsp.frames import Background, Frames, frequencies
-from ..dsp.linalg import energy, ramp
+from ..dsp.linalg import ramp
 from .base import Description
 from .block import Block, Layout
 from .causes import TRANSIENT
 from .framewise import FramewiseMethod, FramewiseModel, resting_fields
 from .sample import Sample
-from .shared import subspace
+from .shared import onset, subspace
 from .shared.sources import ElectrodeTest, SourceModel, credence
 
 
@@ -30,10 +30,6 @@ class Limits(NamedTuple):
     dims: int = 4  # with fewer, a K-complex looks like a pop, so topographies count against one
     excess: float = 50.0  # that is as likely the brain's as not
     by_excess: float = 2.5  # evidence per natural logarithm of the excess
-    jump: float = 0.006  # seconds; nothing in the brain rises so fast
-    abrupt: tuple[float, float] = (5.5, 8.0)  # such a step over the others: a spike's, and a pop's
-    by_jump: float = 8.0  # evidence of the latter
-    core: float = 0.25  # share of the nearby peak down to which an event gets its slow part back
 
 
 LIMITS = Limits()
@@ -48,7 +44,7 @@ class TransientFilter:
             background, model.sfreq, layout.basis, model.level, slow, np.ones_like(slow)
         )
         sources = SourceModel(model.electrodes[layout.rows], layout.basis, self.filter.baseline)
-        self.lag = samples(LIMITS.jump, model.sfreq)
+        self.sfreq = model.sfreq
         self.test = ElectrodeTest(sources)
         self.most = LIMITS.most if layout.basis.shape[1] >= LIMITS.dims else -LIMITS.most
 
@@ -70,10 +66,10 @@ class TransientFilter:
         evidence += LIMITS.by_excess * np.log(excess[some] / LIMITS.excess)
         spectra = frames.spectra(found.frames[np.nonzero(some)[0]])
         course = fft.idct(np.einsum("in,inb->ib", found.filters[some], spectra))
-        steps = (course[:, self.lag :] - course[:, : -self.lag]) ** 2
-        abrupt = ramp(np.sqrt(steps.max(1) / (steps.mean(1) + 1e-300)), *LIMITS.abrupt)
+        steps = onset.step_power(course, self.sfreq)
+        evidence += onset.pop_evidence(steps.max(1), steps.mean(1))
         shares = np.zeros(some.shape)
-        shares[some] = ramp(size[some], *LIMITS.size) * credence(evidence + LIMITS.by_jump * abrupt)
+        shares[some] = ramp(size[some], *LIMITS.size) * credence(evidence)
         return shares * found.alone, topographies
 
 
@@ -89,7 +85,7 @@ class TransientModel(FramewiseModel):
 
     @property
     def reach(self) -> float:
-        return STEADY_REACH + subspace.REACH + self.unfiltered * (RESTORE_REACH + subspace.REACH)
+        return STEADY_REACH + subspace.REACH + self.unfiltered * SLOW_PART_REACH
 
     def describe(self) -> Description:
         return Description(
@@ -102,12 +98,9 @@ class TransientModel(FramewiseModel):
         return TransientFilter(self, background, layout)
 
     def complete(self, artifact: Array, block: Block) -> Array:
-        """Confine artifacts to where they are large, and give them back their slow part."""
         if block.short or not self.unfiltered:
             return artifact
-        power = energy(artifact)
-        core = power > LIMITS.core**2 * dilate(power, subspace.REACH / 2 * self.sfreq)
-        return restore_drift(artifact, core, self.sfreq, block.offset)
+        return with_slow_part(artifact, self.sfreq, block.offset)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,11 +23,13 @@ def unwrap(
     *,
     labelled: bool = False,
     n_channels: int | None = None,
+    picks: Any = None,
 ) -> Recording:
     """Return any supported container as a Recording.
 
     `labelled` says that labels depend on the number of epochs. `n_channels`, where it is known,
-    tells the channel axis of a 2-D array.
+    tells the channel axis of a 2-D array. An array may hold just the channels that `picks` takes
+    from `info`, as an earlier step's does.
     """
     if isinstance(inst, Recording):
         return inst
@@ -52,17 +54,32 @@ def unwrap(
         recording = FrameRecording(inst, _rate(sfreq, info), info)
     else:
         data = _numbers(inst)
+        info = None if info is None else _info_of(data, info, picks, channel_axis)
         axis = _channel_axis(data, channel_axis, n_channels if info is None else info["nchan"])
         count = data.shape[axis]
         if info is not None and info["nchan"] != count:
             raise ValueError(
                 f"info describes {info['nchan']} channels, but the array of shape {data.shape} "
-                f"has {count}. Pass the Info of exactly these channels."
+                f"has {count}. Pass the Info of exactly these channels, as mne.pick_info gives it."
             )
         channels = Channels.unnamed(count) if info is None else Channels.from_info(info)
         recording = ArrayRecording(data, channels, _rate(sfreq, info), axis)
     recording.info = info
     return recording
+
+
+def _info_of(data: Array, info: mne.Info, picks: Any, channel_axis: int | str) -> mne.Info:
+    """Return `info` or, if the array has only the picked channels, that part of it."""
+    if data.shape[_channel_axis(data, channel_axis, info["nchan"])] == info["nchan"]:
+        return info
+    if picks is not None and np.asarray(picks).dtype.kind != "U":
+        return info  # indices would mean other channels afterwards
+    channels = Channels.from_info(info)
+    for choice in ("eeg" if picks is None else picks, "eeg"):
+        rows = sorted(channels.rows(channels.select(choice)))
+        if data.shape[_channel_axis(data, channel_axis, len(rows))] == len(rows):
+            return mne.pick_info(info, rows, verbose="error")
+    return info
 
 
 def _numbers(inst: Any) -> Array:

@@ -26,7 +26,8 @@ class Survey:
     padding : list of Span
         Stretches in which no row moves.
     foreign : list of Span
-        Stretches that are not EEG, once `set_aside` has been called.
+        Stretches that are not EEG, once `set_aside` has been called. `foreign_parts` has them in
+        the form of `parts`.
     blank : list of Span
         Stretches in which no row is finite.
     gap : (int, int) | None
@@ -38,6 +39,7 @@ class Survey:
         self.parts: list[tuple[Span, Array]] = []
         self.padding: list[Span] = []
         self.foreign: list[Span] = []
+        self.foreign_parts: list[tuple[Span, Array]] = []
         self.blank: list[Span] = []
         self.gap: tuple[int, int] | None = None
         self._rows = recording.channels.rows(names)
@@ -70,6 +72,8 @@ class Survey:
         ]
         if found:
             self.foreign = subtract(found, self.padding)
+            eeg = subtract([span for span, _ in self.parts], found)
+            self.foreign_parts = [(p, a) for span, a in self.parts for p in subtract([span], eeg)]
             self.parts = [(p, alive) for span, alive in self.parts for p in subtract([span], found)]
 
     def _look_at(self, segment: Span) -> sizes.Sizes:

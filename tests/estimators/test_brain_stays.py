@@ -186,7 +186,7 @@ def test_full_damps_a_trial_that_is_not_eeg_and_flags_it(baseline):
     x = epochs.get_data()
     x[7] = 200 * x[30]
     epochs = mne.EpochsArray(x, epochs.info, baseline=baseline)
-    with pytest.warns(CleaningWarning, match="scaled down"):
+    with pytest.warns(CleaningWarning, match="damped"):
         out = (cleaner := ma.AutoCleaner.full()).fit_transform(epochs).get_data()
     assert 0.3 < out[7].std() / out[30].std() < 3 and np.abs(out.sum(1)).max() < 1e-12
     assert {"BAD_not_eeg", "excess"} <= set(cleaner.annotate(epochs).description)
@@ -223,3 +223,25 @@ def test_a_correction_fades_in_as_its_artifact_grows(kind):
         side = int(abs(middle - shares[0]) > abs(middle - shares[1]))
         sizes[side], shares[side] = size, middle
     assert abs(shares[1] - shares[0]) < 0.2  # not nothing, for events are counted one by one
+
+
+@pytest.mark.parametrize("make", [ma.MuscleRemover, ma.WICARemover])
+@pytest.mark.parametrize("event", ["gamma burst", "spike"])
+def test_fast_brain_events_are_not_muscle(event, make):
+    eeg = simulate.make_eeg(19, 60, 250)
+    t = eeg.times % 6 - 3
+    wave = (
+        np.sin(2 * np.pi * 40 * t) * bump(t, 0, 0.2) if "gamma" in event else 2 * bump(t, 0, 0.01)
+    )
+    added = 5 * eeg.get_data().std() * np.outer(focus(eeg, "Cz", 0.05), wave)
+    out = make().fit_transform(with_data(eeg, eeg.get_data() + added))
+    assert share(out.get_data() - eeg.get_data(), added) > 0.9
+
+
+def test_a_focal_rhythm_does_not_make_its_channel_bad():
+    eeg = simulate.make_eeg(19, 120, 160)
+    wave = np.sin(2 * np.pi * 5 * eeg.times) * (np.abs(eeg.times - 60) < 10)
+    raw = with_data(
+        eeg, eeg.get_data() + 10 * eeg.get_data().std() * np.outer(focus(eeg, "C3", 0.06), wave)
+    )
+    assert not ma.BadChannelRepair().fit(raw).bad_channels_

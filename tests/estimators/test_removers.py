@@ -123,6 +123,22 @@ def test_wica_beats_plain_ica_and_its_defaults_beat_both():
     assert plain < paper < ours and ours > 9
 
 
+@pytest.mark.parametrize("kinds", ["blinks", "muscle", "pops"])
+def test_wica_removes_what_the_eyes_muscle_or_an_electrode_explain(kinds):
+    raw, truth = filtered(kinds)
+    assert error_reduction(truth, raw, WICARemover().fit_transform(raw)) > 7
+
+
+def test_wica_cleans_a_trial_that_is_too_large_for_eeg_and_flags_it():
+    epochs = epochs_of(simulate.make_eeg(4, 60, 160).filter(1, 24), 1)
+    x = epochs.get_data()
+    x[7] += 200 * x[30, 0] * np.array([[1], [-0.6], [0.8], [0.5]])
+    epochs = mne.EpochsArray(x, epochs.info)
+    with pytest.warns(RuntimeWarning, match="damped"):
+        out = (remover := WICARemover()).fit_transform(epochs).get_data()
+    assert out[7].std() < 0.1 * x[7].std() and "BAD_not_eeg" in remover.annotate(epochs).description
+
+
 def test_wica_takes_a_sparsity_function():
     raw, _ = filtered("pops", 8)
     seen = []
@@ -222,15 +238,46 @@ def test_icarc_ignores_references_that_the_eeg_lacks(seed):
 
 def test_icarc_is_not_led_from_a_weak_heart_to_the_blinks():
     raw, _ = simulate.add_artifacts(dirty(19, 90, kinds="blinks")[0], "heart", strength=0.08)
-    remover = ICARCRemover(weight=0.02).fit(raw)
+    remover = ICARCRemover(reference="ECG", weight=0.02).fit(raw)
     blinks = raw.get_data("Fp1")[0]
     assert remover.references_ == ["ECG"] and remover.correlations_[0] > 0.05
     assert abs(np.corrcoef(remover.get_sources(raw)[0], blinks)[0, 1]) < 0.2
 
 
-def test_icarc_warns_without_a_reference():
+@pytest.mark.parametrize(
+    ("kinds", "found"), [("blinks", "frontal events 1"), ("heart", "heartbeats")]
+)
+def test_icarc_makes_its_own_curves(kinds, found):
+    raw, truth = filtered(kinds)
+    remover = ICARCRemover().fit(raw.pick("eeg"))
+    assert remover.references_[0] == f"{found} in the EEG" and remover.n_iter_ > 0
+    assert error_reduction(truth, raw, remover.transform(raw)) > 7
+    artifact = np.linalg.svd(raw.get_data() - truth, full_matrices=False)[2][0]
+    assert abs(np.corrcoef(remover.get_sources(raw)[0], artifact)[0, 1]) > 0.5
+    clean = with_data(raw, truth)
+    assert_array_equal(ICARCRemover().fit_transform(clean).get_data(), truth)
+
+
+def test_icarc_with_a_named_lead_makes_no_curve_of_its_own():
+    raw, _ = filtered(("blinks", "heart"))
+    assert ICARCRemover(reference="ECG").fit(raw).references_ == ["ECG"]
+    assert ICARCRemover().fit(raw).references_[:2] == ["ECG", "frontal events 1 in the EEG"]
+
+
+def test_icarc_does_not_copy_a_fault_of_the_ecg_into_the_eeg():
+    raw, truth = filtered("heart")
+    remover = ICARCRemover().fit(raw)
+    lead = raw.get_data("ECG")[0]
+    lead[8000:8008] += 30 * np.abs(lead).max() * np.hanning(8)
+    near = {"picks": "eeg", "start": 7800, "stop": 8200}
+    out = remover.transform(with_data(raw, lead, "ECG")).get_data(**near)
+    before, after = (np.abs(x - truth[:, 7800:8200]).max() for x in (raw.get_data(**near), out))
+    assert after < 1.5 * before
+
+
+def test_icarc_as_published_warns_without_a_reference():
     raw, _ = dirty(kinds="blinks")
     with pytest.warns(RuntimeWarning, match="reference="):
-        assert_array_equal(ICARCRemover().fit_transform(raw).get_data(), raw.get_data())
+        assert_array_equal(ICARCRemover.published().fit_transform(raw).get_data(), raw.get_data())
     with pytest.raises(ValueError, match="each of the 6400 samples"):
         ICARCRemover().fit(raw, reference=np.ones(100))

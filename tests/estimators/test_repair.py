@@ -40,7 +40,7 @@ def test_marked_values_are_refilled_and_no_others(cls, route, raw):
         raw.set_annotations(mne.Annotations([10], [0.5], ["BAD_pop"], ch_names=[["C3"]]))
     out = cls(detect=False).fit_transform(raw, mask=mask if route == "mask" else None)
     assert_array_equal(out.get_data()[~mask], truth[~mask])
-    assert relative_error(truth, out, mask) < (0.7 if cls is AutoregressiveRepair else 0.95)
+    assert relative_error(truth, out, mask) < 0.7
     assert np.abs(np.diff(out.get_data()[4])[[1599, 1679]]).max() < 3 * np.diff(truth[4]).std()
     assert (10, 0.5, "repaired", ("C3",)) in notes(out)
     assert not any(text.startswith("BAD") for text in out.annotations.description)
@@ -161,14 +161,15 @@ def test_low_rank_data_are_recovered_at_any_scale(scale):
     assert relative_error(truth, out, mask) < 0.01
 
 
-def test_autoregression_beats_the_tensor_on_eeg(raw):
+def test_lags_beat_the_papers_fold_on_eeg(raw):
     truth = raw.get_data()[:, :1024]
     mask = np.random.default_rng(0).random(truth.shape) < 0.3
-    auto, tensor = (
-        relative_error(truth, cls(sfreq=160).fit_transform(truth, mask=mask), mask)
-        for cls in (AutoregressiveRepair, TensorCompletionRepair)
+    repairers = AutoregressiveRepair, TensorCompletionRepair, TensorCompletionRepair.published
+    auto, lags, rows = (
+        relative_error(truth, make(sfreq=160).fit_transform(truth, mask=mask), mask)
+        for make in repairers
     )
-    assert auto < 0.8 * tensor < 0.5
+    assert max(auto, lags) < 0.8 * rows < 0.5
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         TensorCompletionRepair(sfreq=160, max_iter=2).fit_transform(truth, mask=mask)
     with pytest.raises(ValueError, match="must be boolean"):

@@ -92,3 +92,15 @@ def test_groups_are_matched_by_dropping_the_noisiest():
     assert_array_equal(WsEMGScorer.match_groups(noisy, calm)[0], keep_noisy)
     with pytest.raises(ValueError, match="differ throughout"):
         WsEMGScorer.match_groups(calm, calm + 5)
+
+
+@pytest.mark.parametrize("shift", [0, 3, 40, 300])
+def test_jumps_between_stacked_runs_do_not_hide_the_bursts(shift):
+    run = with_burst().crop(tmax=40, include_tmax=False)
+    stacked = np.tile(run.get_data(), 3)
+    jumps = stacked.copy()
+    for seed, join in enumerate([run.n_times + shift, 2 * run.n_times - shift]):
+        jumps[:, join:] += np.random.default_rng(seed).normal(0, 1e-2, (20, 1))
+    without, scores = (WsEMGScorer(info=run.info).fit(x).score_samples(x) for x in (stacked, jumps))
+    away = np.delete(np.arange(48), [15, 16, 31, 32])
+    assert np.abs(scores - without)[away].max() < 0.1 and scores[[4, 20, 36]].min() > 0.75

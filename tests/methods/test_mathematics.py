@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_artifacts import metrics, simulate
 from mne_artifacts.methods.eyes.gevd import gevd
-from mne_artifacts.methods.gaps.autoregression import Autoregression
-from mne_artifacts.methods.gaps.completion import complete
+from mne_artifacts.methods.gaps.autoregression import process_precision
+from mne_artifacts.methods.gaps.banded import conditional_mean
+from mne_artifacts.methods.gaps.completion import complete_rows
 from mne_artifacts.methods.wica import partitions
 from mne_artifacts.methods.wica.bgsep import bgsep, block_covariances
 
@@ -73,7 +74,7 @@ def test_completion_reaches_the_optimum_of_the_printed_iteration():
     x /= np.sqrt(np.mean(x[~mask] ** 2))
     # The printed step thresholds by its lambda, and so solves eq. 1 for twice that.
     slow = tensor_completion(np.where(mask, np.nan, x), [1.0], tol=1e-7)
-    fast, converged = complete(np.where(mask, 0, x), mask, None, 2.0, 2000, 1e-6)
+    fast, converged = complete_rows(np.where(mask, 0, x), mask, None, 2.0, 2000, 1e-6)
     assert converged and metrics.relative_error(slow, fast, mask) < 1e-3
 
 
@@ -90,5 +91,6 @@ def test_autoregression_gives_the_gaussian_conditional_mean():
     gap[10:15, 0] = gap[13:18, 1] = True
     flat = gap.ravel()
     expected = full[flat][:, ~flat] @ np.linalg.solve(full[~flat][:, ~flat], x[~flat])
-    model = Autoregression(np.block([[still, lagged[1]], [lagged[1].T, still]]), 2)
-    assert_allclose(model.fill(x.reshape(n, 2).T, gap.T).T[gap], expected, atol=1e-7)
+    precision = process_precision(np.block([[still, lagged[1]], [lagged[1].T, still]]), 2)
+    filled = conditional_mean(precision, x.reshape(n, 2).T, gap.T)
+    assert_allclose(filled.T[gap], expected, atol=1e-7)

@@ -1,11 +1,11 @@
 """The conditional mean of missing values under a vector autoregressive model."""
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from ..._typing import Array
 from ...dsp.filters import dilate
 from ...dsp.linalg import energy, whitener
+from .banded import conditional_mean, lag_precision
 from .limits import LIMITS
 
 _ROWS_PER_PARAMETER, _MIN_ROWS = 12, 4000
@@ -38,58 +38,13 @@ def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> A
     return covariance + step * ridge * np.eye(size)
 
 
-class Autoregression:
-    """The model behind a `lagged_covariance`."""
-
-    def __init__(self, covariance: Array, n_channels: int):
-        n = n_channels
-        self.order = len(covariance) // n - 1
-        weights = np.linalg.solve(covariance[n:, n:], covariance[n:, :n]).T
-        noise = covariance[:n, :n] - weights @ covariance[n:, :n]
-        taps = (whitener(noise) @ np.hstack([np.eye(n), -weights])).reshape(n, -1, n).swapaxes(0, 1)
-        # The inverse covariance of a long series couples x(t) and x(t + k) by precision[k].
-        self.precision = np.array(
-            [
-                np.einsum("jai,jak->ik", taps[k:], taps[: len(taps) - k], optimize=True)
-                for k in range(len(taps))
-            ]
-        )
-
-    def fill(self, x: Array, mask: Array, projector: Array | None = None) -> Array:
-        """Return `x` with the masked values at their conditional mean: one banded solve."""
-        gaps, order = np.flatnonzero(mask.any(0)), self.order
-        if not len(gaps):
-            return x
-        low, high = max(0, gaps[0] - order), min(x.shape[1], gaps[-1] + order + 1)
-        # What lies beyond the data is unknown too, not zero.
-        wings = (order * (gaps[0] < order), order * (gaps[-1] + order >= x.shape[1]))
-        y = np.pad(x[:, low:high], ((0, 0), wings))
-        free = np.pad(mask[:, low:high], ((0, 0), wings), constant_values=True)
-        precision = self.precision if projector is None else projector @ self.precision @ projector
-        pull = precision[0] @ y
-        for k in range(1, order + 1):
-            pull[:, :-k] += precision[k] @ y[:, k:]
-            pull[:, k:] += precision[k].T @ y[:, :-k]
-        times, rows = np.nonzero(free.T)
-        change = np.zeros_like(y)
-        change[rows, times] = -solveh_banded(
-            _band(precision, times, rows), pull[rows, times], lower=True, check_finite=False
-        )
-        change = change[:, wings[0] : wings[0] + high - low]
-        out = x.copy()
-        out[:, low:high] += change if projector is None else projector @ change
-        return out
-
-
-def _band(precision: Array, times: Array, rows: Array) -> Array:
-    """Return the lower band of the precision among unknowns sorted by time."""
-    order, index = len(precision) - 1, np.arange(len(times))
-    width = (np.searchsorted(times, times + order, side="right") - index).max()
-    other = np.minimum(index + np.arange(width)[:, None], len(times) - 1)
-    lag = times[other] - times
-    band = np.where(lag <= order, precision[np.minimum(lag, order), rows, rows[other]], 0.0)
-    band[0] += 1e-11 * band[0].max()
-    return band
+def process_precision(covariance: Array, n_channels: int) -> Array:
+    """Return the `lag_precision` of the autoregression behind a `lagged_covariance`."""
+    n = n_channels
+    weights = np.linalg.solve(covariance[n:, n:], covariance[n:, :n]).T
+    noise = covariance[:n, :n] - weights @ covariance[n:, :n]
+    taps = whitener(noise) @ np.hstack([np.eye(n), -weights])
+    return lag_precision(taps.T @ taps, n)
 
 
 def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
@@ -108,16 +63,13 @@ def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
         for start in range(0, x.shape[1], _WINDOW):
             if sum(w.shape[1] for w, _ in windows) < budget:
                 windows.append((x[:, start : start + _WINDOW], mask[:, start : start + _WINDOW]))
-    filled, usable = (
-        [x for x, _ in windows],
-        [mask.mean(0) < LIMITS.mostly_filled for _, mask in windows],
-    )
+    filled, usable = [x for x, _ in windows], [~np.all(mask, axis=0) for _, mask in windows]
     ridge = LIMITS.uncertain * np.mean([mask.mean() for _, mask in windows])
     for _ in range(_ROUNDS):
         # Filled values fit the model too well; the ridge stands in for their uncertainty.
         covariance = lagged_covariance(filled, usable, order)
         step = np.trace(covariance[:n, :n] - covariance[:n, n : 2 * n]) / n
         covariance += ridge * abs(step) * np.eye(len(covariance))
-        model = Autoregression(covariance, n)
-        filled = [model.fill(x, mask) for x, mask in windows]
+        precision = process_precision(covariance, n)
+        filled = [conditional_mean(precision, x, mask) for x, mask in windows]
     return covariance

@@ -1,12 +1,43 @@
-"""Convex low-rank tensor completion (Li et al., eq. 1), solved by ADMM."""
+"""Low-rank tensor completion, for two ways of folding a window into a tensor."""
 
 import numpy as np
 
 from ..._typing import Array
+from .banded import conditional_mean, lag_precision
 from .filling import directions
 
 _ROW = 64  # samples per row of the fold, as in the paper
 _RELAXATION = 1.7
+_COLUMNS_PER_ROW = 8  # of the lagged matrix; with fewer, any fill would look low in rank
+
+
+def complete_lags(
+    x: Array,
+    mask: Array,
+    projector: Array | None,
+    penalty: float,
+    max_iter: int,
+    tol: float,
+    n_lags: int,
+) -> tuple[Array, bool]:
+    """Complete the Hankel tensor of channels, lags and time; also tell whether it converged.
+
+    Its rank over time is measured by the logarithms of the singular values, which iteratively
+    reweighted least squares minimises. Those below `penalty`, in powers of a step, are noise.
+    """
+    n_channels, n_times = x.shape
+    n_lags = min(n_lags, max(2, n_times // (_COLUMNS_PER_ROW * n_channels)), n_times)
+    if not (step := np.mean(np.diff(x, prepend=x[:, :1]) ** 2)):
+        return x, True
+    for _ in range(max_iter):
+        lagged = np.vstack([x[:, n_lags - 1 - k : n_times - k] for k in range(n_lags)])
+        covariance = lagged @ lagged.T / lagged.shape[1]
+        ridge = step * (penalty + (len(lagged) / lagged.shape[1]) ** 2)
+        weights = np.linalg.inv(covariance + ridge * np.eye(len(lagged)))
+        last, x = x, conditional_mean(lag_precision(weights, n_channels), x, mask, projector)
+        if np.mean((x - last)[mask] ** 2) < tol**2 * np.mean(x**2):
+            return x, True
+    return x, False
 
 
 def _shrink(tensor: Array, mode: int, penalty: float, rho: float) -> Array:
@@ -19,12 +50,13 @@ def _shrink(tensor: Array, mode: int, penalty: float, rho: float) -> Array:
     return np.moveaxis((((vectors * keep) @ vectors.T) @ matrix).reshape(moved.shape), 0, mode)
 
 
-def complete(
+def complete_rows(
     x: Array, mask: Array, projector: Array | None, penalty: float, max_iter: int, tol: float
 ) -> tuple[Array, bool]:
-    """Fill the masked values of (n_channels, n_times); also tell whether it converged.
+    """Complete the paper's tensor of channels, rows and columns (Li et al., eq. 1) by ADMM.
 
-    The data are scaled to unit power first, for the objective's `penalty` is absolute.
+    Also tell whether it converged. The data are scaled to unit power first, for the objective's
+    `penalty` is absolute.
     """
     n_channels, n_times = x.shape
     side = 2 ** int(np.log2(np.sqrt(n_times)))  # far from the paper's size, keep the fold square

@@ -84,11 +84,17 @@ def _followed(peaks: Array, flanks: Array, sfreq: float) -> Array:
 
 
 def bursts(x: Array, norms: Norms, sfreq: float, limits: Limits = LIMITS) -> Array:
-    """Return where a channel changes far faster than it does at rest, and by much."""
+    """Return where a channel changes far faster than it usually does, and than the others do now.
+
+    A burst of brain activity reaches most channels; a fault belongs to its electrode.
+    """
     steps = np.diff(x, prepend=x[:, :1])
     usual = np.maximum(norms.steps[:, None], limits.least_step * norms.level)
     power = smooth(steps**2, limits.burst_time * sfreq) / usual**2
-    return _followed(power > limits.burst**2, power > limits.burst_flank**2, sfreq)
+    if (peaks := power > limits.burst**2).any() and len(x) > 1:
+        power /= np.maximum(np.quantile(power, 0.5, axis=0, method="lower"), 1)
+    flanks = power > limits.burst_flank**2
+    return _followed(peaks & flanks, flanks, sfreq)
 
 
 def pops(x: Array, precision: Array, level: float, sfreq: float, limits: Limits = LIMITS) -> Array:

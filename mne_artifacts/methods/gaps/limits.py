@@ -37,7 +37,6 @@ class Limits(NamedTuple):
     loud: float = 4.0  # power, over the median, beyond which a sample is weighted down
     uncertain: float = 0.05  # ridge per share of filled values, in powers of a step
     whole: float = 0.5  # share of the time without gaps that is enough to fit on
-    mostly_filled: float = 0.9  # share of channels from which a time is not fitted on
 
 
 LIMITS = Limits()

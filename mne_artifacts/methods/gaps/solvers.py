@@ -13,8 +13,9 @@ from ...dsp.filters import highpass
 from ..base import Description
 from ..block import Layout
 from ..causes import REPAIRED, UNREPAIRED
-from .autoregression import Autoregression, fit_with_gaps
-from .completion import complete
+from .autoregression import fit_with_gaps, process_precision
+from .banded import conditional_mean
+from .completion import complete_lags, complete_rows
 from .filling import Solver, joined
 from .limits import LIMITS
 from .method import RepairMethod, RepairModel
@@ -35,12 +36,14 @@ class AutoregressiveModel(RepairModel):
 
     def solver(self, layout: Layout) -> Solver:
         @cache  # most recordings have no gap and never need it
-        def process() -> Autoregression:
+        def precision() -> Array:
             starts = np.arange(0, len(self.lagged_covariance), len(self.step_sizes))
             index = (starts[:, None] + layout.rows).ravel()
-            return Autoregression(self.lagged_covariance[index[:, None], index], len(layout.rows))
+            return process_precision(
+                self.lagged_covariance[index[:, None], index], len(layout.rows)
+            )
 
-        return lambda x, mask, projector: process().fill(x, mask, projector)
+        return lambda x, mask, projector: conditional_mean(precision(), x, mask, projector)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +68,17 @@ class TensorModel(RepairModel):
 
     def describe(self) -> Description:
         return Description(
-            "Faulty samples were refilled by convex tensor completion",
+            "Faulty samples were refilled by low-rank tensor completion",
             (REPAIRED, UNREPAIRED),
             "Li, Li, Thakor, Cichocki and Bezerianos. A new perspective of noise removal from EEG.",
             "repairs",
         )
 
     def solver(self, layout: Layout) -> Solver:
-        solve = self.method.solve
-        return joined(solve, LIMITS.join_decay * self.sfreq) if self.method.join else solve
+        method = self.method
+        if method.join and method.fold == "rows":
+            return joined(method.solve, LIMITS.join_decay * self.sfreq)
+        return method.solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,8 @@ class TensorMethod(RepairMethod):
     penalty: float
     max_iter: int
     tol: float
+    fold: str
+    n_lags: int
 
     model_type = TensorModel
 
@@ -92,10 +99,13 @@ class TensorMethod(RepairMethod):
 
     def solve(self, x: Array, mask: Array, projector: Array | None) -> Array:
         """Fill one window."""
-        filled, converged = complete(x, mask, projector, self.penalty, self.max_iter, self.tol)
+        given = x, mask, projector, self.penalty, self.max_iter, self.tol
+        filled, converged = (
+            complete_lags(*given, self.n_lags) if self.fold == "lags" else complete_rows(*given)
+        )
         if not converged:
             warnings.warn(
-                f"Tensor completion still moved after {self.max_iter} steps. "
+                f"Tensor completion did not converge in {self.max_iter} steps. "
                 "Raise max_iter or tol.",
                 ConvergenceWarning,
                 stacklevel=2,

@@ -17,6 +17,7 @@ class Limits(NamedTuple):
     strayed: float = 0.8  # correlation with the least-squares source below which it is another
     new: float = 0.1  # length of a unit source that the earlier ones must leave
     over: float = 4.0  # a source is subtracted where its power is this many times its noise
+    brain: float = 0.5  # without a lead, the most brain activity in it, over a channel's power
     missed: float = 1.5  # the most that is spared, over the power that its reference misses
     beat_time: float = 0.05  # seconds over which the heart's power is taken: a QRS complex
     slow_time: float = 0.25  # the same for other sources: a blink
@@ -28,7 +29,6 @@ class Limits(NamedTuple):
     fault: float = 4.0  # usual beats; what is taller is a fault of the lead
     fault_time: float = 0.1  # seconds muted around it
     flatten: float = 0.8  # share of the previous sample taken off, against the EEG's slope
-    loud: float = 2.0  # power, over the median, beyond which a stretch is weighted down
     excess: float = 8.0  # of a component's power over the largest that chance gives
 
 

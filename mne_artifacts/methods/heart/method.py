@@ -1,7 +1,7 @@
 """Fit a source for each reference, and a regression for each lead without brain activity."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -10,31 +10,25 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._log import logger, warn
 from ..._typing import Array
 from ...dsp.copies import joined
-from ...dsp.linalg import MAD, whitener
+from ...dsp.linalg import MAD, unit_rows, unmixing, whitener
 from ...dsp.trains import piece_edges
 from ...signals.channels import listing
 from ..block import Block
 from ..causes import EYES, HEART
 from ..references import ReferencedMethod
 from ..sample import Sample
-from . import regression
+from . import regression, train
 from .beat import Beat, BeatFit
+from .curves import BEATS, Reference, beat_curve, eye_curves
 from .extraction import Extraction, event_curve, extract, is_shared
 from .limits import LIMITS
 from .model import REFERENCE, ICARCModel
+from .pulse import PulseMethod
 
 _SEES_BRAIN = ("eeg", "eog")
 _CAUSES = {"ecg": HEART, "eog": EYES}
 _ENOUGH, _ENOUGH_PER_DIM = 6000, 80  # samples for an extraction
 _COMPARED = 5000  # samples that tell whether a curve is a channel
-
-
-class Reference(NamedTuple):
-    """A channel or curve: its name, its channel type or "curve", and its high-passed pieces."""
-
-    name: str
-    kind: str
-    pieces: list[Array]
 
 
 class Whitened(NamedTuple):
@@ -99,13 +93,21 @@ class ICARCMethod(ReferencedMethod):
         return bool(self.gate)
 
     def obstacle(self, sample: Sample) -> str | None:
-        return None if self.has_reference(sample) else "there is no usable reference channel"
+        usable = self.has_reference(sample) or self._lacking(sample)
+        return None if usable else "there is no usable reference channel"
+
+    def _lacking(self, sample: Sample) -> list[str]:
+        """Return the kinds of lead for which a curve is to be made from the EEG."""
+        if self.reference is not None or not self.events:
+            return []
+        return [k for k in self.default_kinds if not sample.leads(sample.channels.of_kind(k))]
 
     def fit(self, sample: Sample) -> ICARCModel:
         if obstacle := self.obstacle(sample):
             warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
-        references, basis = self._read(sample), sample.basis
-        x = joined(sample.steady) if references else np.zeros((basis.shape[1], 1))
+        lacking, basis = self._lacking(sample), sample.basis
+        references = self._read(sample) + (eye_curves(sample) if "eog" in lacking else [])
+        x = joined(sample.steady)
         (leads, left), data = self._regress(x, references, sample.sfreq), whiten(x)
         beats = self._beats(sample, left, references)
         found = [
@@ -113,11 +115,20 @@ class ICARCMethod(ReferencedMethod):
             for reference in references
             if (source := self._extract(data, reference, reference.name in leads | beats, sample))
         ]
+        pulse: tuple = ()
+        if "ecg" in lacking and (heart := self._own_heart(sample, data)):
+            found.append((Reference(BEATS, "ecg", []), *heart[:2]))
+            pulse = heart[2]
         names = tuple(reference.name for reference, _, _ in found)
         logger.info("References found in the EEG: %s.", listing(names) or "none")
         directions = np.reshape([source.direction for _, source, _ in found], (-1, len(x)))
         correlations = np.array([correlation for _, _, correlation in found])
         axes, colour = uncorrelated(directions), data.white @ data.covariance @ basis.T
+        # A curve from the EEG holds the source's brain activity too, so the channels must bound it.
+        own = np.array([ref.weight is not None for ref, _, _ in found], dtype=bool)
+        noise = brain_power(axes @ data.z, correlations * ~own)
+        peaks = np.abs(axes[own] @ colour).max(1) + 1e-150
+        noise[own] = np.minimum(noise[own], LIMITS.brain * (sample.level / peaks) ** 2)
         return ICARCModel(
             self,
             sfreq=sample.sfreq,
@@ -129,12 +140,14 @@ class ICARCMethod(ReferencedMethod):
             n_iter=max((source.n_iter for _, source, _ in found), default=0),
             covariance=sample.by_channel(data.covariance),
             fields=axes @ colour,
-            noise=brain_power(axes @ data.z, correlations),
+            noise=noise,
             leads=tuple(leads),
             lead_levels=tuple(levels for levels, _ in leads.values()),
             coefficients=tuple(basis @ weights for _, weights in leads.values()),
             beat_leads=tuple(beats),
             beats=tuple(beats.values()),
+            pulse=pulse,
+            weights=tuple(ref.weight for ref, _, _ in found),
         )
 
     def _read(self, sample: Sample) -> list[Reference]:
@@ -193,22 +206,48 @@ class ICARCMethod(ReferencedMethod):
     ) -> tuple[Extraction, float] | None:
         """Return a reference's source and their correlation; None if the EEG does not share it."""
         z, curve = data.z, np.hstack(reference.pieces)
-        if self.events and reference.kind in _SEES_BRAIN:
+        own = reference.weight is not None
+        if self.events and reference.kind in _SEES_BRAIN and not own:
             curve = event_curve(
                 curve, sample.sfreq, sample.level if reference.kind == "eog" else np.inf
             )
         curve = curve[:: data.stride]
         if not curve.std() or not (
-            shared or is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))
+            shared or own or is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))
         ):
             return None
+        return self._source(z, curve, reference.name)
+
+    def _source(self, z: Array, curve: Array, name: str) -> tuple[Extraction, float]:
         weight = z.shape[1] if self.weight == "n_times" else float(self.weight)
         found = extract(z, curve, weight, self.max_iter, self.tol)
         if not found.converged:
             warnings.warn(
-                f"The source for {reference.name!r} still moved after {self.max_iter} steps. "
+                f"The source for {name!r} did not converge in {self.max_iter} steps. "
                 "Raise max_iter or weight.",
                 ConvergenceWarning,
                 stacklevel=2,
             )
         return found, np.corrcoef(found.direction @ z, curve)[0, 1]
+
+    def _own_heart(self, sample: Sample, data: Whitened) -> tuple[Extraction, float, tuple] | None:
+        """Return the source of the EEG's own beats, its correlation, and a `PulseModel`'s fields.
+
+        It is extracted in the band of the QRS complex, and then serves in place of a lead.
+        """
+        fit = BeatFit(sample, sample.steady)
+        if (found := fit.find()) is None:
+            return None
+        # The train is sought in the first minute or so.
+        seen = fit.x[:, : int(found.times[-1] + found.interval / 2)]
+        band, factor = train.qrs_band(seen, fit.rate)
+        first = unmixing(fit.topography(found.times)[:, None], fit.blocked)[0] @ band
+        curve = beat_curve(first, (found.times + 0.5) / factor - 0.5, fit.rate / factor)
+        white = whitener(band @ band.T / band.shape[1] + fit.blocked - fit.covariance)
+        source, correlation = self._source(white @ band, curve, BEATS)
+        field = np.linalg.solve(white, source.direction)
+        if (model := PulseMethod().model(fit, found, field)) is None:
+            return None
+        direction = unit_rows(np.linalg.solve(data.white, np.linalg.solve(fit.blocked, field)))
+        stored = tuple(getattr(model, one.name) for one in fields(model)[1:])
+        return source._replace(direction=direction), correlation, stored

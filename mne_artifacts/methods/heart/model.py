@@ -6,14 +6,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._typing import Array
+from ...dsp.copies import expand, project
 from ...dsp.filters import DRIFT_REACH, GAZE_REACH, follow_gaze, samples, smooth
 from ...dsp.linalg import in_basis, unmixing, wiener_gain
 from ..base import Description, EditingModel
-from ..block import Block, Edit, Editor, Layout
+from ..block import Block, Edit, Editor, Layout, unchanged
 from ..causes import EYES, HEART, Cause
+from ..shared import rhythm, subspace
 from . import regression
 from .beat import Beat
+from .curves import BEATS
 from .limits import LIMITS
+from .pulse import PulseMethod, PulseModel
 
 if TYPE_CHECKING:
     from .method import ICARCMethod
@@ -28,6 +32,7 @@ class ICARCModel(EditingModel):
     `fields` are those of the sources made uncorrelated, and `noise` is the power of the brain
     activity in each. A lead that a block has is regressed out in place of its source, and so
     is what the regression leaves of the usual `Beat`: `beats` has its fields for each `beat_leads`.
+    Without an ECG, `pulse` has those of a `PulseModel`. `weights` are those of the references.
     """
 
     method: "ICARCMethod"
@@ -46,6 +51,8 @@ class ICARCModel(EditingModel):
     coefficients: tuple[Array, ...]
     beat_leads: tuple[str, ...] = ()
     beats: tuple[tuple, ...] = ()
+    pulse: tuple = ()
+    weights: tuple[float | None, ...] = ()
 
     @property
     def reach(self) -> float:
@@ -54,11 +61,13 @@ class ICARCModel(EditingModel):
             + 5
             + (EYES.label in self.labels) * GAZE_REACH
             + (self.method.max_lag or 0.0)
+            + bool(self.pulse) * PulseModel.reach
         )
 
     def describe(self) -> Description:
         return Description(
-            "Activity that follows the reference channels was removed by ICA with a reference "
+            "Activity that follows the reference channels, or the EEG's own frontal events and "
+            "heartbeats, was removed by ICA with a reference "
             "curve or, for leads such as the ECG, by lagged regression",
             (EYES, HEART, REFERENCE),
             "Cui, Ling, Poon and Poon. Model of independent component analysis with reference "
@@ -80,17 +89,19 @@ class ICARCModel(EditingModel):
 
     def editor(self, layout: Layout) -> Editor:
         rows, basis = layout
-        fields = self.fields[:, rows].T
+        fields = basis @ (basis.T @ self.fields[:, rows].T)
         filters = unmixing(basis.T @ fields, in_basis(self.covariance, rows, basis)) @ basis.T
+        pulse = PulseModel(PulseMethod(), *self.pulse).editor(layout) if self.pulse else unchanged
 
         def edit(block: Block) -> Edit:
-            x, masks = block.data, {}
+            x, masks = (first := pulse(block)).data, dict(first.masks)
             regressed = [name for name in self.wanted_leads() if name in block.leads]
             for name in regressed:
                 artifact = self._predicted(block, name, layout)
                 x = np.subtract(x, artifact, out=artifact)
                 masks[self.labels[self.references.index(name)]] = np.ones(x.shape[1], dtype=bool)
-            if not (left := [k for k, name in enumerate(self.references) if name not in regressed]):
+            done = (*regressed, BEATS)
+            if not (left := [k for k, name in enumerate(self.references) if name not in done]):
                 return Edit(x, masks)
             sources = block.without_drift(whole := filters[left] @ x)
             for source, given, k in zip(sources, whole, left, strict=True):
@@ -116,10 +127,16 @@ class ICARCModel(EditingModel):
         if name in self.beat_leads:
             beat = Beat(*self.beats[self.beat_leads.index(name)])
             artifact += beat.patterns[:, layout.rows].T @ beat.sources(lead, block)
-        return artifact
+        return expand(layout.basis, project(layout.basis, artifact))
 
     def _gate(self, source: Array, index: int) -> Array:
         """Return the share of a source that stands above the brain activity in it."""
         seconds = LIMITS.beat_time if self.labels[index] == HEART.label else LIMITS.slow_time
         power = smooth(source**2, samples(seconds, self.sfreq))
-        return wiener_gain(power, LIMITS.over * self.noise[index])
+        gain = wiener_gain(power, LIMITS.over * self.noise[index])
+        if not self.weights or (weight := self.weights[index]) is None:
+            return gain
+        # Without an EOG, a frontal rhythm can share the topography of the eyes.
+        fast = source - smooth(source, self.sfreq / subspace.LIMITS.rhythm)
+        lasting = rhythm.ongoing(fast**2, self.sfreq) - self.noise[index]
+        return weight * gain * rhythm.stands_alone(power, lasting)

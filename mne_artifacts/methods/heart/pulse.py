@@ -69,16 +69,18 @@ class PulseMethod(EditingMethod):
     why_not_live = None
 
     def fit(self, sample: Sample) -> PulseModel:
-        none, fit = np.empty((0, len(sample.names))), BeatFit(sample, sample.steady)
-        nothing = PulseModel(
-            self, 0.0, (), none, none, none, np.empty((0, 0)), np.empty(0), 0.0, 0.0
-        )
-        if (found := fit.find()) is None:
-            return nothing
-        field = fit.topography(found.times)
+        fit = BeatFit(sample, sample.steady)
+        found = fit.find()
+        model = found and self.model(fit, found, fit.topography(found.times))
+        none = np.empty((0, len(sample.names)))
+        nothing = none, none, none, np.empty((0, 0)), np.empty(0), 0.0, 0.0
+        return model or PulseModel(self, 0.0, (), *nothing)
+
+    def model(self, fit: BeatFit, found: train.Train, field: Array) -> PulseModel | None:
+        """Return the model for a train of beats with some topography; None if it is too weak."""
         if (beat := fit.beat(unmixing(field[:, None], fit.blocked)[0] @ fit.x, found)) is None:
-            return nothing
-        rate = float(60 * fit.rate / found.interval)
+            return None
+        sample, rate = fit.sample, float(60 * fit.rate / found.interval)
         logger.info("Heart: %.0f beats a minute in the EEG.", rate)
         covariance = sample.by_channel(fit.blocked)
         return PulseModel(self, rate, sample.mains, sample.basis @ field, covariance, *beat)

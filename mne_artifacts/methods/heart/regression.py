@@ -4,13 +4,11 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import dilate, mirror, samples, smooth
-from ...dsp.linalg import energy, whitener, wiener_gain
+from ...dsp.linalg import whitener, wiener_gain
 from ...dsp.mains import LINE_FREQS, without_mains
 from ..block import Block
 from .extraction import is_shared
 from .limits import LIMITS
-
-_THIN = 5  # every so many samples are enough to weigh a stretch
 
 
 def without_line_noise(lead: Array, block: Block) -> Array:
@@ -61,27 +59,16 @@ def _flattened(x: Array, lag: int) -> Array:
     return out
 
 
-def _calm_weights(x: Array, rate: float, loud: float = LIMITS.loud) -> Array:
-    """Return a weight per sample, below 1 in seconds that hold other artifacts."""
-    some = np.ascontiguousarray(x[:, ::_THIN])
-    power = smooth(energy(whitener(some @ some.T) @ some), rate / _THIN)
-    weight = np.maximum(power / (loud * np.median(power) + 1e-300), 1) ** -0.5
-    return np.repeat(weight, _THIN)[: x.shape[1]]
-
-
 def fit_regression(x: Array, regressors: Array, sfreq: float) -> Array:
     """Return coefficients, (n_dims, n_regressors), of as low a rank as the data support.
 
-    Both sides are first differenced in part, which flattens the EEG's spectrum, and stretches
-    with other artifacts are weighted down. All zeros if the lead is absent from the data.
+    Both sides are first differenced in part, which flattens the EEG's spectrum.
+    All zeros if the lead is absent from the data.
     """
     lag = samples(LIMITS.lag_step, sfreq)
     if x.shape[1] <= 4 * (lag + len(regressors)):
         return np.zeros((len(x), len(regressors)))
     x, regressors = (_flattened(v, lag) for v in (x, regressors))
-    weight = _calm_weights(x, sfreq / lag)
-    x *= weight
-    regressors *= weight
     gram = regressors @ regressors.T
     white = whitener(gram + 1e-8 * np.trace(gram) * np.eye(len(gram)))
     regressors = white @ regressors

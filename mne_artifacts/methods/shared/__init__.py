@@ -1,1 +1,1 @@
-"""The four pieces by which every method tells artifact from brain."""
+"""The pieces by which every method tells artifact from brain."""

@@ -123,17 +123,31 @@ class SourceModel:
         gains = self.basis.T @ self._measured(ocular_lead_field)
         return np.array([gains[:, 1::3].mean(1) + gains[:, 2::3].mean(1), gains[:, ::3].mean(1)])
 
+    @cached_property
+    def _against_cortex(self) -> tuple["Likelihood", Callable[[Array], Array]]:
+        likelihood = Likelihood(self.cortex)
+        return likelihood, likelihood.of_each(self.contacts)
+
+    def test_for(self, kind: Array) -> Callable[[Array], Array]:
+        """Return the function that gives the `evidence` of each of some topographies, as rows."""
+        likelihood, contacts = self._against_cortex
+        of_kind = likelihood.of(kind)
+
+        def test(topographies: Array) -> Array:
+            single = _log_mean(contacts(topographies), 1) - self.allowance
+            if not self.placed:
+                return np.minimum(0, -single)
+            return of_kind(topographies) - self.allowance - np.maximum(0, single)
+
+        return test
+
     def evidence(self, topography: Array, kind: Array) -> float:
         """Return the evidence that a topography comes from a kind of source, given by covariance.
 
         The alternatives are the cortex and one electrode. Without positions there can only be
         evidence against it.
         """
-        likelihood, rows = Likelihood(self.cortex), topography[None]
-        single = _log_mean(likelihood.of_each(self.contacts)(rows), 1)[0] - self.allowance
-        if not self.placed:
-            return float(min(0, -single))
-        return float(likelihood.of(kind)(rows)[0] - self.allowance - max(0, single))
+        return float(self.test_for(kind)(topography[None])[0])
 
 
 class ElectrodeTest:

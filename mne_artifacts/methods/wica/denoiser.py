@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import dilate, soft_gate
+from ...dsp.linalg import whitener
 from . import wavelets
 from .bgsep import bgsep, block_covariances
+from .judge import ComponentJudge
 from .limits import LIMITS
 
 _BATCH = 32  # frames separated side by side
@@ -20,16 +23,14 @@ def peak_sparsity(sources: Array) -> Array:
     return size.max(-1) / deviation * np.log(deviation / (np.median(size, axis=-1) + 1e-300))
 
 
-def separate(
-    frames: Array, n_blocks: int = LIMITS.blocks, most: int = LIMITS.sources
-) -> tuple[Array, Array]:
+def separate(frames: Array, n_blocks: int) -> tuple[Array, Array]:
     """Return filters and patterns for frames of shape (n_frames, n_dims, n_times).
 
     A frame supports only so many sources. Artifacts are strong, so the weakest principal
     components are left out.
     """
     covariances = block_covariances(frames, min(n_blocks, frames.shape[2]))
-    count = min(most, max(2, frames.shape[2] // LIMITS.samples_per_source))
+    count = min(LIMITS.sources, max(2, frames.shape[2] // LIMITS.samples_per_source))
     axes = np.linalg.eigh(covariances.mean(1))[1][:, :, -count:]
     unmixing = bgsep(axes.swapaxes(1, 2)[:, None] @ covariances @ axes[:, None])
     return unmixing @ axes.swapaxes(1, 2), axes @ np.linalg.inv(unmixing)
@@ -37,7 +38,10 @@ def separate(
 
 @dataclass
 class Denoiser:
-    """Turns components into their artifacts. `min_peak` is in the units of the channels."""
+    """Turns components into their artifacts. `min_peak` is in the units of the channels.
+
+    `baseline` is the covariance of artifact-free data, and `levels` has one per wavelet level.
+    """
 
     sparsity: Callable[[Array], Array]
     limit: float
@@ -47,61 +51,65 @@ class Denoiser:
     basis: Array
     sfreq: float
     n_frame: int
+    n_blocks: int
+    baseline: Array
+    levels: Array
+    judge: ComponentJudge | None
 
     def frames(self, frames: Array) -> Array:
         """Return the artifact of each frame, from an ICA of its own."""
         out = np.zeros_like(frames)
         loud = np.flatnonzero(np.abs(self.basis @ frames).max((1, 2)) > self.min_peak)
         for batch in np.array_split(loud, -(-len(loud) // _BATCH)) if len(loud) else ():
-            for index, filters, patterns in zip(batch, *separate(frames[batch]), strict=True):
-                sources = filters @ frames[index]
-                out[index] = self._artifact(sources, patterns, self.sparsity(sources), None)
+            found = separate(frames[batch], self.n_blocks)
+            for index, filters, patterns in zip(batch, *found, strict=True):
+                scores = self.sparsity(filters @ frames[index])
+                out[index] = self._artifact(frames[index], filters, patterns, scores)
         return out
 
-    def short(self, x: Array, filters: Array, patterns: Array, deviations: Array) -> Array:
-        """Return the artifact of a short stretch, from fitted components.
+    def short(self, x: Array) -> Array:
+        """Return the artifact of a short segment, from its whitened principal components.
 
-        The last row of `deviations` is the resting level of the components, the others that of
-        their wavelet levels. Noise at the resting level fills the stretch up to a frame, for
-        sparsity only means something against a background.
+        Noise at the baseline's level fills the segment up to a frame, for sparsity only means
+        something against a background.
         """
-        sources = filters @ x
-        # The stretch's own artifact is not among the components, but stands out against them.
-        usual = deviations[-1] + 1e-300
-        whitened = sources / usual[:, None]
-        if x.shape[1] < LIMITS.one_event * self.sfreq:
-            inward = (outward := np.linalg.eigh(whitened @ whitened.T)[1]).T
-        else:
-            inward, outward = (found[0] for found in separate(whitened[None], most=LIMITS.events))
-        sources, patterns = inward @ whitened, patterns * usual @ outward
-        deviations = np.sqrt((deviations / usual) ** 2 @ inward.T**2)
+        white = whitener(self.baseline)
+        whitened = white @ x
+        axes = np.linalg.eigh(whitened @ whitened.T)[1][:, -LIMITS.sources :]
         filler = np.random.default_rng(0).standard_normal(max(0, self.n_frame - x.shape[1]))
-        frame = np.hstack([sources, deviations[-1, :, None] * filler])
-        scale = frame.std(1) + 1e-300
-        scores = self.sparsity(frame / scale[:, None])
-        return self._artifact(
-            sources / scale[:, None], patterns * scale, scores, deviations[:-1] / scale
-        )
+        frame = np.hstack([axes.T @ whitened, np.tile(filler, (axes.shape[1], 1))])
+        scale = frame.std(1, keepdims=True) + 1e-300
+        filters, patterns = axes.T @ white / scale, self.baseline @ white @ axes * scale.T
+        return self._artifact(x, filters, patterns, self.sparsity(frame / scale))
 
-    def _thresholded(self, sources: Array, deviations: Array | None) -> Array:
-        """Return the wavelet estimate of the artifact, against given or the sources' own levels."""
-        levels = wavelets.decompose(sources, self.wavelet, wavelets.depth(self.sfreq))
+    def _artifact(self, x: Array, filters: Array, patterns: Array, scores: Array) -> Array:
+        sources, peaks = filters @ x, np.abs(self.basis @ patterns).max(0)
+        shares = 1.0 * (np.abs(sources) * peaks[:, None] > self.min_peak)
+        if not (sparse := (scores > self.limit) & shares.any(1)).any():
+            return np.zeros_like(x)
+        levels = wavelets.decompose(sources, self.wavelet, len(self.levels) - 1)
+        # Frequent blinks are in the baseline too, but no source holds more brain than a channel.
+        noise = np.minimum(_passed(filters, self.levels), self._channel_power / peaks**2)
+        if self.judge is not None:
+            excess = wavelets.excess(sources, noise, self.sfreq)
+            shares[sparse] *= self.judge(sources, excess, patterns, sparse)
+        if not (sparse := sparse & shares.any(1)).any():
+            return np.zeros_like(x)
+        found, levels = sources[sparse], [level[sparse] for level in levels]
         if self.rule == "universal":
-            return wavelets.universal_estimate(levels, self.wavelet, self.n_frame)
-        usual = wavelets.level_deviations(levels) if deviations is None else deviations
-        return wavelets.robust_estimate(levels, self.wavelet, LIMITS.level * usual)
+            found = wavelets.universal_estimate(levels, self.wavelet, self.n_frame)
+        elif self.rule == "robust":
+            found = wavelets.robust_estimate(levels, self.wavelet, noise[:, sparse], self.sfreq)
+        held = dilate(shares[sparse], LIMITS.hold * self.sfreq)
+        gates = soft_gate(held, LIMITS.fade * self.sfreq)
+        return patterns[:, sparse] @ (found[:, : x.shape[1]] * gates)
 
-    def _artifact(
-        self, sources: Array, patterns: Array, scores: Array, deviations: Array | None
-    ) -> Array:
-        large = np.abs(sources) * np.abs(self.basis @ patterns).max(0)[:, None] > self.min_peak
-        sparse = (scores > self.limit) & large.any(1)
-        found = sources[sparse]
-        if self.rule != "reject" and len(found):
-            found = self._thresholded(found, None if deviations is None else deviations[:, sparse])
-        if self.min_peak and len(found):
-            gate = soft_gate(
-                dilate(large[sparse], LIMITS.hold * self.sfreq), LIMITS.fade * self.sfreq
-            )
-            found = found[:, : sources.shape[1]] * gate
-        return patterns[:, sparse] @ found[:, : sources.shape[1]]
+    @cached_property
+    def _channel_power(self) -> Array:
+        """The median channel's power in each level of the baseline."""
+        return np.median(_passed(self.basis, self.levels), axis=1, keepdims=True)
+
+
+def _passed(filters: Array, covariances: Array) -> Array:
+    """Return the power that each filter lets through of one covariance, or of each of several."""
+    return ((filters @ covariances) * filters).sum(-1) + 1e-300

@@ -7,24 +7,28 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.copies import STEADY_REACH, expand
-from ...dsp.filters import samples
+from ...dsp.filters import SLOW_PART_REACH, samples, with_slow_part
+from ...dsp.frames import Background
 from ...dsp.glitches import glitch_limits, without_glitches
 from ...dsp.linalg import in_basis
 from ..base import Description, EditingMethod, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import TRANSIENT
 from ..sample import Sample
+from ..shared.sources import SourceModel
 from . import partitions, wavelets
 from .denoiser import Denoiser, peak_sparsity, separate
+from .judge import ComponentJudge
 from .limits import LIMITS
 
 
 @dataclass(frozen=True, eq=False)
 class WICAModel(EditingModel):
-    """Frames get an ICA of their own. `patterns`, `filters` and `deviations` serve short data.
+    """Frames get an ICA of their own, and are held against the baseline `covariances` by band.
 
     `covariance` is that of an ordinary segment. A step beyond `glitch_limits` is too brief for
-    wavelets, which would smear it, so the default bridges it first.
+    wavelets, which would smear it, so the default bridges it first. `patterns` only show what
+    the fit's data held. `unfiltered` data were not high-passed.
     """
 
     method: "WICAMethod"
@@ -33,13 +37,20 @@ class WICAModel(EditingModel):
     mains: tuple[float, ...]
     covariance: Array
     patterns: Array
-    filters: Array
-    deviations: Array
+    bands: Array
+    covariances: Array
     glitch_limits: Array
+    electrodes: Array
+    unfiltered: bool
 
     @property
     def reach(self) -> float:
-        return STEADY_REACH + self.method.frame_duration + 2 * self.method.segment_duration
+        frames = self.method.frame_duration + 2 * self.method.segment_duration
+        return STEADY_REACH + frames + self.unfiltered * SLOW_PART_REACH
+
+    @property
+    def edits_any_trial(self) -> bool:
+        return self.method.spare_brain
 
     def describe(self) -> Description:
         return Description(
@@ -54,6 +65,9 @@ class WICAModel(EditingModel):
         (rows, basis), method = layout, self.method
         size = samples(method.frame_duration, self.sfreq)
         segment = samples(method.segment_duration, self.sfreq)
+        background = Background(self.bands, in_basis(self.covariances, rows, basis))
+        baseline = background.pooled(np.ones(len(self.bands)))
+        sources = SourceModel(self.electrodes[rows], basis, baseline)
         denoiser = Denoiser(
             sparsity=method.score,
             limit=method.sparsity_limit,
@@ -63,10 +77,11 @@ class WICAModel(EditingModel):
             basis=basis,
             sfreq=self.sfreq,
             n_frame=size,
+            n_blocks=method.n_blocks,
+            judge=ComponentJudge(sources, self.sfreq) if method.spare_brain else None,
+            baseline=baseline,
+            levels=wavelets.level_covariances(background, self.sfreq),
         )
-        patterns, filters = basis.T @ self.patterns.T[rows], self.filters[:, rows] @ basis
-        if len(rows) < self.patterns.shape[1]:
-            filters = np.linalg.pinv(patterns)
         power = np.diag(in_basis(self.covariance, rows, basis))
 
         def edit(given: Block) -> Edit:
@@ -77,11 +92,13 @@ class WICAModel(EditingModel):
                 )
             x = block.steady(basis, self.mains)
             if x.shape[1] < LIMITS.own_ica * size:
-                artifact = denoiser.short(x, filters, patterns, self.deviations)
+                artifact = denoiser.short(x)
             else:
                 fade = max(1, min(segment, size // 3) // 4)
                 three = partitions.staggered(x, denoiser.frames, size, fade, block.offset)
                 artifact = partitions.combine(x, *three, segment, power, block.offset)
+            if method.guarded and self.unfiltered and not block.short:
+                artifact = with_slow_part(artifact, self.sfreq, block.offset)
             artifact = expand(basis, artifact)
             if block is not given:
                 artifact += given.data - block.data
@@ -101,6 +118,7 @@ class WICAMethod(EditingMethod):
     min_amplitude: float
     denoise: str
     wavelet: str
+    spare_brain: bool
 
     why_not_live = (
         "it runs an ICA on each frame of several seconds, which must be over first. Use "
@@ -112,6 +130,11 @@ class WICAMethod(EditingMethod):
     @property
     def guarded(self) -> bool:
         return self.denoise == "robust"
+
+    @property
+    def n_blocks(self) -> int:
+        """The blocks per frame. Frequent blinks must leave some of them quiet."""
+        return LIMITS.blocks * (1 + self.guarded)
 
     def score(self, sources: Array) -> Array:
         """Return the sparsity of each row."""
@@ -126,15 +149,11 @@ class WICAMethod(EditingMethod):
             for start in range(0, max(x.shape[1] - size, 0) + 1, size):
                 frame = x[:, start : start + size]
                 times.append((block.start + start + frame.shape[1] / 2) / sample.sfreq)
-                scores.append(self.score(separate(frame[None])[0][0] @ frame))
+                scores.append(self.score(separate(frame[None], self.n_blocks)[0][0] @ frame))
         return np.array(times), scores
 
     def fit(self, sample: Sample) -> WICAModel:
-        x, size = np.hstack(sample.steady), samples(self.frame_duration, sample.sfreq)
-        n_blocks = LIMITS.blocks * int(np.clip(x.shape[1] // size, 1, LIMITS.fit_frames))
-        filters, patterns = (found[0] for found in separate(x[None], n_blocks))
-        sources = filters @ x[:, : LIMITS.fit_frames * size]
-        levels = wavelets.decompose(sources, self.wavelet, wavelets.depth(sample.sfreq))
+        x = np.hstack(sample.steady)
         power = (x**2).sum(0)
         ordinary = x[:, power <= np.quantile(power, LIMITS.ordinary)]
         return WICAModel(
@@ -143,8 +162,10 @@ class WICAMethod(EditingMethod):
             level=sample.level,
             mains=sample.mains,
             covariance=sample.by_channel(ordinary @ ordinary.T / ordinary.shape[1]),
-            patterns=(sample.basis @ patterns).T,
-            filters=filters @ sample.basis.T,
-            deviations=wavelets.level_deviations([*levels, sources]),
+            patterns=(sample.basis @ separate(x[None], self.n_blocks)[1][0]).T,
+            bands=sample.background.bands,
+            covariances=sample.by_channel(sample.background.covariances),
             glitch_limits=glitch_limits(sample.norms),
+            electrodes=sample.electrodes,
+            unfiltered=sample.unfiltered,
         )

@@ -4,7 +4,14 @@ import numpy as np
 import pywt
 
 from ..._typing import Array
-from ...dsp.linalg import MAD
+from ...dsp.filters import smooth
+from ...dsp.frames import Background, frequencies
+from ...dsp.linalg import wiener_gain
+from ..shared import rhythm, subspace
+from .limits import LIMITS
+
+_SLOW_LEVELS = 5
+_LEAK = 0.1  # share of the slow band's power that a running mean lets into the fast one
 
 
 def depth(sfreq: float) -> int:
@@ -21,9 +28,25 @@ def decompose(sources: Array, wavelet: str, n_levels: int) -> list[Array]:
     return [sources, *details[::-1]]
 
 
-def level_deviations(coefficients: list[Array]) -> Array:
-    """Return robust deviations, shape (n_levels + 1, n_sources)."""
-    return np.array([np.median(np.abs(level), axis=1) / MAD for level in coefficients])
+def level_covariances(background: Background, sfreq: float) -> Array:
+    """Return the baseline covariance of each level's coefficients, coarsest first."""
+    freqs = frequencies(len(background.bands), sfreq)
+    edges = np.r_[0, sfreq / 2 ** np.arange(depth(sfreq) + 1, 0, -1)]
+    # A coefficient stands for the frequencies up to the next one.
+    overlaps = np.minimum(edges[1:, None], freqs + freqs[1]) - np.maximum(edges[:-1, None], freqs)
+    return np.array([background.pooled(weights) for weights in overlaps.clip(0)])
+
+
+def excess(sources: Array, noise: Array, sfreq: float) -> Array:
+    """Return the sources' sliding power over the baseline's, below or above about 8 Hz.
+
+    `noise` is the baseline's power per coefficient, shape (n_levels, n_sources).
+    """
+    widths = 2.0 ** (np.arange(len(noise)).clip(1) - len(noise))  # each level's share of all
+    low, high = (part.sum(0)[:, None] for part in np.split(widths[:, None] * noise, [_SLOW_LEVELS]))
+    slow = smooth(sources, 2.0 ** (len(noise) - _SLOW_LEVELS))
+    power = np.maximum(slow**2 / low, (sources - slow) ** 2 / (high + _LEAK * low))
+    return smooth(power, LIMITS.hold / 2 * sfreq)
 
 
 def universal_estimate(coefficients: list[Array], wavelet: str, n_frame: int) -> Array:
@@ -33,7 +56,12 @@ def universal_estimate(coefficients: list[Array], wavelet: str, n_frame: int) ->
     return pywt.waverec([coefficients[0], *details], wavelet)
 
 
-def robust_estimate(coefficients: list[Array], wavelet: str, limits: Array) -> Array:
-    """Keep the coefficients above their own level's limit, so slow brain waves stay."""
-    pairs = zip(coefficients, limits, strict=True)
-    return pywt.waverec([c * (np.abs(c) > limit[:, None]) for c, limit in pairs], wavelet)
+def robust_estimate(coefficients: list[Array], wavelet: str, noise: Array, sfreq: float) -> Array:
+    """Keep of each level what exceeds its `noise`, (n_levels, n_sources), and any rhythm in it."""
+    kept = []
+    for index, (level, usual) in enumerate(zip(coefficients, noise[..., None], strict=True)):
+        rate = sfreq / 2 ** (len(coefficients) - max(index, 1))
+        if rate / 2 >= subspace.LIMITS.rhythm:
+            usual = np.maximum(usual, rhythm.ongoing(level**2, rate))
+        kept.append(level * wiener_gain(smooth(level**2, 3), LIMITS.over * usual))
+    return pywt.waverec(kept, wavelet)

@@ -35,10 +35,10 @@ def band_moduli(
     ]
 
 
-def baseline_moments(
+def window_moments(
     places: list[Place], size: int, bands: Sequence[Array], mains: tuple[float, ...], sfreq: float
 ) -> list[Array]:
-    """Return, per band, the mean and deviation (eq. 3 and 4) averaged over windows."""
+    """Return, per band, the mean and deviation (eq. 3 and 4) of each of enough windows."""
     margin, found = morlet.reach(bands[0][0], sfreq), []
     for index in np.unique(np.linspace(0, len(places) - 1, LIMITS.baselines).round()):
         x, start = places[int(index)]
@@ -46,7 +46,7 @@ def baseline_moments(
         core = slice(start - low, start - low + size)
         moduli = band_moduli(x[:, low : start + size + margin], core, bands, mains, sfreq)
         found.append([morlet.moments(*band) for band in moduli])
-    return [np.mean(band, axis=0) for band in zip(*found, strict=True)]
+    return [np.array(band) for band in zip(*found, strict=True)]
 
 
 def is_quiet(power: Array, most: float = LIMITS.quiet) -> Array:
@@ -148,7 +148,12 @@ class WsMethod(Method):
         if adaptations := (*sample.notes, *notes):
             logger.info("Ws is not comparable with the paper's: %s.", "; ".join(adaptations))
         band_freqs = tuple(np.array(band.freqs) for band in bands)
-        moments = baseline_moments(places, size, band_freqs, mains, sfreq)
+        moments = window_moments(places, size, band_freqs, mains, sfreq)
+        if self.baseline == "quiet":
+            # A jump at a window's end, as between two runs, hides from a tapered spectrum.
+            quiet = is_quiet(np.concatenate([(band**2).sum(1) for band in moments], axis=2))
+            moments = [band[quiet] for band in moments]
+        moments = [band.mean(0) for band in moments]
         return WsModel(
             self,
             sfreq=sfreq,

@@ -1,0 +1,47 @@
+"""Ask of each sparse component which source explains it."""
+
+import numpy as np
+from scipy import fft
+
+from ..._typing import Array
+from ...dsp.filters import dilate, smooth
+from ...dsp.frames import frequencies
+from ...dsp.linalg import ramp
+from ..muscle import LIMITS as BURSTS
+from ..shared import onset, rhythm, subspace
+from ..shared.sources import ElectrodeTest, SourceModel, credence
+from .limits import LIMITS
+
+
+class ComponentJudge:
+    """Weighs the eyes, the electrodes and muscle against the brain."""
+
+    def __init__(self, model: SourceModel, sfreq: float):
+        self.sfreq, self.allowance = sfreq, model.allowance * model.placed
+        self.electrodes, self.eyes = ElectrodeTest(model), model.test_for(model.eyes)
+
+    def __call__(self, sources: Array, excess: Array, patterns: Array, which: Array) -> Array:
+        """Return, from 0 to 1 at every sample, how far `which` of the components are artifact.
+
+        `excess` is each one's sliding power over the baseline's, and `patterns` are columns.
+        """
+        topographies, hold = patterns.T[which], LIMITS.hold * self.sfreq
+        fault = np.minimum(self.electrodes(topographies)[0], LIMITS.fault * self.allowance)
+        eyes = self.eyes(topographies) + LIMITS.eyes * self.allowance
+        # An artifact has a few components. In a burst of brain activity the others swell too.
+        others = np.sort(smooth(excess, self.sfreq), axis=0)[: -subspace.LIMITS.components]
+        swell = dilate(others.max(0, initial=1.0), 2 * hold)
+        by_size = LIMITS.by_excess * np.log(dilate(excess[which], hold) / LIMITS.excess + 1e-300)
+        by_source = np.maximum(fault, eyes)[:, None] - LIMITS.by_excess * np.log(swell)
+        steps = onset.step_power(sources[which], self.sfreq)
+        by_source += dilate(onset.pop_evidence(steps, smooth(steps, self.sfreq)), hold)
+        muscle = self._is_muscle(sources[which])[:, None] * credence(by_size + LIMITS.muscle)
+        return np.maximum(credence(by_size + by_source), muscle)
+
+    def _is_muscle(self, sources: Array) -> Array:
+        """Tell, from 0 to 1, whether most of a source's power is fast, and no rhythm."""
+        power, freqs = fft.dct(sources) ** 2, frequencies(sources.shape[1], self.sfreq)
+        if (fast := freqs > BURSTS.knee).sum() < 2:
+            return np.zeros(len(sources))
+        share = power[:, fast].sum(1) / (power.sum(1) + 1e-300)
+        return ramp(share, *LIMITS.fast) * rhythm.is_broadband(power[:, fast], freqs[fast])
