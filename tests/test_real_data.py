@@ -59,7 +59,7 @@ def test_jaw_clenches_score_high_and_are_removed():
     scorer = ma.WsEMGScorer().fit(raw)
     before, after = (scorer.score_samples(r) for r in (raw, ma.AutoCleaner().fit_transform(raw)))
     assert np.abs(before[10:28]).max() < 0.3
-    assert before[[4, 33]].min() > 1 and after[[4, 33]].max() < 0.5
+    assert before[[4, 33]].min() > 1 and after[[4, 33]].max() < scorer.threshold
 
 
 @pytest.mark.parametrize("name", ["alpha burst", "sleep spindle", "parietal ERP", "frontal ERP"])

@@ -26,6 +26,10 @@ GUARDED = ("auto-array", "auto-own-steps", "icarc-curve")
 REBUILT = {"AutoCleaner", "GEVDOcularRemover", "TransientRemover", "ExcessDamper", "full"}
 REBUILT |= {"HeartbeatRemover", "auto-array", "auto-own-steps", "gevd-eog", "pipeline"}
 REBUILT |= {"WICARemover"}
+# One rule of each has changed: line noise stays out of the ECG's regression, weak muscle bursts
+# stay, and a burst is a fault only beside the other channels.
+MENDED = {"ICARCRemover": 0.05, "MuscleRemover": 0.05}
+MENDED |= {"AutoregressiveRepair": 0.1, "TensorCompletionRepair": 0.1}
 # The source model now spares the brain, which these thresholds had to do by being high.
 BETTER_DEFAULTS = {"WICARemover": {"sparsity_limit": "2.5", "min_amplitude": "3.0"}}
 STORED = sorted(
@@ -105,8 +109,7 @@ def test_stored_estimators_give_what_they_gave(path, monkeypatch):
             blinks = signals["GEVDOcularRemover"].any(0)
         out, expected = out[:, ~blinks], expected[:, ~blinks]
     # Doing nothing gives 1, so under 0.5 the result is nearer to the release's than to the input.
-    # The ECG's regression now leaves the lead's line noise out.
-    limit = {"ICARCRemover": 0.05}.get(path.stem, 0.5 if path.stem in REBUILT else 1e-3)
+    limit = MENDED.get(path.stem, 0.5 if path.stem in REBUILT else 1e-3)
     limit = 1e-3 if version == "format3" else limit
     assert np.linalg.norm(out - expected) <= limit * np.linalg.norm(expected)
 

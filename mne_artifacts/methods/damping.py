@@ -21,8 +21,8 @@ class Limits(NamedTuple):
     """Sizes are peaks on the strongest channel, in background amplitudes."""
 
     edges: tuple[float, ...] = (0.0, 7.0, 30.0, 120.0)  # Hz; slow waves, rhythms, and muscle
-    size: float = 1.5  # from which a component is damped; the larger it is, the less is left
-    rhythm: tuple[float, float] = (15.0, 25.0)  # that a rhythm seldom reaches, and never
+    size: float = 2.0  # from which a component is damped; the larger it is, the less is left
+    rhythm: tuple[float, float] = (12.0, 20.0)  # that a rhythm seldom reaches, and never
 
 
 LIMITS = Limits()

@@ -16,7 +16,6 @@ from .block import Layout
 from .causes import MUSCLE
 from .framewise import FramewiseMethod, FramewiseModel, resting_fields
 from .sample import Sample
-from .shared.rhythm import is_broadband
 
 REACH = 1.5  # seconds
 
@@ -32,8 +31,11 @@ class Limits(NamedTuple):
     field_excess: float = 1.7  # of each further one
     screen: float = 0.6  # share of `excess` that a few coefficients must show, as they are noisy
     size: float = 0.7  # background amplitudes, rms on the strongest channel; less does no harm
+    width: float = 10.0  # Hz; beta and gamma bursts are narrower
+    width_step: float = 4.0  # Hz over which power is pooled to measure that
     duration: float = 0.08  # seconds; epileptiform spikes are briefer
     fields: int = 8  # the most per frame: a few muscles with a few units each
+    lowest: float = 4.0  # Hz; muscle has next to no power below
     knee: float = 20.0  # Hz below which its power falls with the square of the frequency
     scatter: float = 2.0  # power in a band, over what a burst accounts for, that is still chance
 
@@ -65,10 +67,16 @@ def evidence_bins(background: Background, freqs: Array, limits: Limits = LIMITS)
 
 def is_noise_like(spectra: Array, sfreq: float, limits: Limits = LIMITS) -> Array:
     """Tell which frames' spectra are spread out in both frequency and time."""
-    power = fft.idct(spectra) ** 2
-    duration = 3 * power.sum(-1) ** 2 / (energy(power, -1) + 1e-300) / sfreq  # 3: Gaussian kurtosis
-    broadband = is_broadband(spectra**2, frequencies(spectra.shape[-1], sfreq))
-    return (broadband > 0.5) & (duration > limits.duration)
+    size = spectra.shape[-1]
+    edges = np.arange(0, size, max(1, round(2 * limits.width_step * size / sfreq)))
+    width = limits.width_step * _extent(np.add.reduceat(spectra**2, edges, axis=-1))
+    duration = 3 * _extent(fft.idct(spectra) ** 2) / sfreq  # 3: Gaussian kurtosis
+    return (width > limits.width) & (duration > limits.duration)
+
+
+def _extent(power: Array) -> Array:
+    """Return over how many entries of the last axis a power is effectively spread."""
+    return power.sum(-1) ** 2 / (energy(power, -1) + 1e-300)
 
 
 def band_sources(
@@ -106,7 +114,7 @@ class MuscleFilter:
         self.white = whitener(rest)
         self.colour = rest @ self.white
         self.precisions = np.linalg.inv(background.covariances)
-        self.parts = band_slices(self.bands)
+        self.parts = [p for p in band_slices(self.bands) if self.freqs[p[1]].max() >= LIMITS.lowest]
         tops = np.array([self.freqs[bins].max() for _, bins in self.parts])
         self.ceilings = (tops / LIMITS.knee) ** 2
         self.counts = np.array([[len(self.freqs[bins])] for _, bins in self.parts])

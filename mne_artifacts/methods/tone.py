@@ -43,7 +43,7 @@ def muscle_share(density: Array, freqs: Array) -> Array:
     """Return the share of sources' density, shape (n_sources, n_bins), that is muscle."""
     broad = ndimage.median_filter(density, (1, int(LIMITS.width / freqs[1]) | 1), mode="mirror")
     knee = min(np.searchsorted(freqs, BURSTS.fast[0]), len(freqs) - 1)
-    falling = broad[:, knee, None] * (freqs / BURSTS.knee) ** 2
+    falling = broad[:, knee, None] * (freqs / BURSTS.knee) ** 2 * (freqs >= BURSTS.lowest)
     muscle = np.where(freqs < BURSTS.knee, np.minimum(broad, falling), broad)
     ratio = smooth(density, 3) / (muscle + 1e-300)
     return 1 / np.maximum(ratio * np.clip(ratio / LIMITS.peak, 1 / LIMITS.peak, 1), 1)

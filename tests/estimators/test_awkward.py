@@ -235,7 +235,8 @@ def test_a_useless_ecg_is_as_good_as_none(cls, fault):
     raw.info["bads"] = ["ECG"] * (fault == "bad")
     noise = np.cumsum(np.random.default_rng(0).standard_normal(raw.n_times))
     raw["ECG", :] = {"flat": 0, "nan": np.nan, "noise": noise}.get(fault, raw.get_data("ecg"))
-    expected = ma.HeartbeatRemover().fit_transform(raw) if cls is ma.AutoCleaner else raw
+    expected = cls().fit_transform(raw.copy().pick("eeg"))
+    assert relative_error(raw, expected) > 0.05
     assert_close(cls().fit_transform(raw).get_data("eeg"), expected.get_data("eeg"))
 
 

@@ -93,20 +93,20 @@ class ICARCMethod(ReferencedMethod):
         return bool(self.gate)
 
     def obstacle(self, sample: Sample) -> str | None:
-        usable = self.has_reference(sample) or self._lacking(sample)
+        usable = self.has_reference(sample) or self._makes_curves
         return None if usable else "there is no usable reference channel"
 
-    def _lacking(self, sample: Sample) -> list[str]:
-        """Return the kinds of lead for which a curve is to be made from the EEG."""
-        if self.reference is not None or not self.events:
-            return []
-        return [k for k in self.default_kinds if not sample.leads(sample.channels.of_kind(k))]
+    @property
+    def _makes_curves(self) -> bool:
+        """Whether the EEG's own events stand in for a lead that is lacking."""
+        return self.reference is None and bool(self.events)
 
     def fit(self, sample: Sample) -> ICARCModel:
         if obstacle := self.obstacle(sample):
             warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
-        lacking, basis = self._lacking(sample), sample.basis
-        references = self._read(sample) + (eye_curves(sample) if "eog" in lacking else [])
+        references, basis = self._read(sample), sample.basis
+        if self._makes_curves and all(ref.kind != "eog" for ref in references):
+            references += eye_curves(sample)
         x = joined(sample.steady)
         (leads, left), data = self._regress(x, references, sample.sfreq), whiten(x)
         beats = self._beats(sample, left, references)
@@ -116,7 +116,9 @@ class ICARCMethod(ReferencedMethod):
             if (source := self._extract(data, reference, reference.name in leads | beats, sample))
         ]
         pulse: tuple = ()
-        if "ecg" in lacking and (heart := self._own_heart(sample, data)):
+        # An ECG that shows nothing is as good as none.
+        own_heart = self._makes_curves and all(ref.kind != "ecg" for ref, _, _ in found)
+        if own_heart and (heart := self._own_heart(sample, data)):
             found.append((Reference(BEATS, "ecg", []), *heart[:2]))
             pulse = heart[2]
         names = tuple(reference.name for reference, _, _ in found)

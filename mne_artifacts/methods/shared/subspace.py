@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ..._typing import Array
+from ...dsp.filters import smooth
 from ...dsp.frames import Background, Frames, PastFrames, band_slices, frequencies
 from ...dsp.linalg import energy, ramp, whitener, wiener_gain
 from . import rhythm
@@ -23,6 +24,7 @@ class Limits(NamedTuple):
     components: int = 4  # the most per frame; more would take brain signal
     rhythm: float = 2.5  # Hz; the tail of a pop or a movement lies below
     over: float = 2.0  # power, over the baseline's, from which a share is subtracted
+    bins: int = 5  # coefficients over which that power is averaged
 
 
 LIMITS = Limits()
@@ -155,4 +157,4 @@ class SubspaceFilter:
             spread = root * np.linalg.inv(gram + 1e-300 * identity) * root.swapaxes(1, 2)
             sources[..., bins] = spread @ filters @ spectra[..., bins]
             noise[..., bins] = (shares * np.diagonal(spread, 0, 1, 2) + 1e-300)[..., None]
-        return sources * wiener_gain(sources**2 / noise, LIMITS.over)
+        return sources * wiener_gain(smooth(sources**2 / noise, LIMITS.bins), LIMITS.over)

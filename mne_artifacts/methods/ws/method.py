@@ -151,7 +151,8 @@ class WsMethod(Method):
         moments = window_moments(places, size, band_freqs, mains, sfreq)
         if self.baseline == "quiet":
             # A jump at a window's end, as between two runs, hides from a tapered spectrum.
-            quiet = is_quiet(np.concatenate([(band**2).sum(1) for band in moments], axis=2))
+            squares = np.concatenate([(band**2).sum(1) for band in moments], axis=2)
+            quiet = is_quiet(squares, LIMITS.quiet**2)
             moments = [band[quiet] for band in moments]
         moments = [band.mean(0) for band in moments]
         return WsModel(
