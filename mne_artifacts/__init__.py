@@ -23,6 +23,7 @@ __all__ = [
     "assess",
     "read_estimator",
     "read_recording",
+    "signal_recovery",
 ]
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from .estimators.ws import WsEMGScorer
     from .io.reading import read_recording
     from .io.saved import read_estimator
+    from .recovery import signal_recovery
 
 # Imported on first use, so that the command line can answer without loading MNE.
 _HOMES = {
@@ -63,6 +65,7 @@ _HOMES = {
     "assess": "assessment",
     "read_estimator": "io.saved",
     "read_recording": "io.reading",
+    "signal_recovery": "recovery",
 }
 _MODULES = ("metrics", "simulate", "viz")
 

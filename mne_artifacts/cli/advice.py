@@ -17,6 +17,8 @@ IN_OPTIONS = {
     "; annotate() lists them as": "; in a continuous recording they would be marked",
     "use stream().": "use mne-artifacts stream.",
     "Raise max_iter or tol.": "Use repair in place of tensor.",
+    "Set them with set_montage, name the channels by their 10-05 sites, or pass your own with "
+    "signals=.": "Name the channels by their 10-05 sites with --channels.",
     "max_gap=": "",
     "add it to info['bads'] and use MNE's interpolate_bads": "name it with --bad",
 }

@@ -96,6 +96,14 @@ def _overwrite(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace existing outputs")
 
 
+def _no_recovery(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-recovery",
+        action="store_true",
+        help="do not measure what is kept of known brain signals",
+    )
+
+
 def _stream_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", help="of the stream")
     origin = parser.add_mutually_exclusive_group()
@@ -148,6 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
     _step_options(clean)
     _file_options(clean)
     clean.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report")
+    _no_recovery(clean)
     clean.add_argument(
         "--save-cleaner", type=Path, metavar="FILE.npz", help="also save the fitted steps"
     )
@@ -172,6 +181,7 @@ def build_parser() -> argparse.ArgumentParser:
     _step_options(batch)
     _file_options(batch)
     batch.add_argument("--no-reports", action="store_true", help="skip the report per recording")
+    _no_recovery(batch)
     batch.add_argument(
         "--overwrite", action="store_true", help="also replace files not made from this input"
     )

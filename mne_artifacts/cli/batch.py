@@ -116,7 +116,8 @@ def _prepare(args: Namespace, source: Path, target: Path) -> list[Job]:
         if name not in outputs and (target / (output := receipt["made_from"][2])).exists():
             print(f"Warning: {output} is left over from {name}, which is gone.", file=sys.stderr)
     named, reports = (args.eog, args.ecg, args.bad), not args.no_reports
-    settings = Settings(args.steps or ["auto"], args.strength, *named, reports, options)
+    steps = args.steps or ["auto"]
+    settings = Settings(steps, args.strength, *named, reports, options, not args.no_recovery)
     return [Job(source, target, n, outputs[n], is_bids, settings, args.overwrite) for n in names]
 
 

@@ -49,7 +49,8 @@ def run(args: Namespace) -> int:
                 bars.append(stack.enter_context(tqdm(total=total, bar_format=style)))
             bars[0].update(n_times)
 
-        summary = clean_raw(raw, steps, args.output.parent, args.cleaner is None, progress)
+        fit, recovery = args.cleaner is None, bool(args.report) and not args.no_recovery
+        summary = clean_raw(raw, steps, args.output.parent, fit, progress, recovery)
         progress(0)
         progress(bars[0].total - bars[0].n)  # padding is skipped, not cleaned
         bars[0].close()

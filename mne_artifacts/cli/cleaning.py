@@ -53,6 +53,7 @@ def clean_raw(
     scratch: Path,
     fit: bool = True,
     progress: Progress | None = None,
+    recovery: bool = False,
 ) -> Summary:
     """Run the steps. A large recording is never loaded, and its result is kept in `scratch`."""
 
@@ -61,7 +62,8 @@ def clean_raw(
 
     if not raw.preload and int(raw.n_times) * raw.info["nchan"] <= IN_MEMORY_VALUES:
         raw.load_data(verbose="error")
-    return Summary(run_steps(steps, raw, fit=fit, new_output=new_output, progress=progress))
+    run = run_steps(steps, raw, fit=fit, new_output=new_output, progress=progress)
+    return Summary(run, recovery)
 
 
 def save_report(summary: Summary, messages: Messages, title: str, path: Path) -> None:
@@ -78,6 +80,7 @@ def tell(summary: Summary, messages: Messages) -> None:
     for heading, lines in {
         "Steps": notes,
         "Before and after": summary.held(),
+        "Brain signal kept": list(map(in_options, summary.kept())),
         "Changed": [*summary.changed(), summary.amount()],
     }.items():
         if lines:

@@ -21,7 +21,7 @@ def run(args: Namespace) -> int:
         raw.filter(1, None, verbose="error")
     messages = Messages()
     with collecting(messages):
-        summary = clean_raw(dirty, build_steps(None, None), args.output)
+        summary = clean_raw(dirty, build_steps(None, None), args.output, recovery=True)
         gain = metrics.error_reduction(eeg, dirty, summary.run.result)
     verdict = f"The error against the truth fell by {gain:.1f} dB."
     figure = draw_traces(

@@ -21,6 +21,7 @@ from ..io.derivative import write_derivative
 from ..io.reading import name_channels, open_recording
 from ..io.source import Options
 from ..io.writing import write_recording
+from ..recovery import SignalRecovery
 from ..viz.summary import Summary
 from . import describe
 from .advice import in_options
@@ -41,6 +42,7 @@ class Settings:
     bad: list[str]
     reports: bool
     file: Options
+    recovery: bool
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ class Job:
         receipt |= {"source": str(self.source), "digest": receipts.digest(path)}
         name_channels(raw, settings.eog, settings.ecg, settings.bad)
         steps = build_steps(settings.steps, settings.strength)
-        summary = clean_raw(raw, steps, self.target)
+        summary = clean_raw(raw, steps, self.target, recovery=settings.recovery)
         scores = _muscle_scores(summary, messages)
         with staged(receipts.prepared(self.target / self.output), True, source.files) as draft:
             result, record = summary.run.result, provenance(steps)
@@ -160,7 +162,16 @@ def _row(summary: Summary, scores: list[float | None], messages: Messages) -> Ro
         "ws_after": scores[1],
         "warnings": in_options(" | ".join(messages.warnings)),
         **_assessed(summary),
+        **_least_kept(summary),
     }
+
+
+def _least_kept(summary: Summary) -> Row:
+    """Return the columns that name the known signal of which least was kept."""
+    if not isinstance(found := summary.recovery, SignalRecovery):
+        return {}
+    name = min(found.kept, key=found.kept.__getitem__)
+    return {"least_kept_percent": round(100 * found.kept[name], 1), "least_kept_signal": name}
 
 
 def _assessed(summary: Summary) -> Row:

@@ -30,6 +30,8 @@ _COLUMNS = {
     "unusable_s": "Unusable (s)",
     "added_s": "Added (s)",
     "output": "Output",
+    "least_kept_percent": "Least brain signal kept (%)",
+    "least_kept_signal": "Of",
 }
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Cleaned recordings</title>

@@ -168,7 +168,7 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     # A scorer needs its sites alone, unless channels can only be matched by their order.
     edits = isinstance(method, EditingMethod)
     needed = picked if edits or not channels.named else names
-    filled = _gapless(sample, method)
+    filled = without_gaps(sample, method)
     setup = Setup(
         picks=tuple(needed),
         ch_names=tuple(names),
@@ -190,7 +190,8 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     return Draw(sample, setup, survey, whole and names == survey.names, others)
 
 
-def _gapless(sample: Sample, method: Method) -> Sample:
+def without_gaps(sample: Sample, method: Method) -> Sample:
+    """Return a sample with straight lines through whatever gaps its method lets in."""
     if not method.gaps.fills_nan:
         return sample
     gaps = ((block.data, block.missing()) for block in sample.blocks)

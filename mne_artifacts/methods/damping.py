@@ -22,7 +22,7 @@ class Limits(NamedTuple):
 
     edges: tuple[float, ...] = (0.0, 7.0, 30.0, 120.0)  # Hz; slow waves, rhythms, and muscle
     size: float = 2.0  # from which a component is damped; the larger it is, the less is left
-    rhythm: tuple[float, float] = (12.0, 20.0)  # that a rhythm seldom reaches, and never
+    rhythm: tuple[float, float] = (15.0, 25.0)  # that a rhythm seldom reaches, and never
 
 
 LIMITS = Limits()

@@ -48,6 +48,16 @@ def _in_sphere(surface: Array, dipoles: Array) -> Array:
     return 2 * offsets / length**3 + boundary
 
 
+def _on_sphere(positions: Array) -> Array:
+    return (positions - _CENTRE) / np.linalg.norm(positions - _CENTRE, axis=1, keepdims=True)
+
+
+def _in_head(positions: Array, dipoles: Array) -> Array:
+    """Return the same for a head of four shells, by Berg's approximation."""
+    surface = _on_sphere(positions)
+    return np.sum([weight * _in_sphere(surface, at * dipoles) for at, weight in _BERG], axis=0)
+
+
 @lru_cache(maxsize=1)
 def _cortical_dipoles(count: int = 240) -> Array:
     """Return evenly spread points of a spherical shell (a Fibonacci lattice), less its base."""
@@ -58,16 +68,17 @@ def _cortical_dipoles(count: int = 240) -> Array:
 
 
 def cortical_lead_field(positions: Array, radius: float) -> Array:
-    """Return the topographies of cortical dipoles as columns, by Berg's approximation.
+    """Return the topographies of cortical dipoles as columns.
 
     They lie on a shell whose `radius` is a share of the head's.
     """
-    surface = (positions - _CENTRE) / np.linalg.norm(positions - _CENTRE, axis=1, keepdims=True)
-    shells = [
-        weight * _in_sphere(surface, radius * scale * _cortical_dipoles())
-        for scale, weight in _BERG
-    ]
-    return np.sum(shells, axis=0).reshape(len(positions), -1)
+    return _in_head(positions, radius * _cortical_dipoles()).reshape(len(positions), -1)
+
+
+def radial_dipole(positions: Array, site: str, radius: float) -> Array:
+    """Return, as a column, the topography of one such dipole that points at a 10-05 site."""
+    outward = _on_sphere(standard_positions()[site][None])
+    return _in_head(positions, radius * outward) @ outward[0]
 
 
 def ocular_lead_field(positions: Array) -> Array:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from html import escape
+from itertools import chain, repeat
 from typing import Any
 
 import mne
@@ -16,6 +17,7 @@ from .._log import Messages, collecting
 from ..estimators.base import Estimator
 from ..estimators.sequence import Run, provenance, run_steps, steps_of
 from ..methods.causes import REPAIRED
+from ..recovery import SignalRecovery, remarks, table_rows
 from ..signals.channels import listing
 from . import general, methods, style
 from .summary import Summary
@@ -52,7 +54,12 @@ _FIGURES: dict[str, tuple[str, Drawing]] = {
 
 
 def make_report(
-    cleaner: Any, inst: Any, *, report: mne.Report | None = None, title: str = "Artifact removal"
+    cleaner: Any,
+    inst: Any,
+    *,
+    report: mne.Report | None = None,
+    title: str = "Artifact removal",
+    recovery: bool = True,
 ) -> mne.Report:
     """Clean a recording and describe the result: a summary, pictures, parameters and methods.
 
@@ -66,6 +73,9 @@ def make_report(
         A report to add to. None starts a new one.
     title : str
         The heading, as plain text.
+    recovery : bool
+        Whether to show what the cleaner keeps of known brain signals, which takes three more
+        cleanings of two minutes. See :func:`mne_artifacts.signal_recovery`.
 
     Returns
     -------
@@ -80,7 +90,7 @@ def make_report(
         )
     messages = Messages()
     with collecting(messages):
-        summary = Summary(run_steps(steps, inst, fit=False))
+        summary = Summary(run_steps(steps, inst, fit=False), recovery)
     return build_report(summary, messages.warnings, title, report)
 
 
@@ -95,6 +105,8 @@ def build_report(
         report = mne.Report(title=escape(title), verbose="error")
     where = {"section": section, "tags": ("artifacts",)}
     report.add_html(_summary(summary, warnings), "Summary", **where)
+    if summary.recovery is not None:
+        report.add_html(_recovery(summary.recovery), "Brain signal kept", **where)
     with plt.ioff(), collecting(Messages()):
         for name, figure in _figures(summary):
             report.add_figure(figure, name, image_format="png", **where)
@@ -133,7 +145,25 @@ def _summary(summary: Summary, warnings: Sequence[str]) -> str:
     )
 
 
+def _recovery(found: SignalRecovery | str) -> str:
+    if isinstance(found, str):
+        return f"<p>{escape(found)}</p>"
+    rows = "".join(
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for tag, row in zip(chain(["th"], repeat("td")), table_rows(found), strict=False)
+    )
+    return (
+        "<p>Modelled brain signals were added to up to two minutes of this recording, which were "
+        "then cleaned again. The table gives how much of each came back, and how far its "
+        "signal-to-noise ratio (SNR) rose, with standard errors.</p>"
+        f'<table class="table table-sm">{rows}</table>'
+        + "".join(f"<p><strong>{escape(line)}</strong></p>" for line in remarks(found))
+    )
+
+
 def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
+    if isinstance(summary.recovery, SignalRecovery):
+        yield "Known signals, added and recovered", summary.recovery.plot(show=False)
     run, comparison = summary.run, summary.comparison
     starts = comparison.most_altered(_STRETCH, 3)
     yield "The whole recording", draw_timeline(summary, [start + _STRETCH / 2 for start in starts])

@@ -1,23 +1,31 @@
 """What a sequence of steps did, in figures and in plain words."""
 
 from functools import cached_property
+from typing import Any
 
 from .._errors import UnsuitableDataError
+from .._log import Messages, collecting
 from .._typing import Span
 from .._wording import counted
 from ..assessment import Assessment, assess
 from ..engine.editing import brief_spans
-from ..estimators.sequence import Run
+from ..estimators.sequence import Run, run_steps
 from ..methods.causes import NOT_EEG
+from ..recovery import SignalRecovery, signal_recovery
+from ..signals.parts import as_mne
 from ..signals.recording import is_bad
 from ..signals.spans import merge, total
 from .comparison import Comparison
 
 
 class Summary:
-    """`causes` are those that have marks, in the order of the steps."""
+    """`causes` are those that have marks, in the order of the steps.
 
-    def __init__(self, run: Run):
+    With `recovery`, it is also measured what the fitted steps keep of known signals.
+    """
+
+    def __init__(self, run: Run, recovery: bool = False):
+        self.wants_recovery = recovery
         self.run, self.comparison = run, Comparison(run.before, run.after, run.cleaned_channels())
         self.duration = run.before.n_times / run.before.sfreq
         labels = {mark.label for mark in run.marks}
@@ -33,6 +41,25 @@ class Summary:
             return assess(self.run.before, self.run.after, picks=self.comparison.names)
         except UnsuitableDataError:
             return None
+
+    @cached_property
+    def recovery(self) -> SignalRecovery | str | None:
+        """What the steps keep of known signals, or why that is unknown; None if not wanted."""
+        if not self.wants_recovery:
+            return None
+
+        def clean(part: Any) -> Any:
+            return run_steps(self.run.steps, part, fit=False).result
+
+        try:
+            with collecting(Messages()):
+                return signal_recovery(clean, as_mne(self.run.before))
+        except ValueError as error:  # the cleaning itself stands
+            return f"Not measured: {error}"
+
+    def kept(self) -> list[str]:
+        """Return the lines of that table."""
+        return str(self.recovery or "").splitlines()
 
     def held(self) -> list[str]:
         """Return the lines of the assessment."""

@@ -1,0 +1,1 @@
+"""Known signals to add to a recording, and what becomes of them in a cleaner."""
