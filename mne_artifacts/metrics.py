@@ -1,4 +1,4 @@
-"""Measures of cleaning quality: for data whose truth is known, and a scorer for any data.
+"""Measures of cleaning quality, for data whose truth is known.
 
 Signals are arrays of the same shape and unit, (..., n_channels, n_times). A Raw or Epochs
 stands for its good EEG channels.
@@ -10,9 +10,7 @@ import mne
 import numpy as np
 
 from ._typing import Array
-from .methods.recovery.probes import DEFAULTS, LARGE
 from .methods.wica.denoiser import peak_sparsity
-from .recovery import signal_recovery
 from .signals.channels import Channels
 
 __all__ = [
@@ -21,7 +19,6 @@ __all__ = [
     "error_reduction",
     "performance_index",
     "relative_error",
-    "snr_gain",
     "sparsity",
 ]
 
@@ -113,32 +110,6 @@ def performance_index(truth: Any, first: Any, second: Any) -> float:
     """
     truth, first, second = _arrays(truth, first, second)
     return float(10 * np.log10(np.mean((first - truth).var(-1) / (second - truth).var(-1))))
-
-
-def snr_gain(estimator: Any, X: Any, y: Any = None) -> float:  # noqa: ARG001
-    """Score a fitted cleaner without labels: pass it as ``scoring`` to ``GridSearchCV``.
-
-    It is the mean gain of :func:`mne_artifacts.signal_recovery` for the default ERPs and rhythms.
-    What is lost of them is charged a second time, so shrinking the data scores below 0.
-
-    Parameters
-    ----------
-    estimator : transformer | Pipeline
-        The fitted cleaner.
-    X : Epochs | list of Epochs | Raw
-        Data with electrode positions; about 15 s are needed.
-    y : array-like | None
-        Not used.
-
-    Returns
-    -------
-    score : float
-        In dB; 0 for doing nothing, and higher is better.
-    """
-    names = [name for name, source in DEFAULTS.items() if source.family != LARGE]
-    found = signal_recovery(estimator, X, names)
-    charges = 20 * np.log10(np.maximum(list(found.kept.values()), 0.01))
-    return float(np.mean(np.add(list(found.snr_gain.values()), charges)))
 
 
 def sparsity(sources: Any) -> Array:
