@@ -1,4 +1,4 @@
-"""How much of large, brief brain activity survives AutoCleaner.
+"""How much survives AutoCleaner of focal discharges, and of ERPs that blinks follow.
 
 Modelled events are added to real EEG. The loss is the norm of what is missing from their
 event-locked average after cleaning, over that average's norm. The same recording cleaned without
@@ -123,15 +123,6 @@ def loss_under_blinks(
     return _loss(mne.io.RawArray(data, raw.info, verbose="error"), name, onsets, size, epochs)
 
 
-def neonatal_loss(raw: mne.io.BaseRaw) -> float:
-    """Return the percentage changed of a discontinuous EEG: slow bursts six times the rest."""
-    slow = raw.copy().filter(None, 4, verbose="error").get_data()[:, ::-1]
-    envelope = sum(bump(raw.times, centre, 1.0) for centre in np.arange(4, raw.times[-1], 9))
-    data = raw.get_data() + 6 * envelope * slow * raw.get_data().std() / slow.std()
-    cleaned = AutoCleaner().fit_transform(mne.io.RawArray(data, raw.info, verbose="error"))
-    return float(100 * np.linalg.norm(cleaned.get_data() - data) / np.linalg.norm(data))
-
-
 def main() -> None:
     """Print the losses by cap and subject."""
     quiet()
@@ -141,12 +132,11 @@ def main() -> None:
         losses = [[measure(eegbci(subject, run, cap)) for subject in SUBJECTS] for cap in caps]
         return [label, *(" / ".join(f"{value:.0f}" for value in cap) for cap in losses)]
 
-    rows = [row(name, 2, partial(loss, name=name)) for name in EVENTS]
+    names = [name for name in EVENTS if "wave" in name or "spindle" in name]
+    rows = [row(name, 2, partial(loss, name=name)) for name in names]
     spared = partial(loss, name="slow wave at T7", transients=False)
     rows.append(row("slow wave at T7, with `transients=False`", 2, spared))
-    rows.append(row("neonatal bursts", 2, neonatal_loss))
     for name in ("parietal ERP", "frontal ERP"):
-        rows.append(row(f"{name} among real blinks", 4, partial(loss, name=name)))
         for (label, (share, jitter)), epochs in product(TIMINGS.items(), (False, True)):
             measure = partial(
                 loss_under_blinks, name=name, share=share, jitter=jitter, epochs=epochs
