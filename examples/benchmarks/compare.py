@@ -46,7 +46,7 @@ HARDER = {
 SINGLE = {
     "`GEVDOcularRemover()`": (peers.ours("GEVDOcularRemover"), ["Eyes"]),
     "`GEVDOcularRemover.published()`": (peers.ours("GEVDOcularRemover", "published"), ["Eyes"]),
-    "`ICARCRemover()`: lagged regression": (peers.ours("ICARCRemover"), ["Heart, ECG"]),
+    "`ICARCRemover()`": (peers.ours("ICARCRemover"), ["Eyes", "Heart, ECG", "Heart, no ECG"]),
     "`ICARCRemover.published()`": (peers.ours("ICARCRemover", "published"), ["Heart, ECG"]),
     "`HeartbeatRemover()`": (peers.ours("HeartbeatRemover"), ["Heart, no ECG"]),
     "`MuscleRemover()`": (peers.ours("MuscleRemover"), ["Muscle"]),

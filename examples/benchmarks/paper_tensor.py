@@ -88,7 +88,8 @@ def main() -> None:
     quiet()
     # At a nominal 256 Hz a segment is one window, folded to 14 x 64 x 16 as in the paper.
     tensor = TensorCompletionRepair.published(sfreq=256).fit_transform
-    methods = [tensor, AutoregressiveRepair.published(sfreq=256).fit_transform, linear]
+    lags = TensorCompletionRepair(sfreq=256, detect=False).fit_transform
+    methods = [lags, tensor, AutoregressiveRepair.published(sfreq=256).fit_transform, linear]
     data = {
         "synthetic, shared frequencies": [synthetic(True, seed) for seed in range(3)],
         "synthetic, own frequencies": [synthetic(False, seed) for seed in range(3)],
@@ -102,14 +103,16 @@ def main() -> None:
             what = "% of points" if case[0] == "points" else f"blocks of {BLOCK[0]} to {BLOCK[1]}"
             label = f"{case[1]} {what}"
             rows.append([label, *(" / ".join(f"{v:.3f}" for v in three) for three in figures)])
-        header = ["Removed", "Tensor", "Autoregressive", "Linear", "Paper"]
+        header = ["Removed", "Tensor", "Tensor, published", "Autoregressive", "Linear", "Paper"]
         table(f"RSEr / RSEa / Corr: {name.replace('real,', 'real')}", header, rows)
 
     as_printed = runpy.run_path(str(EQUATIONS))["tensor_completion"]
     truth, mask = data["real, EEG"][0], remove("points", 30, 0)
     holed, rms = np.where(mask, np.nan, truth), truth.std()
     ours = best_time(lambda: tensor(holed))
-    rows = [["TensorCompletionRepair", relative_error(truth, tensor(holed), mask), ours, 1.0]]
+    rows = [["`published()`", relative_error(truth, tensor(holed), mask), ours, 1.0]]
+    seconds = best_time(lambda: lags(holed))
+    rows.append(["Defaults", relative_error(truth, lags(holed), mask), seconds, seconds / ours])
     for name, solver in {
         "Algorithm 1 as printed, in µV": as_printed,
         "Algorithm 1, all 50,000 steps": lambda x: as_printed(x, tol=0),
@@ -121,7 +124,12 @@ def main() -> None:
         error = relative_error(truth, solver(holed), mask)
         seconds = time.perf_counter() - start
         rows.append([name, error, seconds, seconds / ours])
-    table("Real EEG, 30 % of points removed", ["Solver", "RSEr", "Seconds", "Times ours"], rows, 3)
+    table(
+        "Real EEG, 30 % of points removed",
+        ["Solver", "RSEr", "Seconds", "Times `published()`"],
+        rows,
+        3,
+    )
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from .._typing import Array
 from .filters import samples
 from .linalg import MAD
 from .runs import bridge
-from .trains import locked, peaks
+from .trains import peaks
 
 _SIZE = 30.0  # background amplitudes: a step that neither brain nor muscle makes
 _STEPS = 10.0  # the channel's usual steps, which strong mains makes large
@@ -66,12 +66,12 @@ def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
     longest, half = max(_LONGEST_SAMPLES, round(_LONGEST * sfreq)), samples(_AROUND, sfreq)
     for row in rows:
         times = peaks(sizes[row], longest, limits[row])
-        usual = np.median(locked(sizes[row], times, np.arange(-half, half + 1)), axis=1) / MAD
-        for time in times[sizes[row, times] > _STEPS * usual]:
+        for time in times:
+            around = sizes[:, max(time - half, 0) : time + half + 1]
+            if sizes[row, time] <= _STEPS * np.median(around[row]) / MAD:
+                continue
             near = slice(low := max(time - longest, 0), time + longest + 1)
-            least = (
-                _FLANK * np.median(sizes[:, max(time - half, 0) : time + half + 1], axis=1) / MAD
-            )
+            least = _FLANK * np.median(around, axis=1) / MAD
             large = sizes[:, near] > np.maximum(least, sizes[row, time] / 1e3)[:, None]
             first, last = low + np.flatnonzero(large[row])[[0, -1]]
             returns = abs(steps[row, first : last + 1].sum()) < sizes[row, time] / 2
