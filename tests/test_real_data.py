@@ -182,6 +182,18 @@ def test_a_patients_discharges_and_rhythmic_delta_stay(name, cls, most, data_fol
     assert ma.metrics.relative_error(*(r.filter(1, 7).crop(20, 30) for r in pair[::-1])) < most
 
 
+def test_wica_writes_no_emg_into_the_channels_of_a_blink(data_folder):
+    epochs = epochs_of(clip(data_folder, "SZ_sample3").crop(0, 30), 1)
+    before, after = (
+        np.diff(e.get_data()).std(2) for e in (epochs, ma.WICARemover().fit_transform(epochs))
+    )
+    assert (after < 1.5 * before).all() and (after < before).any()
+
+
+def test_line_noise_far_above_the_eeg_is_not_taken_for_a_high_pass(data_folder):
+    assert not ma.signal_recovery(lambda part: part, clip(data_folder, "Other_sample1")).left_out
+
+
 def test_a_patients_eye_movements_go(data_folder):
     raw = clip(data_folder, "LRDA_sample3")
     pair = raw, ma.AutoCleaner().fit_transform(raw)

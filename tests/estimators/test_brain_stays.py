@@ -245,3 +245,9 @@ def test_a_focal_rhythm_does_not_make_its_channel_bad():
         eeg, eeg.get_data() + 10 * eeg.get_data().std() * np.outer(focus(eeg, "C3", 0.06), wave)
     )
     assert not ma.BadChannelRepair().fit(raw).bad_channels_
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_wica_keeps_k_complexes_on_a_full_cap(seed):
+    raw = simulate.make_eeg(19, 60, 160, seed).filter(0.5, None)
+    assert ma.signal_recovery(ma.WICARemover(), raw, "K-complex").kept["K-complex"] > 0.9

@@ -101,7 +101,7 @@ def passband(sample: Sample, highpass: float) -> tuple[float, float]:
     if not middle.any():
         return highpass, min(sample.lowpass, sample.sfreq / 2)
     per_octave = density * freqs
-    low = freqs[per_octave >= _HIGH_PASSED * per_octave[middle].max()].min()
+    low = freqs[per_octave >= _HIGH_PASSED * np.median(per_octave[middle])].min()
     high = freqs[density >= _LOW_PASSED * np.median(density[middle])].max()
     # The lowest frequencies of a short window show nothing either way.
     return max(highpass, low * (low > 2 * freqs[1])), min(sample.lowpass, high)

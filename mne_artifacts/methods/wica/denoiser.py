@@ -99,7 +99,11 @@ class Denoiser:
         if self.rule == "universal":
             found = wavelets.universal_estimate(levels, self.wavelet, self.n_frame)
         elif self.rule == "robust":
-            found = wavelets.robust_estimate(levels, self.wavelet, noise[:, sparse], self.sfreq)
+            fitted = np.linalg.pinv(patterns[:, sparse]) @ x
+            seen = wavelets.decompose(fitted, self.wavelet, len(levels) - 1)
+            found = wavelets.robust_estimate(
+                levels, seen, self.wavelet, noise[:, sparse], self.sfreq
+            )
         held = dilate(shares[sparse], LIMITS.hold * self.sfreq)
         gates = soft_gate(held, LIMITS.fade * self.sfreq)
         return patterns[:, sparse] @ (found[:, : x.shape[1]] * gates)

@@ -6,7 +6,7 @@ from scipy import fft
 from ..._typing import Array
 from ...dsp.filters import dilate, smooth
 from ...dsp.frames import frequencies
-from ...dsp.linalg import ramp
+from ...dsp.linalg import ramp, unit_rows
 from ..muscle import LIMITS as BURSTS
 from ..shared import onset, rhythm, subspace
 from ..shared.sources import ElectrodeTest, SourceModel, credence
@@ -19,6 +19,12 @@ class ComponentJudge:
     def __init__(self, model: SourceModel, sfreq: float):
         self.sfreq, self.allowance = sfreq, model.allowance * model.placed
         self.electrodes, self.eyes = ElectrodeTest(model), model.test_for(model.eyes)
+        self.centred = (model.basis - model.basis.mean(0)).T
+        self.blink = (
+            unit_rows(model.eye_movements()[0] @ self.centred)
+            if model.placed
+            else np.zeros(len(model.basis))
+        )
 
     def __call__(self, sources: Array, excess: Array, patterns: Array, which: Array) -> Array:
         """Return, from 0 to 1 at every sample, how far `which` of the components are artifact.
@@ -27,7 +33,11 @@ class ComponentJudge:
         """
         topographies, hold = patterns.T[which], LIMITS.hold * self.sfreq
         fault = np.minimum(self.electrodes(topographies)[0], LIMITS.fault * self.allowance)
-        eyes = self.eyes(topographies) + LIMITS.eyes * self.allowance
+        # A blink makes the front of the head positive, and a K-complex makes it negative.
+        signs = np.sign(sources[which].max(1) + sources[which].min(1))
+        centred = unit_rows(topographies @ self.centred)
+        upright = 1 + 2 * np.minimum(signs * (centred @ self.blink), 0)
+        eyes = self.eyes(topographies) + LIMITS.eyes * self.allowance * upright
         # An artifact has a few components. In a burst of brain activity the others swell too.
         others = np.sort(smooth(excess, self.sfreq), axis=0)[: -subspace.LIMITS.components]
         swell = dilate(others.max(0, initial=1.0), 2 * hold)

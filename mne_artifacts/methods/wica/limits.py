@@ -19,9 +19,9 @@ class Limits(NamedTuple):
 
     # Evidence that a component is an artifact, as a log-likelihood ratio. That of a topography is
     # in units of the source model's allowance, which grows with the number of channels.
-    excess: float = 100.0  # power, over the baseline's, that is as likely the brain's as not
+    excess: float = 88.0  # power, over the baseline's, that is as likely the brain's as not
     by_excess: float = 2.0  # evidence per natural logarithm of it
-    eyes: float = 1.2  # added for the eyes, whose topography a few seconds give only roughly
+    eyes: float = 1.35  # added for the eyes, whose topography a few seconds give only roughly
     fault: float = 0.2  # the most for a fault; a source can lie right under one electrode
     muscle: float = 4.0  # for a component whose power is mostly fast and broadband
     fast: tuple[float, float] = (0.4, 0.6)  # share of it above 20 Hz: in doubt, and sure

@@ -6,7 +6,7 @@ import pywt
 from ..._typing import Array
 from ...dsp.filters import smooth
 from ...dsp.frames import Background, frequencies
-from ...dsp.linalg import wiener_gain
+from ...dsp.linalg import energy, wiener_gain
 from ..shared import rhythm, subspace
 from .limits import LIMITS
 
@@ -56,12 +56,22 @@ def universal_estimate(coefficients: list[Array], wavelet: str, n_frame: int) ->
     return pywt.waverec([coefficients[0], *details], wavelet)
 
 
-def robust_estimate(coefficients: list[Array], wavelet: str, noise: Array, sfreq: float) -> Array:
-    """Keep of each level what exceeds its `noise`, (n_levels, n_sources), and any rhythm in it."""
+def robust_estimate(
+    coefficients: list[Array], seen: list[Array], wavelet: str, noise: Array, sfreq: float
+) -> Array:
+    """Keep of each level what exceeds its `noise`, (n_levels, n_sources), and any rhythm in it.
+
+    A filter can let in another channel's EMG, so a level goes only as far as it is `seen` in a
+    least-squares fit of the same topographies.
+    """
     kept = []
-    for index, (level, usual) in enumerate(zip(coefficients, noise[..., None], strict=True)):
+    for index, (level, shown, usual) in enumerate(
+        zip(coefficients, seen, noise[..., None], strict=True)
+    ):
         rate = sfreq / 2 ** (len(coefficients) - max(index, 1))
         if rate / 2 >= subspace.LIMITS.rhythm:
             usual = np.maximum(usual, rhythm.ongoing(level**2, rate))
-        kept.append(level * wiener_gain(smooth(level**2, 3), LIMITS.over * usual))
+        part = level * wiener_gain(smooth(level**2, 3), LIMITS.over * usual)
+        share = (part * shown).sum(1) / (energy(part, 1) + 1e-300)
+        kept.append(part * share.clip(0, 1)[:, None])
     return pywt.waverec(kept, wavelet)
