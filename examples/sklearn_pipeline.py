@@ -10,15 +10,14 @@ from mne_artifacts import (
     TensorCompletionRepair,
     WICARemover,
     WsEMGScorer,
-    simulate,
 )
 
-raw, _ = simulate.add_artifacts(load(), "heart")  # the recording has no ECG of its own
+raw = load()
 chain = make_pipeline(
-    GEVDOcularRemover(),
-    ICARCRemover(reference="ECG"),
-    WICARemover(),
     TensorCompletionRepair(),
+    ICARCRemover(),
+    GEVDOcularRemover(),
+    WICARemover(),
     WsEMGScorer(output="same"),
 )
 print(chain.fit_transform(raw).annotations)

@@ -1,26 +1,21 @@
 """What a cleaner keeps of a known brain signal, measured on the user's own recording."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
-from sklearn.base import clone
-from sklearn.exceptions import NotFittedError
-from sklearn.utils.validation import check_is_fitted
 
 from ._errors import UnsuitableDataError
 from ._typing import Array
 from .engine.parallel import one_blas_thread
 from .engine.recovery import FEWEST, Experiment
-from .estimators.base import Estimator
-from .estimators.sequence import steps_of
+from .estimators.adapter import as_function
 from .methods.recovery.probes import DEFAULTS, Probe, default_probes, own_probe
-from .signals.channels import Channels, listing
+from .signals.channels import listing
 from .signals.parts import bounded_part
 
 if TYPE_CHECKING:
@@ -170,7 +165,7 @@ def signal_recovery(
     """
     if isinstance(duration, bool) or not (isinstance(duration, Real) and duration > 0):
         raise ValueError(f"duration must be a positive time in seconds, got {duration!r}.")
-    clean = _as_function(cleaner)
+    clean = as_function(cleaner)
     # The copies are not the user's result, so what is said of them would only mislead.
     with warnings.catch_warnings(), mne.use_log_level("error"), one_blas_thread():
         warnings.simplefilter("ignore")
@@ -211,37 +206,6 @@ def _event_samples(events: Any) -> Array | None:
             "events must be integers of shape (n_events, 3), as mne.find_events gives them."
         )
     return given[:, 0].astype(int)
-
-
-def _as_function(cleaner: Any) -> Callable[[Any], Any]:
-    if isinstance(cleaner, type) or not (hasattr(cleaner, "transform") or callable(cleaner)):
-        raise TypeError(
-            "cleaner must be a transformer, such as AutoCleaner(), or a function, got "
-            f"{cleaner!r}. For an MNE ICA, pass its apply method."
-        )
-    if not hasattr(cleaner, "transform"):
-        return cleaner
-    try:
-        for step in steps_of(cleaner):  # a Pipeline would ask its last step alone
-            if step not in (None, "passthrough"):
-                check_is_fitted(step)
-        work = cleaner.transform
-    except NotFittedError:
-        work = partial(_fit_a_clone, cleaner)
-    return work if isinstance(steps_of(cleaner)[0], Estimator) else partial(_or_on_array, work)
-
-
-def _fit_a_clone(cleaner: Any, data: Any) -> Any:
-    return clone(cleaner).fit_transform(data)
-
-
-def _or_on_array(work: Callable[[Any], Any], inst: Any) -> Any:
-    """Give a transformer that refuses MNE objects their good EEG, laid out as it expects."""
-    data = inst.get_data(Channels.from_info(inst.info).of_kind("eeg"))
-    try:
-        return work(inst)
-    except (TypeError, ValueError, AttributeError):
-        return work(data.T if data.ndim == 2 else data)
 
 
 def _probes(

@@ -73,6 +73,12 @@ def test_the_saccades_are_found_with_and_without_a_frontal_erp(subject):
     assert loss(eegbci(subject, 4), "frontal ERP", heart=False) < 10
 
 
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+def test_icarc_converges_on_a_weak_heart():
+    raw = ma.TensorCompletionRepair().fit_transform(ma.read_recording(eegbci_path(1, 4)))
+    assert "heartbeats in the EEG" in ma.ICARCRemover().fit(raw).references_
+
+
 @pytest.mark.parametrize("kind", ["raw", "epochs", "array"])
 def test_pipeline_of_all_five(kind):
     raw = eegbci(3, 4, TEN_TWENTY)

@@ -8,6 +8,7 @@ from ..._typing import Array
 from ...dsp.filters import dilate, interpolate, soft_gate
 from ...dsp.trains import laid_out, locked
 from ..eyes.evidence import sees_the_eyes
+from ..eyes.limits import LIMITS as EYES
 from ..eyes.search import OcularSearch
 from ..eyes.stack import EyeStack
 from ..sample import Sample
@@ -15,7 +16,7 @@ from . import train
 from .limits import LIMITS
 
 BEATS = "heartbeats in the EEG"
-_SEARCH = {"window": 0.25, "threshold": 3.5, "n_iter": 2}  # as in GEVDOcularRemover
+_WINDOW, _ROUNDS = 0.25, 2  # as in GEVDOcularRemover
 
 
 class Reference(NamedTuple):
@@ -39,7 +40,7 @@ def eye_curves(sample: Sample) -> list[Reference]:
         return []
     stack, curves = EyeStack(sample, []), []
     reach = LIMITS.event_time * stack.rate
-    for number, one in enumerate(OcularSearch(stack, **_SEARCH).run(), 1):  # type: ignore[arg-type]
+    for number, one in enumerate(OcularSearch(stack, _WINDOW, EYES.height, _ROUNDS).run(), 1):
         events = one.filter @ stack.x * soft_gate(dilate(one.active, reach), 2 * reach)
         pieces = [
             interpolate(piece[None], sample.factor, block.data.shape[1], block.offset)[0]

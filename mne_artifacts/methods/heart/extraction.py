@@ -6,9 +6,11 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import smooth, soft_gate
+from ...dsp.linalg import whitener
 from ...dsp.rest import relative_power
 from .limits import LIMITS, Limits
 
+_ENOUGH, _ENOUGH_PER_DIM = 6000, 80  # samples for an extraction
 _N_BLOCKS = 48
 _SHIFTS, _PARTS = range(2, 16), 17  # moves of the curves, in parts of their length
 
@@ -19,6 +21,35 @@ class Extraction(NamedTuple):
     direction: Array
     n_iter: int
     converged: bool
+
+
+class Whitened(NamedTuple):
+    """Every `stride`-th sample of a signal, with zero mean and made white by `white`."""
+
+    z: Array
+    white: Array
+    covariance: Array
+    stride: int
+
+
+def whiten(x: Array) -> Whitened:
+    """Whiten enough of a signal for an extraction."""
+    stride = max(1, x.shape[1] // max(_ENOUGH, _ENOUGH_PER_DIM * len(x)))
+    x = np.ascontiguousarray(x[:, ::stride])
+    mean = x.mean(1, keepdims=True)
+    covariance = x @ x.T / x.shape[1] - mean @ mean.T + 1e-300 * np.eye(len(x))
+    white = whitener(covariance)
+    return Whitened(white @ x - white @ mean, white, covariance, stride)
+
+
+def uncorrelated(directions: Array, least: float = LIMITS.new) -> Array:
+    """Make unit rows orthogonal in turn, so that what two sources share is subtracted once."""
+    axes = np.zeros_like(directions)
+    for k, direction in enumerate(directions):
+        new = direction - axes.T @ (axes @ direction)
+        if np.linalg.norm(new) > least:
+            axes[k] = new / np.linalg.norm(new)
+    return axes
 
 
 def extract(z: Array, reference: Array, weight: float, max_iter: int, tol: float) -> Extraction:

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, fields
-from typing import NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -10,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._log import logger, warn
 from ..._typing import Array
 from ...dsp.copies import joined
-from ...dsp.linalg import MAD, unit_rows, unmixing, whitener
+from ...dsp.linalg import MAD, energy, unit_rows, unmixing, whitener
 from ...dsp.trains import piece_edges
 from ...signals.channels import listing
 from ..block import Block
@@ -20,44 +19,14 @@ from ..sample import Sample
 from . import regression, train
 from .beat import Beat, BeatFit
 from .curves import BEATS, Reference, beat_curve, eye_curves
-from .extraction import Extraction, event_curve, extract, is_shared
+from .extraction import Extraction, Whitened, event_curve, extract, is_shared, uncorrelated, whiten
 from .limits import LIMITS
 from .model import REFERENCE, ICARCModel
 from .pulse import PulseMethod
 
 _SEES_BRAIN = ("eeg", "eog")
 _CAUSES = {"ecg": HEART, "eog": EYES}
-_ENOUGH, _ENOUGH_PER_DIM = 6000, 80  # samples for an extraction
 _COMPARED = 5000  # samples that tell whether a curve is a channel
-
-
-class Whitened(NamedTuple):
-    """Every `stride`-th sample of a signal, with zero mean and made white by `white`."""
-
-    z: Array
-    white: Array
-    covariance: Array
-    stride: int
-
-
-def whiten(x: Array) -> Whitened:
-    """Whiten enough of a signal for an extraction."""
-    stride = max(1, x.shape[1] // max(_ENOUGH, _ENOUGH_PER_DIM * len(x)))
-    x = np.ascontiguousarray(x[:, ::stride])
-    mean = x.mean(1, keepdims=True)
-    covariance = x @ x.T / x.shape[1] - mean @ mean.T + 1e-300 * np.eye(len(x))
-    white = whitener(covariance)
-    return Whitened(white @ x - white @ mean, white, covariance, stride)
-
-
-def uncorrelated(directions: Array, least: float = LIMITS.new) -> Array:
-    """Make unit rows orthogonal in turn, so that what two sources share is subtracted once."""
-    axes = np.zeros_like(directions)
-    for k, direction in enumerate(directions):
-        new = direction - axes.T @ (axes @ direction)
-        if np.linalg.norm(new) > least:
-            axes[k] = new / np.linalg.norm(new)
-    return axes
 
 
 def brain_power(sources: Array, correlations: Array) -> Array:
@@ -245,8 +214,11 @@ class ICARCMethod(ReferencedMethod):
         band, factor = train.qrs_band(seen, fit.rate)
         first = unmixing(fit.topography(found.times)[:, None], fit.blocked)[0] @ band
         curve = beat_curve(first, (found.times + 0.5) / factor - 0.5, fit.rate / factor)
-        white = whitener(band @ band.T / band.shape[1] + fit.blocked - fit.covariance)
-        source, correlation = self._source(white @ band, curve, BEATS)
+        # Any other artifact is less Gaussian than the beats, and would draw the iteration away.
+        power = energy(whitener(fit.blocked) @ band)
+        band = band / np.sqrt(np.maximum(power / np.median(power), 1))
+        z, white, _, stride = whiten(band)
+        source, correlation = self._source(z, curve[::stride], BEATS)
         field = np.linalg.solve(white, source.direction)
         if (model := PulseMethod().model(fit, found, field)) is None:
             return None
