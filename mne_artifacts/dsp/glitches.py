@@ -13,6 +13,7 @@ from .trains import peaks
 _SIZE = 30.0  # background amplitudes: a step that neither brain nor muscle makes
 _STEPS = 10.0  # the channel's usual steps, which strong mains makes large
 _FLANK = 4.0  # the same, down to which a glitch is followed in time and over the channels
+_COPY = 1e-3  # of a glitch's size; less in another channel is no copy of it
 _AROUND = 0.1  # seconds on either side that show the usual steps
 _LONGEST, _LONGEST_SAMPLES = 0.01, 3  # seconds, as of a stimulator's pulse; at least in samples
 _CHANCE = 30.0  # minus the logarithm of the odds at which a run of equal values is no accident
@@ -72,7 +73,7 @@ def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
                 continue
             near = slice(low := max(time - longest, 0), time + longest + 1)
             least = _FLANK * np.median(around, axis=1) / MAD
-            large = sizes[:, near] > np.maximum(least, sizes[row, time] / 1e3)[:, None]
+            large = sizes[:, near] > np.maximum(least, _COPY * sizes[row, time])[:, None]
             first, last = low + np.flatnonzero(large[row])[[0, -1]]
             returns = abs(steps[row, first : last + 1].sum()) < sizes[row, time] / 2
             if returns and last - first <= longest:

@@ -93,7 +93,9 @@ class SubspaceFilter:
         large[large] = self._peaks(self.basis @ coefficients[large]).max(1) > least
         if not len(which := frames.first + np.flatnonzero(_with_neighbours(large)[frames.first :])):
             return which, none
-        found = self._components(whitened, which, isinstance(frames, PastFrames))
+        if (found := self._components(whitened, which, isinstance(frames, PastFrames))) is None:
+            return which[:0], none
+        which = found.frames
         shares, topographies = judge(found)
         clear = ramp(found.excess / self._repeated(frames, which), *LIMITS.excess)
         shares = shares * clear
@@ -117,19 +119,25 @@ class SubspaceFilter:
         course = fft.idct(coefficients, n=count, norm="ortho")
         return np.abs(course).max(-1) * np.sqrt(count / 2 / self.size) / self.level
 
-    def _components(self, whitened: Array, which: Array, live: bool) -> Components:
+    def _components(self, whitened: Array, which: Array, live: bool) -> Components | None:
         """Return the principal components of some whitened frames, by the smaller decomposition.
 
-        In a `live` stream the newest frame stands for the next one too.
+        In a `live` stream the newest frame stands for the next one too. Frames that hold no excess
+        are left out; None if all are.
         """
         padded, at = np.pad(whitened, ((AROUND, AROUND), (0, 0), (0, 0))), which + AROUND
         wide = np.concatenate([padded[at - 1], padded[at], padded[at + (not live)]], axis=2)
         fewer, more = sorted(wide.shape[1:])
-        if wide.shape[1] == fewer:
-            power, axes = np.linalg.eigh(wide @ wide.swapaxes(1, 2))
-        else:
-            power, courses = np.linalg.eigh(wide.swapaxes(1, 2) @ wide)
-            axes = wide @ courses / np.sqrt(np.maximum(power, 1e-300))[:, None]
+        by_dims = wide.shape[1] == fewer
+        gram = wide @ wide.swapaxes(1, 2) if by_dims else wide.swapaxes(1, 2) @ wide
+        # A Schatten norm bounds the largest eigenvalue, at a small part of the cost.
+        square = gram @ gram / (LIMITS.excess[0] * self.chance) ** 2
+        if not (some := energy(square, 2).sum(1) > 1).any():
+            return None
+        which, at, wide = which[some], at[some], wide[some]
+        power, axes = np.linalg.eigh(gram[some])
+        if not by_dims:
+            axes = wide @ axes / np.sqrt(np.maximum(power, 1e-300))[:, None]
         # The divisor is the median eigenvalue of a Wishart matrix.
         swell = np.maximum(power[:, -1 - fewer // 2, None] / (more - fewer / 3), 1)
         strongest = slice(None, -LIMITS.components - 1, -1)
