@@ -192,8 +192,9 @@ def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str])
     drawn = draw(Looking(), old, picks, "assess")
     spans = usable_spans(Looking(), old, drawn.survey)
 
-    def read(wanted: Any, span: Span) -> Any:
-        return new.read_across(new.channels.rows(wanted), *span) if new else None
+    def read(wanted: Any, spans: Any) -> Any:
+        assert new is not None
+        return np.array([new.read_across(new.channels.rows(wanted), *span) for span in spans])
 
     look = Inspection(drawn.sample, read if new else None, old, spans)
     blinks, muscle, heart, (line_freq, mains) = (

@@ -11,7 +11,7 @@ import mne
 import mne_artifacts
 
 from .._log import Messages
-from ..engine.editing import Progress
+from ..engine.progress import Progress
 from ..estimators.base import Estimator
 from ..estimators.review import LEFT_IN
 from ..estimators.sequence import run_steps
@@ -52,7 +52,7 @@ def clean_raw(
     steps: Sequence[Estimator],
     scratch: Path,
     fit: bool = True,
-    progress: Progress | None = None,
+    progress: Progress = lambda _: None,
     recovery: bool = False,
 ) -> Summary:
     """Run the steps. A large recording is never loaded, and its result is kept in `scratch`."""

@@ -36,21 +36,27 @@ def _polynomials(n_times: int, degree: int) -> Array:
 
 
 def calm_fit(x: Array, curves: Array, sfreq: float) -> Array:
-    """Return the weights of `curves` that fit each row where all rows are calm."""
+    """Return the weights of `curves` that fit each row where all rows of its epoch are calm."""
+    plain = x @ (curves.T @ np.linalg.inv(curves @ curves.T))
+    x = x - plain @ curves
+    total = energy(x, -2)
 
     def fitted(weights: Array) -> tuple[Array, Array]:
-        weighted = curves * (weights + _LEAST_WEIGHT)
-        fit = np.linalg.solve(weighted @ curves.T, weighted @ x.T).T
-        return fit, smooth(energy(x - fit @ curves), _POWER_TIME * sfreq)
+        weighted = curves * (weights[..., None, :] + _LEAST_WEIGHT)
+        fit = (np.linalg.inv(weighted @ curves.T) @ weighted) @ x.swapaxes(-1, -2)
+        # The residual's power, without forming the residual.
+        taken = (curves * (2 * fit @ x - fit @ fit.swapaxes(-1, -2) @ curves)).sum(-2)
+        return fit, smooth(np.maximum(total - taken, 0), _POWER_TIME * sfreq)
 
+    power, times = smooth(total, _POWER_TIME * sfreq), np.linspace(0, 1, x.shape[-1])
     # An event at either end tilts a line through all samples, so each end is left out in turn.
-    times = np.linspace(0, 1, x.shape[1])
-    starts = [times >= 0] + [times < _START, times > 1 - _START] * (len(curves) > 1)
-    fit, power = min(map(fitted, starts), key=lambda found: quantile(found[1], 2 * _CALM)[0])
+    for start in (times < _START, times > 1 - _START) if len(curves) > 1 else ():
+        other = fitted(start)[1]
+        power = np.where(quantile(other, 2 * _CALM) < quantile(power, 2 * _CALM), other, power)
     for _ in range(_ROUNDS):
-        calm = quantile(power, _CALM) + 1e-12 * power.max() + 1e-300
-        fit, power = fitted(np.maximum(power / calm, 1) ** -2)
-    return fit
+        calm = quantile(power, _CALM) + 1e-12 * power.max(-1, keepdims=True) + 1e-300
+        fit, power = fitted(1 / np.maximum(power / calm, 1) ** 2)
+    return plain + fit.swapaxes(-1, -2)
 
 
 def drift_free_seconds(pieces: Sequence[Array], sfreq: float) -> float:
@@ -68,19 +74,20 @@ def drift_free_seconds(pieces: Sequence[Array], sfreq: float) -> float:
 
 
 def without_drift(x: Array, sfreq: float, offset: int = 0, drift_free: float = 0.0) -> Array:
-    """Return `x`, shape (n_rows, n_times), without offset and drift.
+    """Return `x`, shape (..., n_rows, n_times), without offset and drift.
 
     In a short stretch they are measured where the data are calm. One of up to `drift_free`
     seconds keeps its trend, and a row keeps an offset that is small enough to be an event's.
     """
-    n_times, seconds = x.shape[1], x.shape[1] / sfreq
+    n_times, seconds = x.shape[-1], x.shape[-1] / sfreq
     degree = 0 if seconds <= drift_free else 1 + int(seconds / _BEND)
-    if not is_short(n_times, sfreq) or n_times <= degree + 1 or not len(x):
+    if not is_short(n_times, sfreq) or n_times <= degree + 1 or not x.size:
         return highpass(x, sfreq, offset)
     curves = _polynomials(n_times, degree)
-    slow = calm_fit(x, curves, sfreq) @ curves
-    rest = x - slow
+    fit = calm_fit(x, curves, sfreq)
     if degree:
-        return rest
-    most = _OFFSET * energy(rest, 1) / max(1, seconds / _PROBE) ** 2
-    return rest + slow * (np.clip(2 * most - energy(slow, 1), 0, most) / (most + 1e-300))[:, None]
+        return x - fit @ curves
+    rest = x - fit
+    most = _OFFSET * energy(rest, -1)[..., None] / n_times / max(1, seconds / _PROBE) ** 2
+    rest += fit * np.clip(2 * most - fit**2, 0, most) / (most + 1e-300)
+    return rest

@@ -6,17 +6,13 @@ import numpy as np
 
 from .._typing import Array
 from .baseline import without_drift
+from .batches import joined, piece_edges
 from .filters import DRIFT_REACH, decimate, samples
 
 STEADY_REACH = DRIFT_REACH + 1  # seconds
 SLOW_RATE = 64.0  # Hz; eye artifacts and most of the EEG's power lie well below half of it
 _LAG = 0.045  # seconds; a difference over it passes alpha and blocks drift
 _ENOUGH, _ENOUGH_PER_DIM = 2000, 20  # differences
-
-
-def joined(pieces: list[Array]) -> Array:
-    """Lay pieces end to end, without copying a single one."""
-    return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
 
 
 def project(basis: Array, x: Array) -> Array:
@@ -31,7 +27,7 @@ def expand(basis: Array, x: Array) -> Array:
 
 def with_common_gain(x: Array, gain: float) -> Array:
     """Scale the channels' mean, and leave their differences."""
-    return x if gain == 1 else x - (1 - gain) * x.mean(0)
+    return x if gain == 1 else x - (1 - gain) * x.mean(-2, keepdims=True)
 
 
 def slow_factor(sfreq: float) -> int:
@@ -47,12 +43,12 @@ def slow_copy(x: Array, sfreq: float, offset: int, drift_free: float) -> Array:
 
 def differences(arrays: Sequence[Array], sfreq: float) -> Array:
     """Return a few thousand short-lag differences: the data's directions without its offsets."""
-    n_values = sum(x.shape[1] for x in arrays)
-    stride = max(1, n_values // max(_ENOUGH, _ENOUGH_PER_DIM * len(arrays[0])))
-    lags = [min(samples(_LAG, sfreq), max(1, x.shape[1] // 4)) for x in arrays]
+    n_values = piece_edges(arrays)[-1]
+    stride = max(1, n_values // max(_ENOUGH, _ENOUGH_PER_DIM * arrays[0].shape[-2]))
+    lags = [min(samples(_LAG, sfreq), max(1, x.shape[-1] // 4)) for x in arrays]
     with np.errstate(invalid="ignore"):  # inf is a gap like NaN
         pairs = zip(arrays, lags, strict=True)
-        steps = np.hstack([x[:, lag::stride] - x[:, :-lag:stride] for x, lag in pairs])
+        steps = joined([x[..., lag::stride] - x[..., :-lag:stride] for x, lag in pairs])
     steps[np.isinf(steps)] = np.nan
     return steps
 

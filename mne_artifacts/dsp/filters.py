@@ -89,6 +89,7 @@ def _tiled(kernel: Array, hop: int, count: int) -> Array:
 
 def _slide(x: Array, matrix: Array, hop: int, n_out: int) -> Array:
     """Apply a `_tiled` filter along rows. As one matrix product it is many times faster."""
+    shape, x = x.shape[:-1], x.reshape(-1, x.shape[-1])
     count = -(-n_out // matrix.shape[1])
     whole = min(count, max(0, (x.shape[1] - len(matrix)) // hop + 1))
     strides = (x.strides[0], hop * x.strides[1], x.strides[1])
@@ -102,7 +103,7 @@ def _slide(x: Array, matrix: Array, hop: int, n_out: int) -> Array:
             rest = x[rows, k * hop :]
             part[:, k, : rest.shape[1]] = rest
         np.matmul(part.reshape(-1, len(matrix)), matrix, out[rows].reshape(-1, matrix.shape[1]))
-    return out[:, :n_out]
+    return out.reshape(*shape, out.shape[1])[..., :n_out]
 
 
 @lru_cache(maxsize=16)
@@ -121,10 +122,10 @@ def drift(x: Array, sfreq: float, offset: int = 0) -> Array:
     n, step = x.shape[-1], samples(1 / _DRIFT_RATE, sfreq)
     first = -offset % step
     n_bins = (n - first) // step
-    if n_bins < 3 or not len(x):
+    if n_bins < 3 or not x.size:
         return np.repeat(x.mean(-1, keepdims=True), n, axis=-1)
-    bins = x[:, first : first + n_bins * step].reshape(len(x), n_bins, step)
-    means = bins @ np.full(step, 1 / step)
+    bins = x[..., first : first + n_bins * step].reshape(*x.shape[:-1], n_bins, step)
+    means = (bins @ np.full(step, 1 / step)).reshape(-1, n_bins)
     taps = _drift_taps(sfreq / step)
     half, known = len(taps) // 2, min(n_bins, len(taps) // 2 + 8)
     onward = _extrapolator(known, half + 2, 2 if n_bins >= len(taps) else 1)
@@ -132,11 +133,11 @@ def drift(x: Array, sfreq: float, offset: int = 0) -> Array:
     slow = _slide(np.hstack([before, means, after]), _drift_matrix(sfreq / step), _TILE, n_bins + 4)
     # Straight lines between the bin centres; slow[:, 2] is the first whole bin.
     start = 2 * step - first - step // 2
-    return _slide(slow, _line_matrix(step), _TILE // 8, start + n)[:, start:]
+    return _slide(slow, _line_matrix(step), _TILE // 8, start + n)[:, start:].reshape(x.shape)
 
 
 def highpass(x: Array, sfreq: float, offset: int = 0) -> Array:
-    """Return `x` of shape (n_signals, n_times) without offset and drift."""
+    """Return `x` of shape (..., n_times) without offset and drift."""
     slow = drift(x, sfreq, offset)
     return np.subtract(x, slow, out=slow)
 
@@ -220,8 +221,8 @@ def decimate(x: Array, factor: int, offset: int = 0) -> Array:
     if factor == 1:
         return x
     lead, wing = offset % factor, _PHASES // 2 * factor
-    n_bins = -(-(x.shape[1] + lead) // factor)
-    padded = mirror(x, lead + wing, n_bins * factor - x.shape[1] - lead + wing)
+    n_bins = -(-(x.shape[-1] + lead) // factor)
+    padded = mirror(x, lead + wing, n_bins * factor - x.shape[-1] - lead + wing)
     return _slide(padded, _resamplers(factor)[0], _TILE * factor, n_bins)
 
 
@@ -230,4 +231,4 @@ def interpolate(low: Array, factor: int, n_times: int, offset: int = 0) -> Array
     if factor == 1:
         return low
     padded, lead = mirror(low, _PHASES // 2, _PHASES // 2), offset % factor
-    return _slide(padded, _resamplers(factor)[1], _TILE, lead + n_times)[:, lead:]
+    return _slide(padded, _resamplers(factor)[1], _TILE, lead + n_times)[..., lead:]

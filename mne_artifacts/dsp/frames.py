@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from .._typing import Array
+from .batches import piece_edges, stacked
 from .filters import mirror
 from .linalg import energy, group_covariance, quantile, quiet_groups
 
@@ -34,23 +36,27 @@ def frequencies(size: int, sfreq: float) -> Array:
 
 
 class Frames:
-    """The frames of a block of shape (n_dims, n_times), on its segment's grid."""
+    """The frames of a block of shape (..., n_dims, n_times), on its segment's grid.
+
+    They are numbered through all epochs of a batch, with `per_epoch` in each.
+    """
 
     first = 0  # earlier frames are context, and need no result
 
     def __init__(self, x: Array, size: int, offset: int = 0):
-        self.hop, self.n_times = size // 2, x.shape[1]
+        self.hop, self.n_times, self.x = size // 2, x.shape[-1], x
         self.lead = offset % self.hop + self.hop
-        self.count = -(-(self.n_times + self.lead) // self.hop)
+        self.per_epoch = -(-(self.n_times + self.lead) // self.hop)
         self.window = np.sin(np.pi * (np.arange(size) + 0.5) / size)
-        self.x = x
-        padded = mirror(x, self.lead, (self.count + 1) * self.hop - self.lead - self.n_times)
-        self._halves = padded.reshape(len(x), self.count + 1, self.hop)
+        after = (self.per_epoch + 1) * self.hop - self.lead - self.n_times
+        self._padded = mirror(stacked(x), self.lead, after)
+        self.count = len(self._padded) * self.per_epoch
 
     def spectra(self, which: Array) -> Array:
         """Return coefficients, shape (n_frames, n_dims, size), scaled like the samples."""
-        halves = self._halves.swapaxes(0, 1)
-        pieces = np.concatenate([halves[which], halves[which + 1]], axis=2)
+        epochs, places = np.divmod(which, self.per_epoch)
+        every = sliding_window_view(self._padded, len(self.window), axis=2)
+        pieces = every[epochs, :, places * self.hop]
         pieces *= self.window * 2**0.5
         return fft.dct(pieces, norm="ortho", overwrite_x=True)
 
@@ -61,23 +67,36 @@ class Frames:
         times = np.arange(2 * self.hop)[:, None] + 0.5
         waves = np.cos(np.pi * times * bins / len(times)) * self.window[:, None]
         waves *= np.sqrt(np.where(bins, 2, 1) / self.hop)
-        parts = self._halves.reshape(-1, self.hop) @ np.hstack(np.split(waves, 2))
-        parts = parts.reshape(len(self.x), self.count + 1, 2, len(bins)).swapaxes(0, 1)
-        return np.add(parts[:-1, :, 0], parts[1:, :, 1], order="C")
+        parts = self._padded.reshape(-1, self.hop) @ np.hstack(np.split(waves, 2))
+        parts = parts.reshape(*self._padded.shape[:2], -1, 2, len(bins)).swapaxes(1, 2)
+        found = np.add(parts[:, :-1, :, 0], parts[:, 1:, :, 1], order="C")
+        return found.reshape(self.count, -1, len(bins))
+
+    def inner(self, stride: int) -> Array:
+        """Return every few frames, less the outermost, which are half mirror image."""
+        places = np.arange(int(self.per_epoch > 2), max(self.per_epoch - 1, 1), stride)
+        return (np.arange(0, self.count, self.per_epoch)[:, None] + places).ravel()
+
+    def around(self, which: Array, lags: Array) -> Array:
+        """Return the frames at some lags from each of `which`; `count` beyond an epoch's ends."""
+        places = which[:, None] % self.per_epoch + lags
+        inside = (places >= 0) & (places < self.per_epoch)
+        return np.where(inside, which[:, None] + lags, self.count)
 
     def seen(self, which: Array) -> Array:
         """Return how much data, in frames' lengths, some frames hold with their two neighbours."""
-        ends = np.clip((which + np.array([[-1], [3]])) * self.hop - self.lead, 0, self.n_times)
-        return (ends[1] - ends[0]) / (2 * self.hop)
+        ends = (which % self.per_epoch + np.array([[-1], [3]])) * self.hop - self.lead
+        return np.diff(np.clip(ends, 0, self.n_times), axis=0)[0] / (2 * self.hop)
 
     def overlap_add(self, spectra: Array, which: Array) -> Array:
         """Undo `spectra`, with zeros for the frames not given."""
-        pieces = fft.idct(spectra, norm="ortho", overwrite_x=True).swapaxes(0, 1)
+        pieces = fft.idct(spectra, norm="ortho", overwrite_x=True)
         pieces *= self.window / 2**0.5
-        out = np.zeros((len(pieces), self.count + 1, self.hop))
-        out[:, which] = pieces[..., : self.hop]
-        out[:, which + 1] += pieces[..., self.hop :]
-        return out.reshape(len(out), -1)[:, self.lead : self.lead + self.n_times]
+        epochs, places = np.divmod(which, self.per_epoch)
+        out = np.zeros((len(self._padded), pieces.shape[1], self.per_epoch + 1, self.hop))
+        out[epochs, :, places] = pieces[..., : self.hop]
+        out[epochs, :, places + 1] += pieces[..., self.hop :]
+        return out.reshape(*self.x.shape[:-1], -1)[..., self.lead : self.lead + self.n_times]
 
 
 class PastFrames(Frames):
@@ -85,7 +104,7 @@ class PastFrames(Frames):
 
     def __init__(self, spectra: list[Array], x: Array):
         self._spectra, self.count, self.x = spectra, len(spectra), x
-        self.first = self.count - 1
+        self.first, self.per_epoch = self.count - 1, self.count
 
     def seen(self, which: Array) -> Array:
         return np.full(len(which), 2.0)
@@ -129,11 +148,9 @@ def band_slices(bands: Array) -> list[tuple[int, Array | slice]]:
 def _resting_spectra(pieces: list[Array], size: int) -> Array:
     """Return enough whole frames' coefficients, shape (n_dims, n_frames, size)."""
     # Frames overlap, so with plenty of them every other one tells nearly as much.
-    plenty = max(_PLENTY, _PLENTY_PER_DIM * len(pieces[0]))
-    stride = 2 if 2 * sum(x.shape[1] for x in pieces) // size > plenty else 1
-    cut = [Frames(x, size) for x in pieces]
-    # The outermost frames are half mirror image.
-    found = [f.spectra(np.arange(int(f.count > 2), max(f.count - 1, 1), stride)) for f in cut]
+    plenty = max(_PLENTY, _PLENTY_PER_DIM * pieces[0].shape[-2])
+    stride = 2 if 2 * piece_edges(pieces)[-1] // size > plenty else 1
+    found = [(frames := Frames(x, size)).spectra(frames.inner(stride)) for x in pieces]
     return (found[0] if len(found) == 1 else np.concatenate(found)).swapaxes(0, 1)
 
 
@@ -153,8 +170,8 @@ def a_few(bins: Array) -> Array:
 
 
 def fit_background(pieces: list[Array], sfreq: float) -> Background:
-    """Estimate the baseline covariances from zero-mean pieces of shape (n_dims, n_times)."""
-    n_dims, size = len(pieces[0]), frame_size(sfreq)
+    """Estimate the baseline covariances from zero-mean pieces of shape (..., n_dims, n_times)."""
+    n_dims, size = pieces[0].shape[-2], frame_size(sfreq)
     spectra, freqs = _resting_spectra(pieces, size), frequencies(size, sfreq)
     bands = np.searchsorted(BAND_EDGES, freqs, side="right")
     bands[_is_tone(spectra, sfreq)] = LINE

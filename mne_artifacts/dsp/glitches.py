@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from .batches import flagged, joined, piece_edges
 from .filters import samples
 from .linalg import MAD
 from .runs import bridge
@@ -29,11 +30,11 @@ class Norms(NamedTuple):
 
 
 def usual(pieces: list[Array], level: float) -> Norms:
-    """Measure the norms on pieces of shape (n_channels, n_times)."""
-    stride = max(1, sum(x.shape[1] for x in pieces) // 1000)
+    """Measure the norms on pieces of shape (..., n_channels, n_times)."""
+    stride = max(1, piece_edges(pieces)[-1] // 1000)
     # An even grid would meet line noise at the same phase every time.
-    times = [(np.arange(0, x.shape[1] - 1, stride * 0.618)).astype(int) for x in pieces]
-    steps = np.abs(np.hstack([x[:, t + 1] - x[:, t] for x, t in zip(pieces, times, strict=True)]))
+    times = [(np.arange(0, x.shape[-1] - 1, stride * 0.618)).astype(int) for x in pieces]
+    steps = np.abs(joined([x[..., t + 1] - x[..., t] for x, t in zip(pieces, times, strict=True)]))
     repeats = float(np.clip(np.median((steps == 0).mean(1)), 1e-9, 0.9))
     # Coarsely quantised data repeat values by chance, more often on the crests of waves.
     run = max(_SHORTEST_RUN, int(-_CHANCE / np.log(repeats)) + 2)
@@ -47,11 +48,11 @@ def glitch_limits(norms: Norms) -> Array:
 
 def without_glitches(x: Array, limits: Array, sfreq: float) -> Array:
     """Bridge glitches; `x` itself if it has none."""
-    if (np.ptp(x, axis=1) <= limits).all():
+    if (np.ptp(x, axis=-1) <= limits).all():
         return x
-    found = glitches(x[:, 1:] - x[:, :-1], limits, sfreq)
+    found = glitches(np.diff(x), limits, sfreq)
     # A shared reference leaves a small copy of a glitch in every channel.
-    return bridge(x, np.broadcast_to(found.any(0), x.shape)) if found.any() else x
+    return bridge(x, np.broadcast_to(found.any(-2, keepdims=True), x.shape)) if found.any() else x
 
 
 def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
@@ -59,10 +60,15 @@ def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
 
     The jump must also dwarf the steps around it, for line noise waxes and wanes.
     """
-    found = np.zeros((len(steps), steps.shape[1] + 1), dtype=bool)
-    rows = np.flatnonzero(np.maximum(steps.max(1, initial=0), -steps.min(1, initial=0)) > limits)
-    if not len(rows):
-        return found
+    found = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1), dtype=bool)
+    if (jumps := np.abs(steps) > limits[:, None]).any():
+        for epoch in flagged((rows := jumps.any(-1)).any(-1)):
+            _mark(found[epoch], steps[epoch], np.flatnonzero(rows[epoch]), limits, sfreq)
+    return found
+
+
+def _mark(found: Array, steps: Array, rows: Array, limits: Array, sfreq: float) -> None:
+    """Mark in `found` the glitches of one piece of data, some `rows` of which jump."""
     sizes = np.abs(steps)
     longest, half = max(_LONGEST_SAMPLES, round(_LONGEST * sfreq)), samples(_AROUND, sfreq)
     for row in rows:
@@ -78,4 +84,3 @@ def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
             returns = abs(steps[row, first : last + 1].sum()) < sizes[row, time] / 2
             if returns and last - first <= longest:
                 found[large[:, first - low : last - low + 1].any(1), first + 1 : last + 1] = True
-    return found

@@ -60,7 +60,7 @@ def without_tones(x: Array, tones: tuple[float, ...], sfreq: float, detrend: boo
 
 def without_mains(x: Array, tones: tuple[float, ...], sfreq: float, offset: int) -> Array:
     """Subtract hum second by second. Unlike a notch filter, this does not ring at the ends."""
-    size, n_times = round(sfreq), x.shape[1]
+    size, n_times = round(sfreq), x.shape[-1]
     if not tones or n_times < size // 4:
         return x
     first = -offset % size + size
@@ -68,8 +68,9 @@ def without_mains(x: Array, tones: tuple[float, ...], sfreq: float, offset: int)
     if count < 1:
         return without_tones(x, tones, sfreq, False)
     last = first + count * size
+    seconds = x[..., first:last].reshape(*x.shape[:-1], count, size)
     head, body, tail = (
         without_tones(part, tones, sfreq, False)
-        for part in (x[:, :first], x[:, first:last].reshape(len(x), count, size), x[:, last:])
+        for part in (x[..., :first], seconds, x[..., last:])
     )
-    return np.hstack([head, body.reshape(len(x), -1), tail])
+    return np.concatenate([head, body.reshape(*x.shape[:-1], -1), tail], axis=-1)

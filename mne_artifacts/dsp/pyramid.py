@@ -9,7 +9,7 @@ def analyse(x: Array, n_levels: int, offset: int = 0) -> list[Array]:
     levels = []
     for level in range(n_levels - 1):
         coarse = decimate(x, 2, offset >> level)
-        levels.append(x - interpolate(coarse, 2, x.shape[1], offset >> level))
+        levels.append(x - interpolate(coarse, 2, x.shape[-1], offset >> level))
         x = coarse
     return [*levels, x]
 
@@ -18,5 +18,5 @@ def synthesise(levels: list[Array], offset: int = 0) -> Array:
     """Undo `analyse` exactly."""
     x = levels[-1]
     for level in reversed(range(len(levels) - 1)):
-        x = levels[level] + interpolate(x, 2, levels[level].shape[1], offset >> level)
+        x = levels[level] + interpolate(x, 2, levels[level].shape[-1], offset >> level)
     return x

@@ -4,18 +4,19 @@ import numpy as np
 from scipy import ndimage
 
 from .._typing import Array
+from .batches import flagged
 
 ALONG_ROWS = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
 
 
 def label_runs(mask: Array) -> Array:
     """Number the true runs of each row from 1 on."""
-    return ndimage.label(mask, ALONG_ROWS)[0]
+    return ndimage.label(mask.reshape(-1, mask.shape[-1]), ALONG_ROWS)[0].reshape(mask.shape)
 
 
 def run_lengths(mask: Array) -> Array:
     """Return for each true value the length of its run, else 0."""
-    lengths, rows = np.zeros(mask.shape, dtype=int), mask.any(1)
+    lengths, rows = np.zeros(mask.shape, dtype=int), mask.any(-1)
     if rows.any():
         labels = label_runs(mask[rows])
         lengths[rows] = np.bincount(labels.ravel())[labels] * mask[rows]
@@ -30,8 +31,16 @@ def runs_touching(mask: Array, seeds: Array) -> Array:
 
 def bridge(x: Array, mask: Array) -> Array:
     """Return a copy with straight lines through the gaps."""
-    out, times = x.copy(), np.arange(x.shape[1])
-    for row in np.flatnonzero(mask.any(1)):
+    out, times = x.copy(), np.arange(x.shape[-1])
+    for row in flagged(mask.any(-1)):
         gap = mask[row]
-        out[row, gap] = 0.0 if gap.all() else np.interp(times[gap], times[~gap], x[row, ~gap])
+        out[row][gap] = 0.0 if gap.all() else np.interp(times[gap], times[~gap], x[row][~gap])
     return out
+
+
+def distinct_columns(mask: Array) -> tuple[Array, Array]:
+    """Return the distinct columns of a mask as rows, and which of them each column is."""
+    packed = np.ascontiguousarray(np.packbits(mask, axis=0).T)
+    keys = packed.view(f"V{packed.shape[1]}")[:, 0]
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return mask.T[first], which

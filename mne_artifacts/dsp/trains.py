@@ -1,5 +1,6 @@
 """Waveforms that recur at known times and may overlap: lay them out, and fit them."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,14 +25,27 @@ def design(times: Array, weights: Array, lags: Array, edges: Array) -> sparse.cs
     return sparse.csr_array((values, (rows[inside], lag)), (edges[-1], len(lags)))
 
 
-def laid_out(times: Array, weights: Array, waves: Array, first: int, n_times: int) -> Array:
-    """Return the sum of waveforms, (n_rows, n_lags), whose lags start at `first`."""
-    whole = np.floor(times).astype(int)
-    rows = np.r_[whole, whole + 1][:, None] + first + np.arange(waves.shape[1])
-    scales = np.r_[weights * (1 + whole - times), weights * (times - whole)]
-    inside = (rows >= 0) & (rows < n_times)
-    sums = [np.bincount(rows[inside], np.outer(scales, wave)[inside], n_times) for wave in waves]
-    return np.array(sums, dtype=float).reshape(len(waves), n_times)
+def laid_out(
+    times: Array,
+    weights: Array,
+    waves: Array,
+    first: int,
+    shape: tuple[int, ...],
+    epochs: Array | int = 0,
+) -> Array:
+    """Return the sum of waveforms, (n_rows, n_lags), whose lags start at `first`.
+
+    Each row has the `shape` (..., n_times). In a batch, `epochs` tells where each time lies.
+    """
+    whole, size = np.floor(times).astype(int), math.prod(shape)
+    at = whole[:, None] + first + np.arange(waves.shape[1] + 1)
+    event, lag = np.nonzero((at >= 0) & (at < shape[-1]))
+    at = (at + np.reshape(epochs, (-1, 1)) * shape[-1])[event, lag]
+    early, late = (weights * (1 + whole - times))[event], (weights * (times - whole))[event]
+    padded = np.zeros((len(waves), waves.shape[1] + 2))
+    padded[:, 1:-1] = waves
+    sums = [np.bincount(at, early * wave[lag + 1] + late * wave[lag], size) for wave in padded]
+    return np.array(sums, dtype=float).reshape(len(waves), *shape).swapaxes(0, -2)
 
 
 def locked(x: Array, times: Array, lags: Array) -> Array:
@@ -44,15 +58,11 @@ def peaks(curve: Array, apart: float, least: float = 0.0) -> Array:
     return np.flatnonzero((curve >= dilate(curve, apart)) & (curve > least))
 
 
-def between_samples(curve: Array, times: Array) -> Array:
+def between_samples(curve: Array, times: Array, epochs: Array | int = 0) -> Array:
     """Refine the times of peaks by a parabola through their neighbours."""
-    before, at, after = locked(curve, times, np.arange(-1, 2)).T
+    near = (times + np.arange(-1, 2)[:, None]).clip(0, curve.shape[-1] - 1)
+    before, at, after = curve.take(near + epochs * curve.shape[-1])
     return times + (after - before) / (2 * (2 * at - before - after) + 1e-300)
-
-
-def piece_edges(pieces: Sequence[Array]) -> Array:
-    """Return where pieces that lie end to end begin, and where the last one ends."""
-    return np.cumsum([0, *(x.shape[-1] for x in pieces)])
 
 
 def _factor(gram: Array) -> tuple[Array, bool]:

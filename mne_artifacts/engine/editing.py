@@ -1,29 +1,30 @@
 """Run an editing model over a recording: cut into blocks, edit, write and mark."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from .._log import logger
 from .._typing import Array, Span
+from ..dsp.batches import stacked
 from ..dsp.filters import DRIFT_REACH, SLOW_WAVE_SECONDS
 from ..methods.base import EditingModel
 from ..methods.block import Block, Edit
 from ..methods.causes import EXCESS, REPAIRED, Cause
 from ..signals.channels import listing
 from ..signals.recording import Changes, Output, Recording
-from ..signals.spans import Mark, merge_marks, runs, split, subtract
+from ..signals.spans import Mark, merge_marks, runs_by_row, split, subtract
 from ..signals.survey import Survey
 from . import gaps, guard, parallel
 from .dependencies import check_dependencies
-from .reader import BlockReader
+from .progress import Progress
+from .reader import BlockReader, batched
 from .setup import Setup
 
 BLOCK_VALUES = 2**21  # per block, unless its margins call for more
-
-Progress = Callable[[int], object]
 
 
 class Outcome(NamedTuple):
@@ -34,9 +35,16 @@ class Outcome(NamedTuple):
 
 
 class _Job(NamedTuple):
-    segment: Span
+    """A `core` of a segment, in samples from its start, or the whole of each in a batch."""
+
+    segments: list[Span]
     core: Span
     rows: tuple[int, ...]
+
+
+class _Done(NamedTuple):
+    n_times: int
+    marks: list[Mark]
 
 
 class Editing:
@@ -72,39 +80,46 @@ class Editing:
 
     def take(self, blocks: Sequence[Block], edits: Sequence[Edit], survey: Survey) -> Outcome:
         """Write the edits of blocks that are exactly the survey's parts."""
-        spans = [span for span, _ in survey.parts]
-        done = zip(blocks, edits, spans, strict=True)
-        found = ((span, self._write(block, edit, span, survey.names)) for block, edit, span in done)
-        return self._conclude(found, survey)
+        done = zip(blocks, edits, strict=True)
+        return self._conclude(
+            (self._write(*pair, slice(None), survey.names) for pair in done), survey
+        )
 
     def _edit_blocks(
         self, parts: list[tuple[Span, Array]], good: Array, mask: Array | None, n_jobs: int | None
-    ) -> Iterator[tuple[Span, list[Mark]]]:
+    ) -> Iterator[_Done]:
         margin = int(np.ceil((max(self.model.reach, DRIFT_REACH) + guard.REACH) * self.setup.sfreq))
         # A piece is at least half of `size`, and must not pass for a short segment.
         least = max(1.5 * margin, 2 * SLOW_WAVE_SECONDS * self.setup.sfreq + 2)
         size = max(BLOCK_VALUES // len(good), int(least))
         around = int(guard.REACH * self.setup.sfreq)
         jobs = [
-            _Job(segment, core, tuple(good[alive].tolist()))
-            for segment, alive in parts
-            if alive.any()
-            for core in split(segment, size)
+            _Job(segments, core, rows)
+            for rows, run in groupby(parts, lambda part: tuple(good[part[1]].tolist()))
+            if rows
+            for segments in batched((span for span, _ in run), len(rows), self.setup.sfreq)
+            for core in split((0, segments[0][1] - segments[0][0]), size)
         ]
         editors = {r: self.model.editor(self.setup.layout(r)) for r in {job.rows for job in jobs}}
         reader = BlockReader(self.recording, self._leads(), self.gaps, mask, self.setup.drift_free)
 
-        def work(job: _Job) -> tuple[Span, list[Mark]]:
-            (first, last), (start, stop), names = job.segment, job.core, self.setup.names(job.rows)
-            block = reader.read(
-                names, (max(first, start - margin), min(last, stop + margin)), first
-            )
-            block = replace(block, wanted=(start - around, stop + around))
-            edit = editors[job.rows](block)
-            block = block.part(*edit.span) if edit.span else block
-            return job.core, self._write(block, edit, job.core, names)
+        def work(job: _Job) -> list[_Done]:
+            (start, stop), names, done = job.core, self.setup.names(job.rows), []
+            low = max(0, start - margin)
+            spans = [
+                (first + low, min(last, first + stop + margin)) for first, last in job.segments
+            ]
+            for block in reader.read(names, spans, low):
+                first = job.segments[0][0]
+                if block.n_times > stop - start:
+                    block = replace(block, wanted=(first + start - around, first + stop + around))
+                edit = editors[job.rows](block)
+                block = block.part(*edit.span) if edit.span else block
+                core = slice(start - block.offset, stop - block.offset)
+                done.append(self._write(block, edit, core, names))
+            return done
 
-        return parallel.run(work, jobs, n_jobs)
+        return chain.from_iterable(parallel.run(work, jobs, n_jobs))
 
     def _leads(self) -> list[str]:
         channels, wanted = self.recording.channels, self.model.wanted_leads()
@@ -113,21 +128,21 @@ class Editing:
             logger.info("Working without %s, which is missing or bad here.", listing(lacking))
         return leads
 
-    def _write(self, block: Block, edit: Edit, span: Span, names: list[str]) -> list[Mark]:
-        """Write a span of a block's edit, and return its marks."""
-        recording, core = self.recording, slice(span[0] - block.start, span[1] - block.start)
-        weights, data = self._stand_ins(names), block.data[:, core]
+    def _write(self, block: Block, edit: Edit, core: slice, names: list[str]) -> _Done:
+        """Write some samples of a block's edit, and return their number and marks."""
+        recording, (low, high, _) = self.recording, core.indices(block.n_times)
+        spans = [(start + low, start + high) for start, _ in block.spans]
+        weights, data = self._stand_ins(names), block.data[..., core]
         if self.output is not None and edit.data is not block.data:
-            data = self._delivered(block, edit, names)[:, core]
-            self.output.write(recording.channels.rows(names), span[0], data)
+            data = self._delivered(block, edit, names)[..., core]
+            self.output.write_batch(recording.channels.rows(names), spans, data)
         if self.output is not None and weights:
-            refills = np.array(list(weights.values())) @ data
-            self.output.write(recording.channels.rows(weights), span[0], refills)
-        return [Mark(*span, REPAIRED.label, (name,)) for name in weights] + [
-            mark
-            for label, mask in edit.masks.items()
-            for mark in _marks(np.atleast_2d(mask[..., core]), span[0], label, names)
-        ]
+            interpolated = np.array(list(weights.values())) @ data
+            self.output.write_batch(recording.channels.rows(weights), spans, interpolated)
+        marks = [Mark(*span, REPAIRED.label, (name,)) for name in weights for span in spans]
+        for label, mask in edit.masks.items():
+            marks += _marks(stacked(mask[..., core]), np.array(spans)[:, 0], label, names)
+        return _Done(len(spans) * (high - low), marks)
 
     def _stand_ins(self, names: list[str]) -> dict[str, Array]:
         """Return the model's weights for the picked channels that a block lacks, being flat."""
@@ -161,7 +176,7 @@ class Editing:
         usual = np.linalg.norm(setup.amplitudes[[self.rows[name] for name in names]])
         reader = BlockReader(recording, (), self.gaps, None, setup.drift_free)
         for span in subtract(survey.foreign, [(start, start) for start, _ in recording.segments]):
-            block = reader.read(names, span, span[0])
+            (block,) = reader.read(names, [span])
             junk = block.without_drift(block.data)
             if (gain := usual * np.sqrt(junk.shape[1]) / (np.linalg.norm(junk) + 1e-300)) < 1:
                 marks.append(Mark(*span, EXCESS.label))
@@ -172,12 +187,12 @@ class Editing:
                     self.output.write(recording.channels.rows(names), span[0], data)
         return marks
 
-    def _conclude(self, found: Iterable[tuple[Span, list[Mark]]], survey: Survey) -> Outcome:
+    def _conclude(self, found: Iterable[_Done], survey: Survey) -> Outcome:
         recording, marks = self.recording, []
-        for (start, stop), new in found:
+        for n_times, new in found:
             marks += new
             if self.progress is not None:
-                self.progress(stop - start)
+                self.progress(n_times)
         damped = self.model.damps_any_trial and bool(recording.epoch_size)
         marks += self._damp_foreign(survey) if damped else []
         if self.model.edits_any_trial and recording.epoch_size and survey.foreign:
@@ -198,9 +213,10 @@ def brief_spans(marks: Iterable[Mark], causes: Iterable[Cause]) -> list[Span]:
     return [mark[:2] for mark in marks if mark.label not in lasting]
 
 
-def _marks(mask: Array, start: int, label: str, names: list[str]) -> list[Mark]:
-    everywhere = np.all(mask, axis=0)
-    marks = [Mark(*run, label) for run in runs(everywhere, start)]
-    for row in np.flatnonzero((mask & ~everywhere).any(1)):
-        marks += [Mark(*run, label, (names[row],)) for run in runs(mask[row] & ~everywhere, start)]
-    return marks
+def _marks(mask: Array, starts: Array, label: str, names: list[str]) -> list[Mark]:
+    """Turn a mask, shape (n_epochs, n_channels or 1, n_times), into marks."""
+    everywhere = np.all(mask, axis=1)
+    marks = [Mark(low, high, label) for _, low, high in runs_by_row(everywhere, starts)]
+    epochs, rows = np.nonzero((own := mask & ~everywhere[:, None]).any(2))
+    found = runs_by_row(own[epochs, rows], starts[epochs])
+    return marks + [Mark(low, high, label, (names[rows[k]],)) for k, low, high in found]

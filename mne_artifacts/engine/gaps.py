@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import MissingValuesError, UnsuitableDataError
 from .._log import logger, warn
 from .._typing import Array
+from ..dsp.batches import joined
 from ..methods.base import GapPolicy
 from ..methods.block import Block
 from ..methods.causes import FAULTY, NOT_EEG, REPAIRED, UNREPAIRED
@@ -57,12 +58,12 @@ def full_mask(recording: Recording, mask: Any, picked: Sequence[str]) -> Array |
 
 def check_left_out(block: Block, names: Sequence[str], left_out: Array) -> None:
     """Speak up about channels that a fit leaves out because they are all gap."""
-    if empty := list(compress(names, left_out & np.isnan(block.data).all(1))):
+    if empty := list(compress(names, left_out & np.isnan(joined([block.data])).all(1))):
         raise UnsuitableDataError(
             f"{listing(empty)} is missing throughout, which no gap filling can restore: "
             f"{_INTERPOLATE}."
         )
-    if gone := list(compress(names, left_out & (block.missing().mean(1) > _THROUGHOUT))):
+    if gone := list(compress(names, left_out & (joined([block.missing()]).mean(1) > _THROUGHOUT))):
         warn(f"{listing(gone)} is marked throughout and stays as it is: {_INTERPOLATE}.")
 
 

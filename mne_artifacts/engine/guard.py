@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ..dsp.batches import selection
 from ..dsp.copies import expand, project, slow_factor
 from ..dsp.filters import decimate, dilate, interpolate, samples, smooth
 from ..dsp.linalg import energy
@@ -33,18 +34,18 @@ LIMITS = Limits()
 
 def excess(given: Array, taken: Array, usual: Array, width: float, leeway: float = 1.0) -> Array:
     """Return, per value, the share of `taken` to give back lest a row of `given` grow too much."""
-    shares = np.zeros(given.shape)
+    shares, usual = np.zeros(given.shape), np.broadcast_to(usual, given.shape[:-1])
     # What is taken can add no more than its own amplitude, which rules out most rows.
-    rows = np.flatnonzero(np.abs(taken).max(1) > (1 - 1 / LIMITS.own) * LIMITS.usual * usual)
-    before, after = smooth(given[rows] ** 2, width), smooth((given - taken)[rows] ** 2, width)
+    rows = np.abs(taken).max(-1) > (1 - 1 / LIMITS.own) * LIMITS.usual * usual
+    given, taken = given[rows], taken[rows]
+    before, after = smooth(given**2, width), smooth((given - taken) ** 2, width)
     limit = leeway**2 * np.maximum(LIMITS.own**2 * before, (LIMITS.usual * usual[rows, None]) ** 2)
-    grown = np.any(over := after > limit, axis=1)
-    rows, before, limit, over = rows[grown], before[grown], limit[grown], over[grown]
-    cross, power = smooth(given[rows] * taken[rows], width), smooth(taken[rows] ** 2, width)
+    rows[rows.copy()] = grown = np.any(over := after > limit, axis=1)
+    given, taken, before, limit, over = (x[grown] for x in (given, taken, before, limit, over))
+    cross, power = smooth(given * taken, width), smooth(taken**2, width)
     root = np.sqrt(np.maximum(cross**2 + power * (limit - before), 0))
-    shares[rows] = 1 - np.divide(cross + root, power, out=np.ones_like(power), where=over).clip(
-        0, 1
-    )
+    kept = np.divide(cross + root, power, out=np.ones_like(power), where=over)
+    shares[rows] = 1 - kept.clip(0, 1)
     return shares
 
 
@@ -52,7 +53,7 @@ def _steps(x: Array, block: Block, n_bins: int) -> Array:
     """Return one step per sample of the block's slow copy."""
     factor, lag = slow_factor(block.sfreq), samples(LIMITS.lag, block.sfreq)
     times = np.arange(n_bins) * factor - block.offset % factor
-    return x.take(times + lag, 1, mode="clip") - x.take(times, 1, mode="clip")
+    return x.take(times + lag, -1, mode="clip") - x.take(times, -1, mode="clip")
 
 
 def _width(block: Block) -> float:
@@ -63,9 +64,9 @@ def _excesses(
     block: Block, slow: list[Array], artifact: Array, amplitudes: Array
 ) -> tuple[Array, Array]:
     """Return the `excess` of the slow and of the fast band, given `slow` copies of the block."""
-    usual, width = np.maximum(amplitudes, np.median(amplitudes)), _width(block)
+    usual, width = np.maximum(amplitudes, np.median(amplitudes, -1, keepdims=True)), _width(block)
     taken = decimate(artifact, slow_factor(block.sfreq), block.offset)
-    given_steps, taken_steps = (_steps(x, block, taken.shape[1]) for x in (block.data, artifact))
+    given_steps, taken_steps = (_steps(x, block, taken.shape[-1]) for x in (block.data, artifact))
     shares = np.max(
         [excess(x, taken, usual, width, LIMITS.leeway**k) for k, x in enumerate(slow)], axis=0
     )
@@ -76,7 +77,7 @@ def _held(shares: Array, block: Block) -> Array:
     """Hold shares over their windows, fade them beyond, and return them for every sample."""
     shares = smooth(dilate(shares, _width(block)), _width(block))
     shares[shares < 1e-9] = 0.0  # running sums leave rounding residue
-    factor, n_times = slow_factor(block.sfreq), block.data.shape[1]
+    factor, n_times = slow_factor(block.sfreq), block.n_times
     return interpolate(shares, factor, n_times, block.offset).clip(0, 1)
 
 
@@ -94,15 +95,21 @@ def guarded(
     if as_given:
         copies.append(decimate(block.data, slow_factor(block.sfreq), block.offset))
     slow, fast = _excesses(block, copies, artifact, amplitudes)
-    if not len(rows := np.flatnonzero(slow.any(1) | fast.any(1))):
+    if not (rows := slow.any(-1) | fast.any(-1)).any():
         return cleaned
+    some = selection(rows.any(-1))
+    block, artifact, copies = block.epochs(some), artifact[some], [x[some] for x in copies]
+    slow, fast, rows = slow[rows], fast[rows], rows[some]
     taken, width = artifact[rows], LIMITS.split * block.sfreq
     low, back = smooth(smooth(taken, width), width) * (taken != 0), np.zeros_like(artifact)
-    back[rows] = _held(slow[rows], block) * low + _held(fast[rows], block) * (taken - low)
-    back[rows] /= np.maximum(energy(basis[rows], 1), 0.5)[:, None]  # what the projection takes off
+    back[rows] = _held(slow, block) * low + _held(fast, block) * (taken - low)
+    # This much is taken off by the projection.
+    back[rows] /= np.maximum(energy(basis[np.nonzero(rows)[-1]], 1), 0.5)[:, None]
     artifact -= (back := expand(basis, project(basis, back)))
-    common = np.maximum(*_excesses(block, copies, artifact, amplitudes)).max(0, keepdims=True)
-    return cleaned + back + _held(common, block) * artifact
+    common = np.maximum(*_excesses(block, copies, artifact, amplitudes)).max(-2, keepdims=True)
+    cleaned = cleaned.copy()
+    cleaned[some] += back + _held(common, block) * artifact
+    return cleaned
 
 
 def common_gain(given: Array, taken: Array, usual: Array) -> float:
@@ -119,6 +126,6 @@ def guarded_whole(block: Block, cleaned: Array, amplitudes: Array) -> Array:
     artifact = block.data - cleaned
     slow = decimate(block.data, slow_factor(block.sfreq), block.offset)
     # Each sample carries the baseline's chance value, which doubles its power, and drift since.
-    usual = np.sqrt(2) * amplitudes + np.ptp(slow - block.slow, axis=1) / LIMITS.usual
-    share = np.max(_excesses(block, [slow], artifact, usual))
-    return cleaned + share * artifact if share else cleaned
+    usual = np.sqrt(2) * amplitudes + np.ptp(slow - block.slow, axis=-1) / LIMITS.usual
+    share = np.maximum(*_excesses(block, [slow], artifact, usual)).max((-2, -1), keepdims=True)
+    return cleaned + share * artifact if share.any() else cleaned

@@ -1,19 +1,20 @@
 """Measure what a recording holds and, given its cleaned copy, what is left and what was added."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array, Span
-from ..dsp.copies import joined, with_common_gain
+from ..dsp.batches import joined, leading, piece_edges
+from ..dsp.copies import with_common_gain
 from ..dsp.filters import decimate, dilate, samples
 from ..dsp.linalg import deviations, winsorised_covariance
 from ..dsp.mains import find_mains, prominence, spectrum
 from ..dsp.runs import bridge
-from ..dsp.trains import locked, piece_edges
+from ..dsp.trains import locked
 from ..methods import findings, muscle
 from ..methods.base import GapPolicy, Method, Model
 from ..methods.block import Block
@@ -31,13 +32,13 @@ from ..methods.shared.sources import SourceModel
 from ..signals.channels import Channels
 from ..signals.recording import Recording
 from ..signals.spans import split
-from .reader import BlockReader
+from .reader import BlockReader, batched
 
 _PIECE_VALUES = 2**20
 _MOST_EVENTS = 200  # that are averaged
 _SPECTRA = 12  # windows that are enough to show mains
 
-Reader = Callable[[Sequence[str], Span], Array]  # the cleaned samples of some channels
+Reader = Callable[[Sequence[str], Sequence[Span]], Array]  # some channels' cleaned samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class Inspection:
     def _cleaned(self, block: Block) -> Block:
         if self.after is None:
             return block
-        data = self.after(self.sample.names, (block.start, block.start + block.data.shape[1]))
+        data = self.after(self.sample.names, block.spans).reshape(block.data.shape)
         return block if np.array_equal(data, block.data) else _bridged(block.holding(data))
 
     @cached_property
@@ -102,16 +103,14 @@ class Inspection:
     def _pairs(self) -> Iterator[tuple[Block, Block]]:
         """Yield the blocks before and after."""
         sample = self.sample
-        whole = [(b.start, b.start + b.data.shape[1]) for b in sample.blocks] == self.spans
-        if self.recording is None or whole:
+        if self.recording is None or sample.spans == self.spans:
             yield from zip(sample.blocks, self.cleaned.blocks, strict=True)
             return
         reader = BlockReader(self.recording, (), GapPolicy(), None, sample.blocks[0].drift_free)
-        size = max(
-            _PIECE_VALUES // len(sample.names), max(b.data.shape[1] for b in sample.blocks) // 8
-        )
-        for span in (piece for part in self.spans for piece in split(part, size)):
-            block = _bridged(reader.read(sample.names, span, span[0]))
+        size = max(_PIECE_VALUES // len(sample.names), sample.longest // 8)
+        pieces = (piece for part in self.spans for piece in split(part, size))
+        for spans in batched(pieces, len(sample.names), sample.sfreq):
+            (block,) = map(_bridged, reader.read(sample.names, spans))
             yield block, self._cleaned(block)
 
     @cached_property
@@ -126,7 +125,7 @@ class Inspection:
         """Yield the slow copies before and after, in the sample's basis."""
         basis, gain = self.sample.basis, self.sample.common_gain
         for pair in self._pairs():
-            yield [basis.T @ with_common_gain(block.slow, gain) for block in pair]
+            yield [basis.T @ with_common_gain(joined([block.slow]), gain) for block in pair]
 
     def blinks(self) -> Found:
         """Count the blinks. Those after are sought by the same filter, at the same times."""
@@ -135,7 +134,9 @@ class Inspection:
         rate, least = self.rate, EYES.notable * self.sample.level
         half, counts, around = samples(LIMITS.blink_time, rate), np.zeros(2, dtype=int), []
         for old, new in self._slow_pairs():
-            times, heights = course.blinks_in(found.filter @ old, rate, least, EYES.height).events
+            times, heights, _ = course.blinks_in(
+                found.filter @ old, rate, least, EYES.height
+            ).events
             left = dilate(course.bumps(found.filter @ new, rate), EYES.band[0] * rate)[times]
             counts += len(times), (left >= np.maximum(LIMITS.blink_left * heights, least)).sum()
             if counts[0] - len(times) < _MOST_EVENTS:
@@ -178,17 +179,16 @@ class Inspection:
         """Return the beats per minute, where they show in the EEG; else 0."""
         sample, sfreq = self.sample, self.sample.sfreq
         size = samples(HEART.search, sfreq)
-        count = 1 + int(np.searchsorted(np.cumsum([b.data.shape[1] for b in sample.blocks]), size))
-        pairs = (
-            [b.part(b.start, b.start + size) for b in s.blocks[:count]]
+        before, after = (
+            [replace(sample.blocks[0], data=x) for x in leading([b.data for b in s.blocks], size)]
             for s in (sample, self.cleaned)
         )
-        blocks, cleaned = pairs
+        edges, leads = piece_edges([b.data for b in before]), sample.channels.of_kind("ecg")[:1]
+        rows = leading([b.lead_rows(leads) for b in sample.blocks], size)
+        lead = joined(list(map(before[0].without_drift, rows))) if leads else np.empty(0)
         old, new = (
-            joined([b.steady(sample.basis, sample.mains) for b in v]) for v in (blocks, cleaned)
+            joined([b.steady(sample.basis, sample.mains) for b in v]) for v in (before, after)
         )
-        edges, leads = piece_edges([b.data for b in blocks]), sample.channels.of_kind("ecg")[:1]
-        lead = joined([b.without_drift(b.lead_rows(leads)) for b in blocks])
         model = SourceModel(sample.electrodes, sample.basis, winsorised_covariance(old))
         train = (leads and find_train(lead, edges, sfreq, None)) or find_train(
             old, edges, sfreq, model
@@ -241,7 +241,7 @@ class Inspection:
 
 
 def _mean_spectrum(sample: Sample) -> tuple[Array, Array]:
-    size = min(samples(2, sample.sfreq), max(block.data.shape[1] for block in sample.blocks))
+    size = min(samples(2, sample.sfreq), sample.longest)
     places = sample.windows(size)
     windows = [x[:, t : t + size] for x, t in places[:: len(places) // _SPECTRA + 1]]
     freqs, power = spectrum(windows, sample.sfreq)

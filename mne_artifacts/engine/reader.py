@@ -1,13 +1,28 @@
 """Cut blocks out of a recording."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import compress, groupby
 
 import numpy as np
 
 from .._typing import Array, Span
+from ..dsp.baseline import is_short
 from ..methods.base import GapPolicy
 from ..methods.block import Block
 from ..signals.recording import Recording
+from ..signals.spans import batches
+
+BATCH_VALUES = 2**19  # per batch of epochs; more would not stay in the processor's cache
+
+
+def batched(spans: Iterable[Span], n_channels: int, sfreq: float) -> list[list[Span]]:
+    """Group whole segments into those that are read as one block: short ones of one length."""
+    return [
+        group
+        for short, run in groupby(spans, lambda span: is_short(span[1] - span[0], sfreq))
+        for group in batches(run, short * BATCH_VALUES // n_channels)
+    ]
 
 
 class BlockReader:
@@ -26,21 +41,34 @@ class BlockReader:
         self.marks = recording.marks if gaps.fills_marked else []
         self._edges = np.array([mark[:2] for mark in self.marks], dtype=int).reshape(-1, 2)
 
-    def read(self, names: Sequence[str], span: Span, segment_start: int) -> Block:
-        """Read some channels. A lead that is flat or has gaps here is left out."""
-        rows = self.recording.channels.rows([*names, *self.leads])
-        data, start = self.recording.read(rows, *span), span[0]
-        pairs = zip(self.leads, data[len(names) :], strict=True)
-        leads = {name: lead for name, lead in pairs if 0 < np.ptp(lead) < np.inf}
-        marked = self._marked(names, rows[: len(names)], *span)
-        sfreq = self.recording.sfreq
-        return Block(
-            data[: len(names)], sfreq, start, start - segment_start, leads, marked, self.drift_free
-        )
+    def read(self, names: Sequence[str], spans: Sequence[Span], offset: int = 0) -> list[Block]:
+        """Read some channels in spans of one length, which start `offset` into their segments.
 
-    def _marked(self, names: Sequence[str], rows: list[int], start: int, stop: int) -> Array | None:
-        if not self.marks and self.mask is None:
-            return None
+        A lead is left out where it is flat or has gaps, so a batch may come in several blocks.
+        """
+        recording, starts = self.recording, np.array(spans)[:, 0]
+        rows, lead_rows = map(recording.channels.rows, (names, self.leads))
+        data = recording.read_batch(rows, spans)
+        leads = recording.read_batch(lead_rows, spans) if lead_rows else data[..., :0, :]
+        marked = None
+        if self.marks or self.mask is not None:
+            marked = np.reshape([self._marked(names, rows, *span) for span in spans], data.shape)
+        whole = Block(
+            data,
+            recording.sfreq,
+            starts if data.ndim == 3 else spans[0][0],
+            offset,
+            dict(zip(self.leads, leads.swapaxes(0, -2), strict=True)),
+            marked,
+            self.drift_free,
+        )
+        ranges, blocks, first = np.atleast_2d(np.ptp(leads, axis=-1)), [], 0
+        for usable, run in groupby(((ranges > 0) & (ranges < np.inf)).tolist()):
+            part = whole.epochs(slice(first, first := first + len(list(run))))
+            blocks.append(replace(part, leads=dict(compress(part.leads.items(), usable))))
+        return blocks
+
+    def _marked(self, names: Sequence[str], rows: list[int], start: int, stop: int) -> Array:
         marked = np.zeros((len(names), stop - start), dtype=bool)
         for index in np.flatnonzero((self._edges[:, 1] > start) & (self._edges[:, 0] < stop)):
             mark = self.marks[int(index)]

@@ -6,8 +6,9 @@ from ..methods.base import EditingMethod, EditingModel, Method, Model, ScoringMo
 from ..signals.recording import Output, Recording
 from ..signals.survey import Survey
 from . import scoring
-from .editing import Editing, Outcome, Progress
+from .editing import Editing, Outcome
 from .gaps import full_mask
+from .progress import Progress, progress_bar
 from .sampling import Draw
 from .setup import Setup
 
@@ -31,17 +32,20 @@ def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) 
         return scoring.flag(model, setup, work.recording, work.n_jobs)
     assert isinstance(model, EditingModel), "a model edits or scores"
     setup = setup if survey else setup.under_projectors(work.recording)
-    editing = Editing(model, setup, work.recording, work.output, work.progress)
-    return editing.run(full_mask(work.recording, work.mask, setup.picks), work.n_jobs, survey)
+    mask = full_mask(work.recording, work.mask, setup.picks)
+    with progress_bar(work.recording, "Cleaning", work.progress) as progress:
+        editing = Editing(model, setup, work.recording, work.output, progress)
+        return editing.run(mask, work.n_jobs, survey)
 
 
 def fit_apply(method: Method, drawn: Draw, work: Pass) -> tuple[Model, Outcome]:
     """Fit and apply. If the sample is the whole recording, what the fit edited is not redone."""
     sample, setup, survey, whole, _ = drawn
     if whole and isinstance(method, EditingMethod):
-        edited, edits = method.fit_edit(sample)
-        editing = Editing(edited, setup, work.recording, work.output, work.progress)
-        return edited, editing.take(sample.blocks, edits, survey)
+        with progress_bar(work.recording, "Cleaning", work.progress) as progress:
+            edited, edits = method.fit_edit(sample)
+            editing = Editing(edited, setup, work.recording, work.output, progress)
+            return edited, editing.take(sample.blocks, edits, survey)
     model = method.fit(sample)
     sample.lighten()
     return model, apply(model, setup, work, survey)

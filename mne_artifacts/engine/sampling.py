@@ -12,6 +12,7 @@ from .._log import logger, warn
 from .._typing import Array, Span
 from .._wording import counted
 from ..dsp.baseline import drift_free_seconds
+from ..dsp.batches import singly
 from ..dsp.copies import differences, direction_spread
 from ..dsp.filters import samples
 from ..dsp.linalg import subspace
@@ -25,7 +26,7 @@ from ..signals.roles import not_eeg
 from ..signals.spans import split, subtract, total
 from ..signals.survey import Survey
 from .gaps import check_left_out, full_mask, surveyed
-from .reader import BlockReader
+from .reader import BlockReader, batched
 from .setup import Setup
 
 _MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 3_000_000, 60.0
@@ -148,8 +149,9 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     spans = spread_over(usable_spans(method, recording, survey), sfreq, len(names))
     mask = full_mask(recording, mask, picked)
     reader = BlockReader(recording, method.leads(channels), method.gaps, mask)
-    names, blocks = _without_flat(method, names, [reader.read(names, s, s[0]) for s in spans], who)
-    drift_free = drift_free_seconds([block.known() for block in blocks], sfreq)
+    blocks = [b for some in batched(spans, len(names), sfreq) for b in reader.read(names, some)]
+    names, blocks = _without_flat(method, names, blocks, who)
+    drift_free = drift_free_seconds(singly([block.known() for block in blocks]), sfreq)
     blocks = [replace(block, drift_free=drift_free) for block in blocks]
     basis, spread = _directions(blocks)
     lowpass = np.inf if recording.info is None else recording.info["lowpass"]
@@ -186,8 +188,8 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
         columns=recording.columns,
         high_passed=edits and filled.high_passed,
     )
-    whole = spans == [s for s, _ in survey.parts] and all(a.all() for _, a in survey.parts)
-    return Draw(sample, setup, survey, whole and names == survey.names, others)
+    whole = spans == [s for s, _ in survey.parts] and np.all([a for _, a in survey.parts])
+    return Draw(sample, setup, survey, bool(whole) and names == survey.names, others)
 
 
 def without_gaps(sample: Sample, method: Method) -> Sample:
@@ -215,8 +217,9 @@ def _without_flat(
         return names, blocks
     if method.gaps.fills_nan and isinstance(method, EditingMethod):
         check_left_out(blocks[0], names, ~moving)
+    rows = np.s_[..., moving, :]
     return list(compress(names, moving)), [
-        replace(b, data=b.data[moving], marked=None if b.marked is None else b.marked[moving])
+        replace(b, data=b.data[rows], marked=None if b.marked is None else b.marked[rows])
         for b in blocks
     ]
 

@@ -1,18 +1,21 @@
 """Run a scoring model over a recording, window by window."""
 
+from bisect import bisect_left, bisect_right
+
 import numpy as np
 
 from .._errors import UnsuitableDataError
 from .._typing import Array, Span
 from ..methods.base import ScoringModel
 from ..signals.recording import Changes, Recording
-from ..signals.spans import Mark, merge_marks
+from ..signals.spans import Mark, merge_marks, split
 from . import parallel
 from .editing import Outcome
 from .gaps import surveyed
+from .progress import progress_bar
 from .setup import Setup
 
-_BATCH = 32  # windows per job
+_BATCH_VALUES = 2**14  # per job; each becomes some dozens of wavelet coefficients
 
 
 def windows(recording: Recording, size: int, rests: bool = False) -> list[Span]:
@@ -37,23 +40,36 @@ def score(
         )
     rows = recording.channels.rows(names := setup.names(good))
     parts = surveyed(recording, names, model.method.gaps).parts
-    edges = np.array([span for span, _ in parts], dtype=int).reshape(-1, 2)
+    starts, stops = ([span[side] for span, _ in parts] for side in (0, 1))
     scores, margin = np.repeat(model.blank()[None], len(spans), axis=0), model.margin
 
-    def work(batch: range) -> None:
-        for index in batch:
-            start, stop = spans[index]
-            overlap = np.minimum(edges[:, 1], stop) - np.maximum(edges[:, 0], start)
-            if overlap.max(initial=0) < 2:
-                continue
-            (first, last), alive = parts[overlap.argmax()]
+    # Windows that lie alike in the data around them are scored side by side.
+    alike: dict[tuple[int, int, int, bytes], list[tuple[int, Span]]] = {}
+    for index, (start, stop) in enumerate(spans):
+        near = parts[bisect_right(stops, start) : bisect_left(starts, stop)]
+        shared = [min(last, stop) - max(first, start) for (first, last), _ in near]
+        if max(shared, default=0) >= 2:
+            (first, last), alive = near[shared.index(max(shared))]
             low, high = max(first, start - margin), min(last, stop + margin)
-            core = slice(max(first, start) - low, min(last, stop) - low)
-            x = recording.read(rows, low, high)[alive]
-            scores[index, good[alive]] = model.score(x, core, good[alive])
+            key = max(first, start) - low, min(last, stop) - low, high - low, alive.tobytes()
+            alike.setdefault(key, []).append((index, (low, high)))
 
-    batches = [range(i, min(i + _BATCH, len(spans))) for i in range(0, len(spans), _BATCH)]
-    list(parallel.run(work, batches, n_jobs))
+    def work(job: tuple[tuple[int, int, int, bytes], list[tuple[int, Span]]]) -> int:
+        (first, last, length, flags), (indices, places) = job[0], zip(*job[1], strict=True)
+        if (alive := np.frombuffer(flags, dtype=bool)).any():
+            x = recording.read_batch(rows, places)[..., alive, :].reshape(-1, length)
+            found = model.score(x, slice(first, last), np.tile(good[alive], len(indices)))
+            scores[np.ix_(indices, good[alive])] = found.reshape(len(indices), alive.sum(), -1)
+        return len(indices) * (last - first)
+
+    jobs = [
+        (key, group[low:high])
+        for key, group in alike.items()
+        for low, high in split((0, len(group)), max(1, _BATCH_VALUES // (len(rows) * key[2])))
+    ]
+    with progress_bar(recording, "Scoring") as progress:
+        for n_times in parallel.run(work, jobs, n_jobs):
+            progress(n_times)
     return scores
 
 

@@ -14,7 +14,7 @@ from ..methods.base import Description
 from ..methods.causes import HEART
 from ..methods.sample import Sample
 from ..signals.recording import Output, Recording
-from ..signals.spans import Mark
+from ..signals.spans import Mark, total
 
 
 class Limits(NamedTuple):
@@ -55,7 +55,7 @@ class Review:
         except UnsuitableDataError:  # too little is usable, which the marks say
             return
         look = Inspection(
-            sample, lambda names, span: output.read(recording.channels.rows(names), *span)
+            sample, lambda names, spans: output.read_batch(recording.channels.rows(names), spans)
         )
         logged = logger.isEnabledFor(logging.INFO)
         if self._asked("eyes") or logged:
@@ -115,7 +115,7 @@ class Review:
                 )
 
     def _muscle(self, look: Inspection) -> None:
-        found, seconds = look.muscle(), sum(b.data.shape[1] / b.sfreq for b in look.sample.blocks)
+        found, seconds = look.muscle(), total(look.sample.spans) / look.sample.sfreq
         if found and found.after > max(LIMITS.muscle * seconds, LIMITS.muscle_left * found.before):
             self._report(
                 "muscle",

@@ -9,8 +9,9 @@ import mne
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ..engine.editing import Outcome, Progress
+from ..engine.editing import Outcome
 from ..engine.parallel import one_blas_thread
+from ..engine.progress import Progress
 from ..engine.run import Pass, apply, fit_apply
 from ..engine.sampling import Draw, draw, log_choice
 from ..engine.setup import Setup

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .. import __version__
-from ..engine.editing import Progress
+from ..engine.progress import Progress
 from ..methods.base import Description
 from ..signals.containers import unwrap
 from ..signals.recording import Recording

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ..dsp.batches import joined
 from ..dsp.filters import samples, smooth
-from ..dsp.linalg import MAD, energy, quantile, unit_rows
+from ..dsp.linalg import deviations, energy, unit_rows
 from ..dsp.mains import without_mains
 from .block import Block
 
@@ -38,16 +39,17 @@ LIMITS = Limits()
 
 
 def windowed(x: Array, rate: float) -> Array:
-    """Cut rows into whole windows, shape (n_rows, n_windows, n_samples)."""
+    """Cut rows into whole windows, shape (..., n_windows, n_samples)."""
     size = samples(LIMITS.window, rate)
-    return x[:, : x.shape[1] // size * size].reshape(len(x), x.shape[1] // size, size)
+    count = x.shape[-1] // size
+    return x[..., : count * size].reshape(*x.shape[:-1], count, size)
 
 
 def fast_amplitudes(block: Block, mains: tuple[float, ...]) -> Array:
     """Return the amplitude above 20 Hz in each window. It is robust, so spikes do not count."""
     x = without_mains(block.data, mains, block.sfreq, block.offset)
     fast = windowed(x - smooth(x, max(3, LIMITS.muscle_time * block.sfreq)), block.sfreq)
-    return quantile(np.abs(fast[..., :: fast.shape[2] // 32 + 1]), 0.5)[..., 0] / MAD
+    return joined([deviations(fast[..., :: fast.shape[-1] // 32 + 1])])
 
 
 def is_burst(amplitudes: Array, usual: Array, level: float, limits: Limits = LIMITS) -> Array:
@@ -60,7 +62,7 @@ def has_grown(
     before: Array, after: Array, usual: Array, rate: float, limits: Limits = LIMITS
 ) -> Array:
     """Tell, per channel and window, where a slow copy came out far larger than it went in."""
-    old, new = (np.sqrt((windowed(x, rate) ** 2).mean(2)) for x in (before, after))
+    old, new = (joined([np.sqrt((windowed(x, rate) ** 2).mean(-1))]) for x in (before, after))
     usual = np.maximum(usual, np.median(usual))[:, None]
     return new > np.maximum(limits.grown * old, limits.grown_usual * usual)
 

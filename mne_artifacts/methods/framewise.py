@@ -64,8 +64,7 @@ class FramewiseModel(EditingModel):
             if not len(which):
                 return Edit(block.data)
             artifact = self.complete(frames.overlap_add(spectra, which), block)
-            where = np.any(artifact, axis=0)
-            return subtracted(block, expand(layout.basis, artifact), self.cause.label, where)
+            return subtracted(block, expand(layout.basis, artifact), self.cause.label, artifact)
 
         return edit
 

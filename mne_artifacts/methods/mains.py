@@ -12,6 +12,7 @@ import numpy as np
 
 from .._log import logger
 from .._typing import Array
+from ..dsp.batches import joined
 from ..dsp.filters import samples, smooth
 from ..dsp.frames import Frames, frequencies
 from ..dsp.linalg import energy, quantile
@@ -53,17 +54,17 @@ def _meter(hop: int, cycles: float) -> Array:
 
 
 def amplitudes(block: Block, freq: float) -> tuple[Array, Array]:
-    """Return a tone's complex amplitudes, (n_channels, n_frames), and the samples they hold for.
+    """Return a tone's complex amplitudes, (..., n_channels, n_frames), and their samples.
 
     Phases count from the segment's start, to which the frames are pinned too.
     """
     x, cycles = block.data, freq / block.sfreq
-    hop = min(samples(LIMITS.hop, block.sfreq), x.shape[1] // 3)
+    hop = min(samples(LIMITS.hop, block.sfreq), block.n_times // 3)
     first = -block.offset % hop
-    count = (x.shape[1] - first) // hop
+    count = (block.n_times - first) // hop
     meter = np.hstack(np.split(_meter(hop, cycles), 2))
-    halves = x[:, first : first + count * hop].reshape(len(x), count, hop) @ meter
-    parts, starts = halves[:, :-1, :2] + halves[:, 1:, 2:], first + hop * np.arange(count - 1)
+    halves = x[..., first : first + count * hop].reshape(*x.shape[:-1], count, hop) @ meter
+    parts, starts = halves[..., :-1, :2] + halves[..., 1:, 2:], first + hop * np.arange(count - 1)
     turn = np.exp(-2j * np.pi * cycles * (starts + block.offset))
     return (parts[..., 0] + 1j * parts[..., 1]) * turn, starts + hop - 0.5
 
@@ -79,7 +80,7 @@ def excess(series: Array, floor: Array, rate: float, offset: int) -> Array:
 
 
 def _above(series: Array, floor: Array, rate: float, offset: int, share: float) -> Array:
-    frames = Frames(np.vstack([series.real, series.imag]), LIMITS.frame, offset)
+    frames = Frames(np.concatenate([series.real, series.imag], axis=-2), LIMITS.frame, offset)
     spectra = frames.spectra(every := np.arange(frames.count))
     power = np.add(*np.split(spectra**2, 2, axis=1))
     near = frequencies(LIMITS.frame, rate) < LIMITS.wander
@@ -90,13 +91,14 @@ def _above(series: Array, floor: Array, rate: float, offset: int, share: float) 
     sure = np.clip(ratio / LIMITS.chance - 1, 0, 1) * near
     left = 0.0 if share else 1 / np.sqrt(np.maximum(ratio, 1))
     spectra *= np.tile(sure * (1 - left), (1, 2, 1))
-    real, imaginary = np.split(frames.overlap_add(spectra, every), 2)
+    real, imaginary = np.split(frames.overlap_add(spectra, every), 2, axis=-2)
     return real + 1j * imaginary
 
 
 def add_tone(out: Array, series: Array, centres: Array, cycles: float, offset: int) -> None:
     """Add a tone whose amplitude runs in straight lines through `series`, and on to both ends."""
-    hop, n_times = round(centres[1] - centres[0]), out.shape[1]
+    hop, n_times = round(centres[1] - centres[0]), out.shape[-1]
+    series = series.reshape(-1, series.shape[-1])
     lead = np.arange(-2, 0) * (series[:, 1:2] - series[:, :1]) + series[:, :1]
     tail = np.arange(1, 3) * (series[:, -1:] - series[:, -2:-1]) + series[:, -1:]
     knots, start = np.hstack([lead, series, tail]), round(centres[0] + 0.5) - 2 * hop
@@ -104,8 +106,9 @@ def add_tone(out: Array, series: Array, centres: Array, cycles: float, offset: i
     ends = np.stack([knots[:, :-1] * turn, knots[:, 1:] * turn], axis=2)
     rise = (np.arange(hop) + 0.5) / hop
     waves = np.array([1 - rise, rise]) * np.exp(2j * np.pi * cycles * np.arange(hop))
-    tone = np.concatenate([ends.real, -ends.imag], axis=2) @ np.vstack([waves.real, waves.imag])
-    out += tone.reshape(len(out), -1)[:, -start : n_times - start]
+    parts = np.concatenate([ends.real, -ends.imag], axis=2).reshape(-1, 4)
+    tone = parts @ np.vstack([waves.real, waves.imag])
+    out += tone.reshape(*out.shape[:-1], -1)[..., -start : n_times - start]
 
 
 def is_locked(fundamental: Array, alias: Array, order: int, least: float = LIMITS.locked) -> bool:
@@ -147,17 +150,16 @@ class MainsModel(EditingModel):
         rows, basis = layout
 
         def edit(block: Block) -> Edit:
-            if block.data.shape[1] < max(LIMITS.hop * block.sfreq, 9):
+            if block.n_times < max(LIMITS.hop * block.sfreq, 9):
                 return Edit(block.data)
             hum = np.zeros(block.data.shape)
-            n_times = block.data.shape[1]
             for tone, floor in zip(self.tones, self.floors[:, rows], strict=True):
                 series, centres = amplitudes(block, tone)
                 hop = round(centres[1] - centres[0])
                 series = excess(series, floor, block.sfreq / hop, -(-block.offset // hop))
                 series = basis @ (basis.T @ series)
                 add_tone(hum, series, centres, tone / block.sfreq, block.offset)
-            return subtracted(block, hum, MAINS.label, np.ones(n_times, dtype=bool))
+            return subtracted(block, hum, MAINS.label, np.ones_like(hum[..., :1, :]))
 
         return edit
 
@@ -172,7 +174,7 @@ class MainsMethod(EditingMethod):
     why_not_live = None
 
     def fit(self, sample: Sample) -> MainsModel:
-        blocks = [b for b in sample.blocks if b.data.shape[1] >= max(LIMITS.hop * b.sfreq, 9)]
+        blocks = [b for b in sample.blocks if b.n_times >= max(LIMITS.hop * b.sfreq, 9)]
         line_freq, tones = self._tones(sample, blocks) if blocks else (None, [])
         logger.info("Mains: %s.", ", ".join(f"{tone:g} Hz" for tone in tones) or "none found")
         floors = [_floor(blocks, folded(tone, sample.sfreq)) for tone in tones]
@@ -181,8 +183,8 @@ class MainsMethod(EditingMethod):
 
     def _tones(self, sample: Sample, blocks: list[Block]) -> tuple[float | None, list[float]]:
         """Return the line frequency, and those of its multiples that show."""
-        sfreq, longest = sample.sfreq, max(block.data.shape[1] for block in blocks)
-        starts = sample.windows(size := min(samples(LIMITS.window, sfreq), longest))
+        sfreq = sample.sfreq
+        starts = sample.windows(size := min(samples(LIMITS.window, sfreq), sample.longest))
         starts = starts[:: max(1, len(starts) // LIMITS.windows)]
         freqs, powers = spectrum([x[:, t : t + size] for x, t in starts], sfreq)
         # Few windows make a noisy spectrum, and a mean would follow one burst.
@@ -206,7 +208,7 @@ class MainsMethod(EditingMethod):
 
 
 def _series(blocks: list[Block], freq: float) -> Array:
-    return np.hstack([amplitudes(block, freq)[0] for block in blocks])
+    return joined([amplitudes(block, freq)[0] for block in blocks])
 
 
 def _floor(blocks: list[Block], freq: float) -> Array:

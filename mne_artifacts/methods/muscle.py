@@ -122,7 +122,7 @@ class MuscleFilter:
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
         """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
         if not len(which := self._suspects(frames)):
-            return which, np.empty((0, len(frames.x), len(self.bands)))
+            return which, np.empty((0, len(self.white), len(self.bands)))
         spectra = frames.spectra(which)
         found, fields = self._fields(spectra.take(self.fast, axis=2), threshold)
         which, spectra = which[found], spectra[found]

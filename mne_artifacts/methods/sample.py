@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array, Span
-from ..dsp.copies import joined, slow_factor, with_common_gain
+from ..dsp.batches import joined, singly
+from ..dsp.copies import slow_factor, with_common_gain
 from ..dsp.filters import decimate, keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
 from ..dsp.glitches import Norms, usual
@@ -77,6 +78,16 @@ class Sample:
         """The sampling rate in Hz."""
         return self.blocks[0].sfreq
 
+    @cached_property
+    def spans(self) -> list[Span]:
+        """Where each block, or each epoch of a batch, lies in the recording."""
+        return [span for block in self.blocks for span in block.spans]
+
+    @property
+    def longest(self) -> int:
+        """The samples in the longest of them."""
+        return max(block.n_times for block in self.blocks)
+
     @property
     def factor(self) -> int:
         """The decimation of `slow`."""
@@ -90,8 +101,7 @@ class Sample:
     @cached_property
     def mains(self) -> tuple[float, ...]:
         """The tones of mains, if it is strong enough to leak into other bands."""
-        longest = max(block.data.shape[1] for block in self.blocks)
-        starts = self.windows(size := min(samples(_MAINS_SECONDS, self.sfreq), longest))
+        starts = self.windows(size := min(samples(_MAINS_SECONDS, self.sfreq), self.longest))
         windows = [x[:, t : t + size] for x, t in starts[:: max(1, len(starts) // _MAINS_WINDOWS)]]
         freqs, power = spectrum(windows, self.sfreq)
         return find_mains(freqs, power.mean(0), self.sfreq, _STRONG_MAINS)
@@ -99,8 +109,8 @@ class Sample:
     @cached_property
     def norms(self) -> Norms:
         """How the channels usually move from sample to sample."""
-        share = max(2, _NORM_SAMPLES // len(self.blocks))
-        return usual([block.data[:, :share] for block in self.blocks], self.level)
+        share = max(2, _NORM_SAMPLES // len(self.spans))
+        return usual([block.data[..., :share] for block in self.blocks], self.level)
 
     @cached_property
     def steady(self) -> list[Array]:
@@ -154,14 +164,15 @@ class Sample:
     @cached_property
     def unfiltered(self) -> bool:
         """Whether the data hold waves slower than 0.5 Hz."""
-        return keeps_slow_waves([block.data for block in self.blocks], self.sfreq)
+        return keeps_slow_waves([b.data for b in self.blocks if not b.short], self.sfreq)
 
     @cached_property
     def high_passed(self) -> bool:
         """Whether the data have neither offsets nor drift, so that their slow copy is as large."""
-        block = max(self.blocks, key=lambda block: block.data.shape[1])
+        if (block := max(self.blocks, key=lambda block: block.n_times)).short:
+            return False
         ratios = deviations(decimate(block.data, self.factor)) / (deviations(block.slow) + 1e-300)
-        return not block.short and bool(np.median(ratios) < _SAME_SIZE)
+        return bool(np.median(ratios) < _SAME_SIZE)
 
     @cached_property
     def background(self) -> Background:
@@ -174,25 +185,22 @@ class Sample:
 
     def windows(self, size: int) -> list[tuple[Array, int]]:
         """Return the block's samples and the start of every whole window of `size`."""
-        return [
-            (b.data, t) for b in self.blocks for t in range(0, b.data.shape[1] - size + 1, size)
-        ]
+        pieces = singly([block.data for block in self.blocks])
+        return [(x, t) for x in pieces for t in range(0, x.shape[1] - size + 1, size)]
 
     def leads(self, names: Sequence[str]) -> list[str]:
         """Return the helper channels that hold a signal in most of the sample."""
-        count = len(self.blocks)
-        return [n for n in names if 2 * sum(n in block.leads for block in self.blocks) > count]
+        counts = (sum(np.size(b.start) for b in self.blocks if name in b.leads) for name in names)
+        return [name for name, n in zip(names, counts, strict=True) if 2 * n > len(self.spans)]
 
-    def events(self, block: Block) -> dict[str, Array]:
-        """Return a block's events by kind, in samples from its start. An epoch starts with one."""
+    def events(self, span: Span) -> dict[str, Array]:
+        """Return a span's events by kind, in samples from its start. An epoch starts with one."""
         if self.epoch_size:
-            return (
-                {"epoch": np.zeros(1, dtype=int)} if block.data.shape[1] == self.epoch_size else {}
-            )
-        found = self.onsets((block.start, block.start + block.data.shape[1]))
-        return {kind: times - block.start for kind, times in found.items()}
+            return {"epoch": np.zeros(1, dtype=int)} if span[1] - span[0] == self.epoch_size else {}
+        return {kind: times - span[0] for kind, times in self.onsets(span).items()}
 
     def curves(self, values: Array) -> list[Array]:
         """Cut the user's curves, which run alongside the recording, to the blocks."""
         curves = self.align(values)
-        return [curves[:, b.start : b.start + b.data.shape[1]] for b in self.blocks]
+        times = (np.add.outer(block.start, np.arange(block.n_times)) for block in self.blocks)
+        return [curves[:, index].swapaxes(0, -2) for index in times]

@@ -90,7 +90,7 @@ class ToneModel(EditingModel):
             frames = Frames(sources, self.shares.shape[1], block.offset)
             every = np.arange(frames.count)
             sources = frames.overlap_add(frames.spectra(every) * self.shares, every)
-            return subtracted(block, basis @ patterns @ sources, TONE.label)
+            return subtracted(block, basis @ patterns @ sources, TONE.label, sources)
 
         return edit
 

@@ -1,7 +1,8 @@
 """The one shape in which estimators see data, whatever container it came in."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -27,6 +28,15 @@ class Changes:
     mended: list[Mark] = field(default_factory=list)
 
 
+def _batch(read: Callable[..., Array], rows: Sequence[int], spans: Sequence[Span]) -> Array:
+    if len(spans) == 1:
+        return read(rows, *spans[0])
+    data, index = np.empty((len(spans), len(rows), spans[0][1] - spans[0][0])), np.array(rows)
+    for piece, span in zip(data, spans, strict=True):
+        piece[:] = read(index, *span)
+    return data
+
+
 class Output(ABC):
     """A copy of a recording that takes new samples and then becomes the user's result."""
 
@@ -37,6 +47,15 @@ class Output(ABC):
     @abstractmethod
     def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
         """Return samples as they now are, from within one segment."""
+
+    def write_batch(self, rows: Sequence[int], spans: Sequence[Span], data: Array) -> None:
+        """Replace equally long spans, given an array like that of `Recording.read_batch`."""
+        for (start, _), piece in zip(spans, data if data.ndim == 3 else [data], strict=True):
+            self.write(rows, start, piece)
+
+    def read_batch(self, rows: Sequence[int], spans: Sequence[Span]) -> Array:
+        """Return equally long spans as they now are, as `Recording.read_batch` does."""
+        return _batch(self.read, rows, spans)
 
     @abstractmethod
     def finish(self, changes: Changes) -> Any:
@@ -90,9 +109,9 @@ class Recording(ABC):
 
     def keep_baseline(self, old: Array, new: Array) -> Array:
         """Shift a cleaned epoch so that its baseline keeps its mean."""
-        if old.shape[1] != self.epoch_size:
+        if old.shape[-1] != self.epoch_size:
             return new
-        return new - (new - old)[:, self.baseline].mean(1, keepdims=True)
+        return new - (new[..., self.baseline] - old[..., self.baseline]).mean(-1, keepdims=True)
 
     @abstractmethod
     def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
@@ -102,9 +121,15 @@ class Recording(ABC):
     def output(self) -> Output:
         """Start a result of the input's kind."""
 
+    def read_batch(self, rows: Sequence[int], spans: Sequence[Span]) -> Array:
+        """Return equally long spans, shape (n_spans, n_rows, n_times); one has no first axis."""
+        return _batch(self.read, rows, spans)
+
     def read_across(self, rows: Sequence[int], start: int, stop: int) -> Array:
         """Return samples that may span several segments."""
-        cuts = [(max(low, start), min(high, stop)) for low, high in self.segments]
+        first = bisect_right(self.segments, start, key=lambda segment: segment[1])
+        within = self.segments[first : bisect_left(self.segments, (stop, stop))]
+        cuts = [(max(low, start), min(high, stop)) for low, high in within]
         return np.hstack([self.read(rows, low, high) for low, high in cuts if high > low])
 
     def from_layout(self, values: Array) -> Array:
@@ -167,20 +192,22 @@ class ArrayOutput(Output):
     """Some channels of a recording as a float64 array in the input's layout."""
 
     def __init__(self, recording: Recording, rows: Sequence[int]):
-        self.recording, self.place = recording, {row: i for i, row in enumerate(rows)}
+        self.recording, self.place = recording, np.zeros(max(rows) + 1, dtype=int)
+        self.place[list(rows)] = np.arange(len(rows))
         self.size = recording.epoch_size or recording.n_times
         self.data = np.empty((recording.n_times // self.size, len(rows), self.size))
+        index: Any = np.array(rows)
         for segment in recording.segments:
             for span in split(segment, 2**14):
-                self.write(rows, span[0], recording.read(rows, *span))
+                self.write(index, span[0], recording.read(index, *span))
 
     def write(self, rows: Sequence[int], start: int, data: Array) -> None:
         epoch, low = divmod(start, self.size)
-        self.data[epoch, [self.place[row] for row in rows], low : low + data.shape[1]] = data
+        self.data[epoch, self.place.take(rows), low : low + data.shape[1]] = data
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
         epoch, low = divmod(start, self.size)
-        return self.data[epoch, [self.place[row] for row in rows], low : low + stop - start]
+        return self.data[epoch, self.place.take(rows), low : low + stop - start]
 
     def finish(self, changes: Changes) -> Any:
         return self.data if self.recording.epoch_size else self.recording.to_layout(self.data[0])

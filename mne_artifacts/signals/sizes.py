@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array, Span
-from .spans import runs
+from .spans import merge, runs
 
 
 class Limits(NamedTuple):
@@ -27,7 +27,7 @@ LIMITS = Limits()
 
 
 class Sizes(NamedTuple):
-    """The windows of one segment: `edges` has one entry more than `values`."""
+    """Windows, with a row per segment. `edges` have one column more than `values`."""
 
     edges: Array
     values: Array
@@ -36,23 +36,25 @@ class Sizes(NamedTuple):
 def window_sizes(data: Array, sfreq: float) -> tuple[Array, Array]:
     """Return each window's first sample and its size: the median channel's, slow times fast.
 
-    The size is NaN where no channel moves, and in data too short to tell.
+    `data` have the shape (..., n_channels, n_times). The size is NaN where no channel moves, and
+    in data too short to tell.
     """
-    step, n_times = max(1, round(LIMITS.slow * sfreq)), data.shape[1]
+    step, n_times = max(1, round(LIMITS.slow * sfreq)), data.shape[-1]
     lag, n_bins = min(max(1, round(LIMITS.fast * sfreq)), step - 1), n_times // step
     if n_bins < 3 or not lag:
-        return np.zeros(1, dtype=int), np.full(1, np.nan)
-    bins = data[:, : n_bins * step].reshape(len(data), n_bins, step)
+        return np.zeros(1, dtype=int), np.full((*data.shape[:-2], 1), np.nan)
+    bins = data[..., : n_bins * step].reshape(*data.shape[:-1], n_bins, step)
     count = max(1, round(n_bins * LIMITS.slow / LIMITS.window))
     firsts, stride = np.arange(count) * (n_bins - 1) // count, max(1, (step - lag) // 2)
     with np.errstate(invalid="ignore"):  # inf is a gap like NaN
         slow = np.abs(np.diff(bins @ np.full(step, 1 / step)))
-        fast = np.abs(bins[:, 1:, lag::stride] - bins[:, 1:, :-lag:stride]).mean(2)
-        slow, fast = (np.add.reduceat(band, firsts, axis=1) for band in (slow, fast))
+        times = range(0, step - lag, stride)
+        fast = sum(np.abs(bins[..., 1:, t + lag] - bins[..., 1:, t]) for t in times) / len(times)
+        slow, fast = (np.add.reduceat(band, firsts, axis=-1) for band in (slow, fast))
         sizes = np.sqrt(slow * fast) / np.diff(firsts, append=n_bins - 1)
-    sizes = np.sort(np.where((sizes > 0) & (sizes < np.inf), sizes, np.nan), axis=0)  # NaN last
-    middle = np.maximum(np.isfinite(sizes).sum(0) - 1, 0) // 2
-    return firsts * step, sizes[middle, np.arange(count)]
+    sizes = np.sort(np.where((sizes > 0) & (sizes < np.inf), sizes, np.nan), axis=-2)  # NaN last
+    middle = np.maximum(np.isfinite(sizes).sum(-2, keepdims=True) - 1, 0) // 2
+    return firsts * step, np.take_along_axis(sizes, middle, -2)[..., 0, :]
 
 
 def is_amplifier_noise(data: Array, sfreq: float, least: float = LIMITS.shared) -> bool:
@@ -81,9 +83,14 @@ def eeg_size(sizes: Array, is_noise: Callable[[Array], bool]) -> float:
 
 
 def foreign_spans(sizes: Sizes, eeg: float, sfreq: float) -> list[Span]:
-    """Return the stretches of a segment that are far from the size of EEG for long."""
-    edges, found = sizes.edges, []
-    ratios, seconds = np.maximum(sizes.values / eeg, eeg / sizes.values), np.diff(edges) / sfreq
+    """Return the spans of some segments that are far from the size of EEG for long."""
+    ratios = np.maximum(sizes.values / eeg, eeg / sizes.values)
+    rows = np.flatnonzero((ratios > LIMITS.foreign).any(1))
+    return [span for row in rows for span in merge(_far(sizes.edges[row], ratios[row], sfreq))]
+
+
+def _far(edges: Array, ratios: Array, sfreq: float) -> list[Span]:
+    seconds, found = np.diff(edges) / sfreq, []
     for low, high in runs(~(ratios <= LIMITS.flank)):  # still windows continue a run
         moving = low + np.flatnonzero(np.isfinite(ratios[low:high]))
         at_ends = (low == 0) + (high == len(ratios))

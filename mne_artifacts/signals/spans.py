@@ -1,7 +1,8 @@
 """Half-open sample intervals and the masks they stand for."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,22 @@ def runs(mask: Array, shift: int = 0) -> list[Span]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
+def runs_by_row(masks: Array, starts: Array) -> list[tuple[int, int, int]]:
+    """Return the row, start and stop of each true run in rows that begin at `starts`."""
+    rows, edges = np.nonzero(np.diff(masks, prepend=False, append=False))
+    edges += starts[rows]
+    return list(zip(rows[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def batches(spans: Iterable[Span], most: int) -> list[list[Span]]:
+    """Group successive intervals of one length, up to `most` samples in a group."""
+    groups = []
+    for length, run in groupby(spans, lambda span: span[1] - span[0]):
+        alike = list(run)
+        groups += [alike[a:b] for a, b in split((0, len(alike)), max(1, most // max(length, 1)))]
+    return groups
+
+
 def merge(spans: Iterable[Span]) -> list[Span]:
     """Join intervals that touch or overlap."""
     out: list[Span] = []
@@ -57,10 +74,10 @@ def merge_marks(marks: Iterable[Mark], epoch_size: int | None = None) -> list[Ma
 
 def subtract(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
     """Cut holes out of intervals. A hole of no length splits the interval that holds it."""
-    cuts = np.array(merge(holes), dtype=int).reshape(-1, 2)
-    out = []
+    cuts, out = merge(holes), []
+    lows, highs = [low for low, _ in cuts], [high for _, high in cuts]
     for start, stop in spans:
-        for low, high in cuts[(cuts[:, 1] > start) & (cuts[:, 0] < stop)].tolist():
+        for low, high in cuts[bisect_right(highs, start) : bisect_left(lows, stop)]:
             out.append((start, low))
             start = high
         out.append((start, stop))

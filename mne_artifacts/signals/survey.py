@@ -1,13 +1,14 @@
 """One pass over a recording to find what is not signal: gaps, flat channels, padding, no EEG."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from .._typing import Array, Span
 from . import sizes
 from .recording import Recording
-from .spans import merge, runs, split, subtract
+from .spans import batches, merge, runs, runs_by_row, split, subtract
 
 _READ_VALUES, _READ_SECONDS = 2**19, 4.0  # per read; the latter at least
 _MIN_PADDING, _MIN_PADDING_SAMPLES = 0.1, 8  # seconds and samples, away from a segment's ends
@@ -43,16 +44,18 @@ class Survey:
         self.blank: list[Span] = []
         self.gap: tuple[int, int] | None = None
         self._rows = recording.channels.rows(names)
-        self._sizes = [self._look_at(segment) for segment in recording.segments]
+        self._read_size = max(_READ_VALUES // len(names), int(_READ_SECONDS * recording.sfreq) + 1)
+        self._sizes = list(map(self._look_at, batches(recording.segments, self._read_size)))
 
     def moving(self) -> list[str]:
         """Return the channels that are not flat throughout."""
-        return [n for row, n in enumerate(self.names) if any(alive[row] for _, alive in self.parts)]
+        moves = np.reshape([alive for _, alive in self.parts], (-1, len(self.names))).any(0)
+        return list(compress(self.names, moves))
 
     def eeg_size(self) -> float:
         """Return the size that the EEG in this recording has; 0 if it cannot be told."""
-        starts = np.concatenate([windows.edges[:-1] for windows in self._sizes])
-        lengths = np.concatenate([np.diff(windows.edges) for windows in self._sizes])
+        starts = np.concatenate([windows.edges[:, :-1].ravel() for windows in self._sizes])
+        lengths = np.concatenate([np.diff(windows.edges).ravel() for windows in self._sizes])
 
         def is_noise(state: Array) -> bool:
             some = state[:: len(state) // _PROBES + 1]
@@ -61,14 +64,14 @@ class Survey:
             ]
             return sizes.is_amplifier_noise(np.array(data), self.recording.sfreq)
 
-        return sizes.eeg_size(np.concatenate([windows.values for windows in self._sizes]), is_noise)
+        return sizes.eeg_size(np.hstack([one.values.ravel() for one in self._sizes]), is_noise)
 
     def set_aside(self, eeg_size: float) -> None:
         """Take out of `parts` what is far from the size of EEG for long."""
         found = [
             span
             for windows in (self._sizes if eeg_size else ())
-            for span in merge(sizes.foreign_spans(windows, eeg_size, self.recording.sfreq))
+            for span in sizes.foreign_spans(windows, eeg_size, self.recording.sfreq)
         ]
         if found:
             self.foreign = subtract(found, self.padding)
@@ -76,25 +79,30 @@ class Survey:
             self.foreign_parts = [(p, a) for span, a in self.parts for p in subtract([span], eeg)]
             self.parts = [(p, alive) for span, alive in self.parts for p in subtract([span], found)]
 
-    def _look_at(self, segment: Span) -> sizes.Sizes:
-        sfreq, still, moves, windows = self.recording.sfreq, [], [], []
-        size = max(_READ_VALUES // len(self._rows), int(_READ_SECONDS * sfreq) + 1)
-        for start, stop in split(segment, size):
-            start = max(segment[0], start - 1)
-            data = self.recording.read(self._rows, start, stop)
-            self._look_for_gap(data, start)
-            changed = data[:, 1:] != data[:, :-1]
-            moves.append(changed.sum(1))
-            still += [(low, high + 1) for low, high in runs(~changed.any(0), start)]
-            firsts, values = sizes.window_sizes(data, sfreq)
-            windows.append((start + firsts, values))
-        padding = [span for span in merge(still) if self._is_padding(span, segment)]
-        self.padding += padding
-        # A flat channel still steps once on each side of a padding.
-        alive = np.sum(moves, axis=0) > 2 * len(padding)
-        self.parts += [(part, alive) for part in subtract([segment], padding)]
-        firsts, values = map(np.concatenate, zip(*windows, strict=True))
-        return sizes.Sizes(np.append(firsts, segment[1]), values)
+    def _look_at(self, segments: list[Span]) -> sizes.Sizes:
+        """Look at segments of one length side by side, piece by piece."""
+        starts, length = np.array(segments)[:, :1], segments[0][1] - segments[0][0]
+        still: dict[int, list[Span]] = {}
+        moves, windows = [], []
+        for low, high in split((0, length), self._read_size):
+            low = max(0, low - 1)
+            spans = [(start + low, start + high) for start, _ in segments]
+            data = self.recording.read_batch(self._rows, spans).reshape(len(spans), -1, high - low)
+            for k in np.flatnonzero(~np.isfinite(data).all((1, 2))).tolist():
+                self._note_gaps(data[k], spans[k][0])
+            changed = data[..., 1:] != data[..., :-1]
+            moves.append(changed.sum(2, dtype=np.int32))
+            for k, first, last in runs_by_row(~changed.any(1), starts[:, 0] + low):
+                still.setdefault(k, []).append((first, last + 1))
+            firsts, values = sizes.window_sizes(data, self.recording.sfreq)
+            windows.append((low + firsts, values))
+        for k, (segment, count) in enumerate(zip(segments, np.sum(moves, axis=0), strict=True)):
+            padding = [span for span in merge(still.get(k, ())) if self._is_padding(span, segment)]
+            self.padding += padding
+            # A flat channel still steps once on each side of a padding.
+            self.parts += [(p, count > 2 * len(padding)) for p in subtract([segment], padding)]
+        firsts, values = map(np.hstack, zip(*windows, strict=True))
+        return sizes.Sizes(starts + np.append(firsts, length), values)
 
     def _is_padding(self, still: Span, segment: Span) -> bool:
         """Samples that repeat by chance are common with few channels, rare with many."""
@@ -104,9 +112,8 @@ class Survey:
             least = max(_MIN_PADDING_SAMPLES, _MIN_PADDING * self.recording.sfreq)
         return still[1] - still[0] >= least
 
-    def _look_for_gap(self, data: Array, start: int) -> None:
-        if (finite := np.isfinite(data)).all():
-            return
+    def _note_gaps(self, data: Array, start: int) -> None:
+        finite = np.isfinite(data)
         self.blank += runs(~np.any(finite, axis=0), start)
         if self.gap is None:
             time, row = np.argwhere(~finite.T)[0]

@@ -8,6 +8,7 @@ import numpy as np
 from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
+from ...dsp.batches import joined
 from ...dsp.linalg import deviations, energy, quantile
 from ...signals.channels import listing
 from ..base import EditingMethod
@@ -66,7 +67,7 @@ class ChannelMethod(EditingMethod):
         """Add the channels' names to a model, and tell the user of the bad ones."""
         flat = [name for name in sample.picked if name not in sample.names]
         names, places = sample.picked, sample.channels.positions(sample.picked)
-        x = np.hstack([piece[:, ::8] for piece in sample.slow])
+        x = joined([piece[..., ::8] for piece in sample.slow])
         reference = np.isin(names, flat)
         for row in np.flatnonzero(reference):
             reference[row] = _is_reference(places[row], x, sample.positions)

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._typing import Array
+from ...dsp.batches import joined, selection
 from ...dsp.copies import STEADY_REACH, slow_factor
 from ...dsp.filters import decimate, dilate, samples, smooth, soft_gate
 from ...dsp.linalg import deviations
+from ...dsp.runs import distinct_columns
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout
 from ..causes import FAULTY, REPAIRED
@@ -28,7 +30,7 @@ _LIVE_SHARES = (0.3, 0.7)  # of the last seconds, with a fault: it ends below, a
 
 def window_starts(block: Block) -> tuple[Array, int]:
     """Return where windows start in a block's slow copy, on the segment's grid, and their size."""
-    factor, n_bins = slow_factor(block.sfreq), block.slow.shape[1]
+    factor, n_bins = slow_factor(block.sfreq), block.slow.shape[-1]
     size = min(samples(LIMITS.window, block.sfreq / factor), n_bins)
     first = -(block.offset // factor) % size
     return np.arange(first if first + size <= n_bins else 0, n_bins - size + 1, size), size
@@ -37,8 +39,8 @@ def window_starts(block: Block) -> tuple[Array, int]:
 def windows_of(block: Block) -> Array:
     """Return a block's slow copy as windows, shape (n_channels, n_windows, n_times)."""
     starts, size = window_starts(block)
-    whole = block.slow[:, starts[0] : starts[-1] + size]
-    return whole.reshape(len(whole), len(starts), size)[..., ::2]
+    whole = joined([block.slow[..., starts[0] : starts[-1] + size]])
+    return np.ascontiguousarray(whole.reshape(len(whole), -1, size)[..., ::2])
 
 
 def can_refill(faults: Array) -> Array:
@@ -94,15 +96,17 @@ class ChannelModel(EditingModel):
 
         def edit(block: Block) -> Edit:
             found = self.faults(windows_of(block), neighbours, rows)
+            found = found.reshape(len(rows), *block.data.shape[:-2], -1)
             if not (faults := lasting(found)).any():
                 return Edit(block.data)
-            factor, n_times = slow_factor(block.sfreq), block.data.shape[1]
+            factor, n_times = slow_factor(block.sfreq), block.n_times
             starts = window_starts(block)[0][1:] * factor - block.offset % factor
             window = np.searchsorted(starts, np.arange(n_times), side="right")
             faults = dilate(faults, 1)  # a fault starts and ends within the windows beside its own
             mended = faults & can_refill(faults)
             data, where = _refilled(block, mended, found, window, neighbours)
-            masks = {REPAIRED.label: where, FAULTY.label: (faults & ~mended)[:, window]}
+            left = (faults & ~mended).swapaxes(0, -2)[..., window]
+            masks = {REPAIRED.label: where, FAULTY.label: left}
             return Edit(data, masks)
 
         return edit
@@ -138,25 +142,28 @@ def _refilled(
 ) -> tuple[Array, Array]:
     """Return a block's samples without their `faults`, by window, and where they were refilled.
 
-    Where a fault was not `found` but is only near, it must show in the samples.
+    These have the shape (n_channels, ..., n_windows). Where a fault was not `found` but is only
+    near, it must show in the samples.
     """
-    where, rows = np.zeros(block.data.shape, dtype=bool), np.flatnonzero(faults.any(1))
-    if not len(rows):
+    where, flat = np.zeros(block.data.shape, dtype=bool), faults.reshape(len(faults), -1)
+    if not len(rows := np.flatnonzero(flat.any(1))):
         return block.data, where
-    sets, which = np.unique(faults, axis=1, return_inverse=True)
-    errors, total = np.zeros((len(rows), len(window))), np.zeros(len(window))
-    for index, bad in enumerate(sets.T):
-        gate = soft_gate(which.ravel()[window] == index, _FADE * block.sfreq)
-        total += gate
+    (sets, which), given = distinct_columns(flat), block.data[..., rows, :]
+    which = which.reshape(*faults.shape[1:-1], 1, -1)
+    errors, total = np.zeros(given.shape), np.zeros_like(given[..., :1, :])
+    for index, bad in enumerate(sets):
+        some = selection(np.any(which == index, axis=(-2, -1)))
+        gate = soft_gate((which[some] == index)[..., window], _FADE * block.sfreq)
+        total[some] += gate
         if bad.any():
-            error = neighbours.errors(tuple(np.flatnonzero(bad).tolist())) @ block.data
+            error = neighbours.errors(tuple(np.flatnonzero(bad).tolist())) @ block.data[some]
             # Electrodes' offsets have nothing to do with each other.
-            errors[bad[rows]] += gate * block.without_drift(error)
+            errors[some] += np.eye(len(rows))[:, bad[rows]] @ (gate * block.without_drift(error))
     errors /= total
     width, usual = LIMITS.window * block.sfreq / 4, np.diag(neighbours.precision)[rows, None]
     shows = smooth(errors**2, width) * usual > LIMITS.odd**2
-    shows |= np.diff(block.data[rows], prepend=np.nan) == 0
-    sure = (found & faults)[rows][:, window] | (dilate(shows, width) & faults[rows][:, window])
-    errors *= soft_gate(sure, _FADE * block.sfreq)
-    where[rows] = errors != 0
+    shows |= np.diff(given, prepend=np.nan) == 0
+    found, faults = (mask[rows].swapaxes(0, -2)[..., window] for mask in (found, faults))
+    errors *= soft_gate(faults & (found | dilate(shows, width)), _FADE * block.sfreq)
+    where[..., rows, :] = errors != 0
     return block.data - neighbours.projector[:, rows] @ errors, where

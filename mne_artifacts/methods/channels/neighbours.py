@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ...dsp.filters import dilate
 from ...dsp.linalg import deviations, quantile, whitener
-from ...dsp.runs import run_lengths
+from ...dsp.runs import distinct_columns, run_lengths
 from .limits import LIMITS, Limits
 
 Rows = tuple[int, ...]
@@ -59,10 +59,10 @@ class Neighbours:
         found, whole = known.copy(), deviations(windows)
         active = np.arange(windows.shape[1])
         for _ in range(max(1, int(LIMITS.share * len(windows)))):
-            sets, which = np.unique(found[:, active], axis=1, return_inverse=True)
+            sets, which = distinct_columns(found[:, active])
             worst = np.full(windows.shape[1], -1)
-            for index, bad in enumerate(sets.T):
-                some = active[which.ravel() == index]
+            for index, bad in enumerate(sets):
+                some = active[which == index]
                 filters, precisions = self.own_parts(tuple(np.flatnonzero(bad).tolist()))
                 own = deviations(np.tensordot(filters, windows[:, some], 1))
                 odd = is_odd(own, whole[:, some], level, threshold, bad) & ~bad[:, None]
@@ -85,6 +85,6 @@ def is_odd(
 
 def lasting(found: Array, count: int = LIMITS.lasting) -> Array:
     """Keep the faults that fill `count` windows, or all that there are, with their brief pauses."""
-    kept = run_lengths(found) >= min(count, found.shape[1])
+    kept = run_lengths(found) >= min(count, found.shape[-1])
     kept |= found & dilate(kept, count)
-    return kept | ((run_lengths(~kept) < count) & kept.any(1, keepdims=True))
+    return kept | ((run_lengths(~kept) < count) & kept.any(-1, keepdims=True))

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp import pyramid
+from ...dsp.batches import joined
 from ...dsp.filters import DRIFT_REACH, dilate, restore_drift, smooth, soft_gate
 from ...dsp.linalg import energy, group_covariance, quantile, ramp, span, unmixing, wiener_gain
 from ...dsp.rest import RESTING, Rest
@@ -28,8 +29,8 @@ def baseline_covariances(pieces: list[Array], rate: float, patterns: Array) -> A
     They are taken where the components are quiet, and where nothing else stands out.
     """
     levels = [pyramid.analyse(piece, N_LEVELS) for piece in pieces]
-    bands = [np.hstack(parts) for parts in zip(*levels, strict=True)]
-    bands.append(np.hstack([pyramid.synthesise(parts[SLOW_LEVEL:]) for parts in levels]))
+    bands = [joined(parts) for parts in zip(*levels, strict=True)]
+    bands.append(joined([pyramid.synthesise(parts[SLOW_LEVEL:]) for parts in levels]))
     covariances = []
     for x, level in zip(bands, [*range(N_LEVELS), SLOW_LEVEL], strict=True):
         width, enough = max(1, round(rate / 2) >> level), max(_ENOUGH, _ENOUGH_PER_DIM * len(x))
@@ -79,14 +80,13 @@ class OcularFilter:
         step = 2**SLOW_LEVEL
         slow, width = pyramid.synthesise(bands[SLOW_LEVEL:], offset // step), window * rate / step
         theta = (self.filters[SLOW_LEVEL] @ bands[SLOW_LEVEL]) ** 2 / self.noise[SLOW_LEVEL]
-        source, lasting = self.filters[-1] @ slow, rhythm.ongoing(theta, rate / step).max(0)
-        explained = self.explained(
-            *smooth(np.array([energy(self.basis.T @ slow), energy(slow)]), width)
-        )
+        source = self.filters[-1] @ slow
+        lasting = rhythm.ongoing(theta, rate / step).max(-2, keepdims=True)
+        powers = np.array([energy(self.basis.T @ slow, -2), energy(slow, -2)])
+        explained = self.explained(*smooth(powers[..., None, :], width))
         found = self.activity(source, smooth(source**2, width), lasting, threshold) * explained
-        both = np.repeat(np.vstack([found, explained]), step, axis=1)
-        both = both[:, offset % step :][:, : bands[0].shape[1]]
-        return both[:-1], both[-1]
+        at = (offset % step + np.arange(bands[0].shape[-1])) // step
+        return found.take(at, axis=-1), explained.take(at, axis=-1)
 
     def sources(
         self,
@@ -107,17 +107,17 @@ class OcularFilter:
             return soft_gate(dilate(strength, hold * rate), fade * rate)
 
         # The taller a blink is, the more of what remains around it is its own.
-        own = (LIMITS.varies * course[0]) ** 2 / self.noise[-1, 0]
-        events = np.maximum(events, np.maximum(events[0], wiener_gain(own, 1.0)))
+        own = (LIMITS.varies * course[..., :1, :]) ** 2 / self.noise[-1, 0]
+        events = np.maximum(events, np.maximum(events[..., :1, :], wiener_gain(own, 1.0)))
         core, kept = gate(events, *LIMITS.hold), []
         for j, band in enumerate(bands):
             source = self.filters[j] @ band
             gain = wiener_gain(smooth(source**2, _GAIN_SAMPLES), LIMITS.over * self.noise[j])
-            near = core.take(np.arange(band.shape[1]) * 2**j - offset % 2**j, axis=1, mode="clip")
+            near = core.take(np.arange(band.shape[-1]) * 2**j - offset % 2**j, -1, mode="clip")
             if j < SLOW_LEVEL:
                 gain *= near  # alpha and above go at the event only
             else:  # or a residue shows in averages
-                gain[0] = np.maximum(gain[0], near[0])
+                gain[..., 0, :] = np.maximum(gain[..., 0, :], near[..., 0, :])
             kept.append(source * gain)
         sources = pyramid.synthesise(kept, offset)
         if restore:

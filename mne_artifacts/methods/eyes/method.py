@@ -8,6 +8,7 @@ from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
 from ..._wording import counted
+from ...dsp.batches import joined, unjoined
 from ...dsp.filters import samples
 from ...dsp.glitches import glitch_limits, without_glitches
 from ...dsp.linalg import unmixing
@@ -75,7 +76,7 @@ def _with_blink(
         blink_height=usual.height,
         blink_covariance=stack.basis @ baseline @ stack.basis.T,
     )
-    return model, stack.x - patterns @ waves @ design(*events, shape.lags, stack.edges).T
+    return model, stack.x - patterns @ waves @ design(*events[:2], shape.lags, stack.edges).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,7 @@ class EyeMethod(ReferencedMethod):
         stack = EyeStack(sample, names)
         search, found = OcularSearch(stack, self.window, self.threshold, self.n_iter), []
         if self.n_components == "auto" or obstacle:
-            slow = np.hstack(list(map(Block.slow_of, sample.blocks, curves))) if curves else None
+            slow = joined(list(map(Block.slow_of, sample.blocks, curves))) if curves else None
             trusted = curves is not None or (self.reference is not None and bool(names))
             found = [] if obstacle else search.run(slow, trusted)
             if search.faint and not (found and found[0].verdict.is_blink):
@@ -146,12 +147,12 @@ class EyeMethod(ReferencedMethod):
             return model
         if self.denoise == "null":
             covariances = np.atleast_2d(np.cov(stack.broadband))[None]
-            model = replace(model, means=np.hstack(stack.recorded).mean(1))
+            model = replace(model, means=joined(stack.recorded).mean(1))
         else:
             calm = stack.x
             if found and found[0].verdict.is_blink:
                 model, calm = _with_blink(model, search, found[0], patterns)
-            pieces = np.hsplit(calm, stack.edges[1:-1])
+            pieces = unjoined(calm, stack.pieces)
             covariances = _with_cortex(baseline_covariances(pieces, stack.rate, patterns), search)
         return replace(model, covariances=stack.basis @ covariances @ stack.basis.T)
 
@@ -167,7 +168,7 @@ class EyeMethod(ReferencedMethod):
                 "Lower it, or use 'auto'."
             )
         if curves is not None:
-            references = np.hstack(list(map(Block.without_drift, sample.blocks, curves)))
+            references = joined(list(map(Block.without_drift, sample.blocks, curves)))
         elif stack.rows:
             references = stack.basis[stack.rows] @ x
         else:

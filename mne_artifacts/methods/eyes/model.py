@@ -148,9 +148,9 @@ class EyeModel(EditingModel):
         filters = unmixing(view.patterns, view.covariances[0]) @ view.inward
 
         def edit(block: Block) -> Edit:
-            sources = filters @ np.vstack([block.data, block.lead_rows(view.leads)])
+            sources = filters @ np.concatenate([block.data, block.lead_rows(view.leads)], axis=-2)
             sources -= filters @ self.means[view.rows, None]
-            return subtracted(block, view.shown @ sources, EYES.label)
+            return subtracted(block, view.shown @ sources, EYES.label, sources)
 
         return edit
 
@@ -187,7 +187,7 @@ class EyeModel(EditingModel):
             x = without_drift(whole, rate, offset, block.drift_free)
             bands = pyramid.analyse(x, N_LEVELS, offset)
             events, explained = ocular.events(bands, offset, rate, method.threshold, method.window)
-            events[0] *= self.decisive
+            events[..., 0, :] *= self.decisive
             course = blinks(x, explained)
             if not (events.any() or course.any()):
                 return Edit(block.data)
@@ -201,15 +201,15 @@ class EyeModel(EditingModel):
                 ) * explained
                 gate[0] *= self.decisive
                 sources = follow_gaze(sources, ocular.filters[-1] @ whole, gate, rate, offset)
-            sources = interpolate(sources, factor, block.data.shape[1], block.offset)
-            return subtracted(block, view.shown @ sources, EYES.label, np.any(sources, axis=0))
+            sources = interpolate(sources, factor, block.n_times, block.offset)
+            return subtracted(block, view.shown @ sources, EYES.label, sources)
 
         return edit
 
     def _blink_finder(self, view: _View, rate: float) -> Callable[[Array, Array], Array]:
         """Return the function that gives each component's usual blinks in a slow copy."""
         if not self.blink_waves.size:
-            return lambda x, _: np.zeros((self.n_components, x.shape[1]))
+            return lambda x, _: np.zeros((*x.shape[:-2], self.n_components, x.shape[-1]))
         weights = unmixing(view.patterns[:, :1], view.blink_covariance)[0]
         # With fewer channels than at the fit, the filter lets more through.
         pattern = np.r_[self.patterns[0], self.lead_patterns[0]]
@@ -219,20 +219,21 @@ class EyeModel(EditingModel):
         shape, strictness = blink_shape(rate), self.method.threshold / LIMITS.height
 
         def course(x: Array, explained: Array) -> Array:
-            times, heights = template.find(weights @ x, shape, strictness)
+            times, heights, epochs = template.find(source := weights @ x, shape, strictness)
             heights = heights * ramp(heights / self.level / strictness, LIMITS.size, LIMITS.notable)
-            heights = heights * np.interp(times, np.arange(len(explained)), explained)
-            return template.course(Events(times, heights), shape, x.shape[1])
+            at = times.clip(0, x.shape[-1] - 1) + epochs * x.shape[-1]
+            heights = heights * np.interp(at, np.arange(explained.size), explained.ravel())
+            return template.course(Events(times, heights, epochs), shape, source)
 
         return course
 
     def _decimated(self, block: Block, view: _View) -> Array:
         """Return a block and its leads at the rate of the slow copy, without glitches."""
         parts = block.data, block.lead_rows(view.leads)
-        limits = np.split(self.glitch_limits[view.rows], [len(block.data)])
+        limits = np.split(self.glitch_limits[view.rows], [len(view.shown)])
         eeg, *leads = (
             decimate(without_glitches(x, most, self.sfreq), slow_factor(self.sfreq), block.offset)
             for x, most in zip(parts, limits, strict=True)
-            if len(x)
+            if x.size
         )
-        return np.vstack([with_common_gain(eeg, self.common_gain), *leads])
+        return np.concatenate([with_common_gain(eeg, self.common_gain), *leads], axis=-2)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..._typing import Array
-from ...dsp.copies import joined
+from ...dsp.batches import joined, piece_edges
 from ...dsp.filters import samples
 from ...dsp.linalg import quantile
-from ...dsp.trains import Evoked, design, piece_edges
+from ...dsp.trains import Evoked, design
 from ..sample import Sample
 from .limits import LIMITS
 
@@ -38,9 +38,8 @@ class EyeStack:
             extra = [b.slow_of(b.lead_rows(self.leads)) for b in sample.blocks]
             self.heights = tall(extra)
             self.scales = tall(slow).max() / self.heights
-            slow = [
-                np.vstack([x, e * self.scales[:, None]]) for x, e in zip(slow, extra, strict=True)
-            ]
+            pairs = zip(slow, extra, strict=True)
+            slow = [np.concatenate([x, e * self.scales[:, None]], axis=-2) for x, e in pairs]
         self.pieces = [self.basis.T @ x for x in slow]
         self.x, self.edges = joined(self.pieces), piece_edges(self.pieces)
 
@@ -52,21 +51,21 @@ class EyeStack:
     @cached_property
     def recorded(self) -> list[Array]:
         """The blocks of all channels as they came."""
-        return [np.vstack([b.data, b.lead_rows(self.leads)]) for b in self.sample.blocks]
+        return [np.concatenate([b.data, b.lead_rows(self.leads)], -2) for b in self.sample.blocks]
 
     @cached_property
     def broadband(self) -> Array:
         """The signal at its full rate."""
         inward = self.basis.T * np.r_[np.ones(len(self.sample.names)), self.scales]
         pairs = zip(self.sample.blocks, self.recorded, strict=True)
-        return np.hstack([block.without_drift(inward @ x) for block, x in pairs])
+        return joined([block.without_drift(inward @ x) for block, x in pairs])
 
     @cached_property
     def evoked(self) -> Evoked | None:
         """The responses to the recording's commonest events, if it has enough of any."""
         sample, kinds = self.sample, dict[str, list[Array]]()
-        for block, edge in zip(sample.blocks, self.edges, strict=False):
-            for kind, times in sample.events(block).items():
+        for span, edge in zip(sample.spans, self.edges, strict=False):
+            for kind, times in sample.events(span).items():
                 kinds.setdefault(kind, []).append(edge + times // sample.factor)
         trains = sorted((np.concatenate(times) for times in kinds.values()), key=len, reverse=True)
         trains = [times for times in trains[: LIMITS.kinds] if len(times) >= LIMITS.trials]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._typing import Array
+from ...dsp.batches import joined, singly
 from ...dsp.filters import dilate
 from ...dsp.linalg import energy, whitener
 from .banded import conditional_mean, lag_precision
@@ -15,15 +16,15 @@ _RIDGE, _SHORT_RIDGE = 1e-7, 0.02  # in powers of a step: always, and with a row
 
 def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> Array:
     """Return the covariance of ``[x(t), x(t-1), ..., x(t-order)]`` over the usable times."""
-    size = len(pieces[0]) * (order + 1)
-    times = [order + np.flatnonzero(good[order:]) for good in usable]
-    stride = max(1, sum(map(len, times)) // max(_MIN_ROWS, _ROWS_PER_PARAMETER * size))
-    rows = np.hstack(
-        [
-            x[:, t[::stride] - np.arange(order + 1)[:, None]].swapaxes(0, 1).reshape(size, -1)
-            for x, t in zip(pieces, times, strict=True)
-        ]
+    n = pieces[0].shape[-2]
+    size, enough = n * (order + 1), max(_MIN_ROWS, _ROWS_PER_PARAMETER * n * (order + 1))
+    usable = [good & (np.arange(good.shape[-1]) >= order) for good in usable]
+    stride = max(1, sum(map(np.count_nonzero, usable)) // enough)
+    times = np.flatnonzero(
+        joined([good & ((good.cumsum(-1) - 1) % stride == 0) for good in usable])
     )
+    x = joined(pieces)
+    rows = np.vstack([x.take(times - lag, axis=1) for lag in range(order + 1)])
     if not rows.size:
         return np.eye(size)
     power = energy(rows)
@@ -32,7 +33,6 @@ def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> A
     )  # tame artifacts
     covariance = rows @ rows.T / rows.shape[1]
     # A short recording gets a ridge on the scale of its sample-to-sample changes.
-    n = len(pieces[0])
     step = np.mean((rows[:n] - rows[n : 2 * n]) ** 2)
     ridge = _RIDGE + _SHORT_RIDGE * (size / rows.shape[1]) ** 2
     return covariance + step * ridge * np.eye(size)
@@ -52,18 +52,18 @@ def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
 
     Whole stretches are used if there are enough. Otherwise filling and fitting alternate.
     """
-    n = len(pieces[0])
-    whole = [~dilate(np.any(mask, axis=0), order) for mask in masks]
-    share = sum(w.sum() for w in whole) / sum(len(w) for w in whole)
+    n = pieces[0].shape[-2]
+    whole = [~dilate(np.any(mask, axis=-2, keepdims=True), order) for mask in masks]
+    share = sum(w.sum() for w in whole) / sum(w.size for w in whole)
     if share > LIMITS.whole or sum(w.sum() for w in whole) > _ROWS_PER_PARAMETER * n * order:
         return lagged_covariance(pieces, whole, order)
     windows: list[tuple[Array, Array]] = []
     budget = max(_MIN_ROWS, _ROWS_PER_PARAMETER * n * order)
-    for x, mask in zip(pieces, masks, strict=True):
+    for x, mask in zip(singly(pieces), singly(masks), strict=True):
         for start in range(0, x.shape[1], _WINDOW):
             if sum(w.shape[1] for w, _ in windows) < budget:
                 windows.append((x[:, start : start + _WINDOW], mask[:, start : start + _WINDOW]))
-    filled, usable = [x for x, _ in windows], [~np.all(mask, axis=0) for _, mask in windows]
+    filled, usable = [x for x, _ in windows], [~mask.all(0)[None] for _, mask in windows]
     ridge = LIMITS.uncertain * np.mean([mask.mean() for _, mask in windows])
     for _ in range(_ROUNDS):
         # Filled values fit the model too well; the ridge stands in for their uncertainty.

@@ -17,7 +17,7 @@ def detect(
     x: Array, kinds: tuple[str, ...], norms: Norms, precision: Array, sfreq: float, offset: int
 ) -> Array:
     """Return the mask of faulty values. `precision` is the inverse of the baseline covariance."""
-    steps, found = x[:, 1:] - x[:, :-1], np.zeros(x.shape, dtype=bool)
+    steps, found = np.diff(x), np.zeros(x.shape, dtype=bool)
     if "flat" in kinds:
         found |= flat_runs(x, steps, max(norms.run, round(LIMITS.flat * sfreq)), REACH * sfreq)
     if "glitches" in kinds:
@@ -26,7 +26,7 @@ def detect(
         x = bridge(x, found)
     if "bursts" in kinds:
         found |= bursts(x, norms, sfreq)
-    if "pops" in kinds and len(x) >= LIMITS.pop_channels:
+    if "pops" in kinds and x.shape[-2] >= LIMITS.pop_channels:
         found |= pops(highpass(x, sfreq, offset), precision, norms.level, sfreq)
     return found
 
@@ -36,8 +36,8 @@ def flat_runs(x: Array, steps: Array, shortest: int, reach: float) -> Array:
     same, found = steps == 0, np.zeros(x.shape, dtype=bool)
     runs = same
     for _ in range(min(shortest, 8) - 2):  # a cheap first sieve
-        runs = runs[:, 1:] & runs[:, :-1]
-    rows = np.any(runs, axis=1)
+        runs = runs[..., 1:] & runs[..., :-1]
+    rows = np.any(runs, axis=-1)
     if not rows.any():
         return found
     long = run_lengths(same[rows]) >= shortest - 1
@@ -79,8 +79,10 @@ def _followed(peaks: Array, flanks: Array, sfreq: float) -> Array:
     """Extend peaks over their flanks, and a little further."""
     if not peaks.any():
         return peaks
-    flanks = (flanks | peaks) & dilate(peaks, REACH / 2 * sfreq)
-    return dilate(runs_touching(flanks, peaks), LIMITS.margin * sfreq)
+    found, rows = np.zeros_like(peaks), peaks.any(-1)
+    flanks = (flanks[rows] | peaks[rows]) & dilate(peaks[rows], REACH / 2 * sfreq)
+    found[rows] = dilate(runs_touching(flanks, peaks[rows]), LIMITS.margin * sfreq)
+    return found
 
 
 def bursts(x: Array, norms: Norms, sfreq: float, limits: Limits = LIMITS) -> Array:
@@ -88,11 +90,11 @@ def bursts(x: Array, norms: Norms, sfreq: float, limits: Limits = LIMITS) -> Arr
 
     A burst of brain activity reaches most channels; a fault belongs to its electrode.
     """
-    steps = np.diff(x, prepend=x[:, :1])
+    steps = np.diff(x, prepend=x[..., :1])
     usual = np.maximum(norms.steps[:, None], limits.least_step * norms.level)
     power = smooth(steps**2, limits.burst_time * sfreq) / usual**2
-    if (peaks := power > limits.burst**2).any() and len(x) > 1:
-        power /= np.maximum(np.quantile(power, 0.5, axis=0, method="lower"), 1)
+    if (peaks := power > limits.burst**2).any() and x.shape[-2] > 1:
+        power /= np.maximum(np.sort(power, axis=-2)[..., [(x.shape[-2] - 1) // 2], :], 1)
     flanks = power > limits.burst_flank**2
     return _followed(peaks & flanks, flanks, sfreq)
 
@@ -101,8 +103,9 @@ def pops(x: Array, precision: Array, level: float, sfreq: float, limits: Limits 
     """Return where one channel departs widely from what the others predict."""
     weighted, own = precision @ x, np.diag(precision)[:, None] + 1e-300
     surprise = smooth(weighted**2 / own, limits.pop_time * sfreq)
-    overall = smooth(np.einsum("it,it->t", x, weighted), limits.pop_time * sfreq)
-    alone = (surprise > limits.pop_alone * (overall - len(x))) & (surprise >= surprise.max(0))
+    overall = smooth(np.einsum("...it,...it->...t", x, weighted), limits.pop_time * sfreq)
+    alone = surprise > limits.pop_alone * (overall[..., None, :] - len(precision))
+    alone &= surprise >= surprise.max(-2, keepdims=True)
     peaks, flanks = (
         (surprise > least**2) & (surprise / own > (size * level) ** 2)
         for least, size in zip(limits.pop_surprise, limits.pop_size, strict=True)

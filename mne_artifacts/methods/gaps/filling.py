@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..._typing import Array
 from ...dsp.filters import highpass
-from ...dsp.runs import ALONG_ROWS, bridge, label_runs, run_lengths
+from ...dsp.runs import ALONG_ROWS, bridge, distinct_columns, label_runs, run_lengths
 from .limits import LIMITS
 
 # Takes zero-mean data with a first guess in the gaps, their mask and a projector (or None),
@@ -25,9 +25,9 @@ def beyond_repair(mask: Array, max_gap: int, sfreq: float) -> Array:
 def _by_pattern(mask: Array) -> Iterator[tuple[Array, Array]]:
     """Yield each distinct set of missing channels with the times at which it occurs."""
     times = np.flatnonzero(mask.any(0))
-    patterns, which = np.unique(mask[:, times], axis=1, return_inverse=True)
-    for index, pattern in enumerate(patterns.T):
-        yield pattern, times[which.ravel() == index]
+    patterns, which = distinct_columns(mask[:, times])
+    for index, pattern in enumerate(patterns):
+        yield pattern, times[which == index]
 
 
 def directions(mask: Array, projector: Array) -> list[tuple[Array, Array]]:

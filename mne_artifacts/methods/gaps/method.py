@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from ...dsp.batches import joined
 from ...dsp.filters import DRIFT_REACH, highpass, samples
 from ...dsp.glitches import Norms
 from ...dsp.linalg import in_basis
@@ -133,5 +134,5 @@ class RepairMethod(EditingMethod):
     def _resting_covariance(self, sample: Sample) -> Array:
         if "pops" not in self.kinds:
             return np.eye(len(sample.names))
-        steady = np.hstack([highpass(sample.basis.T @ b.data, b.sfreq) for b in sample.blocks])
+        steady = joined([highpass(sample.basis.T @ b.data, b.sfreq) for b in sample.blocks])
         return sample.by_channel(Rest(steady, samples(_REST_SECONDS, sample.sfreq)).covariance)

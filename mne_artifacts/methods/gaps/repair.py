@@ -7,7 +7,7 @@ from ..._typing import Array
 from ...dsp.filters import dilate, samples
 from ...dsp.glitches import Norms
 from ...dsp.runs import runs_touching
-from ..block import Block, Edit
+from ..block import Block, Edit, by_epoch
 from ..causes import REPAIRED, UNREPAIRED
 from . import filling
 from .faults import beyond_rails
@@ -26,9 +26,14 @@ class Repair:
 
     def __call__(self, block: Block, bridged: Array, missing: Array, found: Array) -> Edit:
         """Refill what is `missing`, where `bridged` holds straight lines, and what was `found`."""
-        x, found = bridged, found & ~missing
-        if not (faulty := missing | found).any():
-            return Edit(block.data)
+        return by_epoch(
+            block,
+            np.any(missing | found, axis=(-2, -1)),
+            lambda k: self._repaired(block.epochs(k), bridged[k], missing[k], found[k]),
+        )
+
+    def _repaired(self, block: Block, bridged: Array, missing: Array, found: Array) -> Edit:
+        x, faulty, found = bridged, missing | found, found & ~missing
         lost = filling.beyond_repair(faulty, self.max_gap, self.sfreq)
         spread = found & ~lost & self._went_through_reference(x, faulty, found)
         if spread.any():
@@ -47,7 +52,8 @@ class Repair:
                 filling.keep_dependencies(x, wanted & ~back, self.null)
         done = faulty & ~lost | (spread.any(0) & (x != block.data))
         reach, finite = LIMITS.scattered * self.sfreq, np.isfinite(block.data)
-        shown = ~dilate(~dilate(done, reach), reach) & ~lost
+        shown, rows = np.zeros_like(done), done.any(1)
+        shown[rows] = ~dilate(~dilate(done[rows], reach), reach) & ~lost[rows]
         masks = {REPAIRED.label: shown, UNREPAIRED.label: lost}
         x = np.where(lost & finite, given, x)
         return Edit(x, masks, lost & ~finite, x + taken if spread.any() else x)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...dsp.copies import joined
+from ...dsp.batches import joined, leading, piece_edges
 from ...dsp.filters import decimate, interpolate, smooth
 from ...dsp.linalg import energy, ramp, unmixing, whitener, winsorised_covariance
-from ...dsp.trains import locked, piece_edges
+from ...dsp.trains import locked
 from ..block import Block
 from ..sample import Sample
 from ..shared import template
@@ -58,16 +58,16 @@ class Beat(NamedTuple):
     def events(self, trace: Array, rate: float) -> Events:
         """Return the beats in a decimated trace, with heights near 1."""
         shape = beat_shape(self.waves.shape[1], rate)
-        times, heights = Template(*self[1:]).find(trace, shape)
-        heights = heights / self.height
-        return Events(times[heights < LIMITS.taller], heights[heights < LIMITS.taller])
+        times, heights, epochs = Template(*self[1:]).find(trace, shape)
+        usual = heights < LIMITS.taller * self.height
+        return Events(times[usual], heights[usual] / self.height, np.asarray(epochs)[usual])
 
     def sources(self, trace: Array, block: Block) -> Array:
-        """Return the components' beats in a block, given the zero-mean trace that shows them."""
-        factor, n_times = beat_factor(block.sfreq), block.data.shape[1]
-        trace, rate = decimate(trace[None], factor, block.offset)[0], block.sfreq / factor
+        """Return the components' beats in a block, given a zero-mean row that shows them."""
+        factor, n_times = beat_factor(block.sfreq), block.n_times
+        trace, rate = decimate(trace, factor, block.offset)[..., 0, :], block.sfreq / factor
         shape = beat_shape(self.waves.shape[1], rate)
-        course = Template(*self[1:]).course(self.events(trace, rate), shape, len(trace))
+        course = Template(*self[1:]).course(self.events(trace, rate), shape, trace)
         return interpolate(course, factor, n_times, block.offset)
 
 
@@ -83,11 +83,8 @@ class BeatFit:
 
     def joined(self, pieces: list[Array]) -> tuple[Array, Array]:
         """Return enough of some pieces, decimated and end to end, and where they end."""
-        left, kept = int(_SECONDS * self.sample.sfreq), []
-        for x in pieces:
-            if left > 0:
-                kept.append(decimate(x[:, :left], self.factor))
-            left -= x.shape[1]
+        enough = leading(pieces, int(_SECONDS * self.sample.sfreq))
+        kept = [decimate(x, self.factor) for x in enough]
         return joined(kept), piece_edges(kept)
 
     def find(self, lead: Array | None = None) -> train.Train | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ...dsp.batches import unjoined
 from ...dsp.filters import dilate, interpolate, soft_gate
 from ...dsp.trains import laid_out, locked
 from ..eyes.evidence import sees_the_eyes
@@ -20,7 +21,7 @@ _WINDOW, _ROUNDS = 0.25, 2  # as in GEVDOcularRemover
 
 
 class Reference(NamedTuple):
-    """A channel or curve: its name, its channel type or "curve", and its high-passed pieces.
+    """A channel or curve: its name, its channel type or "curve", and its high-passed rows.
 
     A curve from the EEG has a `weight`, which is 1 if its events surely are an artifact.
     """
@@ -43,8 +44,10 @@ def eye_curves(sample: Sample) -> list[Reference]:
     for number, one in enumerate(OcularSearch(stack, _WINDOW, EYES.height, _ROUNDS).run(), 1):
         events = one.filter @ stack.x * soft_gate(dilate(one.active, reach), 2 * reach)
         pieces = [
-            interpolate(piece[None], sample.factor, block.data.shape[1], block.offset)[0]
-            for piece, block in zip(np.split(events, stack.edges[1:-1]), sample.blocks, strict=True)
+            interpolate(piece, sample.factor, block.n_times, block.offset)
+            for piece, block in zip(
+                unjoined(events[None], stack.pieces), sample.blocks, strict=True
+            )
         ]
         name = f"frontal events {number} in the EEG"
         sure = one.verdict.decisive if one.verdict.is_blink else 1.0
@@ -56,4 +59,4 @@ def beat_curve(source: Array, times: Array, rate: float) -> Array:
     """Return a source's median QRS complex, laid out at each of its beats."""
     half = int(train.LIMITS.qrs * rate)
     wave = np.median(locked(source, times, np.arange(-half, half + 1)), axis=0)
-    return laid_out(times, np.ones(len(times)), wave[None], -half, len(source))[0]
+    return laid_out(times, np.ones(len(times)), wave[None], -half, source.shape)[0]

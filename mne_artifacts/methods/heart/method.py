@@ -8,9 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._log import logger, warn
 from ..._typing import Array
-from ...dsp.copies import joined
+from ...dsp.batches import joined, unjoined
 from ...dsp.linalg import MAD, energy, unit_rows, unmixing, whitener
-from ...dsp.trains import piece_edges
 from ...signals.channels import listing
 from ..block import Block
 from ..causes import EYES, HEART
@@ -127,15 +126,14 @@ class ICARCMethod(ReferencedMethod):
             kinds = [sample.channels.kinds[row] for row in sample.channels.rows(names)]
             pieces = [block.lead_rows(names) for block in sample.blocks]
         else:
-            names = [f"curve {index}" for index in range(len(pieces[0]))]
-            kinds = [
-                "eeg" if own else "curve" for own in is_channel(pieces[0], sample.blocks[0].data)
-            ]
+            copies = is_channel(joined(pieces[:1]), joined([sample.blocks[0].data]))
+            names = [f"curve {index}" for index in range(len(copies))]
+            kinds = ["eeg" if copy else "curve" for copy in copies]
         if not self.events and (own := [name for name in names if name in sample.names]):
             warn(f"With events=False the reference {listing(own)} is wiped. Use events=True.")
         pieces = list(map(Block.without_drift, sample.blocks, pieces))
         references = [
-            Reference(name, kind, [piece[row] for piece in pieces])
+            Reference(name, kind, [piece[..., [row], :] for piece in pieces])
             for row, (name, kind) in enumerate(zip(names, kinds, strict=True))
         ]
         for lead in filter(self._is_regressed, references):
@@ -154,8 +152,8 @@ class ICARCMethod(ReferencedMethod):
         """
         found, max_lag = {}, self.max_lag or 0.0
         for lead in filter(self._is_regressed, references):
-            levels = regression.lead_levels(np.hstack(lead.pieces), sfreq)
-            regressors = np.hstack(
+            levels = regression.lead_levels(joined(lead.pieces), sfreq)
+            regressors = joined(
                 [regression.features(piece, sfreq, max_lag, levels) for piece in lead.pieces]
             )
             if (coefficients := regression.fit_regression(x, regressors, sfreq)).any():
@@ -166,8 +164,8 @@ class ICARCMethod(ReferencedMethod):
     def _beats(self, sample: Sample, x: Array, references: list[Reference]) -> dict[str, Beat]:
         """Return, for the first ECG that shows beats, what the regression left of them in `x`."""
         for lead in (ref for ref in references if ref.kind == "ecg" and self._is_regressed(ref)):
-            fit = BeatFit(sample, np.hsplit(x, piece_edges(sample.steady)[1:-1]))
-            trace = fit.joined([piece[None] for piece in lead.pieces])[0][0]
+            fit = BeatFit(sample, unjoined(x, sample.steady))
+            trace = fit.joined(lead.pieces)[0][0]
             if (found := fit.find(trace)) is not None:
                 return {lead.name: beat} if (beat := fit.beat(trace, found)) else {}
         return {}
@@ -176,7 +174,7 @@ class ICARCMethod(ReferencedMethod):
         self, data: Whitened, reference: Reference, shared: bool, sample: Sample
     ) -> tuple[Extraction, float] | None:
         """Return a reference's source and their correlation; None if the EEG does not share it."""
-        z, curve = data.z, np.hstack(reference.pieces)
+        z, curve = data.z, joined(reference.pieces)[0]
         own = reference.weight is not None
         if self.events and reference.kind in _SEES_BRAIN and not own:
             curve = event_curve(

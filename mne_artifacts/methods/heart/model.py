@@ -99,18 +99,18 @@ class ICARCModel(EditingModel):
             for name in regressed:
                 artifact = self._predicted(block, name, layout)
                 x = np.subtract(x, artifact, out=artifact)
-                masks[self.labels[self.references.index(name)]] = np.ones(x.shape[1], dtype=bool)
+                masks[self.labels[self.references.index(name)]] = np.ones_like(x[..., :1, :], bool)
             done = (*regressed, BEATS)
             if not (left := [k for k, name in enumerate(self.references) if name not in done]):
                 return Edit(x, masks)
             sources = block.without_drift(whole := filters[left] @ x)
-            for source, given, k in zip(sources, whole, left, strict=True):
+            for row, k in enumerate(left):
+                source, given = sources[..., row : row + 1, :], whole[..., row : row + 1, :]
                 if self.method.gate:
                     source *= (gate := self._gate(source, k))
                     if self.labels[k] == EYES.label and not block.short:
-                        source[:] = follow_gaze(
-                            source, given[None], 1.0 * (gate > 0), self.sfreq, block.offset
-                        )
+                        gate = 1.0 * (gate > 0)
+                        source[:] = follow_gaze(source, given, gate, self.sfreq, block.offset)
                 masks[self.labels[k]] = masks.get(self.labels[k], False) | (source != 0)
             return Edit(x - fields[:, left] @ sources, masks)
 
@@ -118,7 +118,7 @@ class ICARCModel(EditingModel):
 
     def _predicted(self, block: Block, name: str, layout: Layout) -> Array:
         """Return what a lead predicts in the channels."""
-        lead = regression.without_line_noise(block.without_drift(block.leads[name][None])[0], block)
+        lead = regression.without_line_noise(block.without_drift(block.lead_rows([name])), block)
         artifact, max_lag = np.zeros(block.data.shape), self.method.max_lag or 0.0
         if name in self.leads:
             index = self.leads.index(name)

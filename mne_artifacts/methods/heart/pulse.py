@@ -54,9 +54,9 @@ class PulseModel(EditingModel):
         beat = Beat(self.patterns, self.waves, self.taps, self.noise, self.height)
 
         def edit(block: Block) -> Edit:
-            trace = block.holding(weights @ block.data).steady(np.eye(1), self.mains)[0]
+            trace = block.holding(weights @ block.data).steady(np.eye(1), self.mains)
             sources = beat.sources(trace, block)
-            return subtracted(block, patterns @ sources, HEART.label, np.any(sources, axis=0))
+            return subtracted(block, patterns @ sources, HEART.label, sources)
 
         return edit
 

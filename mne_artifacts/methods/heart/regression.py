@@ -1,6 +1,7 @@
 """Predict an artifact from a lead that holds no brain activity, such as the ECG."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._typing import Array
 from ...dsp.filters import dilate, mirror, samples, smooth
@@ -14,7 +15,7 @@ from .limits import LIMITS
 def without_line_noise(lead: Array, block: Block) -> Array:
     """Return a lead without 50 and 60 Hz, which in a hospital can be as large as the beats."""
     tones = tuple(tone for tone in LINE_FREQS if tone < block.sfreq / 2)
-    return without_mains(lead[None], tones, block.sfreq, block.offset)[0]
+    return without_mains(lead, tones, block.sfreq, block.offset)
 
 
 def _split(lead: Array, sfreq: float) -> tuple[Array, Array]:
@@ -33,8 +34,9 @@ def lead_levels(lead: Array, sfreq: float) -> Array:
 def features(lead: Array, sfreq: float, max_lag: float, levels: Array) -> Array:
     """Return lagged copies of a lead, and of its sharp part with the noise between beats muted.
 
-    The heart's dipole turns during a beat, so each electrode sees another waveform. Whatever
-    dwarfs the usual beat is a fault of the lead and must not be copied into the EEG.
+    The lead has the shape (..., 1, n_times). The heart's dipole turns during a beat, so each
+    electrode sees another waveform. Whatever dwarfs the usual beat is a fault of the lead and must
+    not be copied into the EEG.
     """
     noise, beat = levels
     lead = np.where(
@@ -44,13 +46,10 @@ def features(lead: Array, sfreq: float, max_lag: float, levels: Array) -> Array:
     if step > 2:
         lead = smooth(lead, step)
     sharp, power = _split(lead, sfreq)
-    padded = mirror(
-        np.array([lead, sharp * wiener_gain(power, LIMITS.sharp_over * noise)]),
-        count * step,
-        count * step,
-    )
-    lagged = np.lib.stride_tricks.sliding_window_view(padded, len(lead), axis=1)[:, ::step]
-    return np.vstack([lagged[0], lagged[1, 1:-1]])
+    sharp *= wiener_gain(power, LIMITS.sharp_over * noise)
+    padded = mirror(np.concatenate([lead, sharp], axis=-2), count * step, count * step)
+    lagged = sliding_window_view(padded, lead.shape[-1], axis=-1)[..., ::step, :]
+    return np.concatenate([lagged[..., 0, :, :], lagged[..., 1, 1:-1, :]], axis=-2)
 
 
 def _flattened(x: Array, lag: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from ..._typing import Array
-from ...dsp.copies import joined
+from ...dsp.batches import joined
 from ...dsp.filters import samples
 from ...dsp.linalg import energy, winsorised_covariance
 from ...signals.head import cortical_lead_field, radial_dipole, standard_positions
@@ -93,7 +93,7 @@ class Probe(NamedTuple):
 
 def passband(sample: Sample, highpass: float) -> tuple[float, float]:
     """Return the band that the data hold, in Hz: as declared, or narrower if their PSD says so."""
-    size = min(samples(2.0, sample.sfreq), max(block.data.shape[1] for block in sample.blocks))
+    size = min(samples(2.0, sample.sfreq), sample.longest)
     starts = sample.windows(size)
     some = [x[:, t : t + size] for x, t in starts[:: len(starts) // _WINDOWS + 1]]
     freqs, power = signal.periodogram(np.array(some), sample.sfreq, "hann", detrend="linear")

@@ -51,8 +51,13 @@ class Components(NamedTuple):
 Judge = Callable[[Components], tuple[Array, Array]]
 
 
-def _with_neighbours(values: Array) -> Array:
-    return np.convolve(values, [1, 1, 1])[1:-1]
+def _with_neighbours(values: Array, frames: Frames) -> Array:
+    """Add to each frame's value those of the two beside it."""
+    rows = values.reshape(-1, frames.per_epoch)
+    sums = rows.astype(float)
+    sums[:, 1:] += rows[:, :-1]
+    sums[:, :-1] += rows[:, 1:]
+    return sums.ravel()
 
 
 class SubspaceFilter:
@@ -89,11 +94,14 @@ class SubspaceFilter:
         coefficients = frames.coefficients(self.bins)
         none = np.empty((0, len(self.white), self.size))
         whitened = self.white @ coefficients
-        large = _with_neighbours(energy(whitened, 2).sum(1)) > LIMITS.excess[0] * self.chance
+        large = (
+            _with_neighbours(energy(whitened, 2).sum(1), frames) > LIMITS.excess[0] * self.chance
+        )
         large[large] = self._peaks(self.basis @ coefficients[large]).max(1) > least
-        if not len(which := frames.first + np.flatnonzero(_with_neighbours(large)[frames.first :])):
+        which = frames.first + np.flatnonzero(_with_neighbours(large, frames)[frames.first :])
+        if not len(which):
             return which, none
-        if (found := self._components(whitened, which, isinstance(frames, PastFrames))) is None:
+        if (found := self._components(whitened, which, frames)) is None:
             return which[:0], none
         which = found.frames
         shares, topographies = judge(found)
@@ -119,14 +127,15 @@ class SubspaceFilter:
         course = fft.idct(coefficients, n=count, norm="ortho")
         return np.abs(course).max(-1) * np.sqrt(count / 2 / self.size) / self.level
 
-    def _components(self, whitened: Array, which: Array, live: bool) -> Components | None:
+    def _components(self, whitened: Array, which: Array, frames: Frames) -> Components | None:
         """Return the principal components of some whitened frames, by the smaller decomposition.
 
-        In a `live` stream the newest frame stands for the next one too. Frames that hold no excess
+        In a stream the newest frame stands for the next one too. Frames that hold no excess
         are left out; None if all are.
         """
-        padded, at = np.pad(whitened, ((AROUND, AROUND), (0, 0), (0, 0))), which + AROUND
-        wide = np.concatenate([padded[at - 1], padded[at], padded[at + (not live)]], axis=2)
+        padded = np.concatenate([whitened, np.zeros_like(whitened[:1])])
+        beside = frames.around(which, np.array([-1, 0, not isinstance(frames, PastFrames)]))
+        wide = np.concatenate([padded[at] for at in beside.T], axis=2)
         fewer, more = sorted(wide.shape[1:])
         by_dims = wide.shape[1] == fewer
         gram = wide @ wide.swapaxes(1, 2) if by_dims else wide.swapaxes(1, 2) @ wide
@@ -134,7 +143,7 @@ class SubspaceFilter:
         square = gram @ gram / (LIMITS.excess[0] * self.chance) ** 2
         if not (some := energy(square, 2).sum(1) > 1).any():
             return None
-        which, at, wide = which[some], at[some], wide[some]
+        which, wide = which[some], wide[some]
         power, axes = np.linalg.eigh(gram[some])
         if not by_dims:
             axes = wide @ axes / np.sqrt(np.maximum(power, 1e-300))[:, None]
@@ -148,7 +157,8 @@ class SubspaceFilter:
         if (fast := self.freqs >= LIMITS.rhythm).all():
             alone = rhythm.is_broadband(energy(sources, 2), self.freqs)
         else:
-            near = [energy(axes @ padded[at + k][..., fast], 2) for k in range(-AROUND, AROUND + 1)]
+            padded, beside = padded[..., fast], frames.around(which, np.arange(-AROUND, AROUND + 1))
+            near = [energy(axes @ padded[at], 2) for at in beside.T]
             lasting = rhythm.ongoing(np.stack(near, axis=2), _FRAME_RATE)[..., AROUND]
             alone = rhythm.stands_alone(power, lasting - fast.sum())
         return Components(which, filters, topographies, power / self.chance, size, swell, alone)

@@ -32,10 +32,11 @@ LIMITS = Limits()
 
 
 class Events(NamedTuple):
-    """Times in samples, which may lie between two, and the height of each event."""
+    """Times in samples, which may lie between two, and each event's height and epoch."""
 
     times: Array
     heights: Array
+    epochs: Array | int = 0
 
 
 class Shape(NamedTuple):
@@ -65,12 +66,15 @@ class Template(NamedTuple):
     height: float
 
     def find(self, source: Array, shape: Shape, strictness: float = 1.0) -> Events:
-        """Return the events in a source. Doubtful ones are faded in, and faint ones made usual."""
+        """Return the events in a source, shape (..., n_times).
+
+        Doubtful ones are faded in, and faint ones made usual.
+        """
         curve = ndimage.correlate1d(source, self.taps, mode="nearest")
-        times = peaks(curve, shape.apart, self.noise)
-        heights, variance = curve[times], (shape.spread * self.height) ** 2
+        found = peaks(curve, shape.apart, self.noise)
+        heights, variance = curve.take(found), (shape.spread * self.height) ** 2
         # One event counts as a cycle, so briefer events make a rhythm sooner.
-        lasting = rhythm.ongoing(curve**2, 2 * shape.core / rhythm.LIMITS.cycle)[times]
+        lasting = rhythm.ongoing(curve**2, 2 * shape.core / rhythm.LIMITS.cycle).take(found)
         noise = strictness**2 * np.maximum(self.noise**2, lasting)
         as_event = np.minimum(heights - self.height, 0) ** 2 / (noise + variance) + np.log1p(
             variance / noise
@@ -78,11 +82,13 @@ class Template(NamedTuple):
         as_noise = (LIMITS.tails + 1) * np.log1p(heights**2 / noise / LIMITS.tails)
         shares = credence((as_noise - as_event) / 2 - shape.odds)
         heights = shares * (self.height + (heights - self.height) * variance / (noise + variance))
-        return Events(between_samples(curve, times)[shares > 0], heights[shares > 0])
+        epochs, times = np.divmod(found[shares > 0], curve.shape[-1])
+        return Events(between_samples(curve, times, epochs), heights[shares > 0], epochs)
 
-    def course(self, events: Events, shape: Shape, n_times: int) -> Array:
-        """Return the sum of some events, shape (n_components, n_times)."""
-        return laid_out(*events, self.waves, shape.lags[0], n_times)
+    def course(self, events: Events, shape: Shape, like: Array) -> Array:
+        """Return the sum of the events in a source `like`, shape (..., n_components, n_times)."""
+        times, heights, epochs = events
+        return laid_out(times, heights, self.waves, shape.lags[0], like.shape, epochs)
 
 
 def fit_waves(
@@ -93,7 +99,7 @@ def fit_waves(
     Events may overlap. `edges` are the ends of the sources' pieces, and responses that are
     `evoked` by stimuli are kept out.
     """
-    layout, weights = design(*events, shape.lags, edges), np.ones(edges[-1])
+    layout, weights = design(events.times, events.heights, shape.lags, edges), np.ones(edges[-1])
     ridge = LIMITS.ridge * np.median(events.heights) ** 2 * np.eye(len(shape.lags))
     for _ in range(2):  # the second time with other artifacts weighted down
         waves, error = regress(layout, sources, weights, ridge, evoked)

@@ -61,52 +61,73 @@ class Denoiser:
         out = np.zeros_like(frames)
         loud = np.flatnonzero(np.abs(self.basis @ frames).max((1, 2)) > self.min_peak)
         for batch in np.array_split(loud, -(-len(loud) // _BATCH)) if len(loud) else ():
-            found = separate(frames[batch], self.n_blocks)
-            for index, filters, patterns in zip(batch, *found, strict=True):
-                scores = self.sparsity(filters @ frames[index])
-                out[index] = self._artifact(frames[index], filters, patterns, scores)
+            x = frames[batch]
+            out[batch] = self._artifacts(x, *separate(x, self.n_blocks), np.empty(0), 1.0)
         return out
 
     def short(self, x: Array) -> Array:
-        """Return the artifact of a short segment, from its whitened principal components.
+        """Return the artifact of each short segment, from its whitened principal components.
 
-        Noise at the baseline's level fills the segment up to a frame, for sparsity only means
+        Noise at the baseline's level fills a segment up to a frame, for sparsity only means
         something against a background.
         """
-        white = whitener(self.baseline)
+        white, length = whitener(self.baseline), max(self.n_frame, x.shape[2])
         whitened = white @ x
-        axes = np.linalg.eigh(whitened @ whitened.T)[1][:, -LIMITS.sources :]
-        filler = np.random.default_rng(0).standard_normal(max(0, self.n_frame - x.shape[1]))
-        frame = np.hstack([axes.T @ whitened, np.tile(filler, (axes.shape[1], 1))])
-        scale = frame.std(1, keepdims=True) + 1e-300
-        filters, patterns = axes.T @ white / scale, self.baseline @ white @ axes * scale.T
-        return self._artifact(x, filters, patterns, self.sparsity(frame / scale))
+        powers, axes = np.linalg.eigh(whitened @ whitened.swapaxes(1, 2))
+        powers, axes = powers[:, -LIMITS.sources :], axes[..., -LIMITS.sources :].swapaxes(1, 2)
+        filler = np.random.default_rng(0).standard_normal(length - x.shape[2])
+        means = ((axes @ whitened.sum(2, keepdims=True))[..., 0] + filler.sum()) / length
+        scale = np.sqrt((powers + filler @ filler) / length - means**2)[..., None] + 1e-300
+        patterns = (axes @ (white @ self.baseline) * scale).swapaxes(1, 2)
+        return self._artifacts(x, axes @ white / scale, patterns, filler, scale)
 
-    def _artifact(self, x: Array, filters: Array, patterns: Array, scores: Array) -> Array:
-        sources, peaks = filters @ x, np.abs(self.basis @ patterns).max(0)
-        shares = 1.0 * (np.abs(sources) * peaks[:, None] > self.min_peak)
-        if not (sparse := (scores > self.limit) & shares.any(1)).any():
-            return np.zeros_like(x)
-        levels = wavelets.decompose(sources, self.wavelet, len(self.levels) - 1)
+    def _artifacts(
+        self, x: Array, filters: Array, patterns: Array, filler: Array, scale: Array | float
+    ) -> Array:
+        """Work on frames side by side. The axes are frame, component and time.
+
+        A component's sparsity is measured with the `filler`, over its `scale`, appended.
+        """
+        out, sources, peaks = np.zeros_like(x), filters @ x, np.abs(self.basis @ patterns).max(1)
+        shares = np.abs(sources) > self.min_peak / (peaks[..., None] + 1e-300)
+        if (sparse := shares.any(2)).any():
+            appended = filler / np.broadcast_to(scale, (*peaks.shape, 1))[sparse]
+            sparse[sparse.copy()] = (
+                self.sparsity(np.hstack([sources[sparse], appended])) > self.limit
+            )
+        if not (some := sparse.any(1)).any():
+            return out
+        x, sources, patterns, peaks = x[some], sources[some], patterns[some], peaks[some]
+        shares, sparse = 1.0 * shares[sparse], sparse[some]
         # Frequent blinks are in the baseline too, but no source holds more brain than a channel.
-        noise = np.minimum(_passed(filters, self.levels), self._channel_power / peaks**2)
+        noise = _passed(filters[some], self.levels[:, None])
+        noise = np.minimum(noise, self._channel_power[..., None] / peaks**2)
         if self.judge is not None:
             excess = wavelets.excess(sources, noise, self.sfreq)
-            shares[sparse] *= self.judge(sources, excess, patterns, sparse)
-        if not (sparse := sparse & shares.any(1)).any():
-            return np.zeros_like(x)
-        found, levels = sources[sparse], [level[sparse] for level in levels]
+            shares *= self.judge(sources, excess, patterns, sparse)
+        sparse[sparse.copy()] = kept = shares.any(1)
+        if not kept.any():
+            return out
+        found = self._estimate(x, sources[sparse], patterns, sparse, noise[:, sparse])
+        held, taken = dilate(shares[kept], LIMITS.hold * self.sfreq), np.zeros_like(sources)
+        taken[sparse] = found[:, : x.shape[2]] * soft_gate(held, LIMITS.fade * self.sfreq)
+        out[some] = patterns @ taken
+        return out
+
+    def _estimate(
+        self, x: Array, sources: Array, patterns: Array, sparse: Array, noise: Array
+    ) -> Array:
+        """Return the artifact in the `sources` of the `sparse` components, by the wavelet rule."""
+        if self.rule == "reject":
+            return sources
+        levels = wavelets.decompose(sources, self.wavelet, len(self.levels) - 1)
         if self.rule == "universal":
-            found = wavelets.universal_estimate(levels, self.wavelet, self.n_frame)
-        elif self.rule == "robust":
-            fitted = np.linalg.pinv(patterns[:, sparse]) @ x
-            seen = wavelets.decompose(fitted, self.wavelet, len(levels) - 1)
-            found = wavelets.robust_estimate(
-                levels, seen, self.wavelet, noise[:, sparse], self.sfreq
-            )
-        held = dilate(shares[sparse], LIMITS.hold * self.sfreq)
-        gates = soft_gate(held, LIMITS.fade * self.sfreq)
-        return patterns[:, sparse] @ (found[:, : x.shape[1]] * gates)
+            return wavelets.universal_estimate(levels, self.wavelet, self.n_frame)
+        rows = patterns.swapaxes(1, 2) * sparse[..., None]
+        gram = rows @ rows.swapaxes(1, 2) + ~sparse[..., None] * np.eye(sparse.shape[1])
+        fitted = (np.linalg.solve(gram, rows) @ x)[sparse]
+        seen = wavelets.decompose(fitted, self.wavelet, len(levels) - 1)
+        return wavelets.robust_estimate(levels, seen, self.wavelet, noise, self.sfreq)
 
     @cached_property
     def _channel_power(self) -> Array:

@@ -29,9 +29,10 @@ class ComponentJudge:
     def __call__(self, sources: Array, excess: Array, patterns: Array, which: Array) -> Array:
         """Return, from 0 to 1 at every sample, how far `which` of the components are artifact.
 
-        `excess` is each one's sliding power over the baseline's, and `patterns` are columns.
+        `sources` have the shape (n_frames, n_components, n_times). `excess` is each one's sliding
+        power over the baseline's, and `patterns` are columns.
         """
-        topographies, hold = patterns.T[which], LIMITS.hold * self.sfreq
+        topographies, hold = patterns.swapaxes(1, 2)[which], LIMITS.hold * self.sfreq
         fault = np.minimum(self.electrodes(topographies)[0], LIMITS.fault * self.allowance)
         # A blink makes the front of the head positive, and a K-complex makes it negative.
         signs = np.sign(sources[which].max(1) + sources[which].min(1))
@@ -39,8 +40,8 @@ class ComponentJudge:
         upright = 1 + 2 * np.minimum(signs * (centred @ self.blink), 0)
         eyes = self.eyes(topographies) + LIMITS.eyes * self.allowance * upright
         # An artifact has a few components. In a burst of brain activity the others swell too.
-        others = np.sort(smooth(excess, self.sfreq), axis=0)[: -subspace.LIMITS.components]
-        swell = dilate(others.max(0, initial=1.0), 2 * hold)
+        others = np.sort(smooth(excess, self.sfreq), axis=1)[:, : -subspace.LIMITS.components]
+        swell = dilate(others.max(1, initial=1.0), 2 * hold)[np.nonzero(which)[0]]
         by_size = LIMITS.by_excess * np.log(dilate(excess[which], hold) / LIMITS.excess + 1e-300)
         by_source = np.maximum(fault, eyes)[:, None] - LIMITS.by_excess * np.log(swell)
         steps = onset.step_power(sources[which], self.sfreq)

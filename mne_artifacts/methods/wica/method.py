@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Array
+from ...dsp.batches import joined, singly, stacked
 from ...dsp.copies import STEADY_REACH, expand
 from ...dsp.filters import SLOW_PART_REACH, samples, with_slow_part
 from ...dsp.frames import Background
@@ -91,8 +92,8 @@ class WICAModel(EditingModel):
                     without_glitches(given.data, self.glitch_limits[rows], self.sfreq)
                 )
             x = block.steady(basis, self.mains)
-            if x.shape[1] < LIMITS.own_ica * size:
-                artifact = denoiser.short(x)
+            if block.n_times < LIMITS.own_ica * size:
+                artifact = denoiser.short(stacked(x)).reshape(x.shape)
             else:
                 fade = max(1, min(segment, size // 3) // 4)
                 three = partitions.staggered(x, denoiser.frames, size, fade, block.offset)
@@ -145,15 +146,15 @@ class WICAMethod(EditingMethod):
     def score_frames(self, sample: Sample) -> tuple[Array, list[Array]]:
         """Return the middle in seconds of a sample's frames, and their components' sparsity."""
         size, times, scores = samples(self.frame_duration, sample.sfreq), [], []
-        for block, x in zip(sample.blocks, sample.steady, strict=True):
+        for (first, _), x in zip(sample.spans, singly(sample.steady), strict=True):
             for start in range(0, max(x.shape[1] - size, 0) + 1, size):
                 frame = x[:, start : start + size]
-                times.append((block.start + start + frame.shape[1] / 2) / sample.sfreq)
+                times.append((first + start + frame.shape[1] / 2) / sample.sfreq)
                 scores.append(self.score(separate(frame[None], self.n_blocks)[0][0] @ frame))
         return np.array(times), scores
 
     def fit(self, sample: Sample) -> WICAModel:
-        x = np.hstack(sample.steady)
+        x = joined(sample.steady)
         power = (x**2).sum(0)
         ordinary = x[:, power <= np.quantile(power, LIMITS.ordinary)]
         return WICAModel(

@@ -13,11 +13,11 @@ from .limits import LIMITS
 def staggered(
     x: Array, estimate: Callable[[Array], Array], size: int, fade: int, offset: int
 ) -> tuple[Array, Array]:
-    """Apply `estimate` to stacks of frames; return (3, n_dims, n_times) and each one's weights.
+    """Apply `estimate` to stacks of frames; return three results like `x`, and their weights.
 
     A frame that would overhang is moved inside. Weights fade out where two frames meet.
     """
-    n_dims, n_times = x.shape
+    n_times = x.shape[-1]
     size = min(size, n_times)
     edges = [
         np.unique(np.r_[0, np.arange((k * size // 3 - offset) % size, n_times, size), n_times])
@@ -25,13 +25,14 @@ def staggered(
     ]
     starts = [np.minimum(cuts[:-1], n_times - size) for cuts in edges]
     distinct = np.unique(np.concatenate(starts))
-    found = estimate(np.array([x[:, start : start + size] for start in distinct]))
-    artifacts, weights = np.empty((3, n_dims, n_times)), np.ones((3, n_times))
+    frames = np.array([x[..., start : start + size] for start in distinct])
+    found = estimate(frames.reshape(-1, *frames.shape[-2:])).reshape(frames.shape)
+    artifacts, weights = np.empty((3, *x.shape)), np.ones((3, n_times))
     slope = np.abs(np.arange(-fade, fade) + 0.5) / fade
     for k, cuts in enumerate(edges):
         for low, high, start in zip(cuts[:-1], cuts[1:], starts[k], strict=True):
             frame = found[np.searchsorted(distinct, start)]
-            artifacts[k, :, low:high] = frame[:, low - start : high - start]
+            artifacts[k, ..., low:high] = frame[..., low - start : high - start]
             if low:
                 left, right = max(0, low - fade), min(n_times, low + fade)
                 weights[k, left:right] *= slope[left - low + fade : right - low + fade] ** 2
@@ -58,9 +59,15 @@ def combine(
     x: Array, artifacts: Array, weights: Array, size: int, power: Array, offset: int
 ) -> Array:
     """Merge three artifact estimates segment by segment, cross-fading between segments."""
-    lead, n_times = offset % size, x.shape[1]
-    padded = np.pad(x - artifacts, ((0, 0), (0, 0), (lead, -(lead + n_times) % size)))
-    chosen = votes(padded.reshape(3, len(x), -1, size), size * power)
+    if all(np.array_equal(artifacts[0], other) for other in artifacts[1:]):
+        return artifacts[0]
+    lead, n_times = offset % size, x.shape[-1]
+    artifacts = artifacts.reshape(3, -1, n_times)
+    count = artifacts.shape[1]
+    padded = np.pad(
+        x.reshape(count, -1) - artifacts, ((0, 0), (0, 0), (lead, -(lead + n_times) % size))
+    )
+    chosen = votes(padded.reshape(3, count, -1, size), size * np.resize(power, count))
     chosen = np.repeat(chosen, size, axis=2)[..., lead : lead + n_times]
     share = (smooth(chosen.astype(float), size / 4) + LIMITS.outvoted) * weights[:, None]
-    return (share * artifacts).sum(0) / share.sum(0)
+    return ((share * artifacts).sum(0) / share.sum(0)).reshape(x.shape)

@@ -40,10 +40,10 @@ def level_covariances(background: Background, sfreq: float) -> Array:
 def excess(sources: Array, noise: Array, sfreq: float) -> Array:
     """Return the sources' sliding power over the baseline's, below or above about 8 Hz.
 
-    `noise` is the baseline's power per coefficient, shape (n_levels, n_sources).
+    `noise` is the baseline's power per coefficient, shape (n_levels, ..., n_sources).
     """
     widths = 2.0 ** (np.arange(len(noise)).clip(1) - len(noise))  # each level's share of all
-    low, high = (part.sum(0)[:, None] for part in np.split(widths[:, None] * noise, [_SLOW_LEVELS]))
+    low, high = (part.sum(0)[..., None] for part in np.split((noise.T * widths).T, [_SLOW_LEVELS]))
     slow = smooth(sources, 2.0 ** (len(noise) - _SLOW_LEVELS))
     power = np.maximum(slow**2 / low, (sources - slow) ** 2 / (high + _LEAK * low))
     return smooth(power, LIMITS.hold / 2 * sfreq)

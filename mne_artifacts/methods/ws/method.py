@@ -129,7 +129,7 @@ class WsMethod(Method):
         return choose_sites(channels, moving() or picked)  # a flat site gets a stand-in too
 
     def fit(self, sample: Sample) -> WsModel:
-        sfreq, longest = sample.sfreq, max(block.data.shape[1] for block in sample.blocks)
+        sfreq, longest = sample.sfreq, sample.longest
         places = sample.windows(
             size := min(sample.epoch_size or samples(self.window, sfreq), longest)
         )
