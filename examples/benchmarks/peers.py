@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import mne
 import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
 
 import mne_artifacts
 
@@ -43,6 +44,24 @@ def denoise_asr(cutoff: float) -> Method:
         return lambda inst: model.transform(inst).get_data("eeg")
 
     return fit
+
+
+def asr_transformer(sfreq: float) -> object:
+    """Return the same as a step of a pipeline that gets arrays of trials."""
+    from mne_denoise.asr import ASR
+
+    class OnTrials(TransformerMixin, BaseEstimator):
+        def fit(self, X: np.ndarray, y: object = None) -> "OnTrials":
+            self.model_ = ASR(cutoff=20).fit(mne.EpochsArray(X, self._info(X)))
+            return self
+
+        def transform(self, X: np.ndarray) -> np.ndarray:
+            return self.model_.transform(mne.EpochsArray(X, self._info(X))).get_data()
+
+        def _info(self, X: np.ndarray) -> mne.Info:
+            return mne.create_info(X.shape[1], sfreq, "eeg")
+
+    return OnTrials()
 
 
 def meegkit_asr(train: Data) -> Clean:

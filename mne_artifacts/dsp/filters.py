@@ -28,6 +28,7 @@ _SLOW_SHARE = 0.9  # power of the first over the second; without a high-pass, 1/
 _DRIFT_RATE = 8.0
 _DRIFT_CUTOFF = 0.25
 _BATCH = 2**15  # per batch, so that temporaries stay in the processor's cache
+_SMALL = 2000  # values below which the number of calls decides the time
 _TILE = 16  # low-rate samples per matrix product
 _PHASES = 5  # length of the resampling filter, in low-rate samples
 
@@ -44,7 +45,21 @@ def smooth(x: Array, width: float) -> Array:
 
 def dilate(mask: Array, reach: float) -> Array:
     """Return the largest value within `reach` samples, which extends a mask's true runs."""
-    return ndimage.maximum_filter1d(mask, 2 * int(reach) + 1, axis=-1, mode="nearest")
+    size = 2 * (reach := min(int(reach), mask.shape[-1])) + 1
+    if mask.size < _SMALL or not reach:
+        return ndimage.maximum_filter1d(mask, size, axis=-1, mode="nearest")
+    # Doubling the window takes a few vectorised passes, and is several times faster.
+    out, done = mirror(mask, reach, reach), 1
+    while step := min(done, size - done):
+        out, done = np.maximum(out[..., :-step], out[..., step:]), done + step
+    return out
+
+
+def correlate(x: Array, taps: Array) -> Array:
+    """Slide centred taps along the last axis, beyond which the last values hold."""
+    half, n_times = len(taps) // 2, x.shape[-1]
+    padded = x.take(np.arange(-half, n_times + half), axis=-1, mode="clip")
+    return _slide(padded, _tiled(taps[:, None], 1, 2 * _TILE), 2 * _TILE, n_times)
 
 
 def soft_gate(mask: Array, ramp: float) -> Array:

@@ -51,9 +51,12 @@ class Frames:
         after = (self.per_epoch + 1) * self.hop - self.lead - self.n_times
         self._padded = mirror(stacked(x), self.lead, after)
         self.count = len(self._padded) * self.per_epoch
+        self._all: Array | None = None  # all spectra, once many coefficients have been asked for
 
     def spectra(self, which: Array) -> Array:
         """Return coefficients, shape (n_frames, n_dims, size), scaled like the samples."""
+        if self._all is not None:
+            return self._all[which]
         epochs, places = np.divmod(which, self.per_epoch)
         every = sliding_window_view(self._padded, len(self.window), axis=2)
         pieces = every[epochs, :, places * self.hop]
@@ -62,8 +65,10 @@ class Frames:
 
     def coefficients(self, bins: Array) -> Array:
         """Return some coefficients of all frames, shape (n_frames, n_dims, n_bins)."""
-        if len(bins) > 2 * _FEW:
-            return self.spectra(np.arange(self.count)).take(bins, axis=2)
+        if self._all is None and len(bins) > _FEW:
+            self._all = self.spectra(np.arange(self.count))
+        if self._all is not None:
+            return self._all.take(bins, axis=2)
         times = np.arange(2 * self.hop)[:, None] + 0.5
         waves = np.cos(np.pi * times * bins / len(times)) * self.window[:, None]
         waves *= np.sqrt(np.where(bins, 2, 1) / self.hop)

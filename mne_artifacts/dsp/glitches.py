@@ -61,9 +61,9 @@ def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
     The jump must also dwarf the steps around it, for line noise waxes and wanes.
     """
     found = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1), dtype=bool)
-    if (jumps := np.abs(steps) > limits[:, None]).any():
-        for epoch in flagged((rows := jumps.any(-1)).any(-1)):
-            _mark(found[epoch], steps[epoch], np.flatnonzero(rows[epoch]), limits, sfreq)
+    rows = np.maximum(steps.max(-1, initial=0), -steps.min(-1, initial=0)) > limits
+    for epoch in flagged(rows.any(-1)):
+        _mark(found[epoch], steps[epoch], np.flatnonzero(rows[epoch]), limits, sfreq)
     return found
 
 

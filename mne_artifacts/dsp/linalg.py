@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy.linalg.lapack import dsyevr
 
 from .._typing import Array
 from .filters import dilate
@@ -12,6 +13,7 @@ from .filters import dilate
 RANK_TOLERANCE = 1e-5
 MAD = 0.6745  # the median size of a normal variable, in deviations
 _GROSS = 1.5  # times the limit of quiet groups, from which an outlier has flanks worth leaving out
+_PARTIAL = 4  # rows per eigenvector from which it pays to compute only those
 _ENOUGH = 50  # samples per dimension for a covariance
 
 
@@ -39,6 +41,19 @@ def whitener(cov: Array) -> Array:
     values, vectors = np.linalg.eigh(cov)
     values = np.maximum(values, 1e-12 * values[..., -1:] + 1e-300)
     return (vectors / np.sqrt(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def leading_eigen(matrices: Array, count: int) -> tuple[Array, Array]:
+    """Return the largest eigenvalues of symmetric matrices, ascending, with their vectors."""
+    size = matrices.shape[-1]
+    if size < _PARTIAL * (count + 4):
+        values, vectors = np.linalg.eigh(matrices)
+        return values[:, -count:], vectors[..., -count:]
+    values, vectors = np.empty((len(matrices), count)), np.empty((len(matrices), size, count))
+    for k, matrix in enumerate(matrices):
+        found, vectors[k], *_ = dsyevr(matrix.T, range="I", il=size - count + 1, iu=size, lower=1)
+        values[k] = found[:count]
+    return values, vectors
 
 
 @cache

@@ -17,12 +17,13 @@ def design(times: Array, weights: Array, lags: Array, edges: Array) -> sparse.cs
     waveform crosses one.
     """
     whole = np.floor(times).astype(int)
-    piece = np.tile(np.clip(np.searchsorted(edges, whole, side="right"), 1, len(edges) - 1), 2)
-    rows, shares = np.r_[whole, whole + 1][:, None] + lags, np.r_[1 + whole - times, times - whole]
-    inside = (rows >= edges[piece - 1, None]) & (rows < edges[piece, None]) & (shares[:, None] > 0)
-    event, lag = np.nonzero(inside)
-    values = (np.tile(weights, 2) * shares)[event]
-    return sparse.csr_array((values, (rows[inside], lag)), (edges[-1], len(lags)))
+    piece = np.clip(np.searchsorted(edges, whole, side="right"), 1, len(edges) - 1).repeat(2)
+    shares = np.c_[1 + whole - times, times - whole].ravel()
+    rows = lags[:, None] + np.c_[whole, whole + 1].ravel()
+    inside = (rows >= edges[piece - 1]) & (rows < edges[piece]) & (shares > 0)
+    values = np.broadcast_to(weights.repeat(2) * shares, rows.shape)[inside]
+    columns = values, rows[inside], np.r_[0, inside.sum(1).cumsum()]
+    return sparse.csc_array(columns, (edges[-1], len(lags))).tocsr()
 
 
 def laid_out(

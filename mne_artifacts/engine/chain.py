@@ -77,6 +77,10 @@ class ChainModel(EditingModel):
         offers = (step.stand_ins(layout, flat) for step in self.steps.values())
         return next(filter(None, offers), {})
 
+    def blink_filter(self, layout: Layout) -> Array | None:
+        offers = (step.blink_filter(layout) for step in self.steps.values())
+        return next((weights for weights in offers if weights is not None), None)
+
     def lead_sizes(self) -> dict[str, float]:
         return {k: v for step in self.steps.values() for k, v in step.lead_sizes().items()}
 
@@ -146,15 +150,18 @@ class Chain(EditingMethod):
 
     def _learn(self, sample: Sample) -> tuple[ChainModel, int, list[Block], list[Edit]]:
         """Return the model, how many leading steps the fit ran, and their result and edits."""
-        skipped = {name: why for name, step in self.steps.items() if (why := step.obstacle(sample))}
-        steps = [(k, v) for k, v in self.steps.items() if k not in skipped or k in self.fallbacks]
         count, blocks, edits = 0, sample.blocks, [Edit(block.data) for block in sample.blocks]
-        models, at_rest, given = {}, None, [block.data for block in blocks]
-        for index, (name, step) in enumerate(steps):
-            # The resting activity shrugs off artifacts, so it is estimated only once.
-            at_rest = at_rest or (sample if step.learns_rest else None)
+        models: dict[str, EditingModel] = {}
+        skipped, at_rest, given = {}, None, [block.data for block in blocks]
+        for name, step in self.steps.items():
+            # The baseline covariance shrugs off artifacts, so it is estimated only once.
             source = at_rest if at_rest and step.learns_rest else sample
-            if index == len(steps) - 1 or not step.shapes_later_fits:
+            if why := step.obstacle(source):
+                skipped[name] = why
+                if name not in self.fallbacks:
+                    continue
+            at_rest, index = source if step.learns_rest else at_rest, len(models)
+            if name == list(self.steps)[-1] or not step.shapes_later_fits:
                 models[name] = self._model(name, source, name in skipped)
                 continue
             if source is sample and name not in self.fallbacks:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._typing import Array, Span
 from ..dsp.batches import joined, leading, piece_edges
-from ..dsp.copies import with_common_gain
+from ..dsp.copies import project, with_common_gain
 from ..dsp.filters import decimate, dilate, samples
 from ..dsp.linalg import deviations, winsorised_covariance
 from ..dsp.mains import find_mains, prominence, spectrum
@@ -22,7 +22,7 @@ from ..methods.eyes import course
 from ..methods.eyes.evidence import sees_the_eyes
 from ..methods.eyes.limits import LIMITS as EYES
 from ..methods.eyes.saccades import saccade_filter
-from ..methods.eyes.search import Component, OcularSearch
+from ..methods.eyes.search import OcularSearch
 from ..methods.eyes.stack import EyeStack
 from ..methods.findings import LIMITS
 from ..methods.heart.train import LIMITS as HEART
@@ -113,31 +113,27 @@ class Inspection:
             (block,) = map(_bridged, reader.read(sample.names, spans))
             yield block, self._cleaned(block)
 
-    @cached_property
-    def _eyes(self) -> list[Component]:
-        """The ocular components that the EEG alone shows."""
-        if self.sample.channels.not_one_scalp(self.sample.names):
-            return []
-        search = OcularSearch(EyeStack(self.sample, []), LIMITS.window, EYES.height, 1)
-        return search.run() if sees_the_eyes(self.sample.electrodes) else []
+    def _blink_filter(self) -> Array | None:
+        """Seek the blinks that the EEG alone shows, and return their filter."""
+        sample = self.sample
+        if sample.channels.not_one_scalp(sample.names) or not sees_the_eyes(sample.electrodes):
+            return None
+        found = OcularSearch(EyeStack(sample, []), LIMITS.window, EYES.height, 1).run()
+        return sample.basis @ found[0].filter if found and found[0].verdict.is_blink else None
 
-    def _slow_pairs(self) -> Iterator[list[Array]]:
-        """Yield the slow copies before and after, in the sample's basis."""
-        basis, gain = self.sample.basis, self.sample.common_gain
-        for pair in self._pairs():
-            yield [basis.T @ with_common_gain(joined([block.slow]), gain) for block in pair]
+    def blinks(self, weights: Array | None = None) -> Found:
+        """Count the blinks. Those after are sought by the same filter, at the same times.
 
-    def blinks(self) -> Found:
-        """Count the blinks. Those after are sought by the same filter, at the same times."""
-        if not (self._eyes and (found := self._eyes[0]).verdict.is_blink):
+        `weights` are that filter, if a fit has found it already.
+        """
+        if weights is None and (weights := self._blink_filter()) is None:
             return Found(0, 0)
         rate, least = self.rate, EYES.notable * self.sample.level
         half, counts, around = samples(LIMITS.blink_time, rate), np.zeros(2, dtype=int), []
-        for old, new in self._slow_pairs():
-            times, heights, _ = course.blinks_in(
-                found.filter @ old, rate, least, EYES.height
-            ).events
-            left = dilate(course.bumps(found.filter @ new, rate), EYES.band[0] * rate)[times]
+        for pair in self._pairs():
+            old, new = (with_common_gain(joined([b.slow]), self.sample.common_gain) for b in pair)
+            times, heights, _ = course.blinks_in(weights @ old, rate, least, EYES.height)[1].events
+            left = dilate(course.bumps(weights @ new, rate), EYES.band[0] * rate)[times]
             counts += len(times), (left >= np.maximum(LIMITS.blink_left * heights, least)).sum()
             if counts[0] - len(times) < _MOST_EVENTS:
                 lags = np.arange(-half, half)
@@ -150,11 +146,12 @@ class Inspection:
     def eye_movements(self) -> Found:
         """Return the amplitude of horizontal eye movements that never stop, over the EEG's."""
         sample, least = self.sample, LIMITS.saccade * self.sample.level
-        old, new = (sample.basis.T @ joined(s.slow) for s in (sample, self.cleaned))
+        old = project(sample.basis, joined(sample.slow))
         weights = saccade_filter(old, self.rate, least, sample.electrodes, sample.basis)
         if weights is None:
             return Found(0, 0)
-        sizes = deviations(np.array([weights @ old, weights @ new])) / sample.level
+        new = sample.basis @ weights @ joined(self.cleaned.slow)
+        sizes = deviations(np.array([weights @ old, new])) / sample.level
         return Found(*(sizes * (sizes > LIMITS.gaze)).tolist())
 
     def muscle(self) -> Found | None:

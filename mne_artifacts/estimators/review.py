@@ -10,6 +10,7 @@ from .._wording import counted
 from ..engine.chain import ChainModel
 from ..engine.inspection import Inspection, Looking
 from ..engine.sampling import glance
+from ..engine.setup import Setup
 from ..methods.base import Description
 from ..methods.causes import HEART
 from ..methods.sample import Sample
@@ -37,13 +38,13 @@ _LIVE = "Pass whole recordings or epochs of 0.5 s and more; for a live signal, u
 
 
 class Review:
-    """`names` are the cleaned channels. `sample` is the fit's, if this is the fit's recording."""
+    """`sample` is the fit's, if this is the fit's recording."""
 
-    def __init__(self, model: ChainModel, names: list[str], sample: Sample | None):
+    def __init__(self, model: ChainModel, setup: Setup, sample: Sample | None):
         self.said: Mapping[str, Description] = {
             k: step.describe() for k, step in model.steps.items()
         }
-        self.skipped, self.names, self.sample = model.skipped, names, sample
+        self.model, self.skipped, self.setup, self.sample = model, model.skipped, setup, sample
 
     def __call__(self, recording: Recording, output: Output, marks: list[Mark]) -> None:
         if not (self.said or self.skipped) or _too_short(recording, marks):
@@ -51,7 +52,7 @@ class Review:
         if recording.n_times < LIMITS.judged * recording.sfreq:
             return
         try:
-            sample = self.sample or glance(Looking(), recording, self.names)
+            sample = self.sample or glance(Looking(), recording, list(self.setup.ch_names))
         except UnsuitableDataError:  # too little is usable, which the marks say
             return
         look = Inspection(
@@ -93,7 +94,8 @@ class Review:
             )
 
     def _blinks(self, look: Inspection) -> None:
-        found = look.blinks()
+        rows = [self.setup.ch_names.index(name) for name in look.sample.names]
+        found = look.blinks(self.model.blink_filter(self.setup.layout(rows)))
         if found.after >= LIMITS.blinks and (found.left or 0) > LIMITS.left:
             self._report(
                 "eyes",

@@ -114,9 +114,7 @@ def fit_transform(
         model, outcome = fit_apply(method, drawn, work)
         estimator.setup_, estimator.model_ = drawn.setup, model
         if estimator.reviewed:
-            Review(estimator.model_, drawn.sample.names, drawn.sample)(
-                recording, output, outcome.marks
-            )
+            Review(estimator.model_, drawn.setup, drawn.sample)(recording, output, outcome.marks)
     return Result(recording, output.finish(outcome.changes), outcome.marks)
 
 
@@ -133,7 +131,7 @@ def transform(
     outcome = _apply(estimator, Pass(recording, output, mask, estimator.n_jobs, progress))
     if estimator.reviewed:
         with working(estimator):
-            Review(estimator.model_, estimator.ch_names_, None)(recording, output, outcome.marks)
+            Review(estimator.model_, estimator.setup_, None)(recording, output, outcome.marks)
     return Result(recording, output.finish(outcome.changes), outcome.marks)
 
 

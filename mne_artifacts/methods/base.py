@@ -117,6 +117,10 @@ class EditingModel(Model):
         """
         return self.editor(layout)
 
+    def blink_filter(self, layout: Layout) -> Array | None:
+        """Return the weights of the channels that show blinks upward, if the fit found any."""
+        return None
+
     def lead_sizes(self) -> dict[str, float]:
         """Return the usual amplitude of each of the `wanted_leads`."""
         return {}

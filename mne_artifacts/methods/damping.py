@@ -36,7 +36,7 @@ class Damper:
         index = np.where(background.bands == LINE, 0, np.searchsorted(LIMITS.edges, freqs, "right"))
         self.filters = [
             subspace.SubspaceFilter(background, sfreq, basis, level, bins, bins)
-            for band in range(1, len(LIMITS.edges))
+            for band in reversed(range(1, len(LIMITS.edges)))  # the widest gives all coefficients
             if (bins := index == band).sum() > 1
         ]
 

@@ -8,9 +8,9 @@ from scipy import fft
 
 from .._errors import UnsuitableDataError
 from .._typing import Array
-from ..dsp.copies import STEADY_REACH
+from ..dsp.copies import STEADY_REACH, expand
 from ..dsp.frames import GAMMA, HIGH_BETA, LINE, Background, Frames, a_few, band_slices, frequencies
-from ..dsp.linalg import energy, whitener
+from ..dsp.linalg import energy, leading_eigen, whitener
 from .base import Description
 from .block import Layout
 from .causes import MUSCLE
@@ -158,10 +158,9 @@ class MuscleFilter:
         """Return the frames with a burst and its fields, each scaled by its amplitude."""
         n_bins, chance = len(self.fast), self.chance
         needed = (LIMITS.size * threshold * self.level) ** 2 * len(self.bands)
-        which = np.flatnonzero(energy(self.basis @ fast, 2).max(1) > needed)
+        which = np.flatnonzero(energy(expand(self.basis, fast), 2).max(1) > needed)
         whitened = self.white @ fast[which]
-        values, vectors = np.linalg.eigh(whitened @ whitened.swapaxes(1, 2) / n_bins)
-        values, vectors = values[:, -LIMITS.fields :], vectors[:, :, -LIMITS.fields :]
+        values, vectors = leading_eigen(whitened @ whitened.swapaxes(1, 2) / n_bins, LIMITS.fields)
         spectra = np.zeros((*values.shape, len(self.bands)))
         spectra[..., self.fast] = vectors.swapaxes(1, 2) @ whitened
         muscular = (values > LIMITS.field_excess * chance) & is_noise_like(spectra, self.sfreq)

@@ -41,7 +41,13 @@ class TransientFilter:
     def __init__(self, model: "TransientModel", background: Background, layout: Layout):
         slow = frequencies(len(background.bands), model.sfreq) < LIMITS.slow
         self.filter = subspace.SubspaceFilter(
-            background, model.sfreq, layout.basis, model.level, slow, np.ones_like(slow)
+            background,
+            model.sfreq,
+            layout.basis,
+            model.level,
+            slow,
+            np.ones_like(slow),
+            swells=True,
         )
         sources = SourceModel(model.electrodes[layout.rows], layout.basis, self.filter.baseline)
         self.sfreq = model.sfreq

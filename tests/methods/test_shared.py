@@ -152,5 +152,5 @@ def test_blinks_and_saccades_are_known_by_their_time_course(wave, expected):
     t = np.arange(3840) / 64
     source = np.random.default_rng(0).standard_normal(3840)
     source += sum(30.0 * wave(t - onset) for onset in range(3, 58, 5))
-    found = blinks_in(source, 64, 2, 3.5), saccades_in(source, 64, 2, 3.5, np.array([0, 3840]))
+    found = blinks_in(source, 64, 2, 3.5)[1], saccades_in(source, 64, 2, 3.5, np.array([0, 3840]))
     assert tuple(one.share > 0.5 for one in found) == expected

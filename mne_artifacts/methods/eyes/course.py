@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._typing import Array
-from ...dsp.filters import dilate, mirror, samples, smooth
+from ...dsp.filters import mirror, samples, smooth
 from ...dsp.linalg import deviations, ramp
 from ...dsp.trains import locked, peaks
 from ..shared.rhythm import ongoing
@@ -78,16 +78,23 @@ def _tally(curve: Array, times: Array, heights: Array, shaped: Array, against: f
     return Found(Events(found, curve[found]), float(count), float(share))
 
 
-def blinks_in(source: Array, rate: float, least: float, threshold: float) -> Found:
-    """Find the upward blinks in a slow source: above `least`, and `threshold` deviations."""
-    curve, half = bumps(source, rate), int(rate / 2)
+def blinks_in(source: Array, rate: float, least: float, threshold: float) -> dict[int, Found]:
+    """Find the blinks in a slow source, by sign: above `least`, and `threshold` deviations."""
+    curve, smoothed = bumps(source, rate), smooth(source, LIMITS.band[0] * rate)
     times, heights = outstanding(curve, rate, least, threshold)
+    return {sign: _upward(sign * smoothed, sign * curve, times, heights, rate) for sign in (1, -1)}
+
+
+def _upward(smoothed: Array, curve: Array, times: Array, heights: Array, rate: float) -> Found:
+    """Tell which of a source's `bumps` have the shape of an upward blink."""
+    lags = np.arange(-(half := int(rate / 2)), half + 1)
     # The rebound of a larger event belongs to it.
-    rises, falls = dilate(np.array([curve, -curve]), half)[:, times]
+    near = locked(curve, times, lags)
+    rises, falls = near.max(1), -near.min(1)
     own = np.where(curve[times] > 0, curve[times] > falls, -curve[times] > rises / 2)
     times, heights = times[own], heights[own]
     # The tip of a slower wave makes a bump too, so the width is that of the source's whole rise.
-    around = locked(smooth(source, LIMITS.band[0] * rate), times, np.arange(-half, half + 1))
+    around = locked(smoothed, times, lags)
     base = np.maximum(around[:, :half].min(1), around[:, half:].min(1))
     middle = around[:, half] - np.maximum(around[:, half] - base, curve[times]) / 2
     below = np.pad(around < middle[:, None], ((0, 0), (1, 1)), constant_values=True)

@@ -88,7 +88,7 @@ def judge(
     # An event must be notable on some channel, which may be an EOG, and worth removing in the EEG.
     least = stack.sample.level * max(LIMITS.notable / np.abs(leads).max(initial=1), LIMITS.size)
     limits, source = (stack.rate, least, threshold), spatial @ stack.x
-    either = {sign: blinks_in(sign * source, *limits) for sign in (1, -1)}
+    either = blinks_in(source, *limits)
     blinks = either[sign := max(either, key=lambda sign: either[sign].share)]
     saccades, signs = saccades_in(source, *limits, stack.edges), blink_signs(model, eeg)
     upright = sign in signs

@@ -107,6 +107,13 @@ class EyeModel(EditingModel):
         build = self._nulling if self.method.denoise == "null" else self._around_events
         return self._by_leads(layout, build)
 
+    def blink_filter(self, layout: Layout) -> Array | None:
+        if not self.blink_waves.size:
+            return None
+        view, wave = self._view(layout, []), self.blink_waves[0]
+        weights = unmixing(view.patterns[:, :1], view.blink_covariance)[0] @ view.inward
+        return np.sign(wave[np.abs(wave).argmax()]) * weights
+
     def lead_sizes(self) -> dict[str, float]:
         return dict(zip(self.wanted_leads(), self.level / self.lead_scales, strict=False))
 

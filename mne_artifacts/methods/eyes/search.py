@@ -10,7 +10,15 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import smooth
-from ...dsp.linalg import energy, ramp, span, whitener, wiener_gain, winsorised_covariance
+from ...dsp.linalg import (
+    energy,
+    leading_eigen,
+    ramp,
+    span,
+    whitener,
+    wiener_gain,
+    winsorised_covariance,
+)
 from ...dsp.rest import relative_power
 from ...dsp.trains import peaks
 from ..shared.rhythm import ongoing
@@ -69,6 +77,7 @@ class OcularSearch:
         self.white, basis = whitener(self.baseline), stack.sample.basis
         eeg = self.baseline[: basis.shape[1], : basis.shape[1]]
         self.model = SourceModel(stack.sample.electrodes, basis, eeg)
+        self.power = energy(self.white @ self.x)
         self.faint = False  # whether the last run saw blinks that it could not take
 
     def run(self, curves: Array | None = None, trusted: bool = False) -> list[Component]:
@@ -101,7 +110,7 @@ class OcularSearch:
         """Return what else stands out in the blinks, for lid and eyeball do not move together."""
         white, times = self._blind_to(known)[0], np.flatnonzero(blink.active)
         active = (self.x if blink.locked else self.induced)[:, times]
-        power = smooth(energy(self.white @ self.x), self.width)[times]
+        power = smooth(self.power, self.width)[times]
         pattern, spatial = self._leading(
             active * np.sqrt(blink.active[times] / np.maximum(power, np.median(power))), white
         )
@@ -127,7 +136,7 @@ class OcularSearch:
         """Alternate between active periods and the component that stands out in them."""
         stack, source = self.stack, seed.curve
         white, taken = self._blind_to(known)
-        overall = smooth(energy(white @ self.x), self.width) + 1e-300
+        overall = smooth(self.power - energy(taken @ self.x), self.width).clip(0) + 1e-300
         # What is left of a blink would draw every further search back to it.
         blinks = [one.active for one in known if one.verdict.weight and one.verdict.is_blink]
         outside = 1 - np.max(blinks, axis=0) if blinks else 1.0
@@ -137,7 +146,7 @@ class OcularSearch:
             others = taken @ stack.x
             source = source - np.linalg.lstsq(others.T, source, rcond=None)[0] @ others
             power = self._power(source, seed.upward)
-        for _ in range(self.n_iter + 1):
+        for rounds_left in reversed(range(self.n_iter + 1)):
             power = power * outside
             # The larger events always count, for faint or ceaseless ones reach no threshold.
             larger = recurring(power[peaks(power, 2 * self.width)])
@@ -146,9 +155,10 @@ class OcularSearch:
             # Each moment counts by the reference's power, however large the rest of it is.
             weights = np.sqrt(active[times] * np.minimum(power[times], larger) / overall[times])
             pattern, spatial = self._leading(whole := self.x[:, times] * weights, white)
-            new = spatial @ stack.x
-            source = new if source is None or new @ source >= 0 else -new
-            power = self._power(source, seed.upward)
+            if rounds_left:
+                new = spatial @ stack.x
+                source = new if source is None or new @ source >= 0 else -new
+                power = self._power(source, seed.upward)
         induced = self.induced[:, times] * weights
         locked = bool(energy(spatial @ induced) < LIMITS.induced * energy(spatial @ whole))
         if not locked:
@@ -168,7 +178,7 @@ class OcularSearch:
     def _leading(self, active: Array, white: Array) -> tuple[Array, Array]:
         """Return the first pattern and filter of the GEVD of some samples against the baseline."""
         covariance = active @ active.T + 1e-12 * self.baseline
-        spatial = np.linalg.eigh(white @ covariance @ white.T)[1][:, -1] @ white
+        spatial = leading_eigen((white @ covariance @ white.T)[None], 1)[1][0, :, 0] @ white
         pattern = covariance @ spatial
         pattern /= np.abs(self.stack.on_channels(pattern)[0]).max() + 1e-300
         return pattern, spatial / (spatial @ pattern + 1e-300)

@@ -33,7 +33,8 @@ def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> A
     )  # tame artifacts
     covariance = rows @ rows.T / rows.shape[1]
     # A short recording gets a ridge on the scale of its sample-to-sample changes.
-    step = np.mean((rows[:n] - rows[n : 2 * n]) ** 2)
+    now, last = slice(n), slice(n, 2 * n)
+    step = np.trace(covariance[now, now] + covariance[last, last] - 2 * covariance[now, last]) / n
     ridge = _RIDGE + _SHORT_RIDGE * (size / rows.shape[1]) ** 2
     return covariance + step * ridge * np.eye(size)
 

@@ -119,15 +119,17 @@ class ICARCModel(EditingModel):
     def _predicted(self, block: Block, name: str, layout: Layout) -> Array:
         """Return what a lead predicts in the channels."""
         lead = regression.without_line_noise(block.without_drift(block.lead_rows([name])), block)
-        artifact, max_lag = np.zeros(block.data.shape), self.method.max_lag or 0.0
+        topographies, courses = [], []
         if name in self.leads:
-            index = self.leads.index(name)
-            features = regression.features(lead, self.sfreq, max_lag, self.lead_levels[index])
-            artifact += self.coefficients[index][layout.rows] @ features
+            index, max_lag = self.leads.index(name), self.method.max_lag or 0.0
+            topographies.append(self.coefficients[index])
+            courses.append(regression.features(lead, self.sfreq, max_lag, self.lead_levels[index]))
         if name in self.beat_leads:
             beat = Beat(*self.beats[self.beat_leads.index(name)])
-            artifact += beat.patterns[:, layout.rows].T @ beat.sources(lead, block)
-        return expand(layout.basis, project(layout.basis, artifact))
+            topographies.append(beat.patterns.T)
+            courses.append(beat.sources(lead, block))
+        weights = expand(layout.basis, project(layout.basis, np.hstack(topographies)[layout.rows]))
+        return weights @ np.concatenate(courses, axis=-2)
 
     def _gate(self, source: Array, index: int) -> Array:
         """Return the share of a source that stands above the brain activity in it."""

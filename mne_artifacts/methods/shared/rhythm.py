@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..._typing import Array
-from ...dsp.filters import smooth
+from ...dsp.filters import dilate, smooth
 from ...dsp.linalg import ramp
 
 
@@ -31,8 +30,9 @@ def ongoing(power: Array, rate: float) -> Array:
     """
     whole = int(LIMITS.seconds * rate) | 1
     size = min(whole, power.shape[-1] - 1 + power.shape[-1] % 2)
-    least = ndimage.minimum_filter1d(smooth(power, LIMITS.cycle * rate), size, mode="constant")
-    return ndimage.maximum_filter1d(least, size, mode="constant") * (size / whole) ** 4
+    least = -dilate(-smooth(power, LIMITS.cycle * rate), half := size // 2)
+    least[..., :half] = least[..., least.shape[-1] - half :] = 0  # nothing goes on beyond the data
+    return dilate(least, half) * (size / whole) ** 4
 
 
 def stands_alone(power: Array, lasting: Array) -> Array:

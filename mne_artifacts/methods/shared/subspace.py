@@ -7,9 +7,10 @@ import numpy as np
 from scipy import fft
 
 from ..._typing import Array
+from ...dsp.copies import expand
 from ...dsp.filters import smooth
 from ...dsp.frames import Background, Frames, PastFrames, band_slices, frequencies
-from ...dsp.linalg import energy, ramp, whitener, wiener_gain
+from ...dsp.linalg import energy, leading_eigen, ramp, whitener, wiener_gain
 from . import rhythm
 
 REACH = 4.0  # seconds
@@ -65,6 +66,7 @@ class SubspaceFilter:
 
     It works in `basis`, of shape (n_channels, n_dims). `level` is the background amplitude. A
     frame is judged together with the two beside it, which hold the flanks of its events.
+    `Components.swell` is measured only if `swells`.
     """
 
     def __init__(
@@ -75,7 +77,9 @@ class SubspaceFilter:
         level: float,
         evidence: Array,
         reach: Array,
+        swells: bool = False,
     ):
+        self.swells = swells
         self.basis, self.level, self.size = basis, level, len(background.bands)
         self.bins, self.baseline = np.flatnonzero(evidence), background.pooled(evidence)
         self.freqs, self.white = frequencies(self.size, sfreq)[evidence], whitener(self.baseline)
@@ -97,7 +101,7 @@ class SubspaceFilter:
         large = (
             _with_neighbours(energy(whitened, 2).sum(1), frames) > LIMITS.excess[0] * self.chance
         )
-        large[large] = self._peaks(self.basis @ coefficients[large]).max(1) > least
+        large[large] = self._reaches(expand(self.basis, coefficients[large]), least)
         which = frames.first + np.flatnonzero(_with_neighbours(large, frames)[frames.first :])
         if not len(which):
             return which, none
@@ -120,6 +124,14 @@ class SubspaceFilter:
             (1 + np.sqrt(len(self.white) / len(self.bins) / count)) ** 2 for count in (seen, 2)
         ]
         return bounds[0] / bounds[1]
+
+    def _reaches(self, coefficients: Array, least: float) -> Array:
+        """Tell in which frames some channel peaks above `least`. Mostly the strongest shows it."""
+        bounds = np.abs(coefficients).sum(2) / np.sqrt(self.size) / self.level
+        found = self._peaks(coefficients[np.arange(len(bounds)), bounds.argmax(1)]) > least
+        doubtful = (bounds > least) & ~found[:, None]
+        found[np.nonzero(doubtful)[0][self._peaks(coefficients[doubtful]) > least]] = True
+        return found
 
     def _peaks(self, coefficients: Array) -> Array:
         """Return the peak over time of band-limited signals, in background amplitudes."""
@@ -144,13 +156,16 @@ class SubspaceFilter:
         if not (some := energy(square, 2).sum(1) > 1).any():
             return None
         which, wide = which[some], wide[some]
-        power, axes = np.linalg.eigh(gram[some])
+        count = max(LIMITS.components, self.swells * (1 + fewer // 2))
+        power, axes = leading_eigen(gram[some], count)
+        # The divisor is the median eigenvalue of a Wishart matrix.
+        median = power[:, -1 - fewer // 2, None] if self.swells else 0.0
+        swell = np.maximum(median / (more - fewer / 3), 1)
+        strongest = slice(None, -LIMITS.components - 1, -1)
+        power, axes = power[:, strongest], axes[..., strongest]
         if not by_dims:
             axes = wide @ axes / np.sqrt(np.maximum(power, 1e-300))[:, None]
-        # The divisor is the median eigenvalue of a Wishart matrix.
-        swell = np.maximum(power[:, -1 - fewer // 2, None] / (more - fewer / 3), 1)
-        strongest = slice(None, -LIMITS.components - 1, -1)
-        power, axes = power[:, strongest], axes[..., strongest].swapaxes(1, 2)
+        axes = axes.swapaxes(1, 2)
         filters, sources = axes @ self.white, (axes @ wide).reshape(*power.shape, 3, -1)
         topographies = filters @ self.baseline
         size = self._peaks(sources).max(2) * np.abs(topographies @ self.basis.T).max(2)

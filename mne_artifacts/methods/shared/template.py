@@ -7,10 +7,10 @@ event or close the next one.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage, signal
+from scipy import linalg, signal
 
 from ..._typing import Array
-from ...dsp.filters import smooth
+from ...dsp.filters import correlate, smooth
 from ...dsp.linalg import deviations, wiener_gain
 from ...dsp.trains import Evoked, between_samples, design, laid_out, peaks, regress
 from . import rhythm
@@ -70,7 +70,7 @@ class Template(NamedTuple):
 
         Doubtful ones are faded in, and faint ones made usual.
         """
-        curve = ndimage.correlate1d(source, self.taps, mode="nearest")
+        curve = correlate(source, self.taps)
         found = peaks(curve, shape.apart, self.noise)
         heights, variance = curve.take(found), (shape.spread * self.height) ** 2
         # One event counts as a cycle, so briefer events make a rhythm sooner.
@@ -131,9 +131,9 @@ def learn(
     waves /= np.abs(waves).max() + 1e-300
     half = min(int(LIMITS.context * shape.core), -shape.lags[0])
     taps = matched_taps(source, waves[0, np.abs(shape.lags) <= half])
-    curve = ndimage.correlate1d(source, taps, mode="nearest")
+    curve = correlate(source, taps)
     heights = np.interp(events.times, np.arange(len(curve)), curve)
     left = source - design(events.times, heights, shape.lags, edges) @ waves[0]
-    noise = float(deviations(ndimage.correlate1d(left, taps, mode="nearest"))) + 1e-300
+    noise = float(deviations(correlate(left, taps))) + 1e-300
     height = max(float(np.median(heights)), noise)
     return Template(waves, taps, max(noise, 1e-3 * height), height)
