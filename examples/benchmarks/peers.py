@@ -51,7 +51,7 @@ def asr_transformer(sfreq: float) -> object:
     from mne_denoise.asr import ASR
 
     class OnTrials(TransformerMixin, BaseEstimator):
-        def fit(self, X: np.ndarray, y: object = None) -> "OnTrials":
+        def fit(self, X: np.ndarray, _: object = None) -> "OnTrials":
             self.model_ = ASR(cutoff=20).fit(mne.EpochsArray(X, self._info(X)))
             return self
 

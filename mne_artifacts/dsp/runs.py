@@ -32,7 +32,7 @@ def runs_touching(mask: Array, seeds: Array) -> Array:
 def bridge(x: Array, mask: Array) -> Array:
     """Return a copy with straight lines through the gaps."""
     out, times = x.copy(), np.arange(x.shape[-1])
-    for row in flagged(mask.any(-1)):
+    for row in flagged(np.any(mask, axis=-1)):
         gap = mask[row]
         out[row][gap] = 0.0 if gap.all() else np.interp(times[gap], times[~gap], x[row][~gap])
     return out

@@ -24,7 +24,7 @@ from .progress import Progress
 from .reader import BlockReader, batched
 from .setup import Setup
 
-BLOCK_VALUES = 2**21  # per block, unless its margins call for more
+BLOCK_VALUES = 1_600_000  # per block, unless its margins call for more
 
 
 class Outcome(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..dsp.batches import selection
-from ..dsp.copies import expand, project, slow_factor
+from ..dsp.batches import joined, selection
+from ..dsp.copies import slow_factor
 from ..dsp.filters import decimate, dilate, interpolate, samples, smooth
 from ..dsp.linalg import energy
 from ..methods.block import Block
@@ -41,10 +41,10 @@ def excess(given: Array, taken: Array, usual: Array, width: float, leeway: float
     before, after = smooth(given**2, width), smooth((given - taken) ** 2, width)
     limit = leeway**2 * np.maximum(LIMITS.own**2 * before, (LIMITS.usual * usual[rows, None]) ** 2)
     rows[rows.copy()] = grown = np.any(over := after > limit, axis=1)
-    given, taken, before, limit, over = (x[grown] for x in (given, taken, before, limit, over))
+    given, taken, before, limit = (x[grown] for x in (given, taken, before, limit))
     cross, power = smooth(given * taken, width), smooth(taken**2, width)
     root = np.sqrt(np.maximum(cross**2 + power * (limit - before), 0))
-    kept = np.divide(cross + root, power, out=np.ones_like(power), where=over)
+    kept = np.divide(cross + root, power, out=np.ones_like(power), where=over[grown])
     shares[rows] = 1 - kept.clip(0, 1)
     return shares
 
@@ -95,21 +95,26 @@ def guarded(
     if as_given:
         copies.append(decimate(block.data, slow_factor(block.sfreq), block.offset))
     slow, fast = _excesses(block, copies, artifact, amplitudes)
-    if not (rows := slow.any(-1) | fast.any(-1)).any():
+    if not (rows := np.any(np.maximum(slow, fast), axis=-1)).any():
         return cleaned
-    some = selection(rows.any(-1))
-    block, artifact, copies = block.epochs(some), artifact[some], [x[some] for x in copies]
-    slow, fast, rows = slow[rows], fast[rows], rows[some]
-    taken, width = artifact[rows], LIMITS.split * block.sfreq
-    low, back = smooth(smooth(taken, width), width) * (taken != 0), np.zeros_like(artifact)
-    back[rows] = _held(slow, block) * low + _held(fast, block) * (taken - low)
-    # This much is taken off by the projection.
-    back[rows] /= np.maximum(energy(basis[np.nonzero(rows)[-1]], 1), 0.5)[:, None]
-    artifact -= (back := expand(basis, project(basis, back)))
-    common = np.maximum(*_excesses(block, copies, artifact, amplitudes)).max(-2, keepdims=True)
-    cleaned = cleaned.copy()
-    cleaned[some] += back + _held(common, block) * artifact
-    return cleaned
+    some = selection(np.any(rows, axis=-1))
+    part, left, copies = block.epochs(some), artifact[some], [x[some] for x in copies]
+    left -= _given_back(left, slow[some], fast[some], part, basis)
+    common = np.maximum(*_excesses(part, copies, left, amplitudes)).max(-2, keepdims=True)
+    left *= 1 - _held(common, part)
+    artifact[some] = left
+    return np.subtract(block.data, artifact, out=artifact)
+
+
+def _given_back(artifact: Array, slow: Array, fast: Array, block: Block, basis: Array) -> Array:
+    """Return the `slow` and `fast` shares of an artifact, as far as the dependencies allow."""
+    rows = np.flatnonzero(joined([np.maximum(slow, fast)]).any(1))
+    taken, slow, fast = (x[..., rows, :] for x in (artifact, slow, fast))
+    width = LIMITS.split * block.sfreq
+    low = smooth(smooth(taken, width), width) * (taken != 0)
+    back = _held(slow, block) * low + _held(fast, block) * (taken - low)
+    # The divisor is what the projection takes off.
+    return basis @ basis[rows].T / np.maximum(energy(basis[rows], 1), 0.5) @ back
 
 
 def common_gain(given: Array, taken: Array, usual: Array) -> float:

@@ -49,8 +49,8 @@ class Survey:
 
     def moving(self) -> list[str]:
         """Return the channels that are not flat throughout."""
-        moves = np.reshape([alive for _, alive in self.parts], (-1, len(self.names))).any(0)
-        return list(compress(self.names, moves))
+        moves = np.reshape([alive for _, alive in self.parts], (-1, len(self.names)))
+        return list(compress(self.names, np.any(moves, axis=0)))
 
     def eeg_size(self) -> float:
         """Return the size that the EEG in this recording has; 0 if it cannot be told."""

@@ -64,7 +64,10 @@ def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
         for start in range(0, x.shape[1], _WINDOW):
             if sum(w.shape[1] for w, _ in windows) < budget:
                 windows.append((x[:, start : start + _WINDOW], mask[:, start : start + _WINDOW]))
-    filled, usable = [x for x, _ in windows], [~mask.all(0)[None] for _, mask in windows]
+    filled, usable = (
+        [x for x, _ in windows],
+        [~np.all(mask, axis=0, keepdims=True) for _, mask in windows],
+    )
     ridge = LIMITS.uncertain * np.mean([mask.mean() for _, mask in windows])
     for _ in range(_ROUNDS):
         # Filled values fit the model too well; the ridge stands in for their uncertainty.
