@@ -11,7 +11,8 @@ from pathlib import Path
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from ..io import bids, derivative, finding, receipts
+from ..io.batch import finding, receipts
+from ..io.bids import dataset, derivative
 from ..io.extras import require
 from ..io.reading import check_options
 from .cleaning import build_steps, file_options
@@ -84,8 +85,8 @@ def _on_cluster(jobs: list[Job], address: str) -> Iterator[Row]:
 
 
 def _find(args: Namespace, source: Path, target: Path) -> list[Path]:
-    if bids.is_bids(source):
-        paths = bids.find_recordings(source)
+    if dataset.is_bids(source):
+        paths = dataset.find_recordings(source)
     else:
         paths, skipped = finding.find_recordings(source, target, file_options(args))
         for path, why in skipped.items():
@@ -101,7 +102,7 @@ def _prepare(args: Namespace, source: Path, target: Path) -> list[Job]:
     """Plan the jobs, and set up the output folder if it may be written to."""
     build_steps(args.steps, args.strength)  # bad options fail once, not per file
     check_options(options := file_options(args))
-    paths, is_bids = _find(args, source, target), bids.is_bids(source)
+    paths, is_bids = _find(args, source, target), dataset.is_bids(source)
     if is_bids and args.channels:
         raise ValueError("A BIDS dataset names its own channels. Drop --channels.")
     names = [path.relative_to(source).as_posix() for path in paths]

@@ -15,9 +15,10 @@ from .._files import drafts, staged
 from .._log import Messages, collecting
 from ..estimators.sequence import provenance
 from ..estimators.ws import WsEMGScorer
-from ..io import receipts, sidecars
-from ..io.bids import open_bids
-from ..io.derivative import write_derivative
+from ..io.batch import receipts
+from ..io.bids import sidecars
+from ..io.bids.dataset import open_bids
+from ..io.bids.derivative import write_derivative
 from ..io.reading import name_channels, open_recording
 from ..io.source import Options
 from ..io.writing import write_recording

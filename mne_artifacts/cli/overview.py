@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from .._files import write_text
-from ..io.tables import as_tsv
+from ..io.tables.tsv import as_tsv
 from .job import Job, Row
 
 FILES = ("summary.tsv", "index.html")

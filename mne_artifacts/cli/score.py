@@ -8,7 +8,7 @@ from .._log import Messages, collecting
 from .._wording import counted
 from ..estimators.ws import WsEMGScorer
 from ..io.reading import name_channels, open_recording
-from ..io.tables import as_tsv
+from ..io.tables.tsv import as_tsv
 from ..io.writing import check_outputs
 from .cleaning import file_options, tell_warnings
 

@@ -12,9 +12,9 @@ from contextlib import closing, contextmanager
 from .._log import Messages, collecting
 from ..estimators.base import Estimator
 from ..estimators.sequence import steps_of
-from ..io import relay
 from ..io.assembly import Column
-from ..io.lsl import Inlet, Outlet
+from ..io.lsl import relay
+from ..io.lsl.connection import Inlet, Outlet
 from ..io.reading import check_options, name_channels
 from ..io.saved import read_estimator
 from ..io.source import Options

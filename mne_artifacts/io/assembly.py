@@ -14,9 +14,9 @@ from .._wording import counted
 from ..signals.arrays import ArrayRecording
 from ..signals.channels import Channels
 from ..signals.roles import not_eeg
-from .clock import Timeline
-from .headers import check_sizes
+from .formats.headers import check_sizes
 from .source import VOLTAGES, Source, Stored, volts
+from .timing import Timeline
 
 LOST = "BAD_lost_samples"
 _MOST_LOST = 10  # samples per row; with more, the rows are no evenly sampled signal

@@ -13,11 +13,11 @@ from ..signals.channels import Channels, listing, site
 from ..signals.containers import unwrap
 from ..signals.head import standard_positions
 from ..signals.roles import not_eeg
-from . import tabular
-from .edf import open_edf
-from .native import open_native
+from .formats.edf import open_edf
+from .formats.native import open_native
+from .formats.xdf import read_xdf
 from .source import Options, Source, is_said, volts
-from .xdf import read_xdf
+from .tables import tabular
 
 _WORKBOOKS = (".xls", ".xlsx", ".ods", ".parquet", ".npy", ".npz")
 

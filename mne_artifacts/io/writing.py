@@ -15,10 +15,10 @@ from .._log import Messages, collecting
 from ..signals.channels import Channels
 from ..signals.recording import append_notes
 from . import losses
-from .brainvision import write_brainvision
-from .edf_writer import write_edf
 from .extras import require
-from .native import is_fif
+from .formats.brainvision import write_brainvision
+from .formats.edf_writer import write_edf
+from .formats.native import is_fif
 from .reading import open_recording
 from .source import Options, Source
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import mne_artifacts as ma
 from mne_artifacts.cli import main
-from mne_artifacts.io import text
+from mne_artifacts.io.tables import text
 
 NAMES = ["Fp1", "Fp2", "O1", "O2"]
 MARKS = {300: "2", 1500: "1", 4000: "2"}

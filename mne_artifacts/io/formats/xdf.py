@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._log import logger, warn
-from .._typing import Array
-from .._wording import counted
-from ..signals.channels import kind_from_name, listing
-from . import clock
-from .assembly import Column, assembled
-from .extras import require
-from .source import Options, Source, is_said, volts
-from .tabular import settled
+from ..._log import logger, warn
+from ..._typing import Array
+from ..._wording import counted
+from ...signals.channels import kind_from_name, listing
+from .. import timing as clock
+from ..assembly import Column, assembled
+from ..extras import require
+from ..source import Options, Source, is_said, volts
+from ..tables.tabular import settled
 
 Stream = dict[str, Any]
 

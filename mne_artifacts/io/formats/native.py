@@ -13,9 +13,9 @@ import mne
 import numpy as np
 from scipy.io import loadmat
 
+from ..source import Source, Stored
+from ..tables.text import encoding_of
 from .headers import check_header, check_opened, unreadable
-from .source import Source, Stored
-from .text import encoding_of
 
 _LOWER_CASE_ONLY = (".vhdr", ".set")
 _FIF_CUT_SHORT = ("Invalid tag", "tag directory missing", "Split raw file detected")

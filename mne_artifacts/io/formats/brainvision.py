@@ -7,7 +7,7 @@ from types import ModuleType
 import mne
 import numpy as np
 
-from .source import Source, Stored, volts
+from ..source import Source, Stored, volts
 
 
 def unit_of(stored: Stored) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._typing import Array
+from ..._typing import Array
 
 MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")

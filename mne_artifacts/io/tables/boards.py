@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .clock import is_time_of_day
+from ..timing import is_time_of_day
 from .columns import Table
 
 _BOARDS = (16, 8, 4)  # channels of Cyton with Daisy, Cyton and Ganglion

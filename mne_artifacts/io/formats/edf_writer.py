@@ -7,9 +7,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._typing import Array
-from ..signals.channels import Channels, listing
-from .source import Source, Stored, volts
+from ..._typing import Array
+from ...signals.channels import Channels, listing
+from ..source import Source, Stored, volts
 
 Limits = tuple[float, float, int, int]  # physical and digital, lowest first
 

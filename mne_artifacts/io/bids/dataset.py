@@ -10,13 +10,13 @@ from types import ModuleType
 
 import mne
 
-from .._log import warn
-from ..signals.channels import listing
-from ..signals.recording import append_notes, is_bad, is_break
+from ..._log import warn
+from ...signals.channels import listing
+from ...signals.recording import append_notes, is_bad, is_break
+from ..extras import require
+from ..reading import open_recording
+from ..source import Options, Source
 from . import sidecars
-from .extras import require
-from .reading import open_recording
-from .source import Options, Source
 
 SUFFIXES = (".edf", ".bdf", ".vhdr", ".set")
 TYPES = {"TRIG": "stim", "VEOG": "eog", "HEOG": "eog", "TEMP": "temperature"} | {

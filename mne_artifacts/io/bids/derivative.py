@@ -7,15 +7,15 @@ from typing import Any
 
 import mne
 
-from .. import __version__
-from .._log import warn
-from ..signals.channels import listing
-from ..signals.recording import append_notes, is_bad
+from ... import __version__
+from ..._log import warn
+from ...signals.channels import listing
+from ...signals.recording import append_notes, is_bad
+from ..formats.brainvision import unit_of
+from ..source import volts
+from ..writing import export, lost_on_the_way
 from . import sidecars
-from .bids import TYPES, BidsRecording
-from .brainvision import unit_of
-from .source import volts
-from .writing import export, lost_on_the_way
+from .dataset import TYPES, BidsRecording
 
 _POSITIONS = ("electrodes.tsv", "electrodes.json", "coordsystem.json")
 _CREDITS = ("Authors", "License", "HEDVersion", "Funding", "EthicsApprovals", "HowToAcknowledge")

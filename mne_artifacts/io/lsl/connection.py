@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .._typing import Array
-from .assembly import Column
-from .extras import require
-from .xdf import described_column
+from ..._typing import Array
+from ..assembly import Column
+from ..extras import require
+from ..formats.xdf import described_column
 
 _PATIENCE = 0.2  # seconds that a call blocks, so that Ctrl-C is heard
 _OPENING = 5.0  # seconds for a source that was found to answer

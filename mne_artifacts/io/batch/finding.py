@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import mne
 
-from .._log import Messages, collecting
-from . import tabular
-from .native import is_fif
+from ..._log import Messages, collecting
+from ..formats.native import is_fif
+from ..source import Options
+from ..tables import tabular
+from ..writing import record_path
 from .receipts import RECEIPTS
-from .source import Options
-from .writing import record_path
 
 SUFFIXES = (
     *".fif .fif.gz .edf .bdf .gdf .vhdr .set .cnt .mff .cdt .nxe .lay .xdf".split(),

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._log import warn
-from .._typing import Array
-from .headers import MAX_CHANNELS
+from ..._log import warn
+from ..._typing import Array
+from ..formats.headers import MAX_CHANNELS
+from ..source import volts
 from .numerals import converted, decimal_marks, is_missing, is_number
-from .source import volts
 from .text import Row, Text
 
 _LOOKED_AT = 400  # rows that show the layout

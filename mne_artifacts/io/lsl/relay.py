@@ -6,13 +6,13 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._log import logger
-from .._typing import Array
-from ..estimators.base import Estimator
-from ..signals.channels import Channels, listing
-from . import clock
-from .assembly import Column, assembled, unique
-from .source import volts
+from ..._log import logger
+from ..._typing import Array
+from ...estimators.base import Estimator
+from ...signals.channels import Channels, listing
+from .. import timing as clock
+from ..assembly import Column, assembled, unique
+from ..source import volts
 
 _LAG = 0.1  # seconds; a difference over it cancels offsets, and mains at both 50 and 60 Hz
 _IN_VOLTS = 1e-3  # EEG whose values move by less is in volts; otherwise it is in µV

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .._files import remove_leftovers, staged, write_text
+from ..._files import remove_leftovers, staged, write_text
 
 RECEIPTS = ".done"
 _SHARED = "shared"

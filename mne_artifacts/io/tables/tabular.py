@@ -7,14 +7,15 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._log import logger, warn
-from .._typing import Array
-from ..signals.channels import kind_from_name
-from . import clock, openbci
-from .assembly import Column, assembled, unique
+from ..._log import logger, warn
+from ..._typing import Array
+from ...signals.channels import kind_from_name
+from .. import timing as clock
+from ..assembly import Column, assembled, unique
+from ..source import Options, Source, volts
+from . import boards
 from .columns import Table, read_table
 from .numerals import is_missing
-from .source import Options, Source, volts
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _SLOWEST = 20.0  # Hz; headsets save band powers at up to 10
@@ -174,7 +175,7 @@ def _timing(
 def read_tabular(path: Path, options: Options, most: int | None = None) -> Source:
     """Read a table, or its first `most` rows."""
     table = read_table(path, _is_marker, most)
-    table = openbci.named(table) if openbci.is_openbci(table) else table
+    table = boards.named(table) if boards.is_openbci(table) else table
     if isinstance(options.ch_names, list | tuple) and len(options.ch_names) == len(table.names):
         table = table._replace(names=list(options.ch_names))
     names = [new if old else old for old, new in zip(table.names, unique(table.names), strict=True)]
@@ -201,4 +202,4 @@ def read_tabular(path: Path, options: Options, most: int | None = None) -> Sourc
 
 def _is_extra(table: Table, name: str) -> bool:
     """Tell whether a column is one of the many that OpenBCI's GUI writes beside the EEG."""
-    return openbci.is_openbci(table) and bool(re.match(r"Digital|Analog|Other|Not Used", name))
+    return boards.is_openbci(table) and bool(re.match(r"Digital|Analog|Other|Not Used", name))

@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..signals.channels import listing
-from .text import Text, encoding_of
+from ...signals.channels import listing
+from ..tables.text import Text, encoding_of
 
 Rows = list[dict[str, str]]
 

@@ -9,14 +9,14 @@ from typing import Any, Self
 import mne
 import numpy as np
 
-from .._log import logger, warn
-from .._typing import Array
-from ..signals.channels import listing
-from ..signals.records import Signal, read_signals, text_of
-from ..signals.scratch import Store, StoredRaw
-from .assembly import mark_breaks
+from ..._log import logger, warn
+from ..._typing import Array
+from ...signals.channels import listing
+from ...signals.records import Signal, read_signals, text_of
+from ...signals.scratch import Store, StoredRaw
+from ..assembly import mark_breaks
+from ..source import Source, Stored
 from .headers import check_sizes, truncated, unreadable
-from .source import Source, Stored
 
 _TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
 _FACTORS = {"uV": 1e-6, "\xb5V": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}  # those that MNE applies

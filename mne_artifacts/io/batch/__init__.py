@@ -1,0 +1,1 @@
+"""A batch's inputs, and the record of its outputs."""

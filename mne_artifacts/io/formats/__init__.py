@@ -1,0 +1,1 @@
+"""EEG file formats: what MNE reads, EDF, BrainVision and XDF."""

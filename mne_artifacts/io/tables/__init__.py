@@ -1,0 +1,1 @@
+"""Delimited text with a column per channel."""
