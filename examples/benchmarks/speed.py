@@ -5,12 +5,14 @@ tracemalloc sees, output included, over the size of the data.
 """
 
 import argparse
+import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -153,6 +155,17 @@ def long_recordings() -> list[list[object]]:
     ]
 
 
+def large_table() -> list[object]:
+    """Return the time for a table of 100 MB, and how many times longer it takes without pandas."""
+    with tempfile.TemporaryDirectory() as folder:
+        values = np.random.default_rng(0).normal(0, 30, (760_000, 17))
+        values[:, 0] = 1.6e9 + np.arange(len(values)) / 250
+        np.savetxt(path := Path(folder) / "table.csv", values, "%.3f", ",")
+        seconds = best_time(read := partial(mne_artifacts.read_recording, path), 2)
+        with patch.dict(sys.modules, pandas=None):
+            return [seconds, best_time(read, 1) / seconds]
+
+
 def night() -> list[object]:
     """Return the peak memory of the command line on 8 hours of 32 channels at 256 Hz."""
     with tempfile.TemporaryDirectory() as folder:
@@ -181,6 +194,11 @@ def main() -> None:
     header = ["First step", "Seconds", "Times no cleaner", "Ten times the trials"]
     table("Cross-validation", header, cross_validation())
     table("AutoCleaner, 64 channels", ["Measure", "Ratio"], long_recordings(), 2)
+    table(
+        "A table of 100 MB",
+        ["Seconds to read", "Times faster than without pandas"],
+        [large_table()],
+    )
     if args.night:
         table("mne-artifacts clean on a night", ["Peak memory (MB)", "Report (MB)"], [night()])
 

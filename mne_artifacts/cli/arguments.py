@@ -53,7 +53,7 @@ def _file_options(parser: argparse.ArgumentParser) -> None:
         "--sfreq", type=float, metavar="HZ", help="the rate of a table that does not give it"
     )
     parser.add_argument(
-        "--unit", metavar="UNIT", help="of a table that names none: V, mV, uV or nV (default: uV)"
+        "--unit", metavar="UNIT", help="V, mV, uV or nV, for a file that names none and for XDF"
     )
     parser.add_argument(
         "--channels",
@@ -62,6 +62,11 @@ def _file_options(parser: argparse.ArgumentParser) -> None:
         help="names for the EEG channels in their order, or for all, separated by commas",
     )
     parser.add_argument("--stream", metavar="NAME", help="the stream to read from an XDF file")
+    parser.add_argument(
+        "--data-format",
+        choices=("int16", "int32"),
+        help="of a Neuroscan .cnt file that does not show it",
+    )
 
 
 def _channel_options(parser: argparse.ArgumentParser) -> None:

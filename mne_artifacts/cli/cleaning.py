@@ -44,7 +44,7 @@ def build_steps(names: Sequence[str] | None, strength: float | None) -> list[Est
 
 def file_options(args: Namespace) -> Options:
     """Return what the arguments say of the input file."""
-    return Options(args.sfreq, args.unit, args.channels, args.stream)
+    return Options(args.sfreq, args.unit, args.channels, args.stream, args.data_format)
 
 
 def clean_raw(

@@ -74,7 +74,7 @@ def _columns(inlet: Inlet, names: list[str] | None) -> list[Column]:
         return inlet.columns
     if len(names) != len(inlet.columns):
         raise ValueError(f"--channels gives {len(names)} names for {len(inlet.columns)} channels.")
-    return [column._replace(name=name) for column, name in zip(inlet.columns, names, strict=True)]
+    return relay.renamed(inlet.columns, names)
 
 
 def _pull(inlet: Inlet, status: Status) -> relay.Pieces:
@@ -138,6 +138,8 @@ def _start(
 ) -> tuple[relay.Relay, relay.Pieces]:
     """Calibrate. Also return the samples that have come and are still to be cleaned."""
     columns, messages = _columns(inlet, args.channels), Messages()
+    if not args.cleaner:
+        relay.check_has_eeg(args.name, columns)
     seconds, state = (
         (_OPENING, "Connecting") if args.cleaner else (max(args.calibrate, _OPENING), "Calibrating")
     )
@@ -149,7 +151,9 @@ def _start(
             raw = relay.as_raw(args.name, columns, x, stamps, inlet.sfreq)
             name_channels(raw, args.eog, args.ecg, args.bad)
             cleaner.fit_transform(raw)  # which warns of what it would leave in
-        through = relay.Relay(cleaner, args.name, columns, x, inlet.sfreq, args.delay)
+        through = relay.Relay(
+            cleaner, args.name, columns, x, inlet.sfreq, args.delay, not args.cleaner
+        )
     print(*messages.notes, sep="\n", flush=True)
     tell_warnings(messages)
     return through, [(x, stamps)] if args.cleaner else []

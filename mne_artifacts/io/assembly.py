@@ -8,19 +8,19 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._log import logger, warn
+from .._log import logger
 from .._typing import Array
 from .._wording import counted
 from ..signals.arrays import ArrayRecording
 from ..signals.channels import Channels
 from ..signals.roles import not_eeg
 from .formats.headers import check_sizes
-from .source import VOLTAGES, Source, Stored, volts
+from .source import VOLTAGES, Source, Stored, holds_codes
 from .timing import Timeline
+from .units import symbol, volts
 
 LOST = "BAD_lost_samples"
 _MOST_LOST = 10  # samples per row; with more, the rows are no evenly sampled signal
-_FAINTEST = 1e-9  # volts from sample to sample; an amplifier's noise alone is far above it
 
 
 class Column(NamedTuple):
@@ -63,14 +63,13 @@ def kinds_of(columns: Sequence[Column], sfreq: float) -> list[str]:
     return ["misc" if n in others else k for n, k in zip(names, channels.kinds, strict=True)]
 
 
-def assembled(
-    path: Path, columns: Sequence[Column], sfreq: float, line: Timeline, unit: str | None
-) -> Source:
+def assembled(path: Path, columns: Sequence[Column], line: Timeline, unit: str | None) -> Source:
     """Lay columns out in time. Lost samples become straight lines under a BAD annotation.
 
-    Voltages without a unit of their own are in `unit`, by default µV.
+    A channel of codes holds its last value there. Voltages without a unit of their own are in
+    `unit`, by default µV.
     """
-    n_times = int(line.samples[-1]) + 1
+    n_times, sfreq = int(line.samples[-1]) + 1, line.sfreq
     check_sizes(path, len(columns), n_times, sfreq)
     if n_times > _MOST_LOST * len(line.samples):
         raise ValueError(
@@ -83,20 +82,19 @@ def assembled(
     data, stored, times = np.empty((len(columns), n_times)), {}, np.arange(n_times)
     for row, (name, kind, column) in enumerate(zip(names, kinds, columns, strict=True)):
         label = column.unit or ((unit or "µV") if kind in VOLTAGES else "")
-        stored[name] = Stored(label, volts(label) or 1.0)
-        whole = n_times == len(line.samples)
-        data[row] = column.values if whole else np.interp(times, line.samples, column.values)
+        stored[name] = Stored(symbol(label), volts(label) or 1.0)
+        if n_times == len(line.samples):
+            data[row] = column.values
+        elif kind == "stim" or (kind != "eeg" and holds_codes(column.values)):
+            data[row] = np.repeat(column.values, np.diff(line.samples, append=n_times))
+        else:
+            data[row] = np.interp(times, line.samples, column.values)
         data[row] *= stored[name].factor
     raw = mne.io.RawArray(data, mne.create_info(names, sfreq, kinds), verbose="error")
     _mark_lost(raw, line)
     mark_breaks(raw, {line.samples[row] / sfreq: cut for row, cut in line.breaks.items()})
     if others := [repr(name) for name, kind in zip(names, kinds, strict=True) if kind != "eeg"]:
         logger.info("Not EEG, and passed through: %s.", ", ".join(others))
-    steps = np.abs(np.diff(data[kinds.index("eeg"), :10_000]))
-    if unit is None and 0 < np.median(np.nan_to_num(steps)) < _FAINTEST:
-        warn(
-            f"The EEG of {path} is too faint to be in µV. If it is in volts, say --unit V (unit=)."
-        )
     return Source(raw, [path], stored)
 
 

@@ -11,7 +11,8 @@ from .._wording import counted
 from ..signals.channels import Channels, listing
 from ..signals.containers import unwrap
 from ..signals.spans import split
-from .source import VOLTAGES, Source, is_said, volts
+from .source import VOLTAGES, Source
+from .units import in_ascii, is_said, volts
 
 _PIECE_VALUES = 2**20
 _ROUNDING = 0.01  # of a channel's usual step, from which an error is worth a word
@@ -34,14 +35,11 @@ def of_storage(source: Source, sent: mne.Info, back: Source) -> Iterator[str]:
     new = dict(zip(back.inst.ch_names, back.storage(back.inst.info), strict=True))
     kinds = dict(zip(sent.ch_names, sent.get_channel_types(), strict=True))
 
-    def spelt(unit: str) -> str:
-        return unit.replace("°", "deg").replace("µ", "u")
-
     relabelled = [
         f"{name} ({one.unit})"
         for name, one in old.items()
         if is_said(one.unit) and not volts(one.unit) and kinds[name] != "stim"
-        if name in new and spelt(new[name].unit) != spelt(one.unit)
+        if name in new and in_ascii(new[name].unit) != in_ascii(one.unit)
     ]
     if relabelled:
         yield f"does not keep the unit of {listing(relabelled)}"

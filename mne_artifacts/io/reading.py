@@ -13,11 +13,14 @@ from ..signals.channels import Channels, listing, site
 from ..signals.containers import unwrap
 from ..signals.head import standard_positions
 from ..signals.roles import not_eeg
+from .formats import xdf
 from .formats.edf import open_edf
 from .formats.native import open_native
-from .formats.xdf import read_xdf
-from .source import Options, Source, is_said, volts
+from .scaling import check_scale, to_volts
+from .source import Options, Source
 from .tables import tabular
+from .timing import settled
+from .units import is_said, volts
 
 _WORKBOOKS = (".xls", ".xlsx", ".ods", ".parquet", ".npy", ".npz")
 
@@ -30,6 +33,7 @@ def read_recording(
     ch_names: Sequence[str] | Mapping[str, str] | None = None,
     stream: str | None = None,
     preload: bool = True,
+    data_format: str | None = None,
 ) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Open a recording as the command line does, with its checks.
 
@@ -42,10 +46,11 @@ def read_recording(
     path : path-like
         The file.
     sfreq : float | None
-        The rate in Hz of a table that has none in its header or its time column.
+        The rate in Hz of a table or an XDF stream that does not show it, or whose header and time
+        stamps disagree.
     unit : str | None
-        The unit of a table or an XDF stream that names none: ``"V"``, ``"mV"``, ``"uV"`` or
-        ``"nV"``. None is µV.
+        The unit of a table or an EDF file that names none, or of an XDF stream whatever it names:
+        ``"V"``, ``"mV"``, ``"uV"`` or ``"nV"``. By default a table or a stream is in µV.
     ch_names : list of str | dict | None
         Names for the EEG channels in their order, or for all channels or columns; or new names
         by old ones.
@@ -53,13 +58,15 @@ def read_recording(
         The name or the type of the stream to read from an XDF file. None takes its only EEG.
     preload : bool
         Whether to load the samples. Tables, XDF and epochs are always loaded.
+    data_format : str | None
+        ``"int16"`` or ``"int32"``, for a Neuroscan ``.cnt`` file whose header does not show it.
 
     Returns
     -------
     inst : mne.io.Raw | mne.Epochs
         Epochs, if that is what the file holds. Voltages are in volts.
     """
-    inst = open_recording(Path(path), Options(sfreq, unit, ch_names, stream)).inst
+    inst = open_recording(Path(path), Options(sfreq, unit, ch_names, stream, data_format)).inst
     if preload and not inst.preload:
         inst.load_data(verbose="error")
     recording = unwrap(inst)
@@ -79,6 +86,8 @@ def check_options(options: Options) -> None:
         raise ValueError(f"sfreq must be a positive rate in Hz, got {sfreq!r}.")
     if unit is not None and not (isinstance(unit, str) and volts(unit)):
         raise ValueError(f"unit must be V, mV, uV or nV, got {unit!r}.")
+    if options.data_format not in (None, "int16", "int32"):
+        raise ValueError(f"data_format must be int16 or int32, got {options.data_format!r}.")
     if isinstance(options.ch_names, str):
         raise ValueError("ch_names takes a list of names, or a dict of new names by old ones.")
 
@@ -91,9 +100,10 @@ def open_recording(path: Path, options: Options) -> Source:
     if path.is_dir() and not path.suffix:
         raise IsADirectoryError(f"{path} is a folder. Use 'mne-artifacts batch' for folders.")
     source = _opened(path, options)
-    if options.ch_names is not None:
+    if options.ch_names is not None and not source.renamed:
         _rename(source, options.ch_names)
     _type_by_unit(source)
+    check_scale(path, source, options.unit)
     if source.unread:
         logger.info("Not read from %s: %s.", path.name, ", ".join(source.unread))
     return source
@@ -108,10 +118,13 @@ def _opened(path: Path, options: Options) -> Source:
         )
     if suffix in tabular.SUFFIXES and not _is_boxy(path):
         return tabular.read_tabular(path, options)
-    if suffix in (".xdf", ".xdfz"):
-        return read_xdf(path, options)
-    source = open_edf(path) if suffix in (".edf", ".bdf") else open_native(path)
-    tabular.settled(path, source.inst.info["sfreq"], options.sfreq)
+    if path.name.lower().endswith(xdf.SUFFIXES):
+        return xdf.read_xdf(path, options)
+    source = (
+        open_edf(path) if suffix in (".edf", ".bdf") else open_native(path, options.data_format)
+    )
+    to_volts(source, options.unit)
+    settled(path, source.inst.info["sfreq"], options.sfreq)
     return source
 
 
@@ -132,8 +145,6 @@ def _retype(inst: Any, kinds: Mapping[str, str]) -> None:
 def _rename(source: Source, given: Sequence[str] | Mapping[str, str]) -> None:
     inst = source.inst
     if not isinstance(given, Mapping):
-        if set(inst.ch_names) <= set(given):  # they named a table's columns
-            return
         recording = unwrap(inst)
         eeg = recording.channels.of_kind("eeg")
         others = not_eeg(recording, eeg) if eeg else {}
@@ -148,7 +159,10 @@ def _rename(source: Source, given: Sequence[str] | Mapping[str, str]) -> None:
         raise ValueError(f"No channel is called {listing(unknown)}: see {listing(inst.ch_names)}.")
     if len({given.get(name, name) for name in inst.ch_names}) < len(inst.ch_names):
         raise ValueError("Two channels would have the same name. Give each a name of its own.")
+    places = {ch["ch_name"]: ch["loc"].copy() for ch in inst.info["chs"]}
     inst.rename_channels({str(old): str(new) for old, new in given.items()})
+    for ch in inst.info["chs"]:  # where leads were swapped, a position goes with its name
+        ch["loc"][:] = places.get(ch["ch_name"], ch["loc"])
     source.stored = {given.get(name, name): one for name, one in source.stored.items()}
 
 

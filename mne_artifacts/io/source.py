@@ -1,30 +1,23 @@
 """An opened recording, with what its file says of it beyond what MNE keeps."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
+import numpy as np
 
+from .._typing import Array
 from ..signals.channels import Channels
 
-_VOLTS = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
-_UNSAID = ("", "n/a", "na", "none", "-", "?")
 VOLTAGES = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs", "bio")
+_HELD = 0.5  # share of a channel's steps that repeat its value, from which it holds codes
 
 
-def volts(unit: str) -> float | None:
-    """Return how many volts a unit is, however it is spelt; None if it is no voltage."""
-    text = re.sub(r"\xc2?[\xb5\u03bc]|\x83\xca", "u", unit.strip()).lower()
-    found = re.fullmatch(r"(\w*?) ?v(?:olts?)?", text)
-    return _VOLTS.get(found[1]) if found else None
-
-
-def is_said(unit: str) -> bool:
-    """Tell whether a unit's field was filled in."""
-    return unit.strip().lower() not in _UNSAID
+def holds_codes(values: Array) -> bool:
+    """Tell whether a channel holds codes, such as triggers or sleep stages, and no signal."""
+    return bool(np.count_nonzero(values[1:] == values[:-1]) > _HELD * len(values))
 
 
 class Stored(NamedTuple):
@@ -48,6 +41,7 @@ class Options(NamedTuple):
     unit: str | None = None
     ch_names: Sequence[str] | Mapping[str, str] | None = None
     stream: str | None = None
+    data_format: str | None = None
 
 
 @dataclass
@@ -55,6 +49,7 @@ class Source:
     """A Raw or Epochs and the `files` that it is read from.
 
     `identity` is EDF's patient and recording field. `unread` says what else the file holds.
+    If `renamed`, the user's list of names has been applied to a table's columns.
     """
 
     inst: Any
@@ -62,6 +57,7 @@ class Source:
     stored: dict[str, Stored] = field(default_factory=dict)
     identity: tuple[str, str] | None = None
     unread: list[str] = field(default_factory=list)
+    renamed: bool = False
 
     def storage(self, info: mne.Info) -> list[Stored]:
         """Return how each channel was held or, where that is unknown, how it should be."""

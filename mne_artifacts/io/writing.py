@@ -2,8 +2,11 @@
 
 import errno
 import json
+import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +15,7 @@ import numpy as np
 
 from .._files import check_target
 from .._log import Messages, collecting
-from ..signals.channels import Channels
+from ..signals.channels import Channels, listing
 from ..signals.recording import append_notes
 from . import losses
 from .extras import require
@@ -72,6 +75,27 @@ def check_holds(path: Path, inst: Any) -> None:
     """Refuse a format that cannot hold a recording's kind."""
     if isinstance(inst, mne.BaseEpochs) and not (is_fif(path) or path.suffix.lower() == ".set"):
         raise ValueError(f"{path.suffix} holds no epochs. End the name in -epo.fif or .set.")
+    if path.suffix.lower() in (".edf", ".bdf") and (
+        long := [n for n in inst.ch_names if len(n) > 16]
+    ):
+        raise ValueError(
+            f"{path.suffix} holds names of up to 16 characters, unlike {listing(long)}. Shorten "
+            "them with --channels, or write .fif instead."
+        )
+
+
+def _ascii_names(names: Sequence[str]) -> dict[str, str]:
+    """Return new names for those outside ASCII: without accents or, failing that, by number."""
+    found: dict[str, str] = {}
+    for number, name in enumerate(names, 1):
+        if not name.isascii():
+            letters = unicodedata.normalize("NFKD", name.replace("µ", "u"))
+            plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+            options = chain([plain], (f"Channel {k}" for k in count(number)))
+            found[name] = next(
+                new for new in options if new.isascii() and new not in (*names, *found.values())
+            )
+    return found
 
 
 def _triggers(info: mne.Info) -> list[int]:
@@ -150,11 +174,21 @@ def write_recording(inst: Any, path: Path, record: dict[str, Any], source: Sourc
     """Write into an empty folder, with `record` of how the data were made; return the losses."""
     suffix = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
     lower = path.with_name(path.name.removesuffix(suffix) + suffix.lower())
-    if is_fif(path):
-        _write_fif(inst, lower, record)
-    else:
-        export(inst, lower, source)
-        record_path(path).write_text(json.dumps(record, indent=1), encoding="utf-8")
-    found = lost_on_the_way(inst, lower, source)
+    names = {} if suffix.lower() in (".vhdr", ".set") else _ascii_names(inst.ch_names)
+    if names:
+        inst.rename_channels(names)
+        stored = {names.get(name, name): one for name, one in source.stored.items()}
+        source, record = replace(source, stored=stored), record | {"renamed": names}
+    try:
+        if is_fif(path):
+            _write_fif(inst, lower, record)
+        else:
+            export(inst, lower, source)
+            record_path(path).write_text(json.dumps(record, indent=1), encoding="utf-8")
+        found = lost_on_the_way(inst, lower, source)
+    finally:
+        if names:
+            inst.rename_channels({new: old for old, new in names.items()})
     lower.rename(path)
-    return found
+    changes = (f"{old!r} is written as {new!r}" for old, new in names.items())
+    return [f"{suffix} holds only ASCII names: {change}." for change in changes] + found

@@ -30,9 +30,17 @@ class Limits(NamedTuple):
 LIMITS = Limits()
 
 
-def is_electrode(name: str) -> bool:
-    """Tell whether a name is a site, or numbered as electrodes are: ``SP1``, ``E17``, ``Ch 3``."""
-    return bool(_ELECTRODE.fullmatch(site(name))) or name.upper().startswith("EEG")
+def named_like_electrodes(names: Sequence[str]) -> list[bool]:
+    """Tell which names are numbered as electrodes are: ``SP1``, ``E17``, ``Ch 3``.
+
+    Three letters, as in ``NAF1``, make an electrode only in a series.
+    """
+    stems = [site(name).rstrip("0123456789") for name in names]
+    return [
+        name.upper().startswith("EEG")
+        or (bool(_ELECTRODE.fullmatch(site(name))) and (len(stem) != 3 or stems.count(stem) > 2))
+        for name, stem in zip(names, stems, strict=True)
+    ]
 
 
 def _windows(recording: Recording, names: Sequence[str]) -> Array:
@@ -89,7 +97,7 @@ def not_eeg(recording: Recording, names: Sequence[str]) -> dict[str, str]:
     if not any(doubtful) or (x := _windows(recording, names)).shape[2] < 8:
         return {}
     counts, holds = runs_straight(x)
-    known = np.array([is_electrode(name) for name in names]) & ~counts | ~np.array(doubtful)
+    known = np.array(named_like_electrodes(names)) & ~counts | ~np.array(doubtful)
     apart = np.zeros(len(names), dtype=bool)
     if (known & ~holds).sum() > 1 and not known.all():
         lags = [int(np.clip(lag * recording.sfreq, 1, x.shape[2] // 2)) for lag in LIMITS.lags]

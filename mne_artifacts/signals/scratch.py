@@ -55,8 +55,11 @@ class StoredRaw(mne.io.BaseRaw):
     """Another Raw's like with the samples of `store`. It is built as MNE documents for readers."""
 
     def __init__(self, like: mne.io.BaseRaw, store: Source):
+        info = like.info.copy()
+        for ch in info["chs"]:  # the store's samples are calibrated already
+            ch.update(cal=1.0, range=1.0)
         super().__init__(
-            like.info.copy(),
+            info,
             first_samps=[like.first_samp],
             last_samps=[like.last_samp],
             raw_extras=[{"store": store, "first": like.first_samp}],

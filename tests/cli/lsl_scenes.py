@@ -28,11 +28,15 @@ def source(start, stop, pause):
     """Send samples of ``sent.npz`` at five times their rate. Wait for ``go`` at `pause`."""
     with np.load("sent.npz") as file:
         data, names = file["data"], file["names"].tolist()
-    info = lsl.StreamInfo(NAME, "EEG", len(names), RATE, "float32", "")
+    info = lsl.StreamInfo(NAME, "EEG", len(names), RATE, data.dtype.name, "")
     info.set_channel_names(names)
-    info.set_channel_units("microvolts")
+    info.set_channel_units("microvolts" if data.dtype.kind == "f" else "counts")
+    info.set_channel_types(os.environ.get("CHANNEL_TYPE", "ref"))
     outlet = lsl.StreamOutlet(info)
-    assert outlet.wait_for_consumers(90)
+    # A later outlet takes over the port on which streams are sought first.
+    markers = lsl.StreamOutlet(lsl.StreamInfo(f"{NAME}-cues", "Markers", 1, 0, "string", ""))
+    Path(f"ready-{os.getpid()}").touch()
+    assert outlet.wait_for_consumers(90) and not markers.has_consumers
     for first in range(int(start), int(stop), 8):
         if first == int(pause):
             wait_for(Path("go").exists)
@@ -59,7 +63,7 @@ def relay(pause, *options):
     with ExitStack() as stack:
         first = started(stack, __file__, "source", 0, 4800, pause, stdin=subprocess.PIPE)
         cleaner = command(stack, *options)
-        inlet = lsl.StreamInlet(wait_for(lambda: lsl.resolve_streams(0.5, f"{NAME}-clean"))[0])
+        inlet = lsl.StreamInlet(wait_for(lambda: lsl.resolve_streams(1.5, f"{NAME}-clean"))[0])
         inlet.open_stream(30)
         names, data, stamps = inlet.get_sinfo().get_channel_names(), [], []
 
@@ -80,10 +84,11 @@ def relay(pause, *options):
         return cleaner.wait(30)
 
 
-def refusal(with_source, *options):
+def refusal(n_sources, *options):
     with ExitStack() as stack:
-        if int(with_source):
+        for _ in range(int(n_sources)):
             started(stack, __file__, "source", 0, 800, -1, stdin=subprocess.PIPE)
+        wait_for(lambda: len(list(Path().glob("ready-*"))) == int(n_sources))
         return command(stack, *options).wait(90)
 
 
@@ -97,7 +102,7 @@ def callback():
     exec(Path("callback.py").read_text(), names)
     with ExitStack() as stack:
         started(stack, __file__, "source", 0, 1600, 0, stdin=subprocess.PIPE)
-        wait_for(lambda: lsl.resolve_streams(0.5, NAME))
+        wait_for(lambda: lsl.resolve_streams(1.5, NAME))
         stream = StreamLSL(10, name=NAME).connect(timeout=30).add_callback(names["clean"])
         Path("go").touch()
         wait_for(lambda: stream.n_new_samples == 1600)

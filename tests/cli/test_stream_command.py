@@ -1,11 +1,13 @@
 """``stream``, between a real outlet and a real inlet. This process never loads liblsl."""
 
 import os
+import socket
 import subprocess
 import sys
 import uuid
 from functools import cache
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from test_docs import blocks
 
 import mne_artifacts as ma
 from mne_artifacts.cli import main
+from mne_artifacts.io.lsl import connection
 from mne_artifacts.metrics import error_reduction
 
 HERE = Path(__file__).parent
@@ -64,14 +67,17 @@ def play(*words):
 @pytest.mark.parametrize("saved", [False, True])
 def test_end_to_end_with_a_source_that_drops_out(saved, raw):
     ma.AutoCleaner().fit(raw.copy().pick(raw.ch_names[-2::-1])).save("cleaner.npz")
+    scale = 1e6 if saved else 1e9  # raw counts, whose EEG is as large as if it were in µV
+    data = (scale * raw.get_data()).astype(np.float32 if saved else np.int32)
+    np.savez("sent.npz", data=data, names=raw.ch_names)
     options = ["--cleaner", "cleaner.npz"] if saved else ["--calibrate", 19]
     status, said = play("relay", 3200, *options, "--wait", 60)
     assert status == 0 and all(word in said for word in ("Cleaning: ", "Waiting for", "Stopped."))
     got, sent = np.load("got.npz"), np.load("sent.npz")["data"]
-    assert got["names"].tolist() == raw.ch_names and got["samples"][0] <= 3200.001
-    assert_allclose(got["samples"], np.arange(6400 - len(got["samples"]), 6400), atol=1e-6)
+    assert got["names"].tolist() == raw.ch_names and got["samples"][0] <= 3200.3
+    assert_allclose(got["samples"], np.arange(6400 - len(got["samples"]), 6400), atol=0.3)
     assert_array_equal(got["data"][8, -3200:], sent[8, 3200:])
-    truth = 1e6 * dirty(8, kinds=("blinks", "muscle"))[1]
+    truth = scale * dirty(8, kinds=("blinks", "muscle"))[1]
     for part in (slice(-3200, -1600), slice(-1600, None)):
         assert error_reduction(truth[:, part], sent[:8, part], got["data"][:8, part]) > 6
 
@@ -88,6 +94,29 @@ def test_a_stream_that_does_not_fit(change, options, message, raw):
     ma.AutoCleaner().fit(change(raw)).save("cleaner.npz")
     status, said = play("refusal", 1, "--cleaner", "cleaner.npz", "--wait", 60, *options)
     assert status == 1 and message in said.splitlines()[-1]
+
+
+@pytest.mark.usefixtures("raw")
+def test_two_streams_of_one_name():
+    status, said = play("refusal", 2)
+    assert status == 1 and "Several LSL streams are called" in said
+
+
+def test_a_stream_without_eeg_is_refused_before_the_calibration(raw, monkeypatch):
+    np.savez("sent.npz", data=np.float32(raw.get_data()), names=[f"S{k}" for k in range(9)])
+    monkeypatch.setenv("CHANNEL_TYPE", "Force")
+    status, said = play("refusal", 1)
+    assert status == 1 and "none of the channels" in said and "Calibrating" not in said
+
+
+def test_clocks_are_synchronised_also_under_one_host_name(monkeypatch):
+    found = Mock(hostname=socket.gethostname(), sfreq=250.0, dtype="float32", n_channels=1)
+    library = Mock(**{"resolve_streams.return_value": [found]})
+    library.StreamInlet().get_sinfo().as_xml = "<info/>"
+    monkeypatch.setitem(sys.modules, "mne_lsl.lsl", library)
+    monkeypatch.setattr(connection, "_SEARCH", 0)
+    connection.Inlet("EEG", 1)
+    assert library.StreamInlet.call_args.kwargs["processing_flags"] == ["clocksync"]
 
 
 @pytest.mark.usefixtures("raw")

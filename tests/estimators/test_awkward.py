@@ -205,7 +205,7 @@ def test_a_list_may_repeat_an_epoch(cls):
     epochs = epochs_of(dirty()[0])
     fitted = cls(output="same").fit(epochs)
     drawn = fitted.transform([epochs[i] for i in (3, 3, 1)])
-    assert_array_equal(drawn.get_data(), fitted.transform(epochs).get_data()[[3, 3, 1]])
+    assert_close(drawn, fitted.transform(epochs).get_data()[[3, 3, 1]], 1e-11)
 
 
 @each(CLEANERS)

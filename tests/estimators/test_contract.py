@@ -261,7 +261,7 @@ def test_no_leakage(cls):
     together = values(fitted.transform(epochs))
     assert pickle.dumps(fitted) == state
     assert_array_equal(together, values(cls().fit(raw).transform(epochs)))
-    assert_array_equal(values(fitted.transform(epochs[[7, 3]])), together[[7, 3]])
+    assert_close(fitted.transform(epochs[[7, 3]]), together[[7, 3]], 1e-11)  # to rounding
     with pytest.raises(ValueError, match="s of data"):
         fitted.fit(raw.copy().crop(0, 1))
     with pytest.raises(NotFittedError):

@@ -127,3 +127,11 @@ def test_the_users_own_files_stay(tmp_path, capsys):
     notes.write_text("mine")
     assert batch(tmp_path, "--no-reports") == 0 and notes.read_text() == "mine"
     assert "README was changed" in capsys.readouterr().err
+
+
+def test_quotation_marks_in_events_are_text(tmp_path):
+    words = ['"No"', 'say "yes"', '"Well', "he", "said"]
+    table = "onset\tduration\ttrial_type\n" + "".join(f"{k}\t0\t{w}\n" for k, w in enumerate(words))
+    next(dataset(tmp_path / "in").glob("*_events.tsv")).write_text(table)
+    assert batch(tmp_path, "--no-reports", "--steps", "gevd") == 0
+    assert derived(tmp_path, "events.tsv").read_text() == table

@@ -1,6 +1,5 @@
-"""Tables and XDF, as headsets and spreadsheets save them."""
+"""Tables, as headsets and spreadsheets save them."""
 
-import struct
 import tracemalloc
 import warnings
 
@@ -12,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import mne_artifacts as ma
 from mne_artifacts.cli import main
-from mne_artifacts.io.tables import text
+from mne_artifacts.io.tables import columns, text
 
 NAMES = ["Fp1", "Fp2", "O1", "O2"]
 MARKS = {300: "2", 1500: "1", 4000: "2"}
@@ -93,7 +92,8 @@ def test_rate_unit_and_names_by_option_or_header(tmp_path):
     with pytest.raises(ValueError, match="3 channel names were given, for 4"):
         ma.read_recording(bare, 256, ch_names=NAMES[:3])
     labelled = (frame / 1e6).add_suffix(" (V)").to_csv(index=False)
-    check(ma.read_recording(saved(tmp_path, "Sampling rate: 256 Hz\n" + labelled), unit="mV"))
+    with pytest.warns(RuntimeWarning, match="the mV given were not used"):
+        check(ma.read_recording(saved(tmp_path, "Sampling rate: 256 Hz\n" + labelled), unit="mV"))
     with pytest.warns(RuntimeWarning, match="--unit V"):
         ma.read_recording(saved(tmp_path, frame / 1e6), 256)
     with pytest.warns(RuntimeWarning, match="its rate is 256 Hz"):
@@ -186,47 +186,91 @@ def test_memory_is_in_proportion_and_limited(tmp_path, monkeypatch):
         ma.read_recording(path, 256)
 
 
-def xdf(path, streams):
-    """Write streams of (name, type, rate, labels, stamps, rows) as the XDF specification says."""
-
-    def chunk(tag, content):
-        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
-
-    out = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    for number, (name, kind, rate, labels, stamps, rows) in enumerate(streams, start=1):
-        own, samples = struct.pack("<I", number), struct.pack("<BI", 4, len(stamps))
-        channels = "".join(f"<channel><label>{n}</label></channel>" for n in labels)
-        header = (
-            f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
-            f"<channel_count>{len(labels)}</channel_count><channel_format>"
-            f"{'double64' if rate else 'string'}</channel_format>"
-            f"<desc><channels>{channels}</channels></desc></info>"
-        )
-        for stamp, row in zip(stamps, rows, strict=True):
-            values = row.tobytes() if rate else struct.pack("<BB", 1, len(row)) + row.encode()
-            samples += struct.pack("<Bd", 8, stamp) + values
-        out += chunk(2, own + header.encode()) + chunk(3, own + samples)
-        out += chunk(6, own + b"<info><sample_count>0</sample_count></info>")
-    path.write_bytes(out)
-    return path
+def test_a_counter_out_of_order_loses_nothing(tmp_path):
+    frame = muse().assign(Index=lambda f: f.index % 256)
+    frame.loc[[700, 701, 1279, 1280], "Index"] = frame.Index[[701, 700, 1280, 1279]].to_numpy()
+    frame.loc[2000, "Index"] = 3  # one corrupt byte
+    for table in (frame, frame.drop(columns="timestamps")):
+        with pytest.warns(RuntimeWarning, match="steps back"):
+            check(ma.read_recording(saved(tmp_path, table), 256))
 
 
-def test_xdf(tmp_path):
-    rows = microvolts().T
-    stamps, kept = 50 + np.arange(len(rows)) / 256, np.r_[:2000, 2030 : len(rows)]
-    streams = [
-        ("cap", "EEG", 256, NAMES, stamps, rows),
-        ("cues", "Markers", 0, ["cue"], stamps[list(MARKS)], list(MARKS.values())),
-        ("cap", "ACC", 64, ["x"], stamps[::4], rows[::4, :1]),
-    ]
-    check(raw := ma.read_recording(xdf(tmp_path / "a.xdf", streams)))
+def test_the_clock_refutes_a_counter_and_adds_whole_cycles(tmp_path):
+    frame = muse().assign(Index=lambda f: np.where(f.index < 2000, f.index, f.index + 90) % 256)
+    with pytest.warns(RuntimeWarning, match="against the clock"):
+        check(ma.read_recording(saved(tmp_path, frame)))
+    frame = muse().assign(Index=lambda f: f.index % 256)
+    raw = ma.read_recording(saved(tmp_path, frame.drop([*range(2000, 2259), 2500, 2502])))
+    assert notes(raw) == MARKS | dict.fromkeys([2000, 2500, 2502], "BAD_lost_samples")
+    assert raw.n_times == len(frame)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_clock_that_catches_up_in_jumps(tmp_path):
+    """Muse's stamps run 3 % fast, and jump by 12 ms every 100 samples."""
+    frame = muse()
+    frame["timestamps"] -= frame.index % 100 * 0.00012
+    check(ma.read_recording(saved(tmp_path, frame)))
+
+
+def test_a_packet_lost_in_every_second(tmp_path):
+    frame = muse().query("index % 240 < 100 or index % 240 >= 112")
+    raw = ma.read_recording(saved(tmp_path, frame))
+    assert (raw.info["sfreq"], raw.n_times) == (256, 5120)
+
+
+@pytest.mark.parametrize(("count", "others"), [(4, 5), (8, 10), (16, 10)])
+def test_brainflow(count, others, tmp_path):
+    frame, rng = muse(), np.random.default_rng(0)
+    eeg = np.tile(microvolts(), (count // 4, 1))
+    bytes_ = rng.integers(0, 256, (3 + others, len(frame)))
+    table = np.vstack([frame.index % 256, eeg, bytes_, frame.timestamps, frame.Marker0])
+    np.savetxt(tmp_path / "raw.csv", table.T, "%.6f", "\t")
+    raw = ma.read_recording(tmp_path / "raw.csv")
+    assert_allclose(raw.get_data("eeg"), 1e-6 * eeg, atol=1e-12)
     assert notes(raw) == MARKS
-    path = xdf(
-        tmp_path / "b.xdf", [*streams, ("band", "EEG", 256, NAMES, stamps[kept], rows[kept])]
-    )
-    with pytest.raises(ValueError, match=r"'band/EEG'.*--stream"):
-        ma.read_recording(path)
-    assert notes(ma.read_recording(path, stream="band")) == MARKS | {2000: "BAD_lost_samples"}
+    np.savetxt(tmp_path / "raw.csv", np.delete(table, -3, 0).T, "%.6f", "\t")
+    with pytest.warns(RuntimeWarning, match="columns are not known"):
+        assert notes(ma.read_recording(tmp_path / "raw.csv")) == MARKS
+
+
+def test_names_in_another_order_mend_swapped_leads(tmp_path):
+    (raw := dirty(4, 20, 256, "blinks")[0]).save(tmp_path / "a_raw.fif")
+    for path in (saved(tmp_path, muse().drop(columns="Right AUX")), tmp_path / "a_raw.fif"):
+        old = ma.read_recording(path)
+        new = ma.read_recording(path, ch_names=old.ch_names[::-1])
+        assert new.ch_names == old.ch_names[::-1]
+        assert_allclose(new.get_data(), old.get_data())
+    assert_allclose(new.info["chs"][0]["loc"], raw.info["chs"][-1]["loc"], atol=1e-7)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", FORMS)
+def test_chunks_are_read_by_the_compiled_parser_and_give_the_same(form, tmp_path, monkeypatch):
+    frame, slow, chunk = muse(), [], columns._chunk
+    frame["label"] = np.where(frame.index == 2500, "go, then\nstop", "")
+    path = saved(tmp_path, *FORMS[form](frame))
+    monkeypatch.setattr(text, "_CHUNK", 3000)
+    monkeypatch.setattr(columns, "_chunk", lambda rows, *a: slow.extend(rows) or chunk(rows, *a))
+    check(raw := ma.read_recording(path))
+    assert notes(raw) == MARKS | {2500: "label/go, then\nstop"}
+    assert len(slow) < 400 or form == "thousands"
+
+
+def test_shapes_and_stray_cells(tmp_path):
+    rng = np.random.default_rng(0)
+    np.savetxt(tmp_path / "rows.csv", rng.normal(size=(4, 40_000)), "%.3f", ",")
+    with pytest.raises(ValueError, match="Transpose"):
+        ma.read_recording(tmp_path / "rows.csv", 250)
+    np.savetxt(tmp_path / "wide.csv", rng.normal(size=(600, 512)), "%.2f", ",")
+    assert len(ma.read_recording(tmp_path / "wide.csv", 250).ch_names) == 512
+    frame = muse()[NAMES].astype(object)
+    frame.loc[3000, "Fp1"] = "#VALUE!"
+    with pytest.raises(ValueError, match="line 3002: '#VALUE!'"):
+        ma.read_recording(saved(tmp_path, frame), 256)
+    frame = muse().assign(Marker0=lambda f: np.where(f.index == 900, "покой", ""))
+    with pytest.warns(RuntimeWarning, match="not UTF-8"):
+        ma.read_recording(saved(tmp_path, frame, "cp1251"))
 
 
 def test_the_commands_take_tables(tmp_path, capsys):

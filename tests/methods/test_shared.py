@@ -107,14 +107,16 @@ def test_a_template_is_learnt_from_some_events_and_finds_all():
     rng, shape = np.random.default_rng(0), template.Shape(12, 12, np.arange(-60, 61), 0.3, 3.0)
     wave = np.exp(-((shape.lags / 5) ** 2)) - 0.3 * np.exp(-(((shape.lags - 15) / 8) ** 2))
     times, heights = np.cumsum(rng.uniform(50, 200, 60)), rng.uniform(6, 14, 60)
-    events = laid_out(times, heights, wave[None], -60, 9000)[0]
+    events = laid_out(times, heights, wave[None], -60, (9000,))[0]
     source = events + rng.standard_normal(9000)
     usual = template.learn(source, template.Events(times[::2], heights[::2]), shape, np.r_[0, 9000])
     found = usual.find(source, shape)
     assert_allclose(found.times, times, atol=1.5)
-    assert np.linalg.norm(usual.course(found, shape, 9000) - events) < 0.25 * np.linalg.norm(events)
+    assert np.linalg.norm(usual.course(found, shape, source) - events) < 0.25 * np.linalg.norm(
+        events
+    )
     rhythm_alone = 8 * np.sin(np.arange(2000) / 3)
-    assert usual.course(usual.find(rhythm_alone, shape), shape, 2000).std() < 0.05 * 8
+    assert usual.course(usual.find(rhythm_alone, shape), shape, rhythm_alone).std() < 0.05 * 8
 
 
 def test_the_subspace_filter_takes_the_share_that_its_judge_allows():

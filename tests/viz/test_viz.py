@@ -97,7 +97,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(tmp_path):
     assert not re.search(r'<i>\$|<u>&|<b onclick|src="http', html) and "&lt;i&gt;" in html
     order = [
         html.index(word)
-        for word in ("<p>first", "Heartbeat:", "data:image/png", "&quot;strength", "Gouy")
+        for word in ("<p>first", "Heartbeat:", "data:image/png", "&quot;strength", "Gouy-")
     ]
     assert order[:2] + order[3:] == sorted(order[:2] + order[3:])
 

@@ -1,7 +1,6 @@
 """Find and open the recordings of a BIDS dataset."""
 
 import json
-import shutil
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from ..._log import warn
 from ...signals.channels import listing
 from ...signals.recording import append_notes, is_bad, is_break
 from ..extras import require
+from ..formats import links
 from ..reading import open_recording
 from ..source import Options, Source
 from . import sidecars
@@ -68,12 +68,12 @@ def _as_mne_bids_reads(root: Path, path: Path, files: list[Path]) -> mne.io.Base
                 parents=True, exist_ok=True
             )
             if file.name.endswith("events.tsv"):
-                text = sidecars.as_text(*sidecars.read_rows(file, "onset"))
+                text = sidecars.as_text(*sidecars.read_events(file))
                 link.write_text(text, encoding="utf-8")
             elif file.suffix == ".json":
                 link.write_text(json.dumps(sidecars.read_json(file)), encoding="utf-8")
             else:
-                _link(file, link)
+                links.link(file, link)
         where = library().get_bids_path_from_fname(
             Path(folder) / path.relative_to(root), check=False
         )
@@ -85,13 +85,6 @@ def _as_mne_bids_reads(root: Path, path: Path, files: list[Path]) -> mne.io.Base
                 f"mne-bids cannot read one of {listing(file.name for file in shown)} ({error}). "
                 "Run the BIDS validator on the dataset."
             ) from error
-
-
-def _link(file: Path, link: Path) -> None:
-    try:
-        link.symlink_to(file.resolve())
-    except OSError:  # Windows lets few users make links
-        shutil.copyfile(file, link)
 
 
 def _apply_channels(raw: mne.io.BaseRaw, table: Path) -> None:

@@ -12,7 +12,7 @@ from ..._log import warn
 from ...signals.channels import listing
 from ...signals.recording import append_notes, is_bad
 from ..formats.brainvision import unit_of
-from ..source import volts
+from ..units import volts
 from ..writing import export, lost_on_the_way
 from . import sidecars
 from .dataset import TYPES, BidsRecording
@@ -34,7 +34,7 @@ def output_names(name: str) -> list[str]:
 def _stimuli(root: Path, path: Path) -> list[Path]:
     try:
         tables = sidecars.applicable(root, path, "events.tsv")[-1:]
-        names = {r.get("stim_file", "") for t in tables for r in sidecars.read_rows(t, "onset")[1]}
+        names = {r.get("stim_file", "") for t in tables for r in sidecars.read_events(t)[1]}
     except ValueError:  # the recording's own job reports it
         return []
     inside = [Path("stimuli", n) for n in sorted(names) if ".." not in n and not Path(n).anchor]
@@ -86,7 +86,7 @@ def _events(recording: BidsRecording, added: mne.Annotations) -> str | None:
     """Return the source's events, with a row for each span that cleaning marked as BAD."""
     columns, rows = ["onset", "duration", "trial_type"], sidecars.Rows()
     if tables := recording.sidecars("events.tsv"):
-        columns, rows = sidecars.read_rows(tables[-1], "onset")
+        columns, rows = sidecars.read_events(tables[-1])
     marks = [
         {"onset": f"{n['onset']:.6f}", "duration": f"{n['duration']:.6f}"}
         | {"trial_type": n["description"]}

@@ -1,9 +1,8 @@
 """The files that describe a BIDS recording, which it may inherit from the folders above it."""
 
-import csv
-import io
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +48,9 @@ def merged(files: list[Path]) -> dict[str, Any]:
     return {key: value for file in files for key, value in read_json(file).items()}
 
 
-def read_rows(path: Path, key: str) -> tuple[list[str], Rows]:
+def read_rows(path: Path, key: str, quoted: bool = True) -> tuple[list[str], Rows]:
     """Return a table's columns and rows. Its header is the first row that names `key`."""
-    rows = [(row.line, [cell.strip() for cell in row.cells]) for row in Text(path)]
+    rows = [(row.line, [cell.strip() for cell in row.cells]) for row in Text(path, quoted)]
     first = next((k for k, (_, cells) in enumerate(rows) if key in map(str.lower, cells)), None)
     if first is None:
         raise ValueError(f"{path} has no header row with the column {key!r}. Mend that file.")
@@ -66,6 +65,14 @@ def read_rows(path: Path, key: str) -> tuple[list[str], Rows]:
         if not cells[0].startswith("#") or any(cells[1:]):
             found.append({name: cell or "n/a" for name, cell in pairs if name})
     return [name for name in names if name], found
+
+
+def read_events(path: Path) -> tuple[list[str], Rows]:
+    """Return an events.tsv. As in BIDS, quotation marks are text, if it can be read so."""
+    with suppress(ValueError):
+        if Text(path, quoted=False).delimiter == "\t":
+            return read_rows(path, "onset", quoted=False)
+    return read_rows(path, "onset")
 
 
 def read_channels(path: Path, ch_names: list[str]) -> tuple[list[str], Rows]:
@@ -91,9 +98,10 @@ def read_channels(path: Path, ch_names: list[str]) -> tuple[list[str], Rows]:
 
 
 def as_text(columns: list[str], rows: Rows) -> str:
-    """Return a table as BIDS asks for it."""
-    stream = io.StringIO()
-    writer = csv.DictWriter(stream, columns, "n/a", delimiter="\t", lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return stream.getvalue()
+    """Return a table as BIDS asks for it. Only cells with a tab or a line break are quoted."""
+
+    def cell(text: str) -> str:
+        return '"' + text.replace('"', '""') + '"' if re.search(r"[\t\r\n]", text) else text
+
+    lines = [columns, *([row.get(name, "n/a") for name in columns] for row in rows)]
+    return "".join("\t".join(map(cell, line)) + "\n" for line in lines)

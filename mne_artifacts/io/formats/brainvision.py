@@ -7,7 +7,8 @@ from types import ModuleType
 import mne
 import numpy as np
 
-from ..source import Source, Stored, volts
+from ..source import Source, Stored
+from ..units import volts
 
 
 def unit_of(stored: Stored) -> str:

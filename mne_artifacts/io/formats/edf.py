@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,19 +16,15 @@ from ...signals.channels import listing
 from ...signals.records import Signal, read_signals, text_of
 from ...signals.scratch import Store, StoredRaw
 from ..assembly import mark_breaks
-from ..source import Source, Stored
+from ..source import Source, Stored, holds_codes
+from ..units import applied_by_mne, symbol
 from .headers import check_sizes, truncated, unreadable
+from .links import linked
 
 _TAL = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
-_FACTORS = {"uV": 1e-6, "\xb5V": 1e-6, "\x83\xcaV": 1e-6, "mV": 1e-3}  # those that MNE applies
 _JITTER = 1e-3  # seconds to which some recorders round the records' times
 _MIXED_FILTERS = "Channels contain different (high|low)pass filters"
 _CROPPED = "(Omitted|Limited) .* annotation"
-
-
-def factor_of(unit: str) -> float:
-    """Return what MNE multiplies the values of an EDF signal by."""
-    return _FACTORS.get(unit, 1.0)
 
 
 def _number(text: str) -> float:
@@ -59,6 +56,15 @@ class Records:
             raise truncated(path, have, need)
         self.count = (have - self.start) // (self.depth * size)
 
+    @cached_property
+    def rightly_named(self) -> Path:
+        """The file, under the ending of what it holds."""
+        suffix = ".bdf" if self.depth == 3 else ".edf"
+        if self.path.suffix.lower() == suffix:
+            return self.path
+        logger.info("%s holds %s, and is read as that.", self.path.name, suffix[1:].upper())
+        return linked({(name := self.path.stem + suffix): self.path}) / name
+
     def annotation_lists(self) -> list[list[tuple[bytes, bytes, bytes]]]:
         """Return each record's onsets, durations and texts. The first onset is the record's."""
         edges = self.depth * np.cumsum([0, *(signal.per_record for signal in self.signals)])
@@ -75,32 +81,27 @@ class Records:
 
 
 def _opened(records: Records, **options: Any) -> mne.io.BaseRaw:
-    suffix = ".bdf" if records.depth == 3 else ".edf"
     read = mne.io.read_raw_bdf if records.depth == 3 else mne.io.read_raw_edf
-
-    def attempt(encoding: str) -> mne.io.BaseRaw:
-        if records.path.suffix.lower() == suffix:
-            return read(records.path, encoding=encoding, **options)
-        with records.path.open("rb") as stream:  # MNE goes by a path's ending
-            return read(stream, preload=True, encoding=encoding, **options)
-
     try:
-        return attempt("utf8")
+        return read(records.rightly_named, encoding="utf8", **options)
     except Exception as error:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
-    return attempt("latin1")
+    return read(records.rightly_named, encoding="latin1", **options)
 
 
 class _MixedRates:
-    """Gives what MNE gives once the whole file is loaded, and holds only the `slow` rows apart."""
+    """Holds the `slow` rows apart, resampled as MNE does on loading. Codes are held instead."""
 
     def __init__(self, records: Records, raw: mne.io.BaseRaw, slow: list[int]):
         self.raw, self.slow, self.store = raw, slow, Store(None, int(raw.n_times))
         for place, row in enumerate(slow):
             options = {"include": [raw.ch_names[row]], "exclude_after_unique": True}
             own = _opened(records, verbose="error", **options).get_data()
-            values = mne.filter.resample(own, raw.n_times, own.shape[1], npad=0, verbose="error")
+            if holds_codes(own[0]):
+                values = own[:, np.arange(raw.n_times) * own.shape[1] // raw.n_times]
+            else:
+                values = mne.filter.resample(own, raw.n_times, own.size, npad=0, verbose="error")
             self.store.write([place], 0, values)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -119,8 +120,8 @@ def _stored(signal: Signal, duration: float, is_trigger: bool) -> Stored:
     physical = _number(signal.physical_min), _number(signal.physical_max)
     digital = int(_number(signal.digital_min)), int(_number(signal.digital_max))
     return Stored(
-        re.sub(r"\xc2?\xb5|\x83\xca", "µ", signal.unit),
-        1.0 if is_trigger else factor_of(signal.unit),
+        symbol(signal.unit),
+        1.0 if is_trigger else applied_by_mne(signal.unit, is_edf=True),
         signal.per_record / duration,
         (*physical, *digital),
         signal.transducer,
@@ -163,7 +164,7 @@ def _close_gaps(raw: mne.io.BaseRaw, records: Records) -> bool:
 
 
 def open_edf(path: Path) -> Source:
-    """Open a file without loading it, unless its ending is wrong."""
+    """Open a file without loading it."""
     records = Records(path)
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -177,10 +178,6 @@ def open_edf(path: Path) -> Source:
             logger.info("%s", warning.message)
         elif not (had_gaps and re.match(_CROPPED, str(warning.message))):
             warnings.warn(warning.message, stacklevel=2)
-    if raw.preload:
-        logger.info(
-            "%s holds %s, and is read as that.", path.name, ("EDF", "BDF")[records.depth - 2]
-        )
     signals = [signal for signal in records.signals if not signal.holds_annotations]
     kinds = raw.get_channel_types()
     stored = [
@@ -190,6 +187,6 @@ def open_edf(path: Path) -> Source:
     if slow := [row for row, kind in enumerate(kinds) if other[row] and kind != "stim"]:
         names = listing(raw.ch_names[row] for row in slow)
         logger.info("Resampled to the highest rate, %g Hz: %s.", raw.info["sfreq"], names)
-        raw = raw if raw.preload else StoredRaw(raw, _MixedRates(records, raw, slow))
+        raw = StoredRaw(raw, _MixedRates(records, raw, slow))
     identity = text_of(records.head[8:88]), text_of(records.head[88:168])
     return Source(raw, [path], dict(zip(raw.ch_names, stored, strict=True)), identity)

@@ -8,8 +8,9 @@ import mne
 import numpy as np
 
 from ..._typing import Array
-from ...signals.channels import Channels, listing
-from ..source import Source, Stored, volts
+from ...signals.channels import Channels
+from ..source import Source, Stored
+from ..units import in_ascii, volts
 
 Limits = tuple[float, float, int, int]  # physical and digital, lowest first
 
@@ -50,7 +51,7 @@ def _signal(kind: Any, values: Array, stored: Stored, is_trigger: bool, **fields
     if is_trigger and np.allclose(values, values.round(), rtol=1e-6, atol=0):
         values = values.round()
     fields |= {
-        "physical_dimension": _ascii(stored.unit)[:8],
+        "physical_dimension": _ascii(in_ascii(stored.unit))[:8],
         "transducer_type": _ascii(stored.transducer),
     }
     # MNE reads a trigger's digital values from a BDF, and cuts off the fractions of an EDF's.
@@ -88,8 +89,6 @@ def _annotations(edfio: ModuleType, notes: mne.Annotations) -> list[Any]:
 
 def write_edf(edfio: ModuleType, raw: mne.io.BaseRaw, path: Path, source: Source) -> None:
     """Write a Raw that starts at sample 0, in records of about a second. The last is padded."""
-    if unfit := [name for name in raw.ch_names if len(name) > 16 or not name.isascii()]:
-        raise ValueError(f"it holds names of up to 16 ASCII characters, unlike {listing(unfit)}")
     info, is_bdf = raw.info, path.suffix == ".bdf"
     size = max(1, int(info["sfreq"]))
     duration, padding = round(size / info["sfreq"], 6), -raw.n_times % size

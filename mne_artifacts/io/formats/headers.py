@@ -19,7 +19,7 @@ def truncated(path: Path, have: int, need: int) -> ValueError:
 def unreadable(path: Path, error: Exception) -> ValueError:
     """Return the error for a file on which MNE fails."""
     return ValueError(
-        f"{path} cannot be read ({str(error)[:300] or type(error).__name__}). It may be truncated, "
+        f"{path} cannot be read ({str(error)[:400] or type(error).__name__}). It may be truncated, "
         "lack a companion file, or be in a format that mne.io.read_raw does not know."
     )
 

@@ -1,11 +1,9 @@
 """Open whatever MNE reads, continuous or epoched, without loading it."""
 
-import atexit
 import glob
 import re
-import shutil
-import tempfile
 import warnings
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +13,12 @@ from scipy.io import loadmat
 
 from ..source import Source, Stored
 from ..tables.text import encoding_of
+from ..units import applied_by_mne
 from .headers import check_header, check_opened, unreadable
+from .links import linked
 
 _LOWER_CASE_ONLY = (".vhdr", ".set")
+_COMPANIONS = (".eeg", ".vmrk", ".dat", ".fdt")
 _FIF_CUT_SHORT = ("Invalid tag", "tag directory missing", "Split raw file detected")
 _USUAL_EVENT_FIELDS = {"type", "latency", "duration", "urevent", "epoch"}
 
@@ -27,28 +28,40 @@ def is_fif(path: Path) -> bool:
     return path.name.lower().endswith((".fif", ".fif.gz"))
 
 
-def brainvision_factor(unit: str) -> float:
-    """Return what MNE multiplies the values of a BrainVision channel by."""
-    return {"µV": 1e-6, "uV": 1e-6, "mV": 1e-3, "nV": 1e-9, "µS": 1e-6, "uS": 1e-6}.get(unit, 1.0)
-
-
-def _linked(path: Path) -> Path:
-    """Show MNE a header and its companions under lower-case endings, without copying them."""
+def _in_lower_case(path: Path) -> Path:
+    """Show MNE a header and its companions under lower-case endings."""
     lower = path.with_suffix(path.suffix.lower())
     if lower.exists() and lower.samefile(path):
         return lower
-    folder = Path(tempfile.mkdtemp())
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)  # the data are read later
-    for file in [path, *path.parent.iterdir()]:
-        if file == path or file.suffix.lower() in (".eeg", ".vmrk", ".dat", ".fdt"):
-            for name in {file.name, file.stem + file.suffix.lower()}:
-                if not (folder / name).exists():
-                    (folder / name).symlink_to(file.resolve())
-    return folder / lower.name
+    beside = [file for file in path.parent.iterdir() if file.suffix.lower() in _COMPANIONS]
+    files = {n: f for f in [*beside, path] for n in (f.stem + f.suffix.lower(), f.name)}
+    return linked(files) / lower.name
 
 
-def _read(path: Path) -> Any:
-    path = _linked(path) if path.suffix.lower() in _LOWER_CASE_ONLY else path
+def _read_cnt(path: Path, data_format: str | None) -> mne.io.BaseRaw:
+    """ANT Neuro and Neuroscan share this ending. Neuroscan's may not show their samples' size."""
+    with path.open("rb") as stream:
+        is_ant = stream.read(4) in (b"RIFF", b"RF64")
+    if is_ant:
+        if not find_spec("antio"):
+            raise ImportError(f"{path} is an ANT Neuro file, which needs: pip install antio")
+        return mne.io.read_raw_ant(path)
+    try:
+        return mne.io.read_raw_cnt(path, data_format=data_format or "auto")
+    except RuntimeError as error:
+        cause = str(error.__context__ or error)
+        remedy = " Give it with --data-format int16 or int32 (data_format=)"
+        raise RuntimeError(cause + remedy * ("data_format" in cause)) from error
+
+
+def _read(path: Path, data_format: str | None) -> Any:
+    path = _in_lower_case(path) if (suffix := path.suffix.lower()) in _LOWER_CASE_ONLY else path
+    if suffix == ".cnt":
+        return _read_cnt(path, data_format)
+    if suffix == ".raw":
+        return mne.io.read_raw_egi(path)
+    if suffix == ".data":
+        return mne.io.read_raw_nicolet(path, "eeg")
     try:
         return mne.io.read_raw(path)
     except Exception as error:
@@ -68,7 +81,7 @@ def _brainvision(path: Path, source: Source) -> None:
     entries = re.findall(r"(?im)^Ch\d+=(.*?)\s*$", section)
     for name, entry in zip(source.inst.ch_names, entries, strict=False):
         unit = [*entry.split(","), "", "", ""][3].replace("\xc2", "") or "µV"
-        source.stored[name] = Stored(unit, brainvision_factor(unit))
+        source.stored[name] = Stored(unit, applied_by_mne(unit, is_edf=False))
 
 
 def _eeglab(path: Path, source: Source) -> None:
@@ -85,7 +98,7 @@ def _eeglab(path: Path, source: Source) -> None:
     source.unread += ["the ICA decomposition"] * bool(np.size(content.get("icaweights", [])))
 
 
-def open_native(path: Path) -> Source:
+def open_native(path: Path, data_format: str | None = None) -> Source:
     """Open a file, or raise an error that names the cause."""
     if path.suffix.lower() == ".mat":
         raise ValueError(
@@ -96,7 +109,9 @@ def open_native(path: Path) -> Source:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            inst = _read(path)
+            inst = _read(path, data_format)
+    except ImportError:
+        raise
     except Exception as error:
         raise unreadable(path, error) from error
     for warning in caught:

@@ -1,6 +1,5 @@
 """Read a Lab Streaming Layer stream, and publish its like, through mne-lsl."""
 
-import socket
 import time
 from types import ModuleType
 from typing import Any
@@ -14,6 +13,7 @@ from ..extras import require
 from ..formats.xdf import described_column
 
 _PATIENCE = 0.2  # seconds that a call blocks, so that Ctrl-C is heard
+_SEARCH = 1.5  # seconds; liblsl asks its known peers only after half a second
 _OPENING = 5.0  # seconds for a source that was found to answer
 
 
@@ -22,7 +22,13 @@ def _library() -> ModuleType:
 
 
 def _find(name: str) -> list[Any]:
-    return _library().resolve_streams(_PATIENCE, name=name)
+    """Return the stream of a name, if there is one. The search waits in case there are two."""
+    library, started = _library(), time.monotonic()
+    found = library.resolve_streams(_SEARCH, name=name, minimum=2)
+    # mne-lsl lists streams that are alike as one, but the search ends early only if it met two.
+    if len(found) > 1 or (found and time.monotonic() - started < 0.9 * _SEARCH):
+        raise ValueError(f"Several LSL streams are called {name!r}. Rename all but one.")
+    return found
 
 
 class Inlet:
@@ -34,13 +40,11 @@ class Inlet:
         self.name, deadline = name, time.monotonic() + wait
         while not (found := _find(name)):
             if time.monotonic() > deadline:
-                there = sorted({repr(info.name) for info in _library().resolve_streams(1.0)})
+                there = sorted({repr(info.name) for info in _library().resolve_streams(_SEARCH)})
                 raise ConnectionError(
                     f"No LSL stream called {name!r} appeared within {wait:g} s; there are: "
                     f"{', '.join(there) or 'none'}. Start its source, or raise --wait."
                 )
-        if len(found) > 1:
-            raise ValueError(f"{len(found)} LSL streams are called {name!r}. Rename all but one.")
         if found[0].dtype == "string" or found[0].sfreq <= 0:
             raise ValueError(
                 f"{name!r} is a stream of markers, or has no rate. Name that of the EEG."
@@ -48,9 +52,9 @@ class Inlet:
         self.sfreq, self.columns = self._open(found[0])
 
     def _open(self, found: Any) -> tuple[float, list[Column]]:
-        # Stamps are passed on as they are, unless they are on another machine's clock.
-        flags = None if found.hostname == socket.gethostname() else ["clocksync"]
-        inlet = _library().StreamInlet(found, recover=False, processing_flags=flags)
+        # Two machines can have one name, so the stamps are always brought to this one's clock.
+        inlet = _library().StreamInlet(found, recover=False, processing_flags=["clocksync"])
+        inlet.time_correction(_OPENING)  # the first estimate takes a while
         inlet.open_stream(_OPENING)
         self.info = inlet.get_sinfo(_OPENING)
         self._inlet: Any = inlet
@@ -78,7 +82,7 @@ class Inlet:
                 first = np.array(first, dtype=float)
                 more, stamps = self._inlet.pull_chunk(0.0)
                 return np.vstack([first, more]).T, np.r_[stamp, stamps]
-        except RuntimeError:  # the source is gone
+        except (RuntimeError, TimeoutError):  # the source is gone
             self._inlet = None
         return np.empty((len(self.columns), 0)), np.empty(0)
 

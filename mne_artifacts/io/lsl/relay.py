@@ -9,10 +9,10 @@ import numpy as np
 from ..._log import logger
 from ..._typing import Array
 from ...estimators.base import Estimator
-from ...signals.channels import Channels, listing
-from .. import timing as clock
+from ...signals.channels import Channels, listing, named_sites
 from ..assembly import Column, assembled, unique
-from ..source import volts
+from ..timing import timeline
+from ..units import volts
 
 _LAG = 0.1  # seconds; a difference over it cancels offsets, and mains at both 50 and 60 Hz
 _IN_VOLTS = 1e-3  # EEG whose values move by less is in volts; otherwise it is in µV
@@ -34,12 +34,33 @@ def joined(pieces: Pieces) -> tuple[Array, Array]:
     return np.hstack(data), np.concatenate(stamps)
 
 
+def check_has_eeg(name: str, columns: Sequence[Column]) -> None:
+    """Refuse a stream whose description shows no EEG."""
+    if not _channels(columns).of_kind("eeg"):
+        raise ValueError(
+            f"By their names, types and units, none of the channels of {name!r} is EEG "
+            f"({listing(c.name for c in columns)}). Give them their 10-05 names with --channels."
+        )
+
+
+def _channels(columns: Sequence[Column]) -> Channels:
+    return Channels.from_names(unique([c.name for c in columns]), [c.kind for c in columns])
+
+
 def with_units(columns: Sequence[Column], x: Array, sfreq: float, unit: str | None) -> list[Column]:
     """Give every column a voltage: the user's, else its own, else the one that the EEG shows."""
-    channels = Channels.from_names(unique([c.name for c in columns]), [c.kind for c in columns])
+    channels = _channels(columns)
     size = _size(x[channels.rows(channels.of_kind("eeg"))], sfreq)
     shown = "V" if 0 < size < _IN_VOLTS else "µV"
     return [c._replace(unit=unit or (c.unit if volts(c.unit) else shown)) for c in columns]
+
+
+def renamed(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
+    """Give columns the user's names. A 10-05 name makes one EEG that had no known type."""
+    return [
+        c._replace(name=name, kind="eeg" if c.kind == "misc" and named_sites(name) else c.kind)
+        for c, name in zip(columns, names, strict=True)
+    ]
 
 
 def as_raw(
@@ -54,8 +75,8 @@ def as_raw(
         c._replace(values=v[kept] if ok else np.zeros(kept.sum()))
         for c, v, ok in zip(columns, x, working, strict=True)
     ]
-    line = clock.timeline(kept.sum(), sfreq, stamps[kept], None)
-    return assembled(Path(name), filled, sfreq, line, columns[0].unit).inst
+    line = timeline(name, kept.sum(), stamps[kept], nominal=sfreq, live=True)
+    return assembled(Path(name), filled, line, columns[0].unit).inst
 
 
 def _places(cleaner: Estimator, columns: Sequence[Column], name: str) -> dict[int, int]:
@@ -81,7 +102,10 @@ def _places(cleaner: Estimator, columns: Sequence[Column], name: str) -> dict[in
 
 
 class Relay:
-    """`opening` are some samples of the stream `name`, whose `columns` all have a voltage."""
+    """`opening` are some samples of the stream `name`, whose `columns` all have a voltage.
+
+    A cleaner that was `calibrated` on it works in volts. For another, its amplitudes show the unit.
+    """
 
     def __init__(
         self,
@@ -91,6 +115,7 @@ class Relay:
         opening: Array,
         sfreq: float,
         delay: float,
+        calibrated: bool,
     ):
         self.stream, setup = cleaner.stream(delay), cleaner.setup_
         if not np.isclose(sfreq, setup.sfreq, rtol=1e-5):
@@ -101,7 +126,7 @@ class Relay:
         places, usual = _places(cleaner, columns, name), float(np.median(setup.amplitudes))
         self.own, self.rows, self.count = list(places), list(places.values()), setup.n_features_in
         factors = np.array([[volts(columns[row].unit)] for row in self.rows], dtype=float)
-        self.factors = factors / (1.0 if usual < _IN_VOLTS else 1e-6)
+        self.factors = factors / (1.0 if calibrated or usual < _IN_VOLTS else 1e-6)
         names = setup.input_names or [str(row) for row in range(self.count)]
         cleaned = [self.own.index(names.index(own)) for own in setup.ch_names]
         ratio = _size((self.factors * opening[self.rows])[cleaned], sfreq) / usual

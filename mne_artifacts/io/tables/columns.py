@@ -1,22 +1,25 @@
 """A table of samples as named columns: past its title, and with its numbers read."""
 
+import io
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._log import warn
+from ..._log import logger, warn
 from ..._typing import Array
 from ..formats.headers import MAX_CHANNELS
-from ..source import volts
+from ..units import volts
 from .numerals import converted, decimal_marks, is_missing, is_number
 from .text import Row, Text
 
 _LOOKED_AT = 400  # rows that show the layout
-_CHUNK_CELLS = 2**16
+_LARGE = 2e7  # bytes
 
 
 class Table(NamedTuple):
@@ -73,19 +76,13 @@ def _header(above: list[Row], width: int, path: Path) -> list[str]:
     return names[: max(width, _filled(names)[-1] + 1)]
 
 
-def _whole_rows(rows: Iterator[Row], numeric: Sequence[int], path: Path) -> Iterator[Row]:
-    """Pass over comments, and over a last line that was cut off or is a remark."""
-    count, last = 0, None
-    for row in rows:
-        if not row.is_comment:
-            if last is not None:
-                count = min(len(last.cells), numeric[-1] + 1)
-                yield last
-            last = row
-    if last is not None and len(last.cells) >= count and any(map(is_number, last.cells)):
-        yield last
-    elif last is not None:
-        warn(f"The last line of {path}, {last.line}, is no whole row of samples and was left out.")
+def _without_cut_line(rows: list[Row], numeric: Sequence[int], path: Path) -> list[Row]:
+    """Leave out a last line that was cut off or is a remark."""
+    count = min(len(rows[-2].cells), numeric[-1] + 1) if len(rows) > 1 else 0
+    if not rows or (len(rows[-1].cells) >= count and any(map(is_number, rows[-1].cells))):
+        return rows
+    warn(f"The last line of {path}, {rows[-1].line}, is no whole row of samples and was left out.")
+    return rows[:-1]
 
 
 def _marks(rows: list[Row], width: int, text: Text) -> list[str]:
@@ -102,8 +99,42 @@ def _marks(rows: list[Row], width: int, text: Text) -> list[str]:
     return list(filter(None, marks))
 
 
+def _by_pandas(
+    lines: list[str], width: int, marks: dict[int, str], delimiter: str
+) -> list[Array] | None:
+    """Return the columns of lines by a compiled parser; None if it is missing or in any doubt."""
+    text, decimals = "".join(lines), set(marks.values())
+    has_comments = any(sign in text and f"\n{sign}" in f"\n{text}" for sign in "#%")
+    if has_comments or len(decimals) != 1 or not find_spec("pandas"):
+        return None
+    numbers = range(max(width, lines[0].count(delimiter) + 1))
+    try:
+        frame = import_module("pandas").read_csv(
+            io.BytesIO(text.encode()),
+            sep=delimiter,
+            names=numbers,
+            dtype={index: float if index in marks else object for index in numbers},
+            decimal=decimals.pop(),
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values={index: ["", "nan", "NaN", "NA"] for index in marks},
+        )
+    except ValueError:
+        return None
+    columns = [
+        cells.to_numpy()
+        if k in marks
+        else np.array([c.strip() for c in cells.fillna("").tolist()], object)
+        for k, cells in frame.items()
+    ]
+    filled = np.array([c.astype(bool) if c.dtype == object else ~np.isnan(c) for c in columns])
+    # Cells beyond the names are an error, and a row without any is not a sample.
+    plain = filled.any(0).all() and not filled[width:].any()
+    return columns[:width] if plain else None
+
+
 def _chunk(rows: list[Row], names: list[str], marks: dict[int, str], path: Path) -> list[Array]:
-    """Return the columns of some rows. Those with a decimal mark must hold numbers."""
+    """Return the columns of any rows, cell by cell. Those with a decimal mark must hold numbers."""
     width = len(names)
     if long := next((row for row in rows if _filled(row.cells[width:])), None):
         raise ValueError(
@@ -134,10 +165,10 @@ def _with_numbers(column: Array, mark: str) -> Array:
 
 def read_table(path: Path, is_text: Callable[[str], bool], most: int | None = None) -> Table:
     """Read up to `most` rows. Columns whose name `is_text` may mix numbers with words."""
-    rows = iter(text := Text(path))
-    head = list(islice(rows, _LOOKED_AT))
+    text = Text(path)
+    head = [] if text.widest > MAX_CHANNELS else list(islice(text, _LOOKED_AT))
     later = [row for row in head[len(head) // 2 :] if not row.is_comment]
-    if max((len(row.cells) for row in head), default=0) > min(MAX_CHANNELS, max(len(head), 400)):
+    if text.widest > (MAX_CHANNELS if len(head) == _LOOKED_AT else _LOOKED_AT):
         raise ValueError(
             f"{path} has far more columns than rows. Transpose it: a column per channel, and a "
             "row per sample."
@@ -150,14 +181,24 @@ def read_table(path: Path, is_text: Callable[[str], bool], most: int | None = No
     names = _header(head[:first], max(_filled(row.cells)[-1] + 1 for row in samples), path)
     marks = _marks(samples, len(names), text)
     strict = {index: marks[index] for index in numeric if not is_text(names[index])}
-    body = islice(_whole_rows(chain(head[first:], rows), numeric, path), most)
+    if path.stat().st_size > _LARGE and not find_spec("pandas"):
+        logger.info("Large tables are read several times faster after: pip install pandas")
     chunks = []
-    while some := list(islice(body, _CHUNK_CELLS // len(names) + 1)):
-        chunks.append(_chunk(some, names, strict, path))
+    for lines, before, is_last in text.chunks(head[first - 1].line if first else 0, most):
+        if not is_last and (plain := _by_pandas(lines, len(names), strict, text.delimiter)):
+            chunks.append(plain)
+            continue
+        rows = [row for row in text.rows(lines, before) if not row.is_comment]
+        if rows := _without_cut_line(rows, numeric, path) if is_last else rows:
+            chunks.append(_chunk(rows, names, strict, path))
     if not chunks:
         raise ValueError(f"{path} holds no whole row of samples. Export it again.")
     columns = list(map(_with_numbers, map(np.concatenate, zip(*chunks, strict=True)), marks))
     remarks = "\n".join(re.sub(r"\s+", " ", " ".join(row.cells)) for row in head[:first])
-    if text.encoding == "cp1252" and not "".join(names).replace("µ", "").isascii():
-        warn(f"{path} is not UTF-8 and was read as Windows-1252. Check the channels' names.")
+    words = (set(column) for column in columns if column.dtype == object)
+    if (
+        text.encoding == "cp1252"
+        and not "".join(set(names).union(*words)).replace("µ", "").isascii()
+    ):
+        warn(f"{path} is not UTF-8 and was read as Windows-1252. Check its names and markers.")
     return Table(path, remarks, names, columns)

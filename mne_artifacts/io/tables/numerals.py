@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -68,5 +69,5 @@ def converted(cells: Sequence[str], mark: str) -> Array | int:
             return np.array(cells if mark == "." else joined.replace(",", ".").split("\0"), float)
         except ValueError:
             pass
-    values = [parsed(cell, mark) for cell in cells]
-    return values.index(None) if None in values else np.array(values, dtype=float)
+    values = list(takewhile(lambda value: value is not None, (parsed(c, mark) for c in cells)))
+    return len(values) if len(values) < len(cells) else np.array(values, dtype=float)

@@ -10,16 +10,16 @@ import numpy as np
 from ..._log import logger, warn
 from ..._typing import Array
 from ...signals.channels import kind_from_name
-from .. import timing as clock
 from ..assembly import Column, assembled, unique
-from ..source import Options, Source, volts
-from . import boards
+from ..source import Options, Source
+from ..timing import Timeline, is_counter, timeline
+from ..units import volts
+from . import boards, stamps
 from .columns import Table, read_table
 from .numerals import is_missing
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _SLOWEST = 20.0  # Hz; headsets save band powers at up to 10
-_AGREE = 0.03  # share by which two rates may differ and be the same
 _BUSY = 0.25  # share of the rows in which a column changes, from which it marks no events
 _BACK = 0.01  # share of the rows in which a clock goes back
 _TIME = re.compile(r"(?i)time|^(t|secs?|seconds|ms|lsl.*)(\W.*|_.*)?$")
@@ -48,10 +48,12 @@ def _channel(name: str, values: Array) -> Column:
 def _is_clock(name: str, column: Array) -> bool:
     """Tell whether a column holds times. Without a name, it must rise as no signal does."""
     if column.dtype == object:
-        return clock.is_time_of_day(column)
+        return stamps.is_time_of_day(column)
+    if name and not _TIME.search(name):
+        return False
     steps = np.diff(column[np.isfinite(column)])
     if name:
-        return bool(_TIME.search(name)) and bool((steps < 0).sum() < _BUSY * len(steps))
+        return bool((steps < 0).sum() < _BUSY * len(steps))
     return len(steps) > 8 and bool((steps < 0).mean() < _BACK and (steps > 0).mean() > _BUSY)
 
 
@@ -72,8 +74,8 @@ class Layout:
         counts = (_COUNTER.match(name) or not (name or index)) and self.counter is None
         if not is_text and np.isnan(column).all():
             return
-        if counts and (steps := clock.counted_steps(column)) is not None and _is_count(column):
-            self.counter = np.r_[0, np.cumsum(steps)]
+        if counts and is_counter(column):
+            self.counter = column
         elif _is_clock(name, column):
             self.clocks[name or f"column {index + 1}"] = column
         elif (is_text or _is_marker(name)) and _changes(column).mean() < _BUSY:
@@ -89,12 +91,6 @@ class Layout:
         """Tell which rows hold samples, and not just a time or a marker."""
         eeg = [c for c in self.channels if kind_from_name(c.name) == "eeg"] or self.channels
         return np.any([np.isfinite(column.values) for column in eeg], axis=0)
-
-
-def _is_count(column: Array) -> bool:
-    """Tell a counter from a clock in milliseconds. Two boards in one count in twos."""
-    steps = np.diff(column)
-    return bool(np.median(steps) == 1 or (steps < 0).any())
 
 
 def _changes(column: Array) -> Array:
@@ -122,79 +118,62 @@ def _add_markers(raw: mne.io.BaseRaw, markers: Mapping[str, Array], samples: Arr
 
 
 def _stamps(layout: Layout, sfreq: float | None) -> tuple[Array | None, str]:
-    """Return the first usable clock in seconds and its name, or else why there is none."""
+    """Return the first usable clock in seconds, or else why there is none."""
     why = []
     for name, column in layout.clocks.items():
         try:
-            return clock.in_seconds(column, name, sfreq), name
+            return stamps.in_seconds(column, name, sfreq), ""
         except ValueError as error:
             why.append(str(error))
     return None, why[0] if why else "it has no time column, and no header gives one"
 
 
-def settled(path: Path, own: float, given: float | None) -> float:
-    """Return the rate of a file that says its `own`, and warn if the user gave another."""
-    if given is not None and not np.isclose(given, own, rtol=_AGREE):
-        warn(f"{path} says that its rate is {own:g} Hz, so the {given:g} Hz given were not used.")
-    return own
-
-
-def _timing(
-    table: Table, layout: Layout, kept: Array, steps: Array | None, given: float | None
-) -> tuple[float, Array | None]:
-    """Return the rate, and every row's stamp in seconds if the stamps agree with it."""
+def _timeline(
+    table: Table, layout: Layout, kept: Array, given: float | None
+) -> tuple[Timeline, Array | None]:
+    """Return the rate and the places of the rows that are `kept`, and their stamps in seconds."""
     said = _RATE.search(table.remarks)
-    header = said and float(said[1].replace(",", ".")) * (1000 if said[2] else 1)
-    seconds, name = _stamps(layout, header or given)
-    measured = None if seconds is None else clock.rate_of(seconds[kept], steps)
-    if header:
-        sfreq, origin = settled(table.path, header, given), "the header"
-    elif given and (measured is None or np.isclose(given, measured, rtol=_AGREE)):
-        sfreq, origin = given, "the option"
-    elif measured:
-        sfreq, origin = settled(table.path, measured, given), f"the column {name!r}"
-    else:
+    header = float(said[1].replace(",", ".")) * (1000 if said[2] else 1) if said else None
+    seconds, why = _stamps(layout, header or given)
+    if seconds is None and not (header or given):
         raise ValueError(
-            f"The sampling rate of {table.path} is unknown: {name}. Give it: --sfreq HZ (sfreq=)."
+            f"The sampling rate of {table.path} is unknown: {why}. Give it: --sfreq HZ (sfreq=)."
         )
-    if sfreq < _SLOWEST:
-        pace = "a row a second" if round(sfreq) == 1 else f"{sfreq:.3g} rows a second"
+    seconds, counter = (None if x is None else x[kept] for x in (seconds, layout.counter))
+    line = timeline(table.path, kept.sum(), seconds, counter, header, given)
+    if seconds is None and counter is None:  # a row without EEG is all that shows a lost sample
+        line = line._replace(samples=np.flatnonzero(kept) - kept.argmax())
+    if line.sfreq < _SLOWEST:
+        pace = "a row a second" if round(line.sfreq) == 1 else f"{line.sfreq:.3g} rows a second"
         raise ValueError(
-            f"{table.path} has {pace}, by {origin}. That is too few for raw EEG; apps save band "
-            "powers so. Record or export every sample."
+            f"{table.path} has {pace}. That is too few for raw EEG; apps save band powers so. "
+            "Record or export every sample."
         )
-    logger.info("The rate is %.8g Hz, from %s.", sfreq, origin)
-    if layout.clocks or layout.counter is not None:
+    if layout.clocks or counter is not None:
         logger.info("Columns of times and sample numbers are not kept as channels.")
-    if measured and not np.isclose(measured, sfreq, rtol=_AGREE):
-        warn(f"By its column {name!r}, {table.path} has {measured:.5g} Hz. Check {origin}.")
-        return sfreq, None
-    return sfreq, seconds
+    return line, seconds
 
 
 def read_tabular(path: Path, options: Options, most: int | None = None) -> Source:
     """Read a table, or its first `most` rows."""
     table = read_table(path, _is_marker, most)
-    table = boards.named(table) if boards.is_openbci(table) else table
-    if isinstance(options.ch_names, list | tuple) and len(options.ch_names) == len(table.names):
-        table = table._replace(names=list(options.ch_names))
+    table, given = boards.named(table), options.ch_names
+    if renamed := isinstance(given, list | tuple) and len(given) == len(table.names):
+        table = table._replace(names=list(given or ()))
     names = [new if old else old for old, new in zip(table.names, unique(table.names), strict=True)]
     layout = Layout(table._replace(names=names))
     if not layout.channels or (kept := layout.whole_rows()).sum() < 2:
         raise ValueError(f"{path} holds no samples. It needs a column of numbers per channel.")
-    # Without a counter or a clock, a row of NaN is all that shows a lost sample.
-    steps = None if layout.counter is None else np.diff(layout.counter[kept])
-    sfreq, seconds = _timing(table, layout, kept, steps, options.sfreq)
-    if seconds is None and steps is None:
-        steps = np.diff(np.flatnonzero(kept))
-    line = clock.timeline(kept.sum(), sfreq, None if seconds is None else seconds[kept], steps)
+    line, seconds = _timeline(table, layout, kept, options.sfreq)
+    rows = slice(None) if kept.all() else kept
     said = [unit for unit in _UNIT.findall(table.remarks) if volts(unit)]
     channels = [
-        c._replace(values=c.values[kept], kind="misc" if _is_extra(table, c.name) else "eeg")
+        c._replace(values=c.values[rows], kind="misc" if _is_extra(table, c.name) else "eeg")
         for c in layout.channels
     ]
-    source = assembled(path, channels, sfreq, line, said[0] if said else options.unit)
-    source.inst.set_meas_date(None if seconds is None else clock.start_date(seconds[kept]))
+    source = assembled(path, channels, line, said[0] if said else options.unit)
+    source.inst.set_meas_date(None if seconds is None else stamps.start_date(seconds))
+    source.renamed = renamed
     places = np.interp(np.arange(len(kept)), np.flatnonzero(kept), line.samples)
     _add_markers(source.inst, layout.markers, np.round(places).astype(int))
     return source

@@ -3,15 +3,20 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MAX_BYTES = 2**30
 _DELIMITERS = "\t;|, "  # a comma may also be a decimal mark, and a space part of a name
 _SNIFFED, _SNIFFED_BYTES = 200, 2**22  # lines, and the most of them that is read
+_SNIFFED_LINE = 2**16  # characters of a line that are enough to show the delimiter
 _MOSTLY = 0.8
+_CHUNK, _CHUNKS_HELD = 2**22, 4  # characters read at a time; chunks that a quote may span
+_TAIL = 50  # lines that stay in the last chunk
+_SPREADSHEET_ERROR = re.compile(r"#(N/?[A-Z]|\S+[!?])")  # #N/A, #VALUE! and their translations
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,7 +35,8 @@ class Row(NamedTuple):
     @property
     def is_comment(self) -> bool:
         """Whether it starts as comments do."""
-        return self.cells[0].startswith(("%", "#")) and not self.cells[0].startswith("#N/A")
+        first = self.cells[0].strip()
+        return first.startswith(("%", "#")) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
 def encoding_of(path: Path) -> str:
@@ -55,7 +61,7 @@ def _delimiter(lines: list[str]) -> str:
     """Return the first delimiter that parts most of the later lines, past any title."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
         return declared[1]
-    later = [line.strip(" \r\n") for line in lines[len(lines) // 2 :]]
+    later = [line[:_SNIFFED_LINE].strip(" \r\n") for line in lines[len(lines) // 2 :]]
     for delimiter in _DELIMITERS:
         rows = list(csv.reader(later, delimiter=delimiter, skipinitialspace=True))
         if sum(len(row) > 1 for row in rows) > _MOSTLY * len(rows):
@@ -64,9 +70,14 @@ def _delimiter(lines: list[str]) -> str:
 
 
 class Text:
-    """A file's `encoding` and `delimiter`. Iterating gives its rows, less the empty ones."""
+    """A file's `encoding` and `delimiter`. Iterating gives its rows, less the empty ones.
 
-    def __init__(self, path: Path):
+    Unless it is `quoted`, quotation marks are part of the text. `widest` is the most
+    cells, less one, in any of its first lines.
+    """
+
+    def __init__(self, path: Path, quoted: bool = True):
+        self.quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
         if (size := path.stat().st_size) > MAX_BYTES:
             raise ValueError(
                 f"{path} has {size:,} bytes; the limit for a table is {MAX_BYTES:,}. Split it, or "
@@ -81,15 +92,38 @@ class Text:
             self.delimiter = _delimiter(lines)
         except csv.Error as error:
             raise ValueError(f"{path} is not a table ({error}). Save it as CSV.") from error
+        self.widest = max(
+            (len(re.findall(f"{re.escape(self.delimiter)}+", line)) for line in lines), default=0
+        )
 
     def __iter__(self) -> Iterator[Row]:
         with self.path.open(encoding=self.encoding, errors="replace", newline="") as stream:
-            reader = csv.reader(stream, delimiter=self.delimiter, skipinitialspace=True)
-            try:
-                for cells in reader:
-                    if any(map(str.strip, cells)) and not cells[0].startswith("sep="):
-                        yield Row(reader.line_num, cells)
-            except csv.Error as error:
-                raise ValueError(
-                    f"{self.path}, line {reader.line_num}: {error}. Look for a stray quote there."
-                ) from error
+            yield from self.rows(stream, 0)
+
+    def rows(self, lines: Iterable[str], before: int) -> Iterator[Row]:
+        """Yield the rows of some lines, which have so many lines `before` them."""
+        reader = csv.reader(
+            lines, delimiter=self.delimiter, skipinitialspace=True, quoting=self.quoting
+        )
+        try:
+            for cells in reader:
+                if any(map(str.strip, cells)) and not cells[0].startswith("sep="):
+                    yield Row(before + reader.line_num, cells)
+        except csv.Error as error:
+            raise ValueError(
+                f"{self.path}, line {before + reader.line_num}: {error}. Look for a stray quote "
+                "there."
+            ) from error
+
+    def chunks(self, before: int, most: int | None) -> Iterator[tuple[list[str], int, bool]]:
+        """Yield up to `most` later lines in chunks, each with its place and whether it is last."""
+        with self.path.open(encoding=self.encoding, errors="replace", newline="") as stream:
+            deque(islice(stream, before), maxlen=0)
+            held = list(islice(stream, most or 0))
+            while most is None and (new := stream.readlines(_CHUNK)):
+                held += new
+                text = "".join(lines := held[:-_TAIL])
+                if lines and (text.count('"') % 2 == 0 or len(text) > _CHUNKS_HELD * _CHUNK):
+                    yield lines, before, False
+                    held, before = held[-_TAIL:], before + len(lines)
+            yield held, before, True
