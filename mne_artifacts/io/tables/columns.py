@@ -7,7 +7,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,6 +99,12 @@ def _marks(rows: list[Row], width: int, text: Text) -> list[str]:
     return list(filter(None, marks))
 
 
+def _stripped(cells: Any) -> Array:
+    """Return a column of text from pandas, with one string for all cells that are alike."""
+    codes, texts = cells.factorize()  # a cell that is not there gets -1
+    return np.array([*map(str.strip, texts.tolist()), ""], dtype=object)[codes]
+
+
 def _by_pandas(
     lines: list[str], width: int, marks: dict[int, str], delimiter: str
 ) -> list[Array] | None:
@@ -121,12 +127,7 @@ def _by_pandas(
         )
     except ValueError:
         return None
-    columns = [
-        cells.to_numpy()
-        if k in marks
-        else np.array([c.strip() for c in cells.fillna("").tolist()], object)
-        for k, cells in frame.items()
-    ]
+    columns = [c.to_numpy() if k in marks else _stripped(c) for k, c in frame.items()]
     filled = np.array([c.astype(bool) if c.dtype == object else ~np.isnan(c) for c in columns])
     # Cells beyond the names are an error, and a row without any is not a sample.
     plain = filled.any(0).all() and not filled[width:].any()
@@ -159,8 +160,11 @@ def _chunk(rows: list[Row], names: list[str], marks: dict[int, str], path: Path)
 
 def _with_numbers(column: Array, mark: str) -> Array:
     """Return a column that was empty at first as numbers, if it is."""
-    values = converted(column.tolist(), mark) if column.dtype == object else column
-    return column if isinstance(values, int) else values
+    if column.dtype != object or isinstance(converted(column[:_LOOKED_AT].tolist(), mark), int):
+        return column
+    if isinstance(values := converted(distinct := list(set(cells := column.tolist())), mark), int):
+        return column
+    return np.fromiter(map(dict(zip(distinct, values.tolist(), strict=True)).get, cells), float)
 
 
 def read_table(path: Path, is_text: Callable[[str], bool], most: int | None = None) -> Table:

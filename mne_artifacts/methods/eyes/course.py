@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from ..._typing import Array
 from ...dsp.filters import mirror, samples, smooth
@@ -96,10 +96,11 @@ def _upward(smoothed: Array, curve: Array, times: Array, heights: Array, rate: f
     # The tip of a slower wave makes a bump too, so the width is that of the source's whole rise.
     around = locked(smoothed, times, lags)
     base = np.maximum(around[:, :half].min(1), around[:, half:].min(1))
-    middle = around[:, half] - np.maximum(around[:, half] - base, curve[times]) / 2
-    below = np.pad(around < middle[:, None], ((0, 0), (1, 1)), constant_values=True)
-    width = (below[:, half + 1 :].argmax(1) + below[:, half + 1 :: -1].argmax(1) - 1) / rate
-    shaped = (curve[times] > 0) & (width > LIMITS.width[0]) & (width < LIMITS.width[1])
+    shaped, prominence = curve[times] > 0, np.maximum(around[:, half] - base, curve[times])
+    bounds = np.clip(times[shaped] + np.array([[-half - 1], [half + 1]]), 0, len(curve) - 1)
+    *_, left, right = signal.peak_widths(smoothed, times[shaped], 0.5, (prominence[shaped], *bounds))
+    width = (np.ceil(right) - np.floor(left) - 1) / rate  # of the samples above half its height
+    shaped[shaped.copy()] = (width > LIMITS.width[0]) & (width < LIMITS.width[1])
     return _tally(curve, times, heights, shaped, 1.0)  # half of any rhythm's peaks point up
 
 
