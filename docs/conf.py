@@ -1,14 +1,33 @@
 """Sphinx settings. Build with ``sphinx-build docs docs/_build``."""
 
+import mne
+
 from mne_artifacts import __version__
+
+mne.set_log_level("ERROR")
 
 project = "mne_artifacts"
 release = __version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+]
 html_theme = "furo"
 html_show_copyright = False
 exclude_patterns = ["_build"]
 myst_heading_anchors = 3
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "ignore_pattern": r"recordings\.py",
+    "within_subsection_order": "FileNameSortKey",
+    "capture_repr": (),
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "show_signature": False,
+}
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 autodoc_default_options = {

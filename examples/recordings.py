@@ -20,7 +20,7 @@ def load(run: int = 4) -> mne.io.BaseRaw:
         mne.datasets.eegbci.standardize(raw)
         renamed = "colin27_1005" in mne.channels.get_builtin_montages()
         return raw.set_montage("colin27_1005" if renamed else "standard_1005")
-    print("MNE_ARTIFACTS_DATA is not set, so this recording is simulated.")
+    print(f"MNE_ARTIFACTS_DATA is not set, so run {run} is simulated.")
     raw, onsets = simulate.make_eeg(19, 125, 160), np.arange(4, 120, 8)
     hands = np.random.default_rng(run).permutation(len(onsets)) % 2
     for onset, hand in zip(onsets, hands, strict=True):

@@ -2,5 +2,5 @@
 
 
 def counted(count: int, noun: str) -> str:
-    """Return a number with its noun: ``1 stretch``, ``2 stretches``."""
-    return f"{count} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
+    """Return a number with its noun: ``1 blink``, ``2 blinks``."""
+    return f"{count} {noun}" + ("" if count == 1 else "s")

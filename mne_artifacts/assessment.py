@@ -36,9 +36,9 @@ class Assessment:
     heartbeat : float
         Beats per minute, if the heart shows in the EEG; else 0.
     mains : float
-        How far mains stands above the frequencies around it, in dB; 0 if it is not plain.
+        How far line noise stands above the frequencies around it, in dB; 0 if it is not clear.
     line_freq : float | None
-        The frequency of that mains in Hz.
+        The frequency of that line noise in Hz.
     suspect_channels : dict of str to str
         The channels that do not look like the others, each with the reason.
     before : Assessment | None
@@ -52,6 +52,16 @@ class Assessment:
     eye_movements : float
         The amplitude of horizontal eye movements that never stop, as in reading, over that of the
         EEG; 0 if there are none.
+
+    See Also
+    --------
+    mne_artifacts.assess : Says which artifacts a recording holds.
+
+    Examples
+    --------
+    >>> from mne_artifacts import assess, simulate
+    >>> assess(simulate.make_eeg(8, 30)).to_dict()["duration"]
+    30.0
     """
 
     duration: float
@@ -103,7 +113,7 @@ _NAMES = (
     "Continual saccades",
     "Muscle bursts",
     "Heartbeat",
-    "Mains",
+    "Line noise",
     "Suspect channels",
     "Unusable time",
 )
@@ -157,6 +167,19 @@ def assess(
     -------
     assessment : Assessment
         Counts, seconds and shares, which print as a few lines.
+
+    See Also
+    --------
+    mne_artifacts.assessment.Assessment : The result.
+    mne_artifacts.signal_recovery : Measures what a cleaner keeps of the brain signal.
+
+    Examples
+    --------
+    >>> from mne_artifacts import GEVDOcularRemover, assess, simulate
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
+    >>> found = assess(raw, GEVDOcularRemover().fit_transform(raw))
+    >>> found.before.blinks > 0, found.blinks
+    (True, 0)
     """
     old = unwrap(before, sfreq, info)
     names = old.channels.select("eeg" if picks is None else picks)
@@ -242,7 +265,7 @@ def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str])
 
 
 def _still_flat(flat: dict[str, str], new: Recording | None, spans: list[Span]) -> dict[str, str]:
-    """Return the channels that were flat and that cleaning did not refill."""
+    """Return the channels that were flat and that cleaning did not interpolate."""
     if not flat or new is None:
         return flat
     start, stop = max(spans, key=lambda span: span[1] - span[0])

@@ -50,6 +50,19 @@ def error_reduction(truth: Any, dirty: Any, cleaned: Any) -> float:
     -------
     gain : float
         In dB: 0 for no change, negative for harm, infinite for a perfect result.
+
+    See Also
+    --------
+    mne_artifacts.metrics.relative_error : The error's size over the truth's.
+    mne_artifacts.signal_recovery : Measures what a cleaner keeps of the brain signal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import metrics
+    >>> truth, artifact = np.zeros((1, 4)), np.array([[1.0, -1.0, 2.0, -2.0]])
+    >>> round(metrics.error_reduction(truth, artifact, artifact / 10), 6)
+    20.0
     """
     truth, dirty, cleaned = _arrays(truth, dirty, cleaned)
     before, after = np.linalg.norm(dirty - truth), np.linalg.norm(cleaned - truth)
@@ -71,6 +84,19 @@ def relative_error(truth: Any, estimate: Any, mask: Array | None = None) -> floa
     -------
     error : float
         0 is perfect; an estimate of zeros gives 1.
+
+    See Also
+    --------
+    mne_artifacts.metrics.error_reduction : The fall of the error in dB.
+    mne_artifacts.metrics.correlation : The correlation with the truth.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import metrics
+    >>> truth = np.array([[3.0, -4.0]])
+    >>> metrics.relative_error(truth, truth / 2)
+    0.5
     """
     truth, estimate = (x if mask is None else x[mask] for x in _arrays(truth, estimate))
     return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
@@ -90,6 +116,18 @@ def correlation(truth: Any, estimate: Any, mask: Array | None = None) -> float:
     -------
     correlation : float
         From -1 to 1.
+
+    See Also
+    --------
+    mne_artifacts.metrics.relative_error : The error's size over the truth's.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import metrics
+    >>> truth = np.array([[1.0, 2.0, 4.0]])
+    >>> round(metrics.correlation(truth, -truth), 6)
+    -1.0
     """
     pair = [x.ravel() if mask is None else x[mask] for x in _arrays(truth, estimate)]
     return float(np.corrcoef(pair)[0, 1])
@@ -107,6 +145,18 @@ def performance_index(truth: Any, first: Any, second: Any) -> float:
     -------
     q : float
         In dB; negative where the first method is better.
+
+    See Also
+    --------
+    mne_artifacts.metrics.error_reduction : The fall of the error in dB.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import metrics
+    >>> truth, error = np.zeros((1, 4)), np.array([[1.0, -1.0, 2.0, -2.0]])
+    >>> round(metrics.performance_index(truth, error / 10, error), 6)
+    -20.0
     """
     truth, first, second = _arrays(truth, first, second)
     return float(10 * np.log10(np.mean((first - truth).var(-1) / (second - truth).var(-1))))
@@ -124,6 +174,19 @@ def sparsity(sources: Any) -> Array:
     -------
     sparsity : ndarray, shape (...)
         About 1.5 for 2000 samples of Gaussian noise.
+
+    See Also
+    --------
+    mne_artifacts.WICARemover : Removes brief, large artifacts of any kind.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import metrics
+    >>> sources = np.random.default_rng(0).standard_normal((2, 2000))
+    >>> sources[1, 500:520] += 20
+    >>> (metrics.sparsity(sources) > 2).tolist()
+    [False, True]
     """
     return peak_sparsity(*_arrays(sources))
 
@@ -142,6 +205,18 @@ def amari_distance(unmixing: Array, mixing: Array) -> float:
     -------
     distance : float
         From 0 (perfect) to 1.
+
+    See Also
+    --------
+    mne_artifacts.metrics.correlation : The correlation with the truth.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import metrics
+    >>> mixing = np.array([[1.0, 0.5], [0.2, 1.0]])
+    >>> round(metrics.amari_distance(np.linalg.inv(mixing), mixing), 6)
+    0.0
     """
     gain = np.abs(np.asarray(unmixing) @ np.asarray(mixing))
     leak = sum((gain.sum(axis) / gain.max(axis) - 1).sum() for axis in (0, 1))

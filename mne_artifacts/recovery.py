@@ -41,6 +41,17 @@ class SignalRecovery:
         The times in seconds, and the average there as added and as recovered, in the data's unit.
     left_out : dict of str to str
         The signals that the data cannot hold, each with the reason.
+
+    See Also
+    --------
+    mne_artifacts.signal_recovery : Measures what a cleaner keeps of the brain signal.
+
+    Examples
+    --------
+    >>> from mne_artifacts import signal_recovery, simulate
+    >>> found = signal_recovery(lambda raw: raw, simulate.make_eeg(8, 30), ["mu"])
+    >>> round(found.kept["mu"], 2)
+    1.0
     """
 
     kept: dict[str, float]

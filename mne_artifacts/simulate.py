@@ -16,11 +16,11 @@ __all__ = ["ARTIFACT_KINDS", "add_artifacts", "make_eeg"]
 ARTIFACT_KINDS = ("blinks", "glances", "heart", "muscle", "pops", "movements")
 """The kinds that :func:`add_artifacts` knows."""
 
-_MOVEMENT_FIELDS = ("random", "smooth", "gradient")
-_HEART_FIELDS = ("plane", "neck")
+_MOVEMENT_TOPOGRAPHIES = ("random", "smooth", "gradient")
+_HEART_TOPOGRAPHIES = ("plane", "neck")
 _NAPE = np.array([0.0, -0.04, -0.07])  # where the heart's currents enter the head, metres
-_SMOOTH_RADIUS = 0.07  # metres over which a smooth field varies: as broad as the brain's
-_OWN_SHARE = 0.2  # of a smooth field's power that each electrode has to itself
+_SMOOTH_RADIUS = 0.07  # metres over which a smooth topography varies: as broad as the brain's
+_OWN_SHARE = 0.2  # of a smooth topography's power that each electrode has to itself
 _CAP = """Fp1 Fp2 O1 O2 C3 C4 T7 T8 Fz Cz Pz F7 F8 F3 F4 P3 P4 P7 P8 Oz AF3 AF4 FC1 FC2 FC5 FC6
 CP1 CP2 CP5 CP6 PO3 PO4""".split()
 _CENTRE = np.array([0.0, 0.015, 0.045])  # of the head, metres
@@ -43,7 +43,7 @@ def _cap(n_channels: int) -> list[str]:
 
 
 def _dipoles(positions: Array, places: Array, moments: Array) -> Array:
-    """Return the fields, shape (n_channels, n_dipoles), of dipoles in a uniform conductor."""
+    """Return the topographies, shape (n_channels, n_dipoles), of dipoles in a uniform conductor."""
     offset = positions[:, None] - places
     return (offset * moments).sum(2) / (np.linalg.norm(offset, axis=2) ** 2 + 0.02**2) ** 1.5
 
@@ -77,13 +77,23 @@ def make_eeg(
     -------
     raw : mne.io.RawArray
         In volts, with about 15 µV per channel and a montage.
+
+    See Also
+    --------
+    mne_artifacts.simulate.add_artifacts : Adds simulated artifacts.
+
+    Examples
+    --------
+    >>> from mne_artifacts import simulate
+    >>> simulate.make_eeg(8, duration=10, sfreq=200).get_data().shape
+    (8, 2000)
     """
     if not (duration > 0 and sfreq > 0):
         raise ValueError(f"duration and sfreq must be positive, got {duration} and {sfreq}.")
     rng, names, n_times = np.random.default_rng(seed), _cap(n_channels), samples(duration, sfreq)
     positions = np.array([standard_positions()[site(name)] for name in names])
 
-    def fields(count: int, towards: Sequence[float], spread: float) -> Array:
+    def topographies(count: int, towards: Sequence[float], spread: float) -> Array:
         outward = np.array(towards) + spread * rng.standard_normal((count, 3))
         outward /= np.linalg.norm(outward, axis=1, keepdims=True)
         moments = outward + 0.5 * rng.standard_normal((count, 3))
@@ -96,9 +106,9 @@ def make_eeg(
     def pink(freqs: Array) -> Array:
         return freqs**2 / (0.02 + freqs**2) / (1 + freqs) ** 0.85
 
-    left, values, _ = np.linalg.svd(fields(200, (0, 0, 0.5), 1.0), full_matrices=False)
+    left, values, _ = np.linalg.svd(topographies(200, (0, 0, 0.5), 1.0), full_matrices=False)
     data = mixed(left * values, pink)
-    data += 0.6 * mixed(fields(4, (0, -1, 0.4), 0.3), lambda f: np.exp(-((f - 10) ** 2)))
+    data += 0.6 * mixed(topographies(4, (0, -1, 0.4), 0.3), lambda f: np.exp(-((f - 10) ** 2)))
     data += 0.12 * mixed(np.eye(n_channels), lambda f: pink(f) + 0.04)
     info = mne.create_info(names, sfreq, "eeg")
     info.set_montage(
@@ -108,20 +118,22 @@ def make_eeg(
     return mne.io.RawArray(13e-6 * data, info, verbose="error")
 
 
-def _shaped(field: Array, positions: Array, shape: str) -> Array:
-    """Turn a random field into one of `_MOVEMENT_FIELDS` that is as large."""
-    if shape == "random" or len(field) < 2:
-        return field
+def _shaped(topography: Array, positions: Array, shape: str) -> Array:
+    """Turn a random topography into one of `_MOVEMENT_TOPOGRAPHIES` that is as large."""
+    if shape == "random" or len(topography) < 2:
+        return topography
 
     def as_large(other: Array) -> Array:
-        return other * np.linalg.norm(field) / (np.linalg.norm(other) + 1e-300)
+        return other * np.linalg.norm(topography) / (np.linalg.norm(other) + 1e-300)
 
     if shape == "gradient":
         offsets = positions - positions.mean(0)
-        return as_large(offsets @ (field @ offsets))
+        return as_large(offsets @ (topography @ offsets))
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
-    broad = as_large(np.exp(-0.5 * (distances / _SMOOTH_RADIUS) ** 2) @ (field - field.mean()))
-    return as_large(np.sqrt(1 - _OWN_SHARE) * broad + np.sqrt(_OWN_SHARE) * field)
+    broad = as_large(
+        np.exp(-0.5 * (distances / _SMOOTH_RADIUS) ** 2) @ (topography - topography.mean())
+    )
+    return as_large(np.sqrt(1 - _OWN_SHARE) * broad + np.sqrt(_OWN_SHARE) * topography)
 
 
 class _Artifacts:
@@ -155,25 +167,27 @@ class _Artifacts:
     def _eyes(self, moment: Sequence[float]) -> Array:
         places = np.array([[-0.033, 0.085, 0.0], [0.033, 0.085, 0.0]])
         pole = standard_positions()["FP1" if moment[2] else "F7"]
-        field = _dipoles(np.vstack([self.positions, pole]), places, np.array([moment] * 2)).sum(1)
-        return field[:-1] / max(abs(field[-1]), np.abs(field).max())
+        topography = _dipoles(
+            np.vstack([self.positions, pole]), places, np.array([moment] * 2)
+        ).sum(1)
+        return topography[:-1] / max(abs(topography[-1]), np.abs(topography).max())
 
     def blinks(self) -> Array:
-        field = self._eyes((0, 0.7, 0.7))
+        topography = self._eyes((0, 0.7, 0.7))
 
         def blink() -> Array:
             phase = self._phase(0.3, 0.55)
-            return np.outer(field, self.rng.uniform(7, 15) * np.sin(np.pi * phase**0.7) ** 3)
+            return np.outer(topography, self.rng.uniform(7, 15) * np.sin(np.pi * phase**0.7) ** 3)
 
         return self._events(12, blink)
 
     def glances(self) -> Array:
-        field = self._eyes((1, 0, 0))
+        topography = self._eyes((1, 0, 0))
 
         def glance() -> Array:
             phase = self._phase(0.5, 1.4)
             wave = np.clip(np.minimum(phase, 1 - phase) * len(phase) / (0.04 * self.sfreq), 0, 1)
-            return np.outer(field, self._sign() * self.rng.uniform(3, 6) * wave)
+            return np.outer(topography, self._sign() * self.rng.uniform(3, 6) * wave)
 
         return self._events(5, glance)
 
@@ -210,8 +224,8 @@ class _Artifacts:
             count = len(self._phase(0.4, 2.5))
             nearest = np.linalg.norm(self.positions - self.rng.choice(muscles), axis=1).argmin()
             units = self.positions[nearest] + self.rng.normal(0, 0.015, (4, 3))
-            field = np.exp(-np.linalg.norm(self.positions[:, None] - units, axis=2) / 0.03)
-            wave = field @ _noise(
+            topography = np.exp(-np.linalg.norm(self.positions[:, None] - units, axis=2) / 0.03)
+            wave = topography @ _noise(
                 self.rng,
                 (4, count),
                 lambda f: f**2 / (25**2 + f**2) / (1 + (f / 150) ** 2),
@@ -241,8 +255,8 @@ class _Artifacts:
                 np.sin(2 * np.pi * self.rng.uniform(1, 2.5) * phase**1.3)
                 * np.sin(np.pi * phase) ** 2
             )
-            field = self.rng.laplace(0, 3.5, len(self.positions))
-            return np.outer(_shaped(field, self.positions, self.movement_field), wave)
+            topography = self.rng.laplace(0, 3.5, len(self.positions))
+            return np.outer(_shaped(topography, self.positions, self.movement_field), wave)
 
         return self._events(2, movement)
 
@@ -267,8 +281,8 @@ def add_artifacts(
     raw : mne.io.Raw
         The background. It is not changed.
     kinds : str | list of str
-        Any of ``ARTIFACT_KINDS``. ``"heart"`` also adds a channel named ECG, or ECG-sim if that
-        name is taken.
+        Any of ``ARTIFACT_KINDS``, in which ``"glances"`` are saccades. ``"heart"`` also adds a
+        channel named ECG, or ECG-sim if that name is taken.
     strength : float
         Multiplies the artifacts' amplitude.
     seed : int
@@ -288,16 +302,28 @@ def add_artifacts(
         The recording with artifacts.
     truth : ndarray, shape (n_good_eeg_channels, n_times)
         Those channels without them, in volts.
+
+    See Also
+    --------
+    mne_artifacts.simulate.make_eeg : Simulates artifact-free EEG.
+    mne_artifacts.metrics.error_reduction : The fall of the error in dB.
+
+    Examples
+    --------
+    >>> from mne_artifacts import simulate
+    >>> raw, truth = simulate.add_artifacts(simulate.make_eeg(8, 30), ["blinks", "heart"])
+    >>> raw.ch_names[-1], truth.shape
+    ('ECG', (8, 7500))
     """
     kinds = [kinds] if isinstance(kinds, str) else list(kinds)
     if unknown := set(kinds) - set(ARTIFACT_KINDS):
         raise ValueError(f"Unknown kinds {sorted(unknown)}; choose from {ARTIFACT_KINDS}.")
-    if movement_field not in _MOVEMENT_FIELDS:
+    if movement_field not in _MOVEMENT_TOPOGRAPHIES:
         raise ValueError(
-            f"movement_field must be one of {_MOVEMENT_FIELDS}, got {movement_field!r}."
+            f"movement_field must be one of {_MOVEMENT_TOPOGRAPHIES}, got {movement_field!r}."
         )
-    if heart_field not in _HEART_FIELDS:
-        raise ValueError(f"heart_field must be one of {_HEART_FIELDS}, got {heart_field!r}.")
+    if heart_field not in _HEART_TOPOGRAPHIES:
+        raise ValueError(f"heart_field must be one of {_HEART_TOPOGRAPHIES}, got {heart_field!r}.")
     channels, sfreq = Channels.from_info(raw.info), raw.info["sfreq"]
     if not (names := channels.of_kind("eeg")):
         raise ValueError("The recording has no good EEG channel to add artifacts to.")

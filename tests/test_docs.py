@@ -1,5 +1,6 @@
 """The examples, and the code blocks of the README and the manual, run."""
 
+import doctest
 import re
 import runpy
 import shlex
@@ -9,10 +10,16 @@ import pytest
 from helpers import dirty
 from matplotlib import pyplot as plt
 
+import mne_artifacts as ma
+from mne_artifacts.assessment import Assessment
 from mne_artifacts.cli import main
+from mne_artifacts.engine.stream import Stream
+from mne_artifacts.recovery import SignalRecovery
 
 ROOT = Path(__file__).parents[1]
-EXAMPLES = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples" / "recordings.py"})
+EXAMPLES = sorted((ROOT / "examples").glob("plot_*.py"))
+NAMED = [getattr(m, name) for m in (ma, ma.viz, ma.simulate, ma.metrics) for name in m.__all__]
+PUBLIC = [*filter(callable, NAMED), Assessment, SignalRecovery, Stream]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -28,12 +35,19 @@ def _scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
-def test_example(path, monkeypatch, capsys):
-    if "moabb" in path.name:
-        pytest.importorskip("moabb")
+def test_example(path, monkeypatch):
+    """They run on simulated EEG here, and on the real one when the manual is built."""
+    monkeypatch.delenv("MNE_ARTIFACTS_DATA", raising=False)
     monkeypatch.syspath_prepend(path.parent)
     runpy.run_path(str(path), run_name="__main__")
-    assert capsys.readouterr().out
+    assert plt.get_fignums()
+
+
+@pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
+def test_docstring(item):
+    example = doctest.DocTestParser().get_doctest(item.__doc__, {}, item.__name__, None, 0)
+    assert "See Also" in item.__doc__ and example.examples
+    assert not doctest.DocTestRunner().run(example).failed
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)

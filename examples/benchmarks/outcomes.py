@@ -21,10 +21,13 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import StratifiedKFold
 
 Runs = list[mne.io.BaseRaw]
+FOUR = ("GEVDOcularRemover", "ICARCRemover", "WICARemover", "TensorCompletionRepair")
 REJECT = 75e-6  # volts from a trial's baseline
 RESPONSE = (0.1, 0.7)  # seconds after a stimulus
 # Hz and seconds of the rhythms. The spans are model-labelled, from plots.
 SEIZURE = (3.5, 7.5), [(375, 410)]
+PATTERNS = ("SZ", "GPD", "LPD", "GRDA", "LRDA")
+BLINKING = ("LRDA_sample3",)  # it holds real blinks, which should go (model-labelled)
 NEWBORN = (1, 10), [(87, 97), (103, 108)]
 
 
@@ -94,7 +97,7 @@ def erp_tables(methods: dict[str, peers.Method], people: dict[str, Runs], after:
     rows = (
         [name, *(mean_and_error((found[k] - v)[:, c], 2 - c, "+") for k in own for c in (0, 1))]
         for name, v in found.items()
-        if name not in own and v is not plain
+        if "()" not in name and v is not plain
     )
     table("Our lead", ["Over", *(f"{k}, {c}" for k in own for c in ("t", "AUC"))], rows)
 
@@ -159,19 +162,40 @@ def signal_rows(
         yield [name, *cells]
 
 
+def clip_table(methods: dict[str, peers.Method], folder: Path) -> None:
+    """Print the change from 1 to 7 Hz in the ten seconds that each clip's label is for."""
+    clips = studies.hospital_clips(folder)
+    kinds = {
+        name: kind
+        for name in clips
+        if (kind := name.split("_")[0]) in PATTERNS and name not in BLINKING
+    }
+    rows = []
+    for name, method in methods.items() if kinds else ():
+        worst = dict.fromkeys(PATTERNS, 0.0)
+        for clip, kind in kinds.items():
+            during = ((raw := clips[clip]).times >= 20) & (raw.times < 30)
+            worst[kind] = max(worst[kind], change(raw, cleaned(method, raw), (1, 7), during))
+        rows.append([name, *(f"{value:.0f}" for value in worst.values())])
+    table("Hospital clips: the most changed, in percent", ["Method", *PATTERNS], rows)
+
+
 def main() -> None:
     """Print the tables for the recordings that the folder holds."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "folder", type=Path, help="with muse/, gtec/, eegmmidb/, seizure/, newborn/"
+        "folder", type=Path, help="with muse/, gtec/, eegmmidb/, seizure/, newborn/, icu/"
     )
     parser.add_argument("--no-peers", action="store_true")
     args = parser.parse_args()
-    if not any((args.folder / k).is_dir() for k in "muse gtec eegmmidb seizure newborn".split()):
+    if not any(
+        (args.folder / k).is_dir() for k in "muse gtec eegmmidb seizure newborn icu".split()
+    ):
         parser.error(f"{args.folder} holds none of the studies; docs/benchmarks.md lists them")
     quiet()
     os.environ["MNE_ARTIFACTS_DATA"] = str(args.folder)
     methods, bands = peers.contenders(not args.no_peers), studies.headbands(args.folder)
+    methods = {"No cleaning": peers.nothing} | {f"`{k}()`": peers.ours(k) for k in FOUR} | methods
     people = bands | studies.spellers(args.folder)
     after = {
         name: {person: [cleaned(method, raw) for raw in runs] for person, runs in people.items()}
@@ -182,6 +206,7 @@ def main() -> None:
     header = ["Blink left, headband", "Blink left, cap", "Alpha changed", "Imagery correct"]
     rows = signal_rows(methods, args.folder, bands, after)
     table("In percent", ["Method", *header, "Seizure changed", "Newborn changed"], rows)
+    clip_table(methods, args.folder)
 
 
 if __name__ == "__main__":

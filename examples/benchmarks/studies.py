@@ -17,6 +17,7 @@ MUSE = ["TP9", "AF7", "AF8", "TP10"]
 GTEC = ["Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8"]  # probably: the files name none
 SEIZURE = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 SP1 SP2 F7 F8 T7 T8 P7 P8 Fz Cz Pz".split()
 CORRUPTED = ["SP1", "SP2"]  # say the recording's authors
+HOSPITAL = "Fp1 F3 C3 P3 F7 T7 P7 O1 Fz Cz Pz Fp2 F4 C4 P4 F8 T8 P8 O2".split()
 CONDITIONS = {"other": 1, "target": 2}
 
 
@@ -61,6 +62,14 @@ def seizure(folder: Path) -> mne.io.BaseRaw | None:
         return None
     rows = [np.loadtxt(p) for p, name in zip(paths, SEIZURE, strict=True) if name not in CORRUPTED]
     return _from_microvolts(np.array(rows), [n for n in SEIZURE if n not in CORRUPTED], 100)
+
+
+def hospital_clips(folder: Path) -> dict[str, mne.io.BaseRaw]:
+    """Return the intensive-care clips by name, without their ECG."""
+    return {
+        path.stem: _from_microvolts(loadmat(path)["seg"][: len(HOSPITAL)], HOSPITAL, 200)
+        for path in sorted(folder.glob("icu/*.mat"))
+    }
 
 
 def newborn(folder: Path) -> mne.io.BaseRaw | None:

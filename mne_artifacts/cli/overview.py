@@ -25,13 +25,13 @@ _COLUMNS = {
     "muscle_before_s": "Muscle before (s)",
     "muscle_after_s": "Muscle after (s)",
     "heartbeat_after_bpm": "Heartbeat left (per minute)",
-    "mains_after_db": "Mains left (dB)",
+    "mains_after_db": "Line noise left (dB)",
     "suspect_channels": "Suspect channels",
     "unusable_s": "Unusable (s)",
     "added_s": "Added (s)",
-    "output": "Output",
     "least_kept_percent": "Least brain signal kept (%)",
-    "least_kept_signal": "Of",
+    "least_kept_signal": "Signal kept least",
+    "output": "Output",
 }
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Cleaned recordings</title>

@@ -1,6 +1,6 @@
-"""Take offset and drift out of a stretch of any length, and leave its events whole.
+"""Take offset and drift out of a segment of any length, and leave its events whole.
 
-A filter, or a fitted line, takes part of an event for drift. In a long stretch that part is
+A filter, or a fitted line, takes part of an event for drift. In a long segment that part is
 small. In an epoch it is most of the event, and what is subtracted later becomes a ramp.
 """
 
@@ -15,7 +15,7 @@ from .linalg import energy, quantile
 
 _BEND = 3.0  # seconds per further degree of the polynomial that stands for drift
 _ROUNDS = 3
-_START = 0.65  # the share of a stretch that a first guess may rest on
+_START = 0.65  # the share of a segment that a first guess may rest on
 _CALM = 0.25  # the quantile of power up to which a sample has its full weight
 _POWER_TIME = 0.1  # seconds over which that power is averaged
 _LEAST_WEIGHT = 1e-3  # so that a bend under an event stays tied to the data
@@ -26,7 +26,7 @@ _PROBES, _PROBE_SAMPLES = 48, 100  # such windows, and the samples read in each
 
 
 def is_short(n_times: int, sfreq: float) -> bool:
-    """Tell whether a stretch is too short to filter. Such a block is always a whole segment."""
+    """Tell whether a segment is too short to filter. Such a block is always a whole segment."""
     return n_times < SLOW_WAVE_SECONDS * sfreq
 
 
@@ -60,7 +60,7 @@ def calm_fit(x: Array, curves: Array, sfreq: float) -> Array:
 
 
 def drift_free_seconds(pieces: Sequence[Array], sfreq: float) -> float:
-    """Return how long a stretch can be before some row's drift outgrows its signal."""
+    """Return how long a segment can be before some row's drift outgrows its signal."""
     size = min(samples(_PROBE, sfreq), max(x.shape[1] for x in pieces))
     windows = [x[:, t : t + size] for x in pieces for t in range(0, x.shape[1] - size + 1, size)]
     step = max(1, size // _PROBE_SAMPLES)
@@ -76,7 +76,7 @@ def drift_free_seconds(pieces: Sequence[Array], sfreq: float) -> float:
 def without_drift(x: Array, sfreq: float, offset: int = 0, drift_free: float = 0.0) -> Array:
     """Return `x`, shape (..., n_rows, n_times), without offset and drift.
 
-    In a short stretch they are measured where the data are calm. One of up to `drift_free`
+    In a short segment they are measured where the data are calm. One of up to `drift_free`
     seconds keeps its trend, and a row keeps an offset that is small enough to be an event's.
     """
     n_times, seconds = x.shape[-1], x.shape[-1] / sfreq

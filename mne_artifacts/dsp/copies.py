@@ -9,7 +9,7 @@ from .baseline import without_drift
 from .batches import joined, piece_edges
 from .filters import DRIFT_REACH, decimate, samples
 
-STEADY_REACH = DRIFT_REACH + 1  # seconds
+DETREND_REACH = DRIFT_REACH + 1  # seconds
 SLOW_RATE = 64.0  # Hz; eye artifacts and most of the EEG's power lie well below half of it
 _LAG = 0.045  # seconds; a difference over it passes alpha and blocks drift
 _ENOUGH, _ENOUGH_PER_DIM = 2000, 20  # differences
@@ -42,7 +42,7 @@ def slow_copy(x: Array, sfreq: float, offset: int, drift_free: float) -> Array:
 
 
 def differences(arrays: Sequence[Array], sfreq: float) -> Array:
-    """Return a few thousand short-lag differences: the data's directions without its offsets."""
+    """Return a few thousand short-lag differences: the data's dimensions without its offsets."""
     n_values = piece_edges(arrays)[-1]
     stride = max(1, n_values // max(_ENOUGH, _ENOUGH_PER_DIM * arrays[0].shape[-2]))
     lags = [min(samples(_LAG, sfreq), max(1, x.shape[-1] // 4)) for x in arrays]
@@ -53,7 +53,7 @@ def differences(arrays: Sequence[Array], sfreq: float) -> Array:
     return steps
 
 
-def direction_spread(steps: Array) -> Array:
+def normalised_scatter(steps: Array) -> Array:
     """Return the scatter of `differences` cut to unit length, so that no glitch can decide."""
     units = steps / (np.linalg.norm(steps, axis=0) + 1e-300)
     return units @ units.T

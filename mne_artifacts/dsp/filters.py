@@ -16,9 +16,12 @@ _RESTORE_ROUNDS, _RESTORE_WIDTH, _RESTORE_HOLD = 5, 2.2, 0.15
 RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + 1
 _CORE, _CORE_SECONDS = 0.25, 2.0  # an event reaches down to that share of the peak within that time
 SLOW_PART_REACH = RESTORE_REACH + _CORE_SECONDS
-_GAZE_SECONDS, _GAZE_STRETCH = 10.0, 5
-_GAZE_OPEN = (0.45, 0.65)  # share of that time from which the eyes never rest: in doubt, and sure
-GAZE_REACH = _GAZE_STRETCH * DRIFT_REACH
+_GAZE_SECONDS, _GAZE_SCALE = 10.0, 5
+_GAZE_OPEN = (
+    0.45,
+    0.65,
+)  # share of that time from which the eyes move continually: in doubt, and sure
+GAZE_REACH = _GAZE_SCALE * DRIFT_REACH
 SLOW_WAVE_SECONDS = 16.0  # shorter data do not show whether they were high-passed
 _SLOW_BAND, _USUAL_BAND = (
     (0.16, 0.22),
@@ -184,13 +187,13 @@ def with_slow_part(artifact: Array, sfreq: float, offset: int = 0) -> Array:
 def follow_gaze(artifact: Array, whole: Array, gate: Array, sfreq: float, offset: int = 0) -> Array:
     """Turn an artifact into its `whole` source down to 0.05 Hz, where its `gate` hardly closes.
 
-    Eyes that never rest leave no baseline between events, and half of their power is slower
+    Eyes that move continually leave no baseline between events, and half of their power is slower
     than the usual high-pass.
     """
     share = np.interp(smooth(gate, _GAZE_SECONDS * sfreq), _GAZE_OPEN, (0, 1))
     if not share.any():
         return artifact
-    return artifact + share * (highpass(whole, _GAZE_STRETCH * sfreq, offset) - artifact)
+    return artifact + share * (highpass(whole, _GAZE_SCALE * sfreq, offset) - artifact)
 
 
 def keeps_slow_waves(pieces: list[Array], sfreq: float) -> bool:

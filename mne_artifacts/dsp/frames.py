@@ -12,13 +12,13 @@ from .filters import mirror
 from .linalg import energy, group_covariance, quantile, quiet_groups
 
 BAND_EDGES = (2.0, 4.0, 7.0, 13.0, 20.0, 32.0, 56.0, 120.0)  # Hz
-LINE = len(BAND_EDGES) + 1  # the band of the bins that mains or another steady tone fills
+LINE = len(BAND_EDGES) + 1  # the band of the bins that line noise or another sinusoid fills
 THETA, LOW_BETA, HIGH_BETA, GAMMA = 2, 4, 5, 6  # the bands from 4, 13, 20 and 32 Hz
 
 _REGION_EDGES = (7.0, 20.0)  # Hz; eyes, rhythms and muscle are quiet at different times
-_QUIET = 1.8  # a frame's whitened power, over the lower quartile, up to which it is at rest
-_TONE, _TONE_AROUND = 8.0, 15.0  # a tone's power over that within so many Hz
-_LOWEST_TONE = 40.0  # Hz; lower peaks are the brain's
+_QUIET = 1.8  # a frame's whitened power, over the lower quartile, up to which it is baseline
+_LINE_POWER, _LINE_AROUND = 8.0, 15.0  # a harmonic's power over that within so many Hz
+_LOWEST_LINE = 40.0  # Hz; lower peaks are the brain's
 _FLOOR = 1e-3  # of the power in low beta; in a filtered band, leakage would count as an outlier
 _HELD = 0.02  # of the power per octave in alpha or beta, below which theta was filtered out
 _PLENTY, _PLENTY_PER_DIM = 200, 8  # frames
@@ -122,7 +122,7 @@ class PastFrames(Frames):
 
 
 class Background(NamedTuple):
-    """Resting activity: the band of each coefficient and a covariance per band."""
+    """The baseline: the band of each coefficient and a covariance per band."""
 
     bands: Array
     covariances: Array
@@ -145,12 +145,12 @@ def holds_theta(background: Background, sfreq: float) -> bool:
 
 
 def band_slices(bands: Array) -> list[tuple[int, Array | slice]]:
-    """Return each band with its bins: a slice unless mains interrupts it."""
+    """Return each band with its bins: a slice unless line noise interrupts it."""
     found = [(int(band), np.flatnonzero(bands == band)) for band in np.unique(bands)]
     return [(b, slice(i[0], i[-1] + 1) if i[-1] - i[0] < len(i) else i) for b, i in found]
 
 
-def _resting_spectra(pieces: list[Array], size: int) -> Array:
+def _baseline_spectra(pieces: list[Array], size: int) -> Array:
     """Return enough whole frames' coefficients, shape (n_dims, n_frames, size)."""
     # Frames overlap, so with plenty of them every other one tells nearly as much.
     plenty = max(_PLENTY, _PLENTY_PER_DIM * pieces[0].shape[-2])
@@ -159,14 +159,14 @@ def _resting_spectra(pieces: list[Array], size: int) -> Array:
     return (found[0] if len(found) == 1 else np.concatenate(found)).swapaxes(0, 1)
 
 
-def _is_tone(spectra: Array, sfreq: float, least: float = _TONE) -> Array:
-    """Tell which coefficients a steady tone fills."""
+def _is_line_noise(spectra: Array, sfreq: float, least: float = _LINE_POWER) -> Array:
+    """Tell which coefficients line noise fills."""
     size = spectra.shape[2]
     power = quantile(energy(spectra).T, 0.5)[:, 0]
     around = ndimage.median_filter(
-        power, size=int(2 * _TONE_AROUND * size / sfreq) | 1, mode="mirror"
+        power, size=int(2 * _LINE_AROUND * size / sfreq) | 1, mode="mirror"
     )
-    return (power > least * around) & (frequencies(size, sfreq) > _LOWEST_TONE)
+    return (power > least * around) & (frequencies(size, sfreq) > _LOWEST_LINE)
 
 
 def a_few(bins: Array) -> Array:
@@ -177,9 +177,9 @@ def a_few(bins: Array) -> Array:
 def fit_background(pieces: list[Array], sfreq: float) -> Background:
     """Estimate the baseline covariances from zero-mean pieces of shape (..., n_dims, n_times)."""
     n_dims, size = pieces[0].shape[-2], frame_size(sfreq)
-    spectra, freqs = _resting_spectra(pieces, size), frequencies(size, sfreq)
+    spectra, freqs = _baseline_spectra(pieces, size), frequencies(size, sfreq)
     bands = np.searchsorted(BAND_EDGES, freqs, side="right")
-    bands[_is_tone(spectra, sfreq)] = LINE
+    bands[_is_line_noise(spectra, sfreq)] = LINE
     covariances, quiet = np.zeros((LINE + 1, n_dims, n_dims)), {}
     regions = np.searchsorted(_REGION_EDGES, freqs, side="right")
     for band, bins in band_slices(bands):

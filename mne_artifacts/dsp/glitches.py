@@ -12,7 +12,7 @@ from .runs import bridge
 from .trains import peaks
 
 _SIZE = 30.0  # background amplitudes: a step that neither brain nor muscle makes
-_STEPS = 10.0  # the channel's usual steps, which strong mains makes large
+_STEPS = 10.0  # the channel's usual steps, which strong line noise makes large
 _FLANK = 4.0  # the same, down to which a glitch is followed in time and over the channels
 _COPY = 1e-3  # of a glitch's size; less in another channel is no copy of it
 _AROUND = 0.1  # seconds on either side that show the usual steps
@@ -42,7 +42,7 @@ def usual(pieces: list[Array], level: float) -> Norms:
 
 
 def glitch_limits(norms: Norms) -> Array:
-    """Return the step of each channel that neither brain, muscle nor mains makes."""
+    """Return the step of each channel that neither brain, muscle nor line noise makes."""
     return np.maximum(_SIZE * norms.level, _STEPS * norms.steps)
 
 

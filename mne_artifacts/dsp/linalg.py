@@ -8,8 +8,8 @@ from scipy.linalg.lapack import dsyevr
 from .._typing import Array
 from .filters import dilate
 
-# A 16-bit file leaves rounding noise of up to about 1e-6 of the signal's power in directions
-# that were empty; sensor noise fills real directions to 1e-4 and more.
+# A 16-bit file leaves rounding noise of up to about 1e-6 of the signal's power in dimensions
+# that were empty; sensor noise fills real dimensions to 1e-4 and more.
 RANK_TOLERANCE = 1e-5
 MAD = 0.6745  # the median size of a normal variable, in deviations
 _GROSS = 1.5  # times the limit of quiet groups, from which an outlier has flanks worth leaving out
@@ -18,13 +18,13 @@ _ENOUGH = 50  # samples per dimension for a covariance
 
 
 def typical_power(eigenvalues: Array) -> float:
-    """Return a large eigenvalue (ascending input), past those that mains or a glitch inflate."""
+    """Return a large eigenvalue (ascending input), past those that artifacts inflate."""
     large = eigenvalues[-1 - min(3, (len(eigenvalues) - 1) // 2) :]
     return float(large[large >= 1e-6 * large[-1]].min(initial=large[-1]))
 
 
 def subspace(cov: Array) -> Array:
-    """Return an orthonormal basis, shape (n_channels, rank), of the directions that hold data."""
+    """Return an orthonormal basis, shape (n_channels, rank), of the dimensions that hold data."""
     values, vectors = np.linalg.eigh(cov)
     keep = values > max(RANK_TOLERANCE * typical_power(values), 1e-13 * values[-1])
     return np.eye(len(cov)) if keep.all() else vectors[:, keep]
@@ -84,7 +84,11 @@ def deviations(x: Array) -> Array:
 
 
 def shrunk_covariance(x: Array) -> Array:
-    """Return the covariance of zero-mean rows, with a ridge that grows as samples get scarce."""
+    """Return the covariance of zero-mean rows, diagonally loaded as far as samples are scarce.
+
+    The load follows the median variance. Ledoit-Wolf shrinkage goes by the mean, which one bad
+    channel inflates.
+    """
     n_dims, n = x.shape
     cov = x @ x.T / max(n, 1)
     ridge = 1e-6 + 0.1 * min(n_dims / max(n, 1), 2.0) ** 2
@@ -95,7 +99,7 @@ def shrunk_covariance(x: Array) -> Array:
 
 
 def winsorised_covariance(x: Array) -> Array:
-    """Return the `shrunk_covariance` with every sample cut down to the median one's power."""
+    """Return the `shrunk_covariance` of samples that are winsorised at the median power."""
     x = x[:, :: max(1, x.shape[1] // max(_ENOUGH * len(x), 4000))]
     power = energy(x)
     return shrunk_covariance(x * np.sqrt(np.minimum(1, np.median(power) / (power + 1e-300))))
@@ -125,7 +129,7 @@ def quiet_groups(x: Array, limit: float = 2.5, reach: int = 0) -> Array:
         distance = energy(white @ x.reshape(n_dims, -1)).reshape(n_groups, -1).sum(1)
         usual = quantile(distance, 0.25)
         quiet = distance <= limit * usual
-        # The flanks of a large event are weak, yet enough to hide its direction.
+        # The flanks of a large event are weak, yet enough to hide its topography.
         apart = quiet & ~dilate(distance > _GROSS * limit * usual, reach)
         if apart.sum() >= max(n_groups / 5, 1):
             quiet = apart
@@ -148,7 +152,7 @@ def ramp(x: Array | float, low: float, high: float) -> Array:
 
 
 def unmixing(patterns: Array, cov: Array, weights: Array | None = None) -> Array:
-    """Return the filters that pass each pattern, block the others and let least of `cov` in.
+    """Return LCMV filters: each passes a pattern, blocks the others and lets least of `cov` in.
 
     A pattern with a weight below 1 is passed by its own filter, and blocked by the others,
     only to that degree.

@@ -1,4 +1,4 @@
-"""Follow a live signal's baseline and its mains, from its past alone and with a short memory."""
+"""Follow a live signal's baseline and its line noise, from its recent past alone."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from .linalg import energy, quantile
-from .rest import RESTING
+from .quiet import BASELINE_QUANTILE
 
 _TERMS = 3  # of a parabola
 _RIDGE = np.diag([0, 0.1, 10.0])  # a few moments in a row say little of a slope, and less of a bend
@@ -28,9 +28,9 @@ class Limits(NamedTuple):
     handover: float = 0.15  # seconds over which the curve follows its fits
     moved: float = 4.0  # size by which a row is elsewhere after a fault
 
-    meter: float = 0.4  # seconds over which a tone is measured; it parts 50 from 60 Hz
-    beside: float = 5.0  # Hz from a tone at which the spectrum is free of it
-    plain: float = 4.0  # a tone's power over that there, from which it shows
+    meter: float = 0.4  # seconds over which a harmonic is measured; it parts 50 from 60 Hz
+    beside: float = 5.0  # Hz from a harmonic at which the spectrum is free of it
+    plain: float = 4.0  # a harmonic's power over that there, from which it shows
     amplitude: float = 0.6  # seconds over which its amplitude is averaged
     frequency: float = 2.0  # the same for its frequency
     presence: float = 3.0  # and for whether it shows
@@ -74,7 +74,7 @@ class Baseline:
         value = np.where(faulty, self.values[:, -1], value)
         misses = np.abs(value - expected) * (~faulty / self.usual)
         size, self.faulty, self.young = misses.max(1).min(), faulty, self.young - 1
-        calm = max(LIMITS.calm, LIMITS.calm * quantile(self.sizes, RESTING)[0])
+        calm = max(LIMITS.calm, LIMITS.calm * quantile(self.sizes, BASELINE_QUANTILE)[0])
         weight = 0.0 if faulty.all() else 1.0 if self.young >= 0 else (calm / max(size, calm)) ** 4
         news = value, weight, energy(misses, 1), size
         for held, new in zip(
@@ -99,19 +99,21 @@ class Baseline:
         self.shares = shares / shares.sum()
 
 
-class Hum:
-    """The complex amplitudes of some tones in each row, measured every `step` samples.
+class LineNoiseTracker:
+    """The complex amplitudes of some harmonics in each row, measured every `step` samples.
 
     The first `n_known` are known to be there. The others count once they show.
     """
 
-    def __init__(self, tones: Sequence[float], n_known: int, n_rows: int, sfreq: float, step: int):
+    def __init__(
+        self, harmonics: Sequence[float], n_known: int, n_rows: int, sfreq: float, step: int
+    ):
         self.size, self.step, self.n_known = max(round(LIMITS.meter * sfreq), 4), step, n_known
-        self.nominal = self.speeds = 2 * np.pi * np.array(tones) / sfreq  # radians per sample
+        self.nominal = self.speeds = 2 * np.pi * np.array(harmonics) / sfreq  # radians per sample
         speeds = np.r_[self.nominal, self.nominal - 2 * np.pi * LIMITS.beside / sfreq]
         times, taper = np.arange(self.size) - (self.size - 1) / 2, np.hanning(self.size + 2)[1:-1]
         waves = np.exp(1j * np.outer(times, speeds))
-        # Least squares, as a tone near half the rate is not orthogonal to its own image.
+        # Least squares, as a harmonic near half the rate is not orthogonal to its own image.
         parts = [
             np.linalg.pinv(
                 np.array([wave.real, -wave.imag, times**0, times]).T * taper[:, None] ** 0.5, 1e-3
@@ -119,8 +121,8 @@ class Hum:
             for wave in waves.T
         ]
         self.meter = (np.reshape(parts, (-1, self.size)) * taper**0.5).T
-        self.amplitudes = self.measured = np.zeros((n_rows, len(tones)), dtype=complex)
-        self.turn, self.presence = np.zeros(len(tones), dtype=complex), np.zeros(len(tones))
+        self.amplitudes = self.measured = np.zeros((n_rows, len(harmonics)), dtype=complex)
+        self.turn, self.presence = np.zeros(len(harmonics), dtype=complex), np.zeros(len(harmonics))
         self.rates = step / sfreq / np.array([LIMITS.amplitude, LIMITS.frequency, LIMITS.presence])
         self.counts, self.count = np.zeros((n_rows, 1)), 0
         self.peaks = deque[Array](maxlen=2 + self.size // step)  # outlasts a glitch in the meter
@@ -146,11 +148,11 @@ class Hum:
         self.amplitudes, self.measured = expected + rate * (measured - expected), measured
 
     def size_in_rows(self) -> Array:
-        """Return the amplitude of the tones that have lately stood out in each row."""
+        """Return the amplitude of the harmonics that have lately stood out in each row."""
         return np.min(self.peaks, axis=0)
 
     def waves(self, times: Array, known_only: bool = False) -> Array | None:
-        """Return the hum at some samples, counted from the last one measured; None if none."""
+        """Return the line noise at some samples, counted from the last one measured, or None."""
         gains = np.minimum(np.maximum(4 * self.presence - 1, 0), 1) * (not known_only)
         gains[: self.n_known] = 1
         if not len(some := np.flatnonzero(gains)) or not self.counts.any():

@@ -55,12 +55,15 @@ def locked(x: Array, times: Array, lags: Array) -> Array:
 
 
 def peaks(curve: Array, apart: float, least: float = 0.0) -> Array:
-    """Return the samples at which a curve exceeds `least`, and all within `apart` samples."""
+    """Return the samples at which a curve exceeds `least`, and all within `apart` samples.
+
+    Unlike `scipy.signal.find_peaks`, it takes batches, and looks no further than `apart`.
+    """
     return np.flatnonzero((curve >= dilate(curve, apart)) & (curve > least))
 
 
 def between_samples(curve: Array, times: Array, epochs: Array | int = 0) -> Array:
-    """Refine the times of peaks by a parabola through their neighbours."""
+    """Refine the times of peaks by parabolic interpolation."""
     near = (times + np.arange(-1, 2)[:, None]).clip(0, curve.shape[-1] - 1)
     before, at, after = curve.take(near + epochs * curve.shape[-1])
     return times + (after - before) / (2 * (2 * at - before - after) + 1e-300)

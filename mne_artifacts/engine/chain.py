@@ -73,8 +73,8 @@ class ChainModel(EditingModel):
     def wanted_leads(self) -> list[str]:
         return list(dict.fromkeys(n for step in self.steps.values() for n in step.wanted_leads()))
 
-    def stand_ins(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
-        offers = (step.stand_ins(layout, flat) for step in self.steps.values())
+    def interpolators(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
+        offers = (step.interpolators(layout, flat) for step in self.steps.values())
         return next(filter(None, offers), {})
 
     def blink_filter(self, layout: Layout) -> Array | None:
@@ -84,8 +84,10 @@ class ChainModel(EditingModel):
     def lead_sizes(self) -> dict[str, float]:
         return {k: v for step in self.steps.values() for k, v in step.lead_sizes().items()}
 
-    def removed_tones(self) -> list[float]:
-        return list(dict.fromkeys(f for step in self.steps.values() for f in step.removed_tones()))
+    def removed_harmonics(self) -> list[float]:
+        return list(
+            dict.fromkeys(f for step in self.steps.values() for f in step.removed_harmonics())
+        )
 
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
         steps = [step for step in self.steps.values() if not step.method.gaps.fills_nan]
@@ -152,15 +154,15 @@ class Chain(EditingMethod):
         """Return the model, how many leading steps the fit ran, and their result and edits."""
         count, blocks, edits = 0, sample.blocks, [Edit(block.data) for block in sample.blocks]
         models: dict[str, EditingModel] = {}
-        skipped, at_rest, given = {}, None, [block.data for block in blocks]
+        skipped, for_baseline, given = {}, None, [block.data for block in blocks]
         for name, step in self.steps.items():
             # The baseline covariance shrugs off artifacts, so it is estimated only once.
-            source = at_rest if at_rest and step.learns_rest else sample
+            source = for_baseline if for_baseline and step.learns_baseline else sample
             if why := step.obstacle(source):
                 skipped[name] = why
                 if name not in self.fallbacks:
                     continue
-            at_rest, index = source if step.learns_rest else at_rest, len(models)
+            for_baseline, index = source if step.learns_baseline else for_baseline, len(models)
             if name == list(self.steps)[-1] or not step.shapes_later_fits:
                 models[name] = self._model(name, source, name in skipped)
                 continue

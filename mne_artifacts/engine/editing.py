@@ -132,7 +132,7 @@ class Editing:
         """Write some samples of a block's edit, and return their number and marks."""
         recording, (low, high, _) = self.recording, core.indices(block.n_times)
         spans = [(start + low, start + high) for start, _ in block.spans]
-        weights, data = self._stand_ins(names), block.data[..., core]
+        weights, data = self._interpolators(names), block.data[..., core]
         if self.output is not None and edit.data is not block.data:
             data = self._delivered(block, edit, names)[..., core]
             self.output.write_batch(recording.channels.rows(names), spans, data)
@@ -144,12 +144,14 @@ class Editing:
             marks += _marks(stacked(mask[..., core]), np.array(spans)[:, 0], label, names)
         return _Done(len(spans) * (high - low), marks)
 
-    def _stand_ins(self, names: list[str]) -> dict[str, Array]:
+    def _interpolators(self, names: list[str]) -> dict[str, Array]:
         """Return the model's weights for the picked channels that a block lacks, being flat."""
         there = self.recording.channels.bads.union(names)
         if not (flat := [name for name in self.setup.picks if name not in there]):
             return {}
-        return self.model.stand_ins(self.setup.layout([self.rows[name] for name in names]), flat)
+        return self.model.interpolators(
+            self.setup.layout([self.rows[name] for name in names]), flat
+        )
 
     def _delivered(self, block: Block, edit: Edit, names: list[str]) -> Array:
         """Return an edit's samples as the user gets them: guarded, and on the epoch's baseline."""
@@ -169,13 +171,13 @@ class Editing:
             data = guard.guarded_whole(base, data, usual) if guards else data
         return data
 
-    def _damp_foreign(self, survey: Survey) -> list[Mark]:
+    def _damp_non_eeg(self, survey: Survey) -> list[Mark]:
         """Scale trials that are not EEG down to the EEG's size, for a pipeline cannot drop them."""
         recording, setup, marks = self.recording, self.setup, []
         names = [name for name in survey.names if name in self.rows]
         usual = np.linalg.norm(setup.amplitudes[[self.rows[name] for name in names]])
         reader = BlockReader(recording, (), self.gaps, None, setup.drift_free)
-        for span in subtract(survey.foreign, [(start, start) for start, _ in recording.segments]):
+        for span in subtract(survey.non_eeg, [(start, start) for start, _ in recording.segments]):
             (block,) = reader.read(names, [span])
             junk = block.without_drift(block.data)
             if (gain := usual * np.sqrt(junk.shape[1]) / (np.linalg.norm(junk) + 1e-300)) < 1:
@@ -194,15 +196,15 @@ class Editing:
             if self.progress is not None:
                 self.progress(n_times)
         damped = self.model.damps_any_trial and bool(recording.epoch_size)
-        marks += self._damp_foreign(survey) if damped else []
-        if self.model.edits_any_trial and recording.epoch_size and survey.foreign:
+        marks += self._damp_non_eeg(survey) if damped else []
+        if self.model.edits_any_trial and recording.epoch_size and survey.non_eeg:
             good, damped = np.array([self.rows[name] for name in survey.names]), True
-            edited = self._edit_blocks(survey.foreign_parts, good, None, None)
+            edited = self._edit_blocks(survey.non_eeg_parts, good, None, None)
             marks += [mark for _, new in edited for mark in new]
         marks = merge_marks(marks, recording.epoch_size)
         if self.gaps.marks_padding:
             marks += gaps.padding_marks(recording, survey)
-        marks = sorted(marks + gaps.foreign_marks(recording, survey, damped))
+        marks = sorted(marks + gaps.non_eeg_marks(recording, survey, damped))
         gaps.warn_of_lost(recording, marks, self.gaps)
         return Outcome(marks, gaps.changes(recording, self.setup.ch_names, marks, self.gaps))
 

@@ -68,21 +68,21 @@ def check_left_out(block: Block, names: Sequence[str], left_out: Array) -> None:
 
 
 def padding_marks(recording: Recording, survey: Survey) -> list[Mark]:
-    """Return marks for the flat stretches that do not lie at a segment's end."""
+    """Return marks for the flat segments that do not lie at a segment's end."""
     ends = {end for segment in recording.segments for end in segment}
     return [Mark(*span, UNREPAIRED.label) for span in survey.padding if not ends.intersection(span)]
 
 
-def foreign_marks(recording: Recording, survey: Survey, damped: bool) -> list[Mark]:
-    """Return marks for the stretches that are not EEG, and tell the user of them."""
-    if not survey.foreign:
+def non_eeg_marks(recording: Recording, survey: Survey, damped: bool) -> list[Mark]:
+    """Return marks for the segments that are not EEG, and tell the user of them."""
+    if not survey.non_eeg:
         return []
     seconds, share = (
-        total(survey.foreign) / recording.sfreq,
-        total(survey.foreign) / recording.n_times,
+        total(survey.non_eeg) / recording.sfreq,
+        total(survey.non_eeg) / recording.n_times,
     )
     found = (
-        f"{seconds:.0f} s ({share:.0%}), first at {recording.locate(survey.foreign[0][0])}, are "
+        f"{seconds:.0f} s ({share:.0%}), first at {recording.locate(survey.non_eeg[0][0])}, are "
         "far larger or smaller than the EEG at fit, as when a cap comes off, and "
         + ("are damped if larger." if damped else "stay as they are.")
     )
@@ -92,7 +92,7 @@ def foreign_marks(recording: Recording, survey: Survey, damped: bool) -> list[Ma
         logger.info("%s They are marked %s.", found, NOT_EEG.label)
     else:
         warn(f"{found} Drop them; annotate() lists them as {NOT_EEG.label}.")
-    return [Mark(*span, NOT_EEG.label) for span in survey.foreign]
+    return [Mark(*span, NOT_EEG.label) for span in survey.non_eeg]
 
 
 def warn_of_lost(recording: Recording, marks: list[Mark], gaps: GapPolicy) -> None:

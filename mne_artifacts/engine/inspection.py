@@ -12,7 +12,7 @@ from ..dsp.batches import joined, leading, piece_edges
 from ..dsp.copies import project, with_common_gain
 from ..dsp.filters import decimate, dilate, samples
 from ..dsp.linalg import deviations, winsorised_covariance
-from ..dsp.mains import find_mains, prominence, spectrum
+from ..dsp.line_noise import find_line_noise, prominence, spectrum
 from ..dsp.runs import bridge
 from ..dsp.trains import locked
 from ..methods import findings, muscle
@@ -36,7 +36,7 @@ from .reader import BlockReader, batched
 
 _PIECE_VALUES = 2**20
 _MOST_EVENTS = 200  # that are averaged
-_SPECTRA = 12  # windows that are enough to show mains
+_SPECTRA = 12  # windows that are enough to show line noise
 
 Reader = Callable[[Sequence[str], Sequence[Span]], Array]  # some channels' cleaned samples
 
@@ -75,7 +75,7 @@ def _bridged(block: Block) -> Block:
 class Inspection:
     """Learns what is usual from `sample`. Without `after`, the recording stands for its own result.
 
-    Amounts are those of the sample or, given `spans`, of these stretches of `recording`.
+    Amounts are those of the sample or, given `spans`, of these segments of `recording`.
     """
 
     def __init__(
@@ -184,7 +184,7 @@ class Inspection:
         rows = leading([b.lead_rows(leads) for b in sample.blocks], size)
         lead = joined(list(map(before[0].without_drift, rows))) if leads else np.empty(0)
         old, new = (
-            joined([b.steady(sample.basis, sample.mains) for b in v]) for v in (before, after)
+            joined([b.detrended(sample.basis, sample.mains) for b in v]) for v in (before, after)
         )
         model = SourceModel(sample.electrodes, sample.basis, winsorised_covariance(old))
         train = (leads and find_train(lead, edges, sfreq, None)) or find_train(
@@ -203,13 +203,13 @@ class Inspection:
         return Found(pulse, pulse * plain, left)
 
     def mains(self) -> tuple[float | None, Found]:
-        """Return the frequency of mains in Hz, and by how many dB it stands out where it does."""
+        """Return the line frequency in Hz, and by how many dB it stands out where it does."""
         spectra = [_mean_spectrum(sample) for sample in (self.sample, self.cleaned)]
-        if not (tones := find_mains(*spectra[0], self.sample.sfreq, LIMITS.mains)):
+        if not (harmonics := find_line_noise(*spectra[0], self.sample.sfreq, LIMITS.mains)):
             return None, Found(0, 0)
-        heights = (prominence(*pair, tones[0], self.sample.sfreq) for pair in spectra)
+        heights = (prominence(*pair, harmonics[0], self.sample.sfreq) for pair in spectra)
         before, after = (float(10 * np.log10(h)) if h > LIMITS.mains else 0.0 for h in heights)
-        return tones[0], Found(before, after)
+        return harmonics[0], Found(before, after)
 
     def suspects(self) -> list[dict[str, str]]:
         """Return, before and after, the channels that do not look like the others, and why."""

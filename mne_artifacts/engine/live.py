@@ -7,8 +7,8 @@ from scipy import fft
 
 from .._typing import Array
 from ..dsp.filters import mirror, samples
-from ..dsp.mains import LINE_FREQS, folded
-from ..dsp.tracking import Baseline, Hum
+from ..dsp.line_noise import LINE_FREQS, folded
+from ..dsp.tracking import Baseline, LineNoiseTracker
 from ..methods.base import EditingModel
 from ..methods.block import Editor
 from ..methods.causes import FAULTY
@@ -24,12 +24,14 @@ class Limits(NamedTuple):
     past: float = 0.5  # that a window holds before the samples that are due
     hop: float = 0.08  # between windows, unless the delay calls for less
     fade: float = 0.25  # share of the delay, at least, over which one gives way to the next
-    track: float = 0.16  # between updates of the baseline and of mains
+    track: float = 0.16  # between updates of the baseline and of line noise
     flat: float = 0.1  # for which an electrode that works never holds a value
     leap: float = 60.0  # usual amplitudes; a step that neither brain nor muscle makes
-    hum: float = 4.0  # amplitudes of mains that a step may be larger by
+    line_noise: float = 4.0  # amplitudes of line noise that a step may be larger by
     largest: float = 1e30  # a value beyond it is no measurement, and its powers would overflow
-    lowest: float = 20.0  # Hz; mains that folds below it cannot be parted from the brain's rhythms
+    lowest: float = (
+        20.0  # Hz; line noise that folds below it cannot be parted from the brain's rhythms
+    )
 
 
 LIMITS = Limits()
@@ -44,7 +46,7 @@ def window_shape(sfreq: float, delay: int) -> Shape:
 
 
 class Conditioner:
-    """Keeps the last samples of some rows, and gives them without offset, drift and mains.
+    """Keeps the last samples of some rows, and gives them without offset, drift and line noise.
 
     A row is faulty while it is flat, not finite or leaps. Nothing of a fault is remembered once
     it has left the window.
@@ -53,12 +55,14 @@ class Conditioner:
     def __init__(self, usual: Array, shape: Shape, removed: list[float]):
         sfreq, self.usual, self.shape = shape.sfreq, usual, shape
         self.step = shape.hop * max(1, round(LIMITS.track * sfreq / shape.hop))
-        tones = list(removed)
-        for tone in (k * line for k in (1, 2) for line in LINE_FREQS):
-            apart = [abs(folded(tone, sfreq) - folded(other, sfreq)) for other in tones]
-            tones += [tone] * (folded(tone, sfreq) > LIMITS.lowest and min(apart, default=9) > 1)
+        harmonics = list(removed)
+        for harmonic in (k * line for k in (1, 2) for line in LINE_FREQS):
+            apart = [abs(folded(harmonic, sfreq) - folded(other, sfreq)) for other in harmonics]
+            harmonics += [harmonic] * (
+                folded(harmonic, sfreq) > LIMITS.lowest and min(apart, default=9) > 1
+            )
         self.baseline = Baseline(usual, self.step / sfreq)
-        self.hum = Hum(tones, len(removed), len(usual), sfreq, self.step)
+        self.line_noise = LineNoiseTracker(harmonics, len(removed), len(usual), sfreq, self.step)
         self.mean = np.hanning(min(2 * self.step, shape.size) + 2)[1:-1]
         self.mean /= self.mean.sum()
         self.x, self.sound = np.zeros((len(usual), shape.size)), np.full(len(usual), shape.size)
@@ -74,7 +78,7 @@ class Conditioner:
             last = np.maximum.accumulate(finite * np.arange(1, hop + 1), axis=1)
             x[:, -hop:] = np.take_along_axis(x[:, -hop - 1 :], last, axis=1)
         self.count += hop
-        if self.count < x.shape[1]:  # the first samples' mirror image stands in for their past
+        if self.count < x.shape[1]:  # the first samples' mirror image substitutes for their past
             x[:] = mirror(x[:, -self.count :], x.shape[1] - self.count, 0)
         steps = np.abs(np.diff(x[:, -max(samples(LIMITS.flat, self.shape.sfreq), hop, 4) - 1 :]))
         flat = ~steps.any(1) & (self.count >= steps.shape[1])
@@ -85,21 +89,23 @@ class Conditioner:
         elif self.since == self.step:
             value, faulty = x[:, -len(self.mean) :] @ self.mean, self.sound < len(self.mean)
             self.curve = self.baseline.update(value, faulty)
-            self.hum.update(x, np.minimum(self.sound, self.count) < self.hum.size)
-            self.leap = LIMITS.leap * self.usual + LIMITS.hum * self.hum.size_in_rows()
+            self.line_noise.update(x, np.minimum(self.sound, self.count) < self.line_noise.size)
+            self.leap = (
+                LIMITS.leap * self.usual + LIMITS.line_noise * self.line_noise.size_in_rows()
+            )
             self.since = 0
 
-    def steady(self) -> Array:
+    def detrended(self) -> Array:
         """Return the window."""
         line = (self.times + (self.since + (len(self.mean) - 1) / 2)) / self.step
         x = self.x - self.curve.T @ np.array([line**0, line, line**2])
-        hum = self.hum.waves(self.times + self.since)
-        return x if hum is None else x - hum
+        line_noise = self.line_noise.waves(self.times + self.since)
+        return x if line_noise is None else x - line_noise
 
-    def removed_hum(self) -> Array | None:
-        """Return the tones that are to go, in the part of the window that is used."""
+    def removed_line_noise(self) -> Array | None:
+        """Return the harmonics that are to go, in the part of the window that is used."""
         times = self.times[self.shape.used] + self.since
-        return self.hum.waves(times, True) if self.hum.n_known else None
+        return self.line_noise.waves(times, True) if self.line_noise.n_known else None
 
 
 class Live:
@@ -111,19 +117,19 @@ class Live:
         self.names, self.leads = [*setup.ch_names, *spare, *leads], list(leads)
         usual = np.maximum(setup.amplitudes, np.median(setup.amplitudes))
         usual = np.r_[usual, [usual.max()] * len(spare), list(leads.values())]
-        self.conditioner = Conditioner(usual + 1e-300, shape, model.removed_tones())
+        self.conditioner = Conditioner(usual + 1e-300, shape, model.removed_harmonics())
         self.lasting = {cause.label for cause in model.describe().causes if cause.throughout}
         self.rows = np.empty(0, dtype=int)
         self.editor: Editor | None = None
 
     def _adapt(self, rows: Array) -> None:
         """Build the filters for the channels that work."""
-        self.rows, self.editor, self.stand_ins = rows, None, {}
+        self.rows, self.editor, self.interpolators = rows, None, {}
         if len(rows) >= max(self.model.method.min_channels, 1):
             self.layout = self.setup.layout(rows)
             self.editor = self.model.live_editor(self.layout, self.shape)
             flat = [name for name in self.setup.picks if name not in self.setup.names(rows)]
-            self.stand_ins = self.model.stand_ins(self.layout, flat) if flat else {}
+            self.interpolators = self.model.interpolators(self.layout, flat) if flat else {}
 
     def hop(self, new: Array) -> tuple[Array, set[str]]:
         """Take a hop. Return what to subtract in the used part, and the causes in the due one."""
@@ -135,12 +141,12 @@ class Live:
         change = np.zeros((len(new), shape.used.stop - shape.used.start))
         causes = {FAULTY.label} if len(rows) < fitted else set()
         if self.editor is not None:
-            change[rows], found = self._edit(self.editor, conditioner.steady(), whole)
+            change[rows], found = self._edit(self.editor, conditioner.detrended(), whole)
             causes |= found - self.lasting
-            if (hum := conditioner.removed_hum()) is not None:
-                change[rows] += self.layout.basis @ (self.layout.basis.T @ hum[rows])
+            if (line_noise := conditioner.removed_line_noise()) is not None:
+                change[rows] += self.layout.basis @ (self.layout.basis.T @ line_noise[rows])
             given = conditioner.x[:, shape.used]
-            for name, weights in self.stand_ins.items():
+            for name, weights in self.interpolators.items():
                 row = self.names.index(name)
                 change[row] = given[row] - weights @ (given - change)[rows]
         return change, causes

@@ -38,7 +38,7 @@ class Experiment:
         bad += runs(~np.all(np.isfinite(self.given), axis=0))
         spans = usable_spans(method, recording, drawn.survey)
         if recording.epoch_size:  # a trial that is not EEG still goes into an average
-            spans = sorted(spans + [span for span, _ in drawn.survey.foreign_parts])
+            spans = sorted(spans + [span for span, _ in drawn.survey.non_eeg_parts])
         self.spans = subtract(spans, [span for span in bad if span[1] > span[0]])
 
     def run(

@@ -13,7 +13,7 @@ from .._typing import Array, Span
 from .._wording import counted
 from ..dsp.baseline import drift_free_seconds
 from ..dsp.batches import singly
-from ..dsp.copies import differences, direction_spread
+from ..dsp.copies import differences, normalised_scatter
 from ..dsp.filters import samples
 from ..dsp.linalg import subspace
 from ..dsp.runs import bridge
@@ -70,7 +70,9 @@ def log_choice(drawn: Draw) -> None:
         verbs = "is typed EEG but counts" if len(names) == 1 else "are typed EEG but count"
         logger.info("%s %s %s.", ", ".join(names), verbs, verdict)
     if flat := [name for name in drawn.survey.names if name not in drawn.sample.names]:
-        logger.info("Flat, railed or missing, and passed through: %s.", listing(flat))
+        logger.info(
+            "Channels that are flat, railed or missing pass through unchanged: %s.", listing(flat)
+        )
 
 
 def pick(channels: Channels, picks: Any) -> list[str]:
@@ -108,7 +110,7 @@ def moving_channels(steps: Array) -> Array:
 
 
 def usable_spans(method: Method, recording: Recording, survey: Survey) -> list[Span]:
-    """Return the stretches to fit on, or raise if they are too short."""
+    """Return the segments to fit on, or raise if they are too short."""
     spans, names = [span for span, _ in survey.parts], set(survey.names)
     if not spans:
         raise UnsuitableDataError("All picked channels are flat. Check the file and picks.")
@@ -126,7 +128,7 @@ def usable_spans(method: Method, recording: Recording, survey: Survey) -> list[S
     return spans
 
 
-def glance(method: Method, recording: Recording, names: list[str]) -> Sample:
+def draw_to_inspect(method: Method, recording: Recording, names: list[str]) -> Sample:
     """Draw a sample of those channels that are still good."""
     good = [name for name in names if name not in recording.channels.bads]
     return draw(method, recording, good, "").sample
@@ -153,7 +155,7 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     names, blocks = _without_flat(method, names, blocks, who)
     drift_free = drift_free_seconds(singly([block.known() for block in blocks]), sfreq)
     blocks = [replace(block, drift_free=drift_free) for block in blocks]
-    basis, spread = _directions(blocks)
+    basis, spread = _subspace(blocks)
     lowpass = np.inf if recording.info is None else recording.info["lowpass"]
     sample = Sample(
         names,
@@ -224,14 +226,14 @@ def _without_flat(
     ]
 
 
-def _directions(blocks: Sequence[Block]) -> tuple[Array, Array]:
-    """Return a basis of the data, and their `direction_spread`."""
+def _subspace(blocks: Sequence[Block]) -> tuple[Array, Array]:
+    """Return a basis of the data, and their `normalised_scatter`."""
     steps = _steps(blocks)
     steps = steps[:, np.isfinite(steps).all(0)]
     enough = steps.shape[1] >= _STEPS_PER_CHANNEL * len(steps) and steps.any()
     if not enough:
-        return np.eye(len(steps)), direction_spread(steps)
+        return np.eye(len(steps)), normalised_scatter(steps)
     # No artifact may be so large that the rest of the data passes for rounding noise beside it.
     norms = np.linalg.norm(steps, axis=0)
-    tamed = steps / np.maximum(norms, _OUTLYING * np.median(norms[norms > 0]))
-    return subspace(tamed @ tamed.T), direction_spread(steps)
+    winsorised = steps / np.maximum(norms, _OUTLYING * np.median(norms[norms > 0]))
+    return subspace(winsorised @ winsorised.T), normalised_scatter(steps)

@@ -18,14 +18,14 @@ from .setup import Setup
 _BATCH_VALUES = 2**14  # per job; each becomes some dozens of wavelet coefficients
 
 
-def windows(recording: Recording, size: int, rests: bool = False) -> list[Span]:
-    """Return the epochs, or windows of `size`; with `rests`, one more at each segment's end."""
+def windows(recording: Recording, size: int, remainders: bool = False) -> list[Span]:
+    """Return the epochs, or windows of `size`; with `remainders`, one more in each segment."""
     if recording.epoch_size:
         return recording.segments
     found = []
     for first, last in recording.segments:
         found += [(start, start + size) for start in range(first, last - size + 1, size)]
-        if (rests or last - first < size) and (last - first) % size:
+        if (remainders or last - first < size) and (last - first) % size:
             found.append((max(first, last - size), last))
     return found
 
@@ -74,8 +74,8 @@ def score(
 
 
 def flag(model: ScoringModel, setup: Setup, recording: Recording, n_jobs: int | None) -> Outcome:
-    """Mark the windows that the model objects to, the last rests included."""
-    spans = windows(recording, model.window, rests=True)
+    """Mark the windows that the model objects to, with the remainder of each segment."""
+    spans = windows(recording, model.window, remainders=True)
     labels = map(model.verdict, score(model, setup, recording, spans, n_jobs))
     marks = [Mark(*span, label) for span, label in zip(spans, labels, strict=True) if label]
     marks = merge_marks(marks, recording.epoch_size)

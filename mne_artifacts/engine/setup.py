@@ -25,11 +25,11 @@ class Setup(Value):
     input_names : tuple of str | None
         All `n_features_in` channels of the input; None if they had no names.
     basis, spread : ndarray
-        The subspace of `ch_names`, and their `direction_spread`.
+        The subspace of `ch_names`, and their `normalised_scatter`.
     amplitudes : ndarray
         The usual amplitude of each of `ch_names`.
     eeg_size : float
-        What tells EEG from stretches that are none; 0 if unknown.
+        What tells EEG from segments that are none; 0 if unknown.
     drift_free : float
         The seconds within which the data do not drift.
     columns : tuple of str | None

@@ -27,6 +27,18 @@ class Stream:
         What the last returned chunk held: ``"eyes"``, ``"muscle"``, ``"transient"``, ``"excess"``,
         or ``"faulty_channel"`` for NaN, a flat or railed channel or a huge glitch. What is there
         all the time, as the heartbeat is, does not count, so it is empty for a quiet chunk.
+
+    See Also
+    --------
+    mne_artifacts.AutoCleaner : Combines several methods in one call.
+
+    Examples
+    --------
+    >>> from mne_artifacts import GEVDOcularRemover, simulate
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
+    >>> live = GEVDOcularRemover().fit(raw).stream(delay=0.2)
+    >>> live.push(raw.get_data(stop=10)).shape, live.delay
+    ((8, 10), 50)
     """
 
     def __init__(self, model: EditingModel, setup: Setup, delay: float):

@@ -69,9 +69,9 @@ class AutoCleaner(Cleaner):
     channels : bool | dict | cleaner
         Electrodes that are flat, off or noisy: :class:`BadChannelRepair`.
     mains : bool | dict | cleaner
-        Mains hum: :class:`MainsRemover`.
+        Line noise: :class:`MainsRemover`.
     steady_muscle : bool | dict | cleaner
-        Muscle that never lets up: :class:`SteadyMuscleRemover`.
+        Tonic EMG: :class:`SteadyMuscleRemover`.
     excess : bool | dict | cleaner
         Whatever is still far too large: :class:`ExcessDamper`.
     %(cleaner_parameters)s
@@ -83,6 +83,21 @@ class AutoCleaner(Cleaner):
     skipped_ : dict of str to str
         The steps that the recording cannot support, each with the reason.
     %(cleaner_attributes)s
+
+    See Also
+    --------
+    mne_artifacts.assess : Says which artifacts a recording holds.
+    mne_artifacts.signal_recovery : Measures what a cleaner keeps of the brain signal.
+    mne_artifacts.viz.make_report : Gathers all figures in a report.
+
+    Examples
+    --------
+    >>> from mne_artifacts import AutoCleaner, metrics, simulate
+    >>> raw, truth = simulate.add_artifacts(simulate.make_eeg(8, 30), ["blinks", "muscle"])
+    >>> cleaner = AutoCleaner(strength=0.8, heart=False).fit(raw)
+    >>> clean = cleaner.transform(raw)
+    >>> metrics.error_reduction(truth, raw, clean) > 6  # dB
+    True
     """
 
     strength: float = 1.0
@@ -104,7 +119,7 @@ class AutoCleaner(Cleaner):
     def full(cls, **params: Any) -> Self:
         """Return a cleaner with every step on, for awake EEG.
 
-        It also removes mains, bad channels, steady muscle and whatever else is far too large. In
+        It also removes line noise, bad channels, tonic EMG and whatever else is far too large. In
         sleep, epilepsy or a newborn that includes brain activity.
 
         Parameters

@@ -11,7 +11,7 @@ from .repairer import RULES, Repairer
 @fill_doc
 @dataclass(eq=False, repr=False)
 class AutoregressiveRepair(Repairer):
-    """Delete faulty samples and refill them with their expected value.
+    """Delete faulty samples and impute them with their expected value.
 
     ``fit`` learns a vector autoregressive model. A gap gets its conditional mean given the
     other channels and the samples on both sides.
@@ -30,6 +30,21 @@ class AutoregressiveRepair(Repairer):
     lagged_covariance_ : ndarray, shape (n_channels * (order + 1), n_channels * (order + 1))
         The covariance of the channels at lags 0 to ``order``, which determines the model.
     %(cleaner_attributes)s
+
+    See Also
+    --------
+    mne_artifacts.TensorCompletionRepair : Imputes gaps from the window around them.
+    mne_artifacts.BadChannelRepair : Interpolates bad channels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import AutoregressiveRepair, simulate
+    >>> raw = simulate.make_eeg(8, 30)
+    >>> raw["C3", 1000:1100] = np.nan
+    >>> repaired = AutoregressiveRepair().fit_transform(raw)
+    >>> print(repaired.annotations.description[0], np.isnan(repaired.get_data()).any())
+    repaired False
     """
 
     order: int = 4

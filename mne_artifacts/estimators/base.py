@@ -16,7 +16,7 @@ from ..methods.base import Method, Value
 from . import running
 from .features import NamedFeatures
 from .migration import FORMAT_VERSION, migrated
-from .parameters import JOBS, Rule, one_of
+from .parameters import JOBS, Rule, documented, one_of
 
 _SHARED_RULES = {
     "channel_axis": one_of("auto", 0, 1, -1),
@@ -208,8 +208,10 @@ class Estimator(NamedFeatures):
         super().__setattr__(name, value)
 
     def __dir__(self) -> list[str]:
-        shown = _stored(vars(self).get("_model")) | _stored(vars(self).get("setup_"))
-        return sorted({*super().__dir__(), *(f"{name}_" for name in shown)})
+        """List, of the fitted attributes, only those that the docstring documents."""
+        fitted = [name for name in documented(type(self)) if hasattr(self, name)]
+        others = (n for n in super().__dir__() if n.startswith("_") or not n.endswith("_"))
+        return sorted({*fitted, *others} - {"method", "reviewed"})
 
     def __getstate__(self) -> dict[str, Any]:
         """Return parameters and plain fields, so that a pickle names no inner class."""

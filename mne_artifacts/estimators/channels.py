@@ -11,23 +11,39 @@ from .parameters import POSITIVE, Rule, fill_doc
 @fill_doc
 @dataclass(eq=False, repr=False)
 class BadChannelRepair(Cleaner):
-    """Find electrodes that are flat, off or noisy, and refill them from the others.
+    """Find electrodes that are flat, off or noisy, and interpolate them from the others.
 
-    A channel is faulty while, for three seconds or a whole epoch, most of its signal is its own:
-    large, and not predicted by the other channels. Refills are annotated ``repaired``. With
-    fewer than four good channels, faults are only annotated ``faulty_channel``.
+    A channel is bad while, for three seconds or a whole epoch, the other channels fail to predict
+    most of its signal, and that prediction residual is large. Interpolated spans are annotated
+    ``repaired``. With fewer than four good channels, faults are only annotated ``faulty_channel``.
 
     Parameters
     ----------
     threshold : float
-        Scales the size that a channel's own signal must reach. Lower values remove more.
+        Scales the size that a prediction residual must reach. Lower values remove more.
     %(cleaner_parameters)s
 
     Attributes
     ----------
     bad_channels_ : list of str
-        The channels that were faulty at any time of the fit.
+        The channels that were bad at any time of the fit.
     %(cleaner_attributes)s
+
+    See Also
+    --------
+    mne_artifacts.AutoregressiveRepair : Imputes gaps from a model of the whole recording.
+    mne.io.Raw.interpolate_bads : Interpolates channels that you have marked as bad.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import BadChannelRepair, simulate
+    >>> raw = simulate.make_eeg(19, 30)
+    >>> raw["C3", :] = np.random.default_rng(0).normal(0, 2e-4, raw.n_times)
+    >>> cleaner = BadChannelRepair().fit(raw)
+    >>> cleaner.bad_channels_
+    ['C3']
+    >>> clean = cleaner.transform(raw)
     """
 
     threshold: float = 1.0

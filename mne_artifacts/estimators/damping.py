@@ -28,6 +28,20 @@ class ExcessDamper(Cleaner):
     level_ : float
         The background amplitude, in the data's unit.
     %(cleaner_attributes)s
+
+    See Also
+    --------
+    mne_artifacts.TransientRemover : Removes electrode pops and movements.
+    mne_artifacts.AutoCleaner : Combines several methods in one call.
+
+    Examples
+    --------
+    >>> from mne_artifacts import ExcessDamper, metrics, simulate
+    >>> raw, truth = simulate.add_artifacts(simulate.make_eeg(8, 30), "movements")
+    >>> cleaner = ExcessDamper().fit(raw)
+    >>> clean = cleaner.transform(raw)
+    >>> metrics.error_reduction(truth, raw, clean) > 6  # dB
+    True
     """
 
     threshold: float = 1.0

@@ -25,7 +25,7 @@ class GEVDOcularRemover(Referenced):
         How many components to remove. ``"auto"`` takes those whose topography and time course
         are ocular, which may be none.
     threshold : float
-        The amplitude, in multiples of its level at rest, from which a reference is active.
+        The amplitude, in multiples of its baseline level, from which a reference is active.
     window : float
         The length of the sliding power window in seconds.
     n_iter : int
@@ -47,10 +47,26 @@ class GEVDOcularRemover(Referenced):
         The number of components removed.
     %(cleaner_attributes)s
 
+    See Also
+    --------
+    mne_artifacts.ICARCRemover : Removes what follows an ECG, an EOG or another reference.
+    mne_artifacts.viz.plot_gevd : Shows the ocular components.
+
     References
     ----------
-    Gouy-Pailler, Sameni, Congedo and Jutten (2009). Iterative subspace decomposition for
-    ocular artifact removal from EEG recordings. ICA 2009, 419-426.
+    C. Gouy-Pailler, R. Sameni, M. Congedo and C. Jutten (2009). Iterative subspace decomposition
+    for ocular artifact removal from EEG recordings. In: 8th International Conference on Independent
+    Component Analysis and Signal Separation (ICA 2009), Paraty, pp. 419-426. Proceedings
+    doi:10.1007/978-3-642-00599-2; https://hal.science/hal-00369922
+
+    Examples
+    --------
+    >>> from mne_artifacts import GEVDOcularRemover, metrics, simulate
+    >>> raw, truth = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
+    >>> cleaner = GEVDOcularRemover().fit(raw)
+    >>> clean = cleaner.transform(raw)
+    >>> metrics.error_reduction(truth, raw, clean) > 6  # dB
+    True
     """
 
     reference: Any = None

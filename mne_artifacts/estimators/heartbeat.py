@@ -29,6 +29,19 @@ class HeartbeatRemover(Cleaner):
     waves_ : ndarray, shape (n_components, n_times)
         Their waveforms in the data's unit, decimated by a whole factor to no less than 200 Hz.
     %(cleaner_attributes)s
+
+    See Also
+    --------
+    mne_artifacts.ICARCRemover : Removes what follows an ECG, an EOG or another reference.
+
+    Examples
+    --------
+    >>> from mne_artifacts import HeartbeatRemover, metrics, simulate
+    >>> raw, truth = simulate.add_artifacts(simulate.make_eeg(19, 30), "heart")
+    >>> cleaner = HeartbeatRemover().fit(raw)
+    >>> clean = cleaner.transform(raw)
+    >>> metrics.error_reduction(truth, raw, clean) > 6  # dB
+    True
     """
 
     _method_type = PulseMethod

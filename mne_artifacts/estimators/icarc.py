@@ -54,17 +54,34 @@ class ICARCRemover(Referenced):
     filters_ : ndarray, shape (n_sources, n_channels)
         They give sources of unit variance.
     patterns_ : ndarray, shape (n_sources, n_channels)
-        Each source's field, in the data's unit.
+        Each source's topography, in the data's unit.
     correlations_ : ndarray, shape (n_sources,)
         Of each source with its reference.
     n_iter_ : int
         The most Newton steps that any source took.
     %(cleaner_attributes)s
 
+    See Also
+    --------
+    mne_artifacts.GEVDOcularRemover : Removes blinks and saccades.
+    mne_artifacts.HeartbeatRemover : Removes the heartbeat without an ECG.
+    mne_artifacts.viz.plot_icarc : Shows the sources and their references.
+
     References
     ----------
-    Cui, Ling, Poon and Poon. Model of independent component analysis with reference
+    L. Cui, Z. Ling, J. Poon and S. K. Poon. Model of independent component analysis with reference
     curve and its application in removing artifact from electroencephalograph.
+
+    Examples
+    --------
+    >>> from mne_artifacts import ICARCRemover, metrics, simulate
+    >>> raw, truth = simulate.add_artifacts(simulate.make_eeg(8, 30), "heart")
+    >>> cleaner = ICARCRemover().fit(raw)
+    >>> clean = cleaner.transform(raw)
+    >>> cleaner.references_
+    ['ECG']
+    >>> metrics.error_reduction(truth, raw, clean) > 6  # dB
+    True
     """
 
     reference: Any = None

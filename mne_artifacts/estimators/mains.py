@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..methods.mains import MainsMethod
+from ..methods.line_noise import LineNoiseMethod
 from .cleaner import Cleaner
 from .parameters import POSITIVE, Rule, fill_doc, one_of
 
@@ -11,28 +11,44 @@ from .parameters import POSITIVE, Rule, fill_doc, one_of
 @fill_doc
 @dataclass(eq=False, repr=False)
 class MainsRemover(Cleaner):
-    """Remove mains hum and its harmonics, without a notch.
+    """Remove line noise and its harmonics, without a notch.
 
-    Each tone is followed as its frequency and size wander, and is lowered to the spectrum around
-    it. A harmonic that sampling has folded back is removed if it keeps its phase to the
+    Each harmonic is followed as its frequency and size wander, and is lowered to the spectrum
+    around it. A harmonic that sampling has folded back is removed if it keeps its phase to the
     fundamental, which a steady response of the brain does not.
 
     Parameters
     ----------
     line_freq : float | None
-        The mains frequency in Hz. None finds 50 or 60 Hz. Give it if it exceeds half the rate.
+        The line frequency in Hz. None finds 50 or 60 Hz. Give it if it exceeds half the rate.
     %(cleaner_parameters)s
 
     Attributes
     ----------
     line_freq_ : float | None
-        The frequency in Hz; None if no mains was found.
+        The frequency in Hz; None if no line noise was found.
     tones_ : ndarray, shape (n_tones,)
         The multiples of it that are removed, in Hz before any folding.
     %(cleaner_attributes)s
+
+    See Also
+    --------
+    mne_artifacts.AutoCleaner : Combines several methods in one call.
+    mne.io.Raw.notch_filter : Removes line noise, and the EEG at its frequency.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import MainsRemover, simulate
+    >>> raw = simulate.make_eeg(8, 30)
+    >>> raw[:, :] = raw.get_data() + 2e-5 * np.sin(2 * np.pi * 50 * raw.times)
+    >>> cleaner = MainsRemover().fit(raw)
+    >>> cleaner.line_freq_
+    50.0
+    >>> clean = cleaner.transform(raw)
     """
 
     line_freq: float | None = None
 
-    _method_type = MainsMethod
+    _method_type = LineNoiseMethod
     _rules: ClassVar[dict[str, Rule]] = {"line_freq": one_of(None) | POSITIVE}

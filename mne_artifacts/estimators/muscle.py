@@ -13,10 +13,10 @@ from .parameters import POSITIVE, Rule, fill_doc
 class MuscleRemover(Cleaner):
     """Remove bursts of muscle activity.
 
-    A burst is a set of fields that stand far above the resting activity from 24 Hz up, and are
+    A burst is a set of topographies that stand far above the baseline from 24 Hz up, and are
     spread out in frequency and time, unlike brain rhythms and spikes. A multichannel Wiener
-    filter for these fields is applied in each band down to 4 Hz. Muscle tone that never lets up
-    is part of the resting activity, and stays.
+    filter for these topographies is applied in each band down to 4 Hz. Tonic EMG
+    is part of the baseline, and stays.
 
     Parameters
     ----------
@@ -31,6 +31,20 @@ class MuscleRemover(Cleaner):
     covariances_ : ndarray, shape (n_bands, n_channels, n_channels)
         The baseline covariance of each band.
     %(cleaner_attributes)s
+
+    See Also
+    --------
+    mne_artifacts.SteadyMuscleRemover : Removes tonic EMG.
+    mne_artifacts.WsEMGScorer : Scores and marks muscle activity.
+
+    Examples
+    --------
+    >>> from mne_artifacts import MuscleRemover, metrics, simulate
+    >>> raw, truth = simulate.add_artifacts(simulate.make_eeg(8, 30), "muscle")
+    >>> cleaner = MuscleRemover().fit(raw)
+    >>> clean = cleaner.transform(raw)
+    >>> metrics.error_reduction(truth, raw, clean) > 6  # dB
+    True
     """
 
     threshold: float = 1.0

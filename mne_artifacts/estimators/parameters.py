@@ -1,5 +1,6 @@
 """Checks of parameter values, and the documentation that all estimators share."""
 
+import re
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeVar
@@ -69,7 +70,7 @@ _REPAIR = """detect : bool | list of str
         Which faults to find, beyond NaN and what is marked: any of ``"glitches"``, ``"flat"``
         (clipping and dropouts), ``"pops"`` and ``"bursts"``. True is all, False none.
     reject_by_annotation : bool
-        Whether samples under ``BAD`` annotations, also channel-specific ones, are refilled.
+        Whether samples under ``BAD`` annotations, also channel-specific ones, are imputed.
     max_gap : float
         The longest gap in a channel that is filled, in seconds. Windows are twice as long."""
 _ATTRIBUTES = """ch_names_ : list of str
@@ -77,9 +78,19 @@ _ATTRIBUTES = """ch_names_ : list of str
     sfreq_ : float
         The sampling rate in Hz.
     channel_axis_ : int | None
-        The channel axis of the 2-D array given to ``fit``."""
+        The channel axis of the 2-D array given to ``fit``.
+    n_features_in_ : int
+        The number of channels given to ``fit``, of all types.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any."""
 _RANK = """rank_ : int
         The number of independent channels."""
+
+
+def documented(cls: type) -> set[str]:
+    """Return the fitted attributes in the docstrings of a class and its bases."""
+    lines = re.findall(r"(?m)^ *(\w[\w, ]*_) : ", "".join(c.__doc__ or "" for c in cls.__mro__))
+    return {name for line in lines for name in line.split(", ")}
 
 
 def fill_doc(cls: type[T]) -> type[T]:

@@ -1,4 +1,4 @@
-"""The base of estimators that delete faulty samples and refill them."""
+"""The base of estimators that delete faulty samples and impute them."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -46,7 +46,7 @@ class Repairer(Cleaner):
         return self
 
     def transform(self, X: Any, mask: Array | None = None) -> Any:
-        """Return a copy with the faulty values refilled.
+        """Return a copy with the faulty values imputed.
 
         What cannot be restored is annotated ``BAD_unrepaired``, with a warning. NaN there
         becomes a straight line in a Raw, and stays NaN in anything else.

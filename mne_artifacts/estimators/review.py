@@ -9,7 +9,7 @@ from .._log import logger, warn
 from .._wording import counted
 from ..engine.chain import ChainModel
 from ..engine.inspection import Inspection, Looking
-from ..engine.sampling import glance
+from ..engine.sampling import draw_to_inspect
 from ..engine.setup import Setup
 from ..methods.base import Description
 from ..methods.causes import HEART
@@ -52,7 +52,7 @@ class Review:
         if recording.n_times < LIMITS.judged * recording.sfreq:
             return
         try:
-            sample = self.sample or glance(Looking(), recording, list(self.setup.ch_names))
+            sample = self.sample or draw_to_inspect(Looking(), recording, list(self.setup.ch_names))
         except UnsuitableDataError:  # too little is usable, which the marks say
             return
         look = Inspection(
@@ -112,8 +112,8 @@ class Review:
                 self._report("eyes", what, "")
             else:
                 warn(
-                    f"{LEFT_IN}: {what}. Eyes that never rest, as in reading, can only be told "
-                    "from the brain with a horizontal and a vertical EOG channel. Record both."
+                    f"{LEFT_IN}: {what}. Eyes that move continually, as in reading, can only be "
+                    "told from the brain with a horizontal and a vertical EOG channel. Record both."
                 )
 
     def _muscle(self, look: Inspection) -> None:
@@ -138,13 +138,13 @@ class Review:
 
 
 def _too_short(recording: Recording, marks: list[Mark]) -> bool:
-    """Warn of stretches too short to show an artifact whole."""
+    """Warn of segments too short to show an artifact whole."""
     longest = max(stop - start for start, stop in recording.segments) / recording.sfreq
     cut = any(mark.start == 0 or mark.stop == recording.n_times for mark in marks)
     chunk = recording.is_continuous and longest < LIMITS.chunk and cut
     if short := longest < LIMITS.shortest or chunk:
         warn(
-            f"Stretches of {longest:.2g} s are too short: artifacts that do not fit into one stay, "
+            f"Segments of {longest:.2g} s are too short: artifacts that do not fit into one stay, "
             f"and those cut by its ends leave steps. {_LIVE}"
         )
     return short

@@ -11,7 +11,7 @@ from .repairer import RULES, Repairer
 @fill_doc
 @dataclass(eq=False, repr=False)
 class TensorCompletionRepair(Repairer):
-    """Delete faulty samples and refill them by low-rank tensor completion.
+    """Delete faulty samples and impute them by low-rank tensor completion.
 
     Each window around a gap is folded into a tensor, and the missing values are those that
     make it as low in rank as possible. Nothing is learnt beforehand but what counts as a fault.
@@ -43,9 +43,25 @@ class TensorCompletionRepair(Repairer):
         The background amplitude, in the data's unit.
     %(cleaner_attributes)s
 
+    See Also
+    --------
+    mne_artifacts.AutoregressiveRepair : Imputes gaps from a model of the whole recording.
+    mne_artifacts.viz.plot_repair : Shows the imputed gaps.
+
     References
     ----------
-    Li, Li, Thakor, Cichocki and Bezerianos. A new perspective of noise removal from EEG.
+    J. Li, C. Li, N. Thakor, A. Cichocki and A. Bezerianos. A new perspective of noise removal from
+    EEG.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import TensorCompletionRepair, simulate
+    >>> raw = simulate.make_eeg(8, 30)
+    >>> raw["C3", 1000:1100] = np.nan
+    >>> repaired = TensorCompletionRepair().fit_transform(raw)
+    >>> print(repaired.annotations.description[0], np.isnan(repaired.get_data()).any())
+    repaired False
     """
 
     join: bool = True

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..methods.tone import ToneMethod
+from ..methods.tonic_emg import TonicEMGMethod
 from .cleaner import Cleaner
 from .parameters import POSITIVE, Rule, fill_doc
 
@@ -11,9 +11,9 @@ from .parameters import POSITIVE, Rule, fill_doc
 @fill_doc
 @dataclass(eq=False, repr=False)
 class SteadyMuscleRemover(Cleaner):
-    """Remove muscle activity that never lets up.
+    """Remove tonic EMG.
 
-    Such a muscle is a source whose resting spectrum is as strong from 24 Hz up as in theta and
+    Such a muscle is a source whose baseline PSD is as strong from 24 Hz up as in theta and
     alpha. Its broad spectrum is subtracted; peaks in it, such as beta and gamma rhythms, stay.
 
     Parameters
@@ -25,11 +25,27 @@ class SteadyMuscleRemover(Cleaner):
     Attributes
     ----------
     patterns_ : ndarray, shape (n_sources, n_channels)
-        The muscles' fields.
+        The muscles' topographies.
     %(cleaner_attributes)s
+
+    See Also
+    --------
+    mne_artifacts.MuscleRemover : Removes muscle bursts.
+    mne_artifacts.WsEMGScorer : Scores and marks muscle activity.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import SteadyMuscleRemover, simulate
+    >>> raw = simulate.make_eeg(19, 30)
+    >>> raw["T7", :] = raw.get_data("T7") + np.random.default_rng(0).normal(0, 5e-5, raw.n_times)
+    >>> cleaner = SteadyMuscleRemover().fit(raw)
+    >>> raw.ch_names[np.abs(cleaner.patterns_[0]).argmax()]
+    'T7'
+    >>> clean = cleaner.transform(raw)
     """
 
     threshold: float = 1.0
 
-    _method_type = ToneMethod
+    _method_type = TonicEMGMethod
     _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}

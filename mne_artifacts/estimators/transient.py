@@ -30,6 +30,20 @@ class TransientRemover(Cleaner):
     covariances_ : ndarray, shape (n_bands, n_channels, n_channels)
         The baseline covariance of each band.
     %(cleaner_attributes)s
+
+    See Also
+    --------
+    mne_artifacts.WICARemover : Removes brief, large artifacts of any kind.
+    mne_artifacts.ExcessDamper : Damps whatever is far too large.
+
+    Examples
+    --------
+    >>> from mne_artifacts import TransientRemover, metrics, simulate
+    >>> raw, truth = simulate.add_artifacts(simulate.make_eeg(19, 30), "pops")
+    >>> cleaner = TransientRemover().fit(raw)
+    >>> clean = cleaner.transform(raw)
+    >>> metrics.error_reduction(truth, raw, clean) > 6  # dB
+    True
     """
 
     threshold: float = 1.0

@@ -56,10 +56,25 @@ class WICARemover(Cleaner):
         The topographies, in the data's unit, of the components of the fitted data as a whole.
     %(cleaner_attributes)s
 
+    See Also
+    --------
+    mne_artifacts.TransientRemover : Removes electrode pops and movements.
+    mne_artifacts.viz.plot_wica : Shows the components' sparsity.
+
     References
     ----------
-    Zima, Tichavský and Krajča (2010). Automatic removal of sparse artifacts in
-    electroencephalogram. Research report 2289, ÚTIA AV ČR.
+    M. Zima, P. Tichavský and V. Krajča (2010). Automatic removal of sparse artifacts in
+    electroencephalogram. Research report 2289, Institute of Information Theory and Automation,
+    Academy of Sciences of the Czech Republic, Prague.
+
+    Examples
+    --------
+    >>> from mne_artifacts import WICARemover, metrics, simulate
+    >>> raw, truth = simulate.add_artifacts(simulate.make_eeg(8, 30), "movements")
+    >>> cleaner = WICARemover().fit(raw)
+    >>> clean = cleaner.transform(raw)
+    >>> metrics.error_reduction(truth, raw, clean) > 6  # dB
+    True
     """
 
     frame_duration: float = 10.0

@@ -27,16 +27,16 @@ class WsEMGScorer(Estimator):
     Parameters
     ----------
     window : float
-        Seconds per score in continuous data. A shorter rest at the end gets no score.
+        Seconds per score in continuous data. A shorter remainder at the end gets no score.
     baseline : {"quiet", "all"}
         Which windows ``fit`` takes as the baseline: the quietest, or all of a clean recording.
     threshold : float
         The log10 Ws above which a window is annotated.
     sites : str | list | None
-        The channels to score. None takes Fp1, Fp2, T7, T8 and Oz or their nearest stand-ins,
+        The channels to score. None takes Fp1, Fp2, T7, T8 and Oz or their nearest substitutes,
         else all picked channels.
     line_freq : float | "auto" | None
-        The mains frequency in Hz to subtract. ``"auto"`` looks for 50 and 60 Hz in the data.
+        The line frequency in Hz to subtract. ``"auto"`` looks for 50 and 60 Hz in the data.
     output : {"array", "same"}
         ``"array"`` makes ``transform`` return scores. ``"same"`` passes the data on, with
         ``BAD_muscle`` annotations where they can hold any.
@@ -52,10 +52,26 @@ class WsEMGScorer(Estimator):
         How sites and bands differ from the paper's. If they do, scores are not comparable with it.
     %(input_attributes)s
 
+    See Also
+    --------
+    mne_artifacts.MuscleRemover : Removes muscle bursts.
+    mne_artifacts.viz.plot_ws : Shows the scores over time.
+    mne.preprocessing.annotate_muscle_zscore : MNE's detector of muscle activity.
+
     References
     ----------
-    Vialatte, Solé-Casals and Cichocki. EEG windowed statistical wavelet deviation for
+    F. B. Vialatte, J. Solé-Casals and A. Cichocki. EEG windowed statistical wavelet deviation for
     estimation of muscular artifacts.
+
+    Examples
+    --------
+    >>> from mne_artifacts import WsEMGScorer, simulate
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "muscle")
+    >>> scorer = WsEMGScorer().fit(raw)
+    >>> scorer.score_samples(raw).shape  # one score for every 2.5 s
+    (12,)
+    >>> print(scorer.annotate(raw).description[0])
+    BAD_muscle
     """
 
     window: float = 2.5
@@ -176,7 +192,7 @@ class WsEMGScorer(Estimator):
         return [f"{shown[site]}_{band}" for site in self.setup_.ch_names for band in bands]
 
     def annotate(self, inst: Any) -> mne.Annotations:
-        """Return ``BAD_muscle`` spans for the windows above ``threshold``, the last rest included.
+        """Return ``BAD_muscle`` spans for the windows above ``threshold``, up to the end.
 
         Parameters
         ----------

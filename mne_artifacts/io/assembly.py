@@ -94,7 +94,7 @@ def assembled(path: Path, columns: Sequence[Column], line: Timeline, unit: str |
     _mark_lost(raw, line)
     mark_breaks(raw, {line.samples[row] / sfreq: cut for row, cut in line.breaks.items()})
     if others := [repr(name) for name, kind in zip(names, kinds, strict=True) if kind != "eeg"]:
-        logger.info("Not EEG, and passed through: %s.", ", ".join(others))
+        logger.info("Channels that are not EEG pass through unchanged: %s.", ", ".join(others))
     return Source(raw, [path], stored)
 
 
@@ -103,7 +103,7 @@ def _mark_lost(raw: mne.io.BaseRaw, line: Timeline) -> None:
     if len(rows := np.flatnonzero(lost)):
         raw.annotations.append((line.samples[rows] + 1) / sfreq, lost[rows] / sfreq, LOST)
         logger.info(
-            "Lost, in %s: %s. They are straight lines, marked %s.",
+            "Samples were lost in %s (%s in all). They are linearly interpolated, and marked %s.",
             counted(len(rows), "place"),
             counted(int(lost.sum()), "sample"),
             LOST,

@@ -65,6 +65,19 @@ def read_recording(
     -------
     inst : mne.io.Raw | mne.Epochs
         Epochs, if that is what the file holds. Voltages are in volts.
+
+    See Also
+    --------
+    mne_artifacts.read_estimator : Opens a saved estimator.
+    mne.io.read_raw : MNE's reader, which lacks tables and XDF.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mne_artifacts import read_recording, simulate
+    >>> np.savetxt("eeg.csv", 1e6 * simulate.make_eeg(2, 10).get_data().T, delimiter=",")
+    >>> read_recording("eeg.csv", sfreq=250, ch_names=["Fp1", "Fp2"]).ch_names
+    ['Fp1', 'Fp2']
     """
     inst = open_recording(Path(path), Options(sfreq, unit, ch_names, stream, data_format)).inst
     if preload and not inst.preload:
@@ -74,7 +87,9 @@ def read_recording(
     kinds = {name: channels.kinds[channels.names.index(name)] for name in channels.retyped}
     eeg = channels.of_kind("eeg")
     if kinds := kinds | dict.fromkeys(not_eeg(recording, eeg) if eeg else (), "misc"):
-        logger.info("Not EEG, by name or signal: %s.", ", ".join(map(repr, kinds)))
+        logger.info(
+            "These channels are not EEG, by their name or signal: %s.", ", ".join(map(repr, kinds))
+        )
         _retype(inst, kinds)
     return inst
 
@@ -177,7 +192,7 @@ def _type_by_unit(source: Source) -> None:
     ]
     if others and any(map(volts, units.values())):
         named = ", ".join(f"{name!r} ({units[name]})" for name in others)
-        logger.info("Not EEG, by their unit: %s.", named)
+        logger.info("These channels are not EEG, by their unit: %s.", named)
         inst.set_channel_types(dict.fromkeys(others, "misc"), on_unit_change="ignore")
 
 

@@ -109,6 +109,17 @@ def read_estimator(fname: str | os.PathLike[str]) -> Any:
     -------
     estimator : object
         Ready for ``transform``. A Pipeline, if the command line saved several steps.
+
+    See Also
+    --------
+    mne_artifacts.read_recording : Opens a recording.
+
+    Examples
+    --------
+    >>> from mne_artifacts import MuscleRemover, read_estimator, simulate
+    >>> MuscleRemover(threshold=2).fit(simulate.make_eeg(8, 30)).save("cleaner.npz")
+    >>> read_estimator("cleaner.npz")
+    MuscleRemover(threshold=2)
     """
     path = Path(fname)
     if not path.is_file():

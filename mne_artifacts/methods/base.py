@@ -106,8 +106,8 @@ class EditingModel(Model):
         """Return the helper channels that an editor can use."""
         return []
 
-    def stand_ins(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
-        """Return, for flat channels that are to be refilled, the weights of the edited ones."""
+    def interpolators(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
+        """Return, for flat channels that are to be interpolated, the weights of the edited ones."""
         return {}
 
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
@@ -125,8 +125,8 @@ class EditingModel(Model):
         """Return the usual amplitude of each of the `wanted_leads`."""
         return {}
 
-    def removed_tones(self) -> list[float]:
-        """Return the tones that a stream is to follow and take out, in Hz."""
+    def removed_harmonics(self) -> list[float]:
+        """Return the harmonics that a stream is to follow and take out, in Hz."""
         return []
 
 
@@ -204,14 +204,14 @@ class EditingMethod(Method):
     ----------
     thresholds : tuple of str
         The parameters that a chain's strength divides.
-    learns_rest : bool
-        Whether it learns nothing but the resting activity. Such steps share one sample.
+    learns_baseline : bool
+        Whether it learns nothing but the baseline. Such steps share one sample.
     shapes_later_fits : bool
         Whether later steps must be fitted on its output.
     """
 
     thresholds: ClassVar[tuple[str, ...]] = ()
-    learns_rest: ClassVar[bool] = False
+    learns_baseline: ClassVar[bool] = False
     shapes_later_fits: ClassVar[bool] = True
 
     @property

@@ -12,7 +12,7 @@ from .._typing import Array, Span
 from ..dsp.baseline import is_short, without_drift
 from ..dsp.batches import flagged
 from ..dsp.copies import project, slow_copy
-from ..dsp.mains import without_mains
+from ..dsp.line_noise import without_line_noise
 
 
 class Layout(NamedTuple):
@@ -102,10 +102,10 @@ class Block:
         """Return rows that run alongside the block without their offset and drift."""
         return without_drift(x, self.sfreq, self.offset, self.drift_free)
 
-    def steady(self, basis: Array, mains: tuple[float, ...]) -> Array:
-        """Return the samples in a basis, without offset, drift and mains."""
+    def detrended(self, basis: Array, mains: tuple[float, ...]) -> Array:
+        """Return the samples in a basis, without offset, drift and line noise."""
         return project(
-            basis, self.without_drift(without_mains(self.data, mains, self.sfreq, self.offset))
+            basis, self.without_drift(without_line_noise(self.data, mains, self.sfreq, self.offset))
         )
 
     def known(self) -> Array:
@@ -130,9 +130,9 @@ class Edit:
     """A block's new samples and, by label, masks of where they differ, which may have one row.
 
     `void` are values that were made up, and become NaN unless the output can mark them as BAD.
-    `base` is the block with only those changes that are not guarded, if there are any: a refill
-    may be larger than the fault. `span` is the part of the recording that the edit covers, if it
-    leaves out some of the block's margins.
+    `base` is the block with only those changes that are not guarded, if there are any: an imputed
+    value may be larger than the fault. `span` is the part of the recording that the edit covers, if
+    it leaves out some of the block's margins.
     """
 
     data: Array

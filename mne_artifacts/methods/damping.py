@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..dsp.copies import STEADY_REACH
+from ..dsp.copies import DETREND_REACH
 from ..dsp.frames import LINE, Background, Frames, frequencies
 from ..dsp.linalg import ramp, wiener_gain
 from .base import Description
 from .block import Layout
 from .causes import EXCESS
-from .framewise import FramewiseMethod, FramewiseModel, resting_fields
+from .framewise import FramewiseMethod, FramewiseModel, baseline_fields
 from .sample import Sample
 from .shared import subspace
 
@@ -66,7 +66,7 @@ class DampingModel(FramewiseModel):
 
     @property
     def reach(self) -> float:
-        return STEADY_REACH + subspace.REACH
+        return DETREND_REACH + subspace.REACH
 
     def describe(self) -> Description:
         return Description(
@@ -86,4 +86,4 @@ class DampingMethod(FramewiseMethod):
     shapes_later_fits = False
 
     def fit(self, sample: Sample) -> DampingModel:
-        return DampingModel(self, **resting_fields(sample))
+        return DampingModel(self, **baseline_fields(sample))

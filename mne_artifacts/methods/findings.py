@@ -8,7 +8,7 @@ from .._typing import Array
 from ..dsp.batches import joined
 from ..dsp.filters import samples, smooth
 from ..dsp.linalg import deviations, energy, unit_rows
-from ..dsp.mains import without_mains
+from ..dsp.line_noise import without_line_noise
 from .block import Block
 
 
@@ -19,14 +19,14 @@ class Limits(NamedTuple):
     blink_left: float = 0.35  # share of a blink's height from which it is still there
     blink_time: float = 0.3  # seconds on either side that hold a blink
     saccade: float = 0.5  # the least step that counts as one
-    gaze: float = 1.0  # amplitude between the eyes' events from which they never rest
+    gaze: float = 1.0  # amplitude between the eyes' events from which they move continually
     beat_time: float = 0.06  # the same for a heartbeat's QRS complex
     beat_chance: float = 3.0  # energy of the average beat, over that by chance, to be real
     beat_size: float = 0.3  # its peak; a smaller one does not matter
     muscle_time: float = 0.035  # seconds of the mean that is taken off; above 20 Hz remains
     muscle_ratio: float = 3.0  # a burst's amplitude over the channel's usual one
     muscle_size: float = 0.7  # its size; less does no harm
-    mains: float = 20.0  # a tone's power over its neighbours', from which it is plain
+    mains: float = 20.0  # a harmonic's power over its neighbours', from which it is plain
     loud: float = 4.0  # a channel's amplitude over the median channel's; blinks do not move it
     faint: float = 0.05  # the same, downwards; one beside the reference is a tenth as large
     unrelated: float = 0.3  # best correlation of a channel, over that of the median channel
@@ -47,7 +47,7 @@ def windowed(x: Array, rate: float) -> Array:
 
 def fast_amplitudes(block: Block, mains: tuple[float, ...]) -> Array:
     """Return the amplitude above 20 Hz in each window. It is robust, so spikes do not count."""
-    x = without_mains(block.data, mains, block.sfreq, block.offset)
+    x = without_line_noise(block.data, mains, block.sfreq, block.offset)
     fast = windowed(x - smooth(x, max(3, LIMITS.muscle_time * block.sfreq)), block.sfreq)
     return joined([deviations(fast[..., :: fast.shape[-1] // 32 + 1])])
 
@@ -80,7 +80,7 @@ def share_left(before: Array, after: Array) -> float:
 
 
 def is_plain_beat(beats: Array, level: float, limits: Limits = LIMITS) -> bool:
-    """Tell whether stretches around heartbeats, (n_rows, n_beats, n_lags), show the heart."""
+    """Tell whether segments around heartbeats, (n_rows, n_beats, n_lags), show the heart."""
     shared, error = recurring_energy(beats)
     peak = np.abs(beats.mean(1)).max()
     return bool(shared > limits.beat_chance * error and peak > limits.beat_size * level)

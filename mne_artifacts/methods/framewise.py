@@ -29,7 +29,7 @@ class FrameFilter(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class FramewiseModel(EditingModel):
-    """The resting activity: a band for each coefficient, and a covariance for each band."""
+    """The baseline: a band for each coefficient, and a covariance for each band."""
 
     method: "FramewiseMethod"
     sfreq: float
@@ -43,23 +43,23 @@ class FramewiseModel(EditingModel):
 
     @abstractmethod
     def frame_filter(self, background: Background, layout: Layout) -> FrameFilter:
-        """Return the filter for some channels, given their resting activity."""
+        """Return the filter for some channels, given their baseline."""
 
     def complete(self, artifact: Array, block: Block) -> Array:
         """Return the whole artifact, given its estimate from the high-passed data."""
         return artifact
 
     def editor(self, layout: Layout) -> Editor:
-        edit = self.steady_editor(layout)
-        return lambda block: edit(block, block.steady(layout.basis, self.mains))
+        edit = self.detrended_editor(layout)
+        return lambda block: edit(block, block.detrended(layout.basis, self.mains))
 
-    def steady_editor(self, layout: Layout) -> Callable[[Block, Array], Edit]:
-        """Return an editor that is also given the block's steady copy."""
+    def detrended_editor(self, layout: Layout) -> Callable[[Block, Array], Edit]:
+        """Return an editor that is also given the block's detrended copy."""
         background = Background(self.bands, in_basis(self.covariances, *layout))
         finder = self.frame_filter(background, layout)
 
-        def edit(block: Block, steady: Array) -> Edit:
-            frames = Frames(steady, len(self.bands), block.offset)
+        def edit(block: Block, detrended: Array) -> Edit:
+            frames = Frames(detrended, len(self.bands), block.offset)
             which, spectra = finder.artifact(frames, self.method.threshold)
             if not len(which):
                 return Edit(block.data)
@@ -92,7 +92,7 @@ class FramewiseModel(EditingModel):
         return edit
 
 
-def resting_fields(sample: Sample) -> dict[str, Any]:
+def baseline_fields(sample: Sample) -> dict[str, Any]:
     """Return the fields of a `FramewiseModel`."""
     return {
         "sfreq": sample.sfreq,
@@ -110,13 +110,15 @@ class FramewiseMethod(EditingMethod):
     threshold: float
 
     thresholds = ("threshold",)
-    learns_rest = True
+    learns_baseline = True
     why_not_live = None
 
     @abstractmethod
     def fit(self, sample: Sample) -> FramewiseModel:
-        """Learn the resting activity."""
+        """Learn the baseline."""
 
     def fit_edit(self, sample: Sample) -> tuple[EditingModel, list[Edit]]:
         model = self.fit(sample)
-        return model, list(map(model.steady_editor(sample.layout), sample.blocks, sample.steady))
+        return model, list(
+            map(model.detrended_editor(sample.layout), sample.blocks, sample.detrended)
+        )

@@ -1,4 +1,4 @@
-"""Find muscle bursts at high frequencies and follow their fields down through the lower bands."""
+"""Find muscle bursts at high frequencies and follow their topographies to the lower bands."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,13 +8,13 @@ from scipy import fft
 
 from .._errors import UnsuitableDataError
 from .._typing import Array
-from ..dsp.copies import STEADY_REACH, expand
+from ..dsp.copies import DETREND_REACH, expand
 from ..dsp.frames import GAMMA, HIGH_BETA, LINE, Background, Frames, a_few, band_slices, frequencies
 from ..dsp.linalg import energy, leading_eigen, whitener
 from .base import Description
 from .block import Layout
 from .causes import MUSCLE
-from .framewise import FramewiseMethod, FramewiseModel, resting_fields
+from .framewise import FramewiseMethod, FramewiseModel, baseline_fields
 from .sample import Sample
 
 REACH = 1.5  # seconds
@@ -26,15 +26,15 @@ class Limits(NamedTuple):
     sfreq: float = 80.0  # Hz; below it too little of the evidence band is left
     fast: tuple[float, float] = (24.0, 120.0)  # Hz; the evidence band, above most brain rhythms
     fast_if_filtered: float = 16.0  # Hz; where it starts in data that were low-passed near 30 Hz
-    filtered: float = 0.15  # resting gamma over beta, below which they were
-    excess: float = 5.0  # of a burst's strongest field
-    field_excess: float = 1.7  # of each further one
+    filtered: float = 0.15  # baseline gamma over beta, below which they were
+    excess: float = 5.0  # of a burst's strongest topography
+    further_excess: float = 1.7  # of each further one
     screen: float = 0.6  # share of `excess` that a few coefficients must show, as they are noisy
     size: float = 0.7  # background amplitudes, rms on the strongest channel; less does no harm
     width: float = 10.0  # Hz; beta and gamma bursts are narrower
     width_step: float = 4.0  # Hz over which power is pooled to measure that
     duration: float = 0.08  # seconds; epileptiform spikes are briefer
-    fields: int = 8  # the most per frame: a few muscles with a few units each
+    topographies: int = 8  # the most per frame: a few muscles with a few units each
     lowest: float = 4.0  # Hz; muscle has next to no power below
     knee: float = 20.0  # Hz below which its power falls with the square of the frequency
     scatter: float = 2.0  # power in a band, over what a burst accounts for, that is still chance
@@ -80,22 +80,27 @@ def _extent(power: Array) -> Array:
 
 
 def band_sources(
-    spectra: Array, fields: Array, precision: Array, count: Array, ceiling: Array, scatter: float
+    spectra: Array,
+    topographies: Array,
+    precision: Array,
+    count: Array,
+    ceiling: Array,
+    scatter: float,
 ) -> Array:
-    """Apply the Wiener filter for `fields`, (n_frames, n_dims, n_fields), to one band.
+    """Apply the Wiener filter for `topographies`, (n_frames, n_dims, n_fields), to one band.
 
     Or to one frame, with its bands in the place of frames: each has its own `count` of
     coefficients, after which it is padded with zeros.
 
     The burst's density here, relative to the evidence band, is measured. Whatever exceeds
-    `ceiling` by more than `scatter` is brain, which the filter spares like the resting activity.
+    `ceiling` by more than `scatter` is brain, which the filter spares like the baseline.
     """
-    weighted = fields.swapaxes(1, 2) @ precision
-    snr, axes = np.linalg.eigh(weighted @ fields)
+    weighted = topographies.swapaxes(1, 2) @ precision
+    snr, axes = np.linalg.eigh(weighted @ topographies)
     snr = np.maximum(snr, 1e-9)
     seen = axes.swapaxes(1, 2) @ weighted @ spectra
     power = energy(seen, 2) / count / snr
-    density = np.clip((power.sum(1) - fields.any(1).sum(1)) / snr.sum(1), 0, ceiling)[:, None]
+    density = np.clip((power.sum(1) - topographies.any(1).sum(1)) / snr.sum(1), 0, ceiling)[:, None]
     return axes @ (seen * (density / np.maximum(1 + density * snr, power / scatter))[..., None])
 
 
@@ -109,10 +114,10 @@ class MuscleFilter:
         self.scatter = scatter
         self.freqs = frequencies(len(self.bands), sfreq)
         fast = evidence_bins(background, self.freqs)
-        self.fast, rest = np.flatnonzero(fast), background.pooled(fast)
-        self.chance = (1 + np.sqrt(len(rest) / len(self.fast))) ** 2
-        self.white = whitener(rest)
-        self.colour = rest @ self.white
+        self.fast, baseline = np.flatnonzero(fast), background.pooled(fast)
+        self.chance = (1 + np.sqrt(len(baseline) / len(self.fast))) ** 2
+        self.white = whitener(baseline)
+        self.colour = baseline @ self.white
         self.precisions = np.linalg.inv(background.covariances)
         self.parts = [p for p in band_slices(self.bands) if self.freqs[p[1]].max() >= LIMITS.lowest]
         tops = np.array([self.freqs[bins].max() for _, bins in self.parts])
@@ -124,26 +129,28 @@ class MuscleFilter:
         if not len(which := self._suspects(frames)):
             return which, np.empty((0, len(self.white), len(self.bands)))
         spectra = frames.spectra(which)
-        found, fields = self._fields(spectra.take(self.fast, axis=2), threshold)
+        found, topographies = self._topographies(spectra.take(self.fast, axis=2), threshold)
         which, spectra = which[found], spectra[found]
         sources = self._one_frame if len(which) == 1 else self._band_by_band
-        return which, fields @ sources(spectra, fields)
+        return which, topographies @ sources(spectra, topographies)
 
-    def _band_by_band(self, spectra: Array, fields: Array) -> Array:
-        sources = np.zeros((len(fields), fields.shape[2], len(self.bands)))
-        for k, (band, bins) in enumerate(self.parts if len(fields) else ()):
+    def _band_by_band(self, spectra: Array, topographies: Array) -> Array:
+        sources = np.zeros((len(topographies), topographies.shape[2], len(self.bands)))
+        for k, (band, bins) in enumerate(self.parts if len(topographies) else ()):
             known = self.precisions[band], self.counts[k], self.ceilings[k], self.scatter
-            sources[..., bins] = band_sources(spectra[..., bins], fields, *known)
+            sources[..., bins] = band_sources(spectra[..., bins], topographies, *known)
         return sources
 
-    def _one_frame(self, spectra: Array, fields: Array) -> Array:
+    def _one_frame(self, spectra: Array, topographies: Array) -> Array:
         """Give the same for all bands in one go, as a stream must to keep up."""
         padded = np.zeros((len(self.parts), spectra.shape[1], self.counts.max()))
         for k, (_, bins) in enumerate(self.parts):
             padded[k, :, : self.counts[k, 0]] = spectra[0][:, bins]
         precisions = self.precisions[[band for band, _ in self.parts]]
-        found = band_sources(padded, fields, precisions, self.counts, self.ceilings, self.scatter)
-        sources = np.zeros((1, fields.shape[2], len(self.bands)))
+        found = band_sources(
+            padded, topographies, precisions, self.counts, self.ceilings, self.scatter
+        )
+        sources = np.zeros((1, topographies.shape[2], len(self.bands)))
         for k, (_, bins) in enumerate(self.parts):
             sources[0][:, bins] = found[k, :, : self.counts[k, 0]]
         return sources
@@ -154,26 +161,28 @@ class MuscleFilter:
         power = energy(self.white @ frames.coefficients(some), 2).sum(1) / len(some)
         return np.flatnonzero(power - len(self.white) > LIMITS.screen * LIMITS.excess * self.chance)
 
-    def _fields(self, fast: Array, threshold: float) -> tuple[Array, Array]:
-        """Return the frames with a burst and its fields, each scaled by its amplitude."""
+    def _topographies(self, fast: Array, threshold: float) -> tuple[Array, Array]:
+        """Return the frames with a burst and its topographies, each scaled by its amplitude."""
         n_bins, chance = len(self.fast), self.chance
         needed = (LIMITS.size * threshold * self.level) ** 2 * len(self.bands)
         which = np.flatnonzero(energy(expand(self.basis, fast), 2).max(1) > needed)
         whitened = self.white @ fast[which]
-        values, vectors = leading_eigen(whitened @ whitened.swapaxes(1, 2) / n_bins, LIMITS.fields)
+        values, vectors = leading_eigen(
+            whitened @ whitened.swapaxes(1, 2) / n_bins, LIMITS.topographies
+        )
         spectra = np.zeros((*values.shape, len(self.bands)))
         spectra[..., self.fast] = vectors.swapaxes(1, 2) @ whitened
-        muscular = (values > LIMITS.field_excess * chance) & is_noise_like(spectra, self.sfreq)
+        muscular = (values > LIMITS.further_excess * chance) & is_noise_like(spectra, self.sfreq)
         power = np.where(muscular, values - 1, 0)
-        fields = self.colour @ vectors * np.sqrt(power)[:, None]
-        loudest = energy(self.basis @ fields, 2).max(1) * n_bins
+        topographies = self.colour @ vectors * np.sqrt(power)[:, None]
+        loudest = energy(self.basis @ topographies, 2).max(1) * n_bins
         found = (power.max(1) > LIMITS.excess * chance) & (loudest > needed)
-        return which[found], fields[found]
+        return which[found], topographies[found]
 
 
 @dataclass(frozen=True, eq=False)
 class MuscleModel(FramewiseModel):
-    """The resting activity that bursts are held against, and the fit's `Limits.scatter`."""
+    """The baseline that bursts are held against, and the fit's `Limits.scatter`."""
 
     scatter: float
 
@@ -181,7 +190,7 @@ class MuscleModel(FramewiseModel):
 
     @property
     def reach(self) -> float:
-        return STEADY_REACH + REACH
+        return DETREND_REACH + REACH
 
     def describe(self) -> Description:
         return Description(
@@ -204,4 +213,4 @@ class MuscleMethod(FramewiseMethod):
 
     def fit(self, sample: Sample) -> MuscleModel:
         check_rate(sample.sfreq)
-        return MuscleModel(self, **resting_fields(sample), scatter=LIMITS.scatter)
+        return MuscleModel(self, **baseline_fields(sample), scatter=LIMITS.scatter)

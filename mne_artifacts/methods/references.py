@@ -47,5 +47,7 @@ class ReferencedMethod(EditingMethod):
             return [], sample.curves(curves)
         usable = sample.leads(wanted := self.leads(sample.channels))
         if dead := [name for name in wanted if name not in usable]:
-            logger.info("Flat or holding NaN, so not used as a reference: %s.", listing(dead))
+            logger.info(
+                "These references are flat or hold NaN, and are not used: %s.", listing(dead)
+            )
         return usable, None

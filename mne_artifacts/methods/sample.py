@@ -13,12 +13,12 @@ from ..dsp.filters import decimate, keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
 from ..dsp.glitches import Norms, usual
 from ..dsp.linalg import deviations
-from ..dsp.mains import find_mains, folded, spectrum, without_mains
+from ..dsp.line_noise import find_line_noise, folded, spectrum, without_line_noise
 from ..signals.channels import Channels
 from .block import Block, Layout
 
-_STRONG_MAINS = 200.0  # power over that of the neighbouring frequencies, from which it leaks
-_MAINS_SECONDS, _MAINS_WINDOWS = 2.0, 5
+_STRONG_LINE = 200.0  # power over that of the neighbouring frequencies, from which it leaks
+_LINE_SECONDS, _LINE_WINDOWS = 2.0, 5
 _HARMONICS, _LOWEST_ALIAS = (2, 3, 4), 20.0
 _SAME_SIZE = 1.03
 _COMMON = 3.0  # what all channels share over what is their own; a distant reference gives less
@@ -71,7 +71,7 @@ class Sample:
 
     def lighten(self) -> None:
         """Let go of the largest derived copy, which only a fit needs."""
-        vars(self).pop("steady", None)
+        vars(self).pop("detrended", None)
 
     @property
     def sfreq(self) -> float:
@@ -100,11 +100,11 @@ class Sample:
 
     @cached_property
     def mains(self) -> tuple[float, ...]:
-        """The tones of mains, if it is strong enough to leak into other bands."""
-        starts = self.windows(size := min(samples(_MAINS_SECONDS, self.sfreq), self.longest))
-        windows = [x[:, t : t + size] for x, t in starts[:: max(1, len(starts) // _MAINS_WINDOWS)]]
+        """The harmonics of line noise, if it is strong enough to leak into other bands."""
+        starts = self.windows(size := min(samples(_LINE_SECONDS, self.sfreq), self.longest))
+        windows = [x[:, t : t + size] for x, t in starts[:: max(1, len(starts) // _LINE_WINDOWS)]]
         freqs, power = spectrum(windows, self.sfreq)
-        return find_mains(freqs, power.mean(0), self.sfreq, _STRONG_MAINS)
+        return find_line_noise(freqs, power.mean(0), self.sfreq, _STRONG_LINE)
 
     @cached_property
     def norms(self) -> Norms:
@@ -113,9 +113,9 @@ class Sample:
         return usual([block.data[..., :share] for block in self.blocks], self.level)
 
     @cached_property
-    def steady(self) -> list[Array]:
-        """The blocks without offset, drift and strong mains, in the basis."""
-        return [block.steady(self.basis, self.mains) for block in self.blocks]
+    def detrended(self) -> list[Array]:
+        """The blocks without offset, drift and strong line noise, in the basis."""
+        return [block.detrended(self.basis, self.mains) for block in self.blocks]
 
     @cached_property
     def amplitudes(self) -> Array:
@@ -147,8 +147,10 @@ class Sample:
         # Sampling can fold a harmonic of strong line noise back to among the brain's rhythms.
         rate = self.sfreq / self.factor
         aliases = [folded(k * line, self.sfreq) for line in self.mains[:1] for k in _HARMONICS]
-        tones = tuple({tone for tone in aliases if _LOWEST_ALIAS <= tone < rate / 2})
-        slow = joined([without_mains(block.slow, tones, rate, 0) for block in self.blocks])
+        harmonics = tuple(
+            {harmonic for harmonic in aliases if _LOWEST_ALIAS <= harmonic < rate / 2}
+        )
+        slow = joined([without_line_noise(block.slow, harmonics, rate, 0) for block in self.blocks])
         return slow[:, :: max(1, slow.shape[1] // _LEVEL_SAMPLES)].copy()
 
     @cached_property
@@ -177,7 +179,7 @@ class Sample:
     @cached_property
     def background(self) -> Background:
         """The baseline covariance of each band, in the basis."""
-        return fit_background(self.steady, self.sfreq)
+        return fit_background(self.detrended, self.sfreq)
 
     def by_channel(self, covariances: Array) -> Array:
         """Take covariances out of the basis, so that any subset of channels can be cleaned."""

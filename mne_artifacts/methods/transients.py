@@ -8,14 +8,14 @@ import numpy as np
 from scipy import fft
 
 from .._typing import Array
-from ..dsp.copies import STEADY_REACH
+from ..dsp.copies import DETREND_REACH
 from ..dsp.filters import SLOW_PART_REACH, with_slow_part
 from ..dsp.frames import Background, Frames, frequencies
 from ..dsp.linalg import ramp
 from .base import Description
 from .block import Block, Layout
 from .causes import TRANSIENT
-from .framewise import FramewiseMethod, FramewiseModel, resting_fields
+from .framewise import FramewiseMethod, FramewiseModel, baseline_fields
 from .sample import Sample
 from .shared import onset, subspace
 from .shared.sources import ElectrodeTest, SourceModel, credence
@@ -91,7 +91,7 @@ class TransientModel(FramewiseModel):
 
     @property
     def reach(self) -> float:
-        return STEADY_REACH + subspace.REACH + self.unfiltered * SLOW_PART_REACH
+        return DETREND_REACH + subspace.REACH + self.unfiltered * SLOW_PART_REACH
 
     def describe(self) -> Description:
         return Description(
@@ -116,7 +116,7 @@ class TransientMethod(FramewiseMethod):
     model_type = TransientModel
 
     def fit(self, sample: Sample) -> TransientModel:
-        fields = resting_fields(sample)
+        fields = baseline_fields(sample)
         return TransientModel(
             self, **fields, electrodes=sample.electrodes, unfiltered=sample.unfiltered
         )

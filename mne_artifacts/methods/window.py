@@ -42,14 +42,14 @@ def _matrices(size: int, rise: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Window(Block):
-    """A block whose samples and leads are already rid of offset, drift and mains."""
+    """A block whose samples and leads are already rid of offset, drift and line noise."""
 
     rise: int = 1
 
     def without_drift(self, x: Array) -> Array:
         return x
 
-    def steady(self, basis: Array, mains: tuple[float, ...]) -> Array:
+    def detrended(self, basis: Array, mains: tuple[float, ...]) -> Array:
         return project(basis, self.data)
 
     @cached_property

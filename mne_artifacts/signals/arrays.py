@@ -90,7 +90,7 @@ class _FrameOutput(ArrayOutput):
 
 
 class EvokedRecording(ArrayRecording):
-    """An average, treated as one short stretch of data."""
+    """An average, treated as one short segment of data."""
 
     def __init__(self, evoked: mne.Evoked):
         super().__init__(evoked.data, Channels.from_info(evoked.info), evoked.info["sfreq"], 0)

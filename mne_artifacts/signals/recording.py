@@ -68,7 +68,7 @@ class Recording(ABC):
     Attributes
     ----------
     segments : list of (int, int)
-        Stretches without a break; nothing may be smoothed across their ends.
+        Segments without a break; nothing may be smoothed across their ends.
     marks : list of Mark
         The ``BAD`` annotations.
     epoch_size : int | None
@@ -96,7 +96,7 @@ class Recording(ABC):
 
     @property
     def is_continuous(self) -> bool:
-        """Whether the data are a stretch of a recording, rather than epochs or their average."""
+        """Whether the data are a segment of a recording, rather than epochs or their average."""
         return not self.epoch_size
 
     def alias(self, names: Sequence[str]) -> None:
@@ -219,13 +219,13 @@ def is_bad(description: str) -> bool:
 
 
 def is_break(description: str) -> bool:
-    """Tell whether an annotation marks a join between two stretches of data."""
+    """Tell whether an annotation marks a join between two segments of data."""
     text = description.lower().replace("_", " ")
     return text.startswith(("edge", "bad boundary", "new segment")) or text == "boundary"
 
 
 def mended_label(description: str) -> str:
-    """Return what a BAD annotation is called once its samples are refilled."""
+    """Return what a BAD annotation is called once its samples are imputed."""
     return f"{REPAIRED}: {description}"
 
 

@@ -1,4 +1,4 @@
-"""Tell by their size the stretches that are not EEG at all, as when the cap has come off."""
+"""Tell by their size the segments that are not EEG at all, as when the cap has come off."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,10 +13,10 @@ class Limits(NamedTuple):
     """Ratios are of `window_sizes`, to that of the recording's EEG, whichever is larger."""
 
     window: float = 0.5  # seconds per size
-    slow: float = 0.1  # seconds per mean; it blocks mains and muscle
+    slow: float = 0.1  # seconds per mean; it blocks line noise and muscle
     fast: float = 0.012  # seconds per step; it passes them
-    foreign: float = 20.0  # sleep, seizures and muscle swell one band, and stay below in both
-    flank: float = 7.0  # ratio down to which such a stretch is followed
+    non_eeg: float = 20.0  # sleep, seizures and muscle swell one band, and stay below in both
+    flank: float = 7.0  # ratio down to which such a segment is followed
     lasting: float = 10.0  # seconds; anything briefer is an artifact, or a newborn's burst
     at_end: float = 2.0  # seconds that are enough at a recording's start or end
     state: float = 5.0  # ratio within which windows are of one state
@@ -82,10 +82,10 @@ def eeg_size(sizes: Array, is_noise: Callable[[Array], bool]) -> float:
     return size
 
 
-def foreign_spans(sizes: Sizes, eeg: float, sfreq: float) -> list[Span]:
+def non_eeg_spans(sizes: Sizes, eeg: float, sfreq: float) -> list[Span]:
     """Return the spans of some segments that are far from the size of EEG for long."""
     ratios = np.maximum(sizes.values / eeg, eeg / sizes.values)
-    rows = np.flatnonzero((ratios > LIMITS.foreign).any(1))
+    rows = np.flatnonzero((ratios > LIMITS.non_eeg).any(1))
     return [span for row in rows for span in merge(_far(sizes.edges[row], ratios[row], sfreq))]
 
 
@@ -95,7 +95,7 @@ def _far(edges: Array, ratios: Array, sfreq: float) -> list[Span]:
         moving = low + np.flatnonzero(np.isfinite(ratios[low:high]))
         at_ends = (low == 0) + (high == len(ratios))
         needed = (LIMITS.lasting, LIMITS.at_end, 0)[at_ends]
-        if seconds[moving].sum() > needed and np.median(ratios[moving]) > LIMITS.foreign:
+        if seconds[moving].sum() > needed and np.median(ratios[moving]) > LIMITS.non_eeg:
             # The window on either side may hold its first samples.
             found.append((int(edges[max(low - 1, 0)]), int(edges[min(high + 1, len(ratios))])))
     return found

@@ -22,15 +22,15 @@ class Survey:
     Attributes
     ----------
     parts : list of (Span, ndarray)
-        The segments without `padding` and `foreign`, each with a mask of the rows that are not
+        The segments without `padding` and `non_eeg`, each with a mask of the rows that are not
         flat in it.
     padding : list of Span
-        Stretches in which no row moves.
-    foreign : list of Span
-        Stretches that are not EEG, once `set_aside` has been called. `foreign_parts` has them in
+        Segments in which no row moves.
+    non_eeg : list of Span
+        Segments that are not EEG, once `set_aside` has been called. `non_eeg_parts` has them in
         the form of `parts`.
     blank : list of Span
-        Stretches in which no row is finite.
+        Segments in which no row is finite.
     gap : (int, int) | None
         Position in `names` and sample of the first value that is not finite.
     """
@@ -39,8 +39,8 @@ class Survey:
         self.recording, self.names = recording, list(names)
         self.parts: list[tuple[Span, Array]] = []
         self.padding: list[Span] = []
-        self.foreign: list[Span] = []
-        self.foreign_parts: list[tuple[Span, Array]] = []
+        self.non_eeg: list[Span] = []
+        self.non_eeg_parts: list[tuple[Span, Array]] = []
         self.blank: list[Span] = []
         self.gap: tuple[int, int] | None = None
         self._rows = recording.channels.rows(names)
@@ -71,12 +71,12 @@ class Survey:
         found = [
             span
             for windows in (self._sizes if eeg_size else ())
-            for span in sizes.foreign_spans(windows, eeg_size, self.recording.sfreq)
+            for span in sizes.non_eeg_spans(windows, eeg_size, self.recording.sfreq)
         ]
         if found:
-            self.foreign = subtract(found, self.padding)
+            self.non_eeg = subtract(found, self.padding)
             eeg = subtract([span for span, _ in self.parts], found)
-            self.foreign_parts = [(p, a) for span, a in self.parts for p in subtract([span], eeg)]
+            self.non_eeg_parts = [(p, a) for span, a in self.parts for p in subtract([span], eeg)]
             self.parts = [(p, alive) for span, alive in self.parts for p in subtract([span], found)]
 
     def _look_at(self, segments: list[Span]) -> sizes.Sizes:

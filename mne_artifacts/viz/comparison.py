@@ -92,7 +92,7 @@ class Comparison:
         return np.sqrt(energies / (counts * len(self.names)))
 
     def most_altered(self, duration: float, count: int) -> list[float]:
-        """Return the starts, in seconds, of the stretches that lost the most."""
+        """Return the starts, in seconds, of the segments that lost the most."""
         width = max(1, round(duration))
         removed = np.convolve(
             by_second := self._energies[1][2], np.hanning(width + 2)[1:-1], "full"

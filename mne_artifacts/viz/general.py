@@ -32,7 +32,7 @@ def plot_traces(
     before, after : Raw | Epochs | Evoked | ndarray | DataFrame
         A cleaner's input and output. Epochs are laid end to end.
     start : float | None
-        Seconds from the first sample. None shows the most altered stretch.
+        Seconds from the first sample. None shows the most altered segment.
     duration : float
         Seconds to show.
     picks : str | list | None
@@ -48,6 +48,17 @@ def plot_traces(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_artifacts.viz.plot_spectra : Shows the PSD before and after.
+    mne_artifacts.viz.plot_removed : Shows the topography of what was removed.
+
+    Examples
+    --------
+    >>> from mne_artifacts import GEVDOcularRemover, simulate, viz
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
+    >>> figure = viz.plot_traces(raw, GEVDOcularRemover().fit_transform(raw), show=False)
     """
     comparison = Comparison.of(before, after, picks, sfreq)
     start = comparison.most_altered(duration, 1)[0] if start is None else start
@@ -63,7 +74,7 @@ def draw_traces(
     axes: Any = None,
     limit: int = _MAX_TRACES,
 ) -> Figure:
-    """Draw one stretch. `spans` are shaded; None shades whatever differs."""
+    """Draw one segment. `spans` are shaded; None shades whatever differs."""
     sfreq, n_times = comparison.sfreq, comparison.before.n_times
     low, high = round(start * sfreq), min(round((start + duration) * sfreq), n_times)
     if not 0 <= low < high:
@@ -131,6 +142,17 @@ def plot_spectra(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_artifacts.viz.plot_traces : Shows traces before and after.
+    mne_artifacts.viz.plot_removed : Shows the topography of what was removed.
+
+    Examples
+    --------
+    >>> from mne_artifacts import GEVDOcularRemover, simulate, viz
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
+    >>> figure = viz.plot_spectra(raw, GEVDOcularRemover().fit_transform(raw), show=False)
     """
     return style.finish(draw_spectra(Comparison.of(before, after, picks, sfreq), axes), show)
 
@@ -142,7 +164,7 @@ def draw_spectra(comparison: Comparison, axes: Any = None) -> Figure:
     shown = (freqs > 0) & (freqs <= 120)
     ax.semilogy(freqs[shown], style.MICRO**2 * old[shown], color=style.BEFORE, label="Before")
     ax.semilogy(freqs[shown], style.MICRO**2 * new[shown], color=style.AFTER, label="After")
-    ax.set(xlabel="Frequency (Hz)", ylabel="Power (µV²/Hz)", title="Mean spectrum")
+    ax.set(xlabel="Frequency (Hz)", ylabel="Power (µV²/Hz)", title="Mean PSD")
     ax.legend()
     return figure
 
@@ -175,6 +197,17 @@ def plot_removed(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_artifacts.viz.plot_traces : Shows traces before and after.
+    mne_artifacts.viz.plot_spectra : Shows the PSD before and after.
+
+    Examples
+    --------
+    >>> from mne_artifacts import GEVDOcularRemover, simulate, viz
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
+    >>> figure = viz.plot_removed(raw, GEVDOcularRemover().fit_transform(raw), show=False)
     """
     return style.finish(draw_removed(Comparison.of(before, after, picks, sfreq), axes), show)
 

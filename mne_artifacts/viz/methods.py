@@ -50,7 +50,7 @@ def _opening(recording: Recording) -> ArrayRecording:
 def plot_gevd(
     remover: GEVDOcularRemover, inst: Any, *, axes: Any = None, show: bool = True
 ) -> Figure:
-    """Plot the eigenvalues, the removed fields, and the average blink before and after.
+    """Plot the eigenvalues, the removed topographies, and the average blink before and after.
 
     Parameters
     ----------
@@ -67,6 +67,17 @@ def plot_gevd(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_artifacts.GEVDOcularRemover : Removes blinks and saccades.
+    mne_artifacts.viz.plot_traces : Shows traces before and after.
+
+    Examples
+    --------
+    >>> from mne_artifacts import GEVDOcularRemover, simulate, viz
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
+    >>> figure = viz.plot_gevd(GEVDOcularRemover().fit(raw), raw, show=False)
     """
     part, count = _opening(_unwrap(remover, GEVDOcularRemover, inst)), remover.n_components_
     cleaned = _cleaned(remover, part)
@@ -76,7 +87,7 @@ def plot_gevd(
     first.set(xlabel="Component", ylabel="Active over overall power", title="Eigenvalues")
     for index, (ax, pattern) in enumerate(zip(maps, remover.patterns_, strict=True)):
         style.scalp(ax, pattern, remover.ch_names_, remover.positions_, "")
-        ax.set_title(f"Field {index + 1}")
+        ax.set_title(f"Component {index + 1}")
     peaks = np.empty(0, dtype=int)
     if count:
         row, half = int(np.abs(remover.patterns_[0]).argmax()), samples(0.5, part.sfreq)
@@ -118,6 +129,17 @@ def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool =
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_artifacts.WICARemover : Removes brief, large artifacts of any kind.
+    mne_artifacts.viz.plot_traces : Shows traces before and after.
+
+    Examples
+    --------
+    >>> from mne_artifacts import WICARemover, simulate, viz
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "pops")
+    >>> figure = viz.plot_wica(WICARemover().fit(raw), raw, show=False)
     """
     recording = _unwrap(remover, WICARemover, inst)
     method = remover.model_.method
@@ -155,6 +177,17 @@ def plot_icarc(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_artifacts.ICARCRemover : Removes what follows an ECG, an EOG or another reference.
+    mne_artifacts.viz.plot_traces : Shows traces before and after.
+
+    Examples
+    --------
+    >>> from mne_artifacts import ICARCRemover, simulate, viz
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "heart")
+    >>> figure = viz.plot_icarc(ICARCRemover().fit(raw), raw, show=False)
     """
     part, count = _opening(_unwrap(remover, ICARCRemover, inst)), max(1, len(remover.references_))
     sources = remover.get_sources(part)
@@ -198,6 +231,17 @@ def plot_repair(repairer: Repairer, inst: Any, *, axes: Any = None, show: bool =
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_artifacts.TensorCompletionRepair : Imputes gaps from the window around them.
+    mne_artifacts.viz.plot_traces : Shows traces before and after.
+
+    Examples
+    --------
+    >>> from mne_artifacts import TensorCompletionRepair, simulate, viz
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "pops")
+    >>> figure = viz.plot_repair(TensorCompletionRepair().fit(raw), raw, show=False)
     """
     recording = _unwrap(repairer, Repairer, inst)
     return style.finish(
@@ -247,6 +291,17 @@ def plot_ws(scorer: WsEMGScorer, inst: Any, *, axes: Any = None, show: bool = Tr
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_artifacts.WsEMGScorer : Scores and marks muscle activity.
+    mne_artifacts.viz.plot_spectra : Shows the PSD before and after.
+
+    Examples
+    --------
+    >>> from mne_artifacts import WsEMGScorer, simulate, viz
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "muscle")
+    >>> figure = viz.plot_ws(WsEMGScorer().fit(raw), raw, show=False)
     """
     recording = _unwrap(scorer, WsEMGScorer, inst)
     scores, times = scorer.score_sites(recording).max(2), scorer.window_times(recording)

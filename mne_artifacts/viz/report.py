@@ -23,7 +23,7 @@ from . import general, methods, style
 from .summary import Summary
 from .timeline import draw_timeline
 
-_STRETCH = 10.0  # seconds
+_SEGMENT = 10.0  # seconds
 
 Drawing = Callable[[Any, Run], Figure | None]
 
@@ -81,6 +81,18 @@ def make_report(
     -------
     report : mne.Report
         Write it with ``report.save("report.html")``.
+
+    See Also
+    --------
+    mne_artifacts.viz.plot_traces : Shows traces before and after.
+    mne_artifacts.assess : Says which artifacts a recording holds.
+
+    Examples
+    --------
+    >>> from mne_artifacts import GEVDOcularRemover, simulate, viz
+    >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
+    >>> report = viz.make_report(GEVDOcularRemover().fit(raw), raw)
+    >>> path = report.save("report.html", open_browser=False)
     """
     steps = steps_of(cleaner)
     if not all(isinstance(step, Estimator) for step in steps):
@@ -165,17 +177,17 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
     if isinstance(summary.recovery, SignalRecovery):
         yield "Known signals, added and recovered", summary.recovery.plot(show=False)
     run, comparison = summary.run, summary.comparison
-    starts = comparison.most_altered(_STRETCH, 3)
-    yield "The whole recording", draw_timeline(summary, [start + _STRETCH / 2 for start in starts])
+    starts = comparison.most_altered(_SEGMENT, 3)
+    yield "The whole recording", draw_timeline(summary, [start + _SEGMENT / 2 for start in starts])
     for rank, start in enumerate(starts, start=1):
         yield (
-            f"Most altered stretch {rank}",
-            general.draw_traces(comparison, start, _STRETCH, summary.spans()),
+            f"Most altered segment {rank}",
+            general.draw_traces(comparison, start, _SEGMENT, summary.spans()),
         )
     figure, (left, right) = style.panels(None, 2, (11, 3.8), ncols=2, width_ratios=(3, 2))
     general.draw_spectra(comparison, left)
     general.draw_removed(comparison, right)
-    yield "Spectrum and scalp", figure
+    yield "PSD and topography", figure
     for step in run.leaves():
         if (said := step.model_.describe()).figure and said.found:
             title, draw = _FIGURES[said.figure]

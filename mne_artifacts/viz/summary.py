@@ -10,12 +10,14 @@ from .._wording import counted
 from ..assessment import Assessment, assess
 from ..engine.editing import brief_spans
 from ..estimators.sequence import Run, run_steps
-from ..methods.causes import NOT_EEG
+from ..methods.causes import FAULTY, NOT_EEG, REPAIRED
 from ..recovery import SignalRecovery, signal_recovery
 from ..signals.parts import as_mne
 from ..signals.recording import is_bad
 from ..signals.spans import merge, total
 from .comparison import Comparison
+
+_INTERPOLATED = 2.5  # seconds of a channel; less is a few faulty samples
 
 
 class Summary:
@@ -70,18 +72,37 @@ class Summary:
         return brief_spans(self.run.marks, self.causes)
 
     def spans_of(self, label: str) -> list[Span]:
-        """Return the stretches in which any channel has a mark with this label."""
+        """Return the segments in which any channel has a mark with this label."""
         return merge(mark[:2] for mark in self.run.marks if mark.label == label)
+
+    def _lasting(self, label: str, seconds: float) -> dict[str, str]:
+        """Return the channels that have a label for over so long, each in words with its time."""
+        before, spans = self.run.before, dict[str, list[Span]]()
+        for mark in self.run.marks:
+            for name in mark.channels if mark.label == label else ():
+                spans.setdefault(name, []).append(mark[:2])
+        times = {name: total(spans.get(name, ())) / before.sfreq for name in before.channels.names}
+        return {
+            name: f"{name!r} ({'throughout' if time >= self.duration else f'{time:.1f} s'})"
+            for name, time in times.items()
+            if time > seconds
+        }
 
     def changed(self) -> list[str]:
         """Return a sentence per kind of change."""
-        lines = []
+        lines, interpolated = [], self._lasting(REPAIRED.label, _INTERPOLATED)
+        if interpolated:
+            lines.append(f"Channels that were interpolated: {', '.join(interpolated.values())}.")
         for label, wording, throughout in self.causes:
-            spans = self.spans_of(label)
-            extent = (
-                f"{total(spans) / self.run.before.sfreq:.1f} s in {counted(len(spans), 'stretch')}"
-            )
-            lines.append(f"{wording}: {'subtracted throughout' if throughout else extent}.")
+            named = set(interpolated) if label == REPAIRED.label else set()
+            marks = (m for m in self.run.marks if m.label == label)
+            spans = merge(m[:2] for m in marks if not named.intersection(m.channels))
+            seconds = total(spans) / self.run.before.sfreq
+            extent = f"{seconds:.1f} s in {counted(len(spans), 'segment')}"
+            if label == FAULTY.label:
+                extent = ", ".join(self._lasting(label, 0).values()) or extent
+            if spans:
+                lines.append(f"{wording}: {'subtracted throughout' if throughout else extent}.")
         return lines or ["Nothing was changed."]
 
     def amount(self) -> str:

@@ -45,7 +45,7 @@ def draw_timeline(summary: Summary, numbered: Sequence[float]) -> Figure:
     for number, second in enumerate(numbered, start=1):
         place = min(second / _UNITS[unit], end), 0.9
         top.text(*place, str(number), ha="center", transform=top.get_xaxis_transform())
-    top.set_title("Amplitude; the numbers are the stretches shown next", loc="left")
+    top.set_title("Amplitude; the numbers are the segments shown next", loc="left")
     bottom.set(xlabel=f"Time ({unit})", xlim=(0, end), yticks=[])
     if not causes:
         bottom.text(0.5, 0.5, "Nothing was changed", va="center", transform=bottom.transAxes)

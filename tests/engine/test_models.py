@@ -75,6 +75,7 @@ def test_shown_fields_are_the_users_own_and_can_be_assigned():
     expected, patterns = remover.transform(raw), remover.patterns_
     patterns[:, 0] = 0
     assert "patterns_" in dir(remover)
+    assert remover.decisive_ and not {"decisive_", "model_", "setup_", "basis_"} & set(dir(remover))
     assert_close(remover.transform(raw), expected, 0)
     remover.patterns_ = patterns
     assert_close(remover.transform(raw).get_data("Fp1"), raw.get_data("Fp1"))

@@ -14,7 +14,7 @@ from ..assembly import Column, assembled, unique
 from ..timing import timeline
 from ..units import volts
 
-_LAG = 0.1  # seconds; a difference over it cancels offsets, and mains at both 50 and 60 Hz
+_LAG = 0.1  # seconds; a difference over it cancels offsets, and line noise at both 50 and 60 Hz
 _IN_VOLTS = 1e-3  # EEG whose values move by less is in volts; otherwise it is in µV
 _MISFIT = 200.0  # ratio of amplitudes that only a wrong unit explains
 

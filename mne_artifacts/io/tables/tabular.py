@@ -81,9 +81,7 @@ class Layout:
         elif (is_text or _is_marker(name)) and _changes(column).mean() < _BUSY:
             self.markers[name or f"column {index + 1}"] = column
         elif is_text:
-            warn(
-                f"The column {name or index + 1!r} holds text that changes all the time: left out."
-            )
+            warn(f"The column {name or index + 1!r} holds ever-changing text, and was left out.")
         else:
             self.channels.append(_channel(name or f"Ch{len(self.channels) + 1}", column))
 

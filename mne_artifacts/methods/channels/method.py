@@ -15,7 +15,7 @@ from ..base import EditingMethod
 from ..causes import FAULTY
 from ..sample import Sample
 from .limits import LIMITS
-from .model import ChannelModel, can_refill, windows_of
+from .model import ChannelModel, can_interpolate, windows_of
 from .neighbours import Neighbours, by_position, lasting
 
 
@@ -47,7 +47,7 @@ class ChannelMethod(EditingMethod):
             level=sample.level,
             amplitudes=np.minimum(quantile(deviations(windows), 0.75)[:, 0], sample.level),
             positions=sample.positions,
-            covariance=tamed_covariance(windows),
+            covariance=winsorised_by_window(windows),
             never_good=np.zeros(count, dtype=bool),
             sites=(),
             site_positions=np.empty((0, 3)),
@@ -60,7 +60,7 @@ class ChannelMethod(EditingMethod):
                 break
             never = faults.mean(1) > LIMITS.throughout
             filled = _without_faults(windows, faults, never, sample)
-            model = replace(model, covariance=tamed_covariance(filled), never_good=never)
+            model = replace(model, covariance=winsorised_by_window(filled), never_good=never)
         return self._named(model, sample, faults)
 
     def _named(self, model: ChannelModel, sample: Sample, faults: Array) -> ChannelModel:
@@ -81,11 +81,12 @@ class ChannelMethod(EditingMethod):
             bad_channels=tuple(bad),
         )
         logger.info("Bad channels: %s.", listing(bad) or "none found")
-        left = [*compress(sample.names, np.any(faults & ~can_refill(faults), axis=1))]
-        if left := left + [n for n in flat if n not in model.stand_ins(sample.layout, flat)]:
+        left = [*compress(sample.names, np.any(faults & ~can_interpolate(faults), axis=1))]
+        if left := left + [n for n in flat if n not in model.interpolators(sample.layout, flat)]:
             warn(
-                f"Faulty and left so: {listing(left)}. A refill needs {LIMITS.good} good "
-                "channels, and half of all, and a flat channel needs a position. Add them to "
+                f"Bad channels that were not interpolated: {listing(left)}. Interpolation needs at "
+                f"least {LIMITS.good} good channels, which must be half of all, and a flat channel "
+                "also needs a position. Add them to "
                 f"info['bads'], or drop the spans that are marked {FAULTY.label}."
             )
         return model
@@ -129,14 +130,14 @@ def _regressed(target: Array, known: Array, some: Array, basis: Array) -> Array:
     """Predict a row's windows from others, by what `some` of the windows show."""
     if basis.shape[1] < len(basis):  # the others would give its faults away exactly
         return np.zeros_like(target)
-    covariance = tamed_covariance(np.concatenate([target[None], known])[:, some])
+    covariance = winsorised_by_window(np.concatenate([target[None], known])[:, some])
     among = covariance[1:, 1:]
     ridge = (LIMITS.ridge + len(among) / target[some].size) * np.trace(among) / len(among)
     weights = np.linalg.solve(among + (ridge + 1e-300) * np.eye(len(among)), covariance[0, 1:])
     return np.tensordot(weights, known, 1)
 
 
-def tamed_covariance(windows: Array) -> Array:
+def winsorised_by_window(windows: Array) -> Array:
     """Return the covariance of windows, of which none counts more than the median one."""
     power = energy(windows, 2).sum(0)
     x = windows * np.sqrt(np.minimum(1, np.median(power) / (power + 1e-300)))[:, None]

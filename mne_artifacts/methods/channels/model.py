@@ -1,4 +1,4 @@
-"""Refill channels while they are faulty."""
+"""Interpolate channels while they are faulty."""
 
 import itertools
 from collections import deque
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.batches import joined, selection
-from ...dsp.copies import STEADY_REACH, slow_factor
+from ...dsp.copies import DETREND_REACH, slow_factor
 from ...dsp.filters import decimate, dilate, samples, smooth, soft_gate
 from ...dsp.linalg import deviations
 from ...dsp.runs import distinct_columns
@@ -24,7 +24,7 @@ from .neighbours import Neighbours, by_position, lasting
 if TYPE_CHECKING:
     from .method import ChannelMethod
 
-_FADE = 0.1  # seconds between a channel and its refill
+_FADE = 0.1  # seconds between a channel and its interpolation
 _LIVE_SHARES = (0.3, 0.7)  # of the last seconds, with a fault: it ends below, and starts above
 
 
@@ -43,7 +43,7 @@ def windows_of(block: Block) -> Array:
     return np.ascontiguousarray(whole.reshape(len(whole), -1, size)[..., ::2])
 
 
-def can_refill(faults: Array) -> Array:
+def can_interpolate(faults: Array) -> Array:
     """Tell, along the first axis, whether enough channels are good."""
     good = len(faults) - faults.sum(0)
     return (good >= LIMITS.good) & (good >= len(faults) / 2)
@@ -51,7 +51,7 @@ def can_refill(faults: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class ChannelModel(EditingModel):
-    """`covariance` is that of the channels without their faults; `never_good` are always refilled.
+    """`covariance` is that of the channels without their faults; `never_good` are bad throughout.
 
     `sites` are all EEG channels that could be interpolated if they went flat, at `site_positions`.
     `bad_channels` names those that were faulty at any time of the fit.
@@ -67,16 +67,16 @@ class ChannelModel(EditingModel):
     site_positions: Array
     bad_channels: tuple[str, ...]
 
-    reach = STEADY_REACH + LIMITS.window * (3 * LIMITS.lasting + 2)
+    reach = DETREND_REACH + LIMITS.window * (3 * LIMITS.lasting + 2)
 
     def describe(self) -> Description:
         named = f" ({', '.join(self.bad_channels)})" if self.bad_channels else ""
         return Description(
-            f"Channels that were flat, off or noisy{named} were refilled from the others",
+            f"Channels that were flat, off or noisy{named} were interpolated from the others",
             (REPAIRED, FAULTY),
         )
 
-    def stand_ins(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
+    def interpolators(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
         known = self.positions[layout.rows]
         if np.isfinite(known[:, 0]).sum() < max(LIMITS.good, len(flat)):
             return {}
@@ -103,8 +103,8 @@ class ChannelModel(EditingModel):
             starts = window_starts(block)[0][1:] * factor - block.offset % factor
             window = np.searchsorted(starts, np.arange(n_times), side="right")
             faults = dilate(faults, 1)  # a fault starts and ends within the windows beside its own
-            mended = faults & can_refill(faults)
-            data, where = _refilled(block, mended, found, window, neighbours)
+            mended = faults & can_interpolate(faults)
+            data, where = _interpolated(block, mended, found, window, neighbours)
             left = (faults & ~mended).swapaxes(0, -2)[..., window]
             masks = {REPAIRED.label: where, FAULTY.label: left}
             return Edit(data, masks)
@@ -128,7 +128,7 @@ class ChannelModel(EditingModel):
             if not faults.any():
                 return Edit(window.data)
             where = np.ones(shape.size, dtype=bool)
-            if not can_refill(faults):
+            if not can_interpolate(faults):
                 return Edit(window.data, {FAULTY.label: where})
             bad = np.flatnonzero(faults)
             errors = neighbours.errors(tuple(bad.tolist())) @ window.data
@@ -137,10 +137,10 @@ class ChannelModel(EditingModel):
         return edit
 
 
-def _refilled(
+def _interpolated(
     block: Block, faults: Array, found: Array, window: Array, neighbours: Neighbours
 ) -> tuple[Array, Array]:
-    """Return a block's samples without their `faults`, by window, and where they were refilled.
+    """Return a block's samples without their `faults`, by window, and where they were interpolated.
 
     These have the shape (n_channels, ..., n_windows). Where a fault was not `found` but is only
     near, it must show in the samples.

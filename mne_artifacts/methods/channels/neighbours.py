@@ -16,7 +16,8 @@ Rows = tuple[int, ...]
 def by_position(wanted: Array, known: Array, limits: Limits = LIMITS) -> Array:
     """Return the weights, (n_wanted, n_known), that interpolate between electrodes' positions.
 
-    Each row sums to 1, so the reference does not matter. Without positions it is their mean.
+    This is ordinary kriging with a Matérn covariance. Each row sums to 1, so the reference does not
+    matter. Without positions it is their mean.
     """
 
     def likeness(first: Array, second: Array) -> Array:
@@ -36,7 +37,10 @@ class Neighbours:
         ridge = LIMITS.ridge * quantile(np.diag(covariance), 0.5)[0] + 1e-300
         white = basis @ whitener(basis.T @ covariance @ basis + ridge * np.eye(basis.shape[1]))
         self.precision, self.projector = white @ white.T, basis @ basis.T
-        self.errors, self.own_parts = lru_cache(self._errors), lru_cache(self._own_parts)
+        self.errors, self.residual_filters = (
+            lru_cache(self._errors),
+            lru_cache(self._residual_filters),
+        )
 
     def _errors(self, bad: Rows) -> Array:
         """Return the filters that give what is wrong in each bad channel."""
@@ -44,12 +48,12 @@ class Neighbours:
         among = self.precision[np.ix_(rows, rows)]
         return np.linalg.pinv(among, rcond=1e-9, hermitian=True) @ self.precision[rows]
 
-    def _own_parts(self, bad: Rows) -> tuple[Array, Array]:
-        """Return the filters for the other channels' own parts, and those parts' precisions."""
+    def _residual_filters(self, bad: Rows) -> tuple[Array, Array]:
+        """Return the filters for the other channels' prediction residuals, and their precisions."""
         precision = self.precision - self.precision[:, list(bad)] @ self.errors(bad)
-        own = np.diag(precision).copy()
-        own[own < 1e-6 * np.diag(self.precision).max()] = np.inf
-        return precision / own[:, None], np.where(np.isfinite(own), own, 0)
+        residual = np.diag(precision).copy()
+        residual[residual < 1e-6 * np.diag(self.precision).max()] = np.inf
+        return precision / residual[:, None], np.where(np.isfinite(residual), residual, 0)
 
     def faults(self, windows: Array, level: float, known: Array, threshold: float) -> Array:
         """Add to the `known` faults of windows, (n_channels, n_windows, n_times), worst first.
@@ -63,10 +67,10 @@ class Neighbours:
             worst = np.full(windows.shape[1], -1)
             for index, bad in enumerate(sets):
                 some = active[which == index]
-                filters, precisions = self.own_parts(tuple(np.flatnonzero(bad).tolist()))
-                own = deviations(np.tensordot(filters, windows[:, some], 1))
-                odd = is_odd(own, whole[:, some], level, threshold, bad) & ~bad[:, None]
-                surprise = odd * own**2 * precisions[:, None]
+                filters, precisions = self.residual_filters(tuple(np.flatnonzero(bad).tolist()))
+                residual = deviations(np.tensordot(filters, windows[:, some], 1))
+                odd = is_bad(residual, whole[:, some], level, threshold, bad) & ~bad[:, None]
+                surprise = odd * residual**2 * precisions[:, None]
                 worst[some] = np.where(surprise.any(0), surprise.argmax(0), -1)
             if not len(active := np.flatnonzero(worst >= 0)):
                 break
@@ -74,13 +78,18 @@ class Neighbours:
         return found
 
 
-def is_odd(
-    own: Array, whole: Array, level: float, threshold: float, bad: Array, limits: Limits = LIMITS
+def is_bad(
+    residual: Array,
+    whole: Array,
+    level: float,
+    threshold: float,
+    bad: Array,
+    limits: Limits = LIMITS,
 ) -> Array:
-    """Tell where a channel's own part is large, unlike the others', and most of its signal."""
-    others = np.median(own[~bad], axis=0) if (~bad).any() else 0.0
+    """Tell where a prediction residual is large, unlike the others', and most of the signal."""
+    others = np.median(residual[~bad], axis=0) if (~bad).any() else 0.0
     least = threshold * np.maximum(limits.size * level, limits.odd * others)
-    return (own > least) & (own > limits.own * whole)
+    return (residual > least) & (residual > limits.own * whole)
 
 
 def lasting(found: Array, count: int = LIMITS.lasting) -> Array:

@@ -7,7 +7,7 @@ from ...dsp import pyramid
 from ...dsp.batches import joined
 from ...dsp.filters import DRIFT_REACH, dilate, restore_drift, smooth, soft_gate
 from ...dsp.linalg import energy, group_covariance, quantile, ramp, span, unmixing, wiener_gain
-from ...dsp.rest import RESTING, Rest
+from ...dsp.quiet import BASELINE_QUANTILE, QuietSegments
 from ..shared import rhythm
 from .limits import LIMITS
 
@@ -35,10 +35,14 @@ def baseline_covariances(pieces: list[Array], rate: float, patterns: Array) -> A
     for x, level in zip(bands, [*range(N_LEVELS), SLOW_LEVEL], strict=True):
         width, enough = max(1, round(rate / 2) >> level), max(_ENOUGH, _ENOUGH_PER_DIM * len(x))
         stride = int(np.clip(x.shape[1] // enough, 1, max(1, width // 4)))
-        rest = Rest(x[:, ::stride], width // stride)
-        power = energy(np.tensordot(unmixing(patterns, loaded(rest.covariance)), rest.groups, 1), 2)
-        calm = rest.quiet & (power <= LIMITS.calm * quantile(power, RESTING)).all(0)
-        covariances.append(group_covariance(rest.groups, calm) if calm.any() else rest.covariance)
+        segments = QuietSegments(x[:, ::stride], width // stride)
+        power = energy(
+            np.tensordot(unmixing(patterns, loaded(segments.covariance)), segments.groups, 1), 2
+        )
+        calm = segments.quiet & (power <= LIMITS.calm * quantile(power, BASELINE_QUANTILE)).all(0)
+        covariances.append(
+            group_covariance(segments.groups, calm) if calm.any() else segments.covariance
+        )
     return np.array(covariances)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.linalg import whitener
-from ...dsp.rest import relative_power
+from ...dsp.quiet import relative_power
 from .limits import LIMITS
 
 

@@ -53,7 +53,9 @@ class Limits(NamedTuple):
     glitch: float = 10.0  # an EOG's step, in heights of its blinks, that is a fault
     calm: float = 4.0  # a component's power, over its lower quantile, that is still baseline
     doubt: float = 0.15  # an event this near to a limit is removed in part
-    restless: float = 1.5  # deviations that an eye channel mostly exceeds if the eyes never rest
+    restless: float = (
+        1.5  # deviations that an eye channel mostly exceeds if the eyes move continually
+    )
     over: float = 1.5  # power, over the baseline's, from which a share is subtracted
     hold: tuple[float, float] = (0.1, 0.15)  # seconds held and faded: all bands go
     flank: tuple[float, float] = (0.3, 0.6)  # the same for slow bands: a high-pass spreads a blink

@@ -180,7 +180,7 @@ class EyeMethod(ReferencedMethod):
 
 
 def _frontal(sample: Sample) -> Array:
-    """Return the weights of the channels that stand in for an EOG: the front against the rest."""
+    """Return the weights of the channels that substitute for an EOG: the front against the rest."""
     distance = forehead_distance(sample.electrodes[:, 0])
     if np.isnan(distance).all():
         return np.eye(len(distance))[tall(sample.slow).argmax()]

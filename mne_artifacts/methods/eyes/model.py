@@ -34,7 +34,7 @@ class _View(NamedTuple):
 
     leads: list[str]
     rows: Array  # among the fitted channels, followed by the fitted leads
-    inward: Array  # from those rows to the dimensions in which the rest is given
+    inward: Array  # from those rows to the dimensions of the patterns and covariances
     patterns: Array  # (n_dims, n_components)
     covariances: Array
     blink_covariance: Array
@@ -136,8 +136,8 @@ class EyeModel(EditingModel):
     def _view(self, layout: Layout, present: list[int]) -> _View:
         rows = np.r_[layout.rows, self.patterns.shape[1] + np.array(present, dtype=int)]
         basis = block_diag(layout.basis, np.eye(len(present)))
-        fields = np.hstack([self.patterns, self.lead_patterns])[:, rows].T
-        patterns = basis.T @ fields
+        topographies = np.hstack([self.patterns, self.lead_patterns])[:, rows].T
+        patterns = basis.T @ topographies
         return _View(
             leads=[self.leads[index] for index in present],
             rows=rows,

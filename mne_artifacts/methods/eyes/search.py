@@ -19,7 +19,7 @@ from ...dsp.linalg import (
     wiener_gain,
     winsorised_covariance,
 )
-from ...dsp.rest import relative_power
+from ...dsp.quiet import relative_power
 from ...dsp.trains import peaks
 from ..shared.rhythm import ongoing
 from ..shared.sources import SourceModel, credence
@@ -56,7 +56,7 @@ class Seed(NamedTuple):
 def _without_gaze(covariance: Array, stack: EyeStack) -> Array:
     """Take out of a baseline what the eye channels hold beyond any brain signal.
 
-    In reading or free viewing the eyes never rest, and would not stand out from it otherwise.
+    In reading or free viewing the eyes move continually, and would not stand out from it otherwise.
     """
     if not (count := len(stack.leads)):
         return covariance

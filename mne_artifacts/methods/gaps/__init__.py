@@ -1,1 +1,1 @@
-"""Faulty samples: find them, delete them and refill them."""
+"""Faulty samples: find them, delete them and impute them."""

@@ -30,7 +30,7 @@ def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> A
     power = energy(rows)
     rows *= (
         np.maximum(power / (LIMITS.loud * np.median(power) + 1e-300), 1) ** -0.5
-    )  # tame artifacts
+    )  # winsorising, against artifacts
     covariance = rows @ rows.T / rows.shape[1]
     # A short recording gets a ridge on the scale of its sample-to-sample changes.
     now, last = slice(n), slice(n, 2 * n)
@@ -51,7 +51,7 @@ def process_precision(covariance: Array, n_channels: int) -> Array:
 def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
     """Return the `lagged_covariance` of data with a first guess in their gaps.
 
-    Whole stretches are used if there are enough. Otherwise filling and fitting alternate.
+    Whole segments are used if there are enough. Otherwise filling and fitting alternate.
     """
     n = pieces[0].shape[-2]
     whole = [~dilate(np.any(mask, axis=-2, keepdims=True), order) for mask in masks]
@@ -70,7 +70,7 @@ def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
     )
     ridge = LIMITS.uncertain * np.mean([mask.mean() for _, mask in windows])
     for _ in range(_ROUNDS):
-        # Filled values fit the model too well; the ridge stands in for their uncertainty.
+        # Filled values fit the model too well; the ridge substitutes for their uncertainty.
         covariance = lagged_covariance(filled, usable, order)
         step = np.trace(covariance[:n, :n] - covariance[:n, n : 2 * n]) / n
         covariance += ridge * abs(step) * np.eye(len(covariance))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._typing import Array
 from .banded import conditional_mean, lag_precision
-from .filling import directions
+from .filling import unknown_subspaces
 
 _ROW = 64  # samples per row of the fold, as in the paper
 _RELAXATION = 1.7
@@ -66,7 +66,7 @@ def complete_rows(
     if not scale:
         return x, True
     known, free = np.pad(x / scale, tail), np.pad(mask, tail, constant_values=True)
-    along = [] if projector is None else directions(mask, projector)
+    along = [] if projector is None else unknown_subspaces(mask, projector)
     shape = (n_channels, known.shape[1] // row, row)
     y, duals = known.reshape(shape), np.zeros((3, *shape))
     rho, converged = 2 * penalty / np.sqrt(known.size) * 8, False

@@ -11,7 +11,7 @@ from ...dsp.runs import ALONG_ROWS, bridge, distinct_columns, label_runs, run_le
 from .limits import LIMITS
 
 # Takes zero-mean data with a first guess in the gaps, their mask and a projector (or None),
-# and returns the data with the gaps filled. See `directions` for the projector.
+# and returns the data with the gaps filled. See `unknown_subspaces` for the projector.
 Solver = Callable[[Array, Array, Array | None], Array]
 
 
@@ -30,11 +30,11 @@ def _by_pattern(mask: Array) -> Iterator[tuple[Array, Array]]:
         yield pattern, times[which == index]
 
 
-def directions(mask: Array, projector: Array) -> list[tuple[Array, Array]]:
+def unknown_subspaces(mask: Array, projector: Array) -> list[tuple[Array, Array]]:
     """Return (times, projection) pairs onto what is unknown when faults went through `projector`.
 
     After an average reference, a fault of one electrode is in every channel. The unknown is
-    then not that channel's value but the amplitude along the electrode's projected direction.
+    then not that channel's value but the amplitude along the electrode's projected topography.
     """
     return [
         (times, projector[:, rows] @ np.linalg.pinv(projector[:, rows], rcond=1e-6))
@@ -68,21 +68,21 @@ def fill(
     sfreq: float,
     offset: int,
 ) -> Array:
-    """Refill `mask` in half-overlapping windows of `size`, but only those with `wanted` times."""
+    """Impute `mask` in half-overlapping windows of `size`, but only those with `wanted` times."""
     n_times, hop = x.shape[1], max(1, size // 2)
     if projector is None:
         guess = bridge(x, mask)
     else:
         guess, lines = x.copy(), bridge(x, np.broadcast_to(mask.any(0), x.shape))
-        for times, onto in directions(mask, projector):
+        for times, onto in unknown_subspaces(mask, projector):
             guess[:, times] += onto @ (lines - x)[:, times]
-    steady = highpass(guess, sfreq, offset)
+    detrended = highpass(guess, sfreq, offset)
     change, weight = np.zeros_like(x), np.zeros(n_times)
     grid = np.arange(-(offset % hop) - hop, n_times, hop)
     for start in np.unique(np.clip(grid, 0, max(n_times - size, 0))):
         part = slice(start, start + size)
         if wanted[part].any():
-            window = steady[:, part]
+            window = detrended[:, part]
             taper = np.sin(np.pi * (np.arange(window.shape[1]) + 0.5) / window.shape[1]) ** 2
             change[:, part] += taper * (solve(window, mask[:, part], projector) - window)
             weight[part] += taper

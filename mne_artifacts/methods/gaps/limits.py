@@ -15,7 +15,7 @@ class Limits(NamedTuple):
     least_step: float = 0.2  # background amplitudes that a smooth channel's usual step counts as
     pop_channels: int = 4  # fewer do not predict each other
     pop_size: tuple[float, float] = (7.0, 0.7)  # at its peak, and down to which it is followed
-    pop_surprise: tuple[float, float] = (8.0, 2.0)  # the same, in errors of prediction at rest
+    pop_surprise: tuple[float, float] = (8.0, 2.0)  # the same, in the baseline's prediction errors
     pop_alone: float = 0.85  # share of all that is unusual; brain events reach several channels
     pop_time: float = 0.05  # seconds over which the error is averaged
     margin: float = 0.02  # seconds deleted beyond a fault's flanks
@@ -26,7 +26,7 @@ class Limits(NamedTuple):
     dependent: float = 0.02  # a channel's weight in a dependency, below which it takes no part
     broken: float = 0.05  # size by which a dependency fails beyond rounding
     unchanged: float = 1e-3  # size below which a fill is the old value
-    scattered: float = 0.03  # seconds on either side within which repairs are one stretch
+    scattered: float = 0.03  # seconds on either side within which repairs are one segment
     doubt: float = (
         1.0  # a fill's error beside a rail, in usual steps; it grows like a random walk's
     )

@@ -12,7 +12,7 @@ from ...dsp.batches import joined
 from ...dsp.filters import DRIFT_REACH, highpass, samples
 from ...dsp.glitches import Norms
 from ...dsp.linalg import in_basis
-from ...dsp.rest import Rest
+from ...dsp.quiet import QuietSegments
 from ...dsp.runs import bridge
 from ..base import EditingMethod, EditingModel, GapPolicy
 from ..block import Block, Edit, Editor, Layout
@@ -21,7 +21,7 @@ from . import faults
 from .filling import Solver
 from .repair import Repair
 
-_REST_SECONDS = 0.5  # per stretch that is judged quiet or not
+_SEGMENT_SECONDS = 0.5  # per segment that is judged quiet or not
 
 
 def bridged(x: Array, mask: Array) -> Array:
@@ -32,7 +32,7 @@ def bridged(x: Array, mask: Array) -> Array:
 def detector(
     kinds: tuple[str, ...], norms: Norms, covariance: Array, layout: Layout
 ) -> Callable[[Block], Array]:
-    """Return the function that finds a block's faults, given all fitted channels at rest."""
+    """Return the function that finds a block's faults, given the fitted channels' baseline."""
     (rows, basis), precision = layout, np.empty(0)
     if not kinds:
         return lambda block: np.zeros(block.data.shape, dtype=bool)
@@ -88,7 +88,7 @@ class RepairMethod(EditingMethod):
     max_gap: float
 
     why_not_live = (
-        "a gap is refilled from both of its sides, and the later one has not come yet. "
+        "a gap is imputed from both of its sides, and the later one has not come yet. "
         "A stream passes faulty samples through and reports them"
     )
 
@@ -119,7 +119,7 @@ class RepairMethod(EditingMethod):
         missing = [block.missing() for block in sample.blocks]
         pieces = list(map(bridged, (block.data for block in sample.blocks), missing))
         sample = sample.holding(pieces)
-        norms, covariance = sample.norms, self._resting_covariance(sample)
+        norms, covariance = sample.norms, self._baseline_covariance(sample)
         found = list(map(detector(self.kinds, norms, covariance, sample.layout), sample.blocks))
         usual = {
             "sfreq": sample.sfreq,
@@ -131,8 +131,10 @@ class RepairMethod(EditingMethod):
         masks = list(map(np.logical_or, missing, found))
         return self.model(usual, list(map(bridged, pieces, found)), masks), pieces, missing, found
 
-    def _resting_covariance(self, sample: Sample) -> Array:
+    def _baseline_covariance(self, sample: Sample) -> Array:
         if "pops" not in self.kinds:
             return np.eye(len(sample.names))
-        steady = joined([highpass(sample.basis.T @ b.data, b.sfreq) for b in sample.blocks])
-        return sample.by_channel(Rest(steady, samples(_REST_SECONDS, sample.sfreq)).covariance)
+        detrended = joined([highpass(sample.basis.T @ b.data, b.sfreq) for b in sample.blocks])
+        return sample.by_channel(
+            QuietSegments(detrended, samples(_SEGMENT_SECONDS, sample.sfreq)).covariance
+        )

@@ -25,7 +25,7 @@ class Repair:
         self.max_gap = samples(max_gap, sfreq)
 
     def __call__(self, block: Block, bridged: Array, missing: Array, found: Array) -> Edit:
-        """Refill what is `missing`, where `bridged` holds straight lines, and what was `found`."""
+        """Impute what is `missing`, where `bridged` holds straight lines, and what was `found`."""
         return by_epoch(
             block,
             np.any(missing | found, axis=(-2, -1)),

@@ -55,8 +55,8 @@ class AutoregressiveMethod(RepairMethod):
     model_type = AutoregressiveModel
 
     def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
-        steady = [highpass(x, usual["sfreq"]) for x in pieces]
-        lagged = fit_with_gaps(steady, masks, self.order)
+        detrended = [highpass(x, usual["sfreq"]) for x in pieces]
+        lagged = fit_with_gaps(detrended, masks, self.order)
         return AutoregressiveModel(self, **usual, lagged_covariance=lagged)
 
 
@@ -68,7 +68,7 @@ class TensorModel(RepairModel):
 
     def describe(self) -> Description:
         return Description(
-            "Faulty samples were refilled by low-rank tensor completion",
+            "Faulty samples were imputed by low-rank tensor completion",
             (REPAIRED, UNREPAIRED),
             "Li, Li, Thakor, Cichocki and Bezerianos. A new perspective of noise removal from EEG.",
             "repairs",

@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ...dsp.filters import smooth, soft_gate
 from ...dsp.linalg import whitener
-from ...dsp.rest import relative_power
+from ...dsp.quiet import relative_power
 from .limits import LIMITS, Limits
 
 _ENOUGH, _ENOUGH_PER_DIM = 6000, 80  # samples for an extraction
@@ -18,7 +18,7 @@ _SHIFTS, _PARTS = range(2, 16), 17  # moves of the curves, in parts of their len
 class Extraction(NamedTuple):
     """A unit vector in whitened space and how the iteration ended."""
 
-    direction: Array
+    vector: Array
     n_iter: int
     converged: bool
 
@@ -42,11 +42,11 @@ def whiten(x: Array) -> Whitened:
     return Whitened(white @ x - white @ mean, white, covariance, stride)
 
 
-def uncorrelated(directions: Array, least: float = LIMITS.new) -> Array:
+def uncorrelated(vectors: Array, least: float = LIMITS.new) -> Array:
     """Make unit rows orthogonal in turn, so that what two sources share is subtracted once."""
-    axes = np.zeros_like(directions)
-    for k, direction in enumerate(directions):
-        new = direction - axes.T @ (axes @ direction)
+    axes = np.zeros_like(vectors)
+    for k, vector in enumerate(vectors):
+        new = vector - axes.T @ (axes @ vector)
         if np.linalg.norm(new) > least:
             axes[k] = new / np.linalg.norm(new)
     return axes
@@ -62,24 +62,24 @@ def extract(z: Array, reference: Array, weight: float, max_iter: int, tol: float
     """
     n_times = z.shape[1]
     pull = z @ (reference - reference.mean()) / (n_times * reference.std())
-    direction = closest = pull / np.linalg.norm(pull)
+    vector = closest = pull / np.linalg.norm(pull)
     for step in range(1, max_iter + 1):
-        squashed = np.tanh(direction @ z)
-        push = z @ squashed / n_times - (1 - squashed @ squashed / n_times) * direction
-        new = np.sign(push @ direction) * push + 2 * weight * pull
+        squashed = np.tanh(vector @ z)
+        push = z @ squashed / n_times - (1 - squashed @ squashed / n_times) * vector
+        new = np.sign(push @ vector) * push + 2 * weight * pull
         new /= np.linalg.norm(new)
-        moved, direction = np.linalg.norm(new - direction), new
-        if direction @ closest < LIMITS.strayed:
+        moved, vector = np.linalg.norm(new - vector), new
+        if vector @ closest < LIMITS.strayed:
             return Extraction(closest, step, True)
         if moved < tol:
-            return Extraction(direction, step, True)
-    return Extraction(direction, max_iter, False)
+            return Extraction(vector, step, True)
+    return Extraction(vector, max_iter, False)
 
 
 def event_curve(channel: Array, sfreq: float, brain: float) -> Array:
     """Return a channel's large events, with zeros in place of the brain activity between them.
 
-    `brain` is the most that this activity's amplitude can be: eyes may never rest.
+    `brain` is the most that this activity's amplitude can be: eyes may move continually.
     """
     width = LIMITS.event_time * sfreq
     power = np.maximum(relative_power(channel, width), smooth(channel**2, width) / brain**2)
@@ -90,7 +90,7 @@ def is_shared(z: Array, curves: Array, white: Array, limits: Limits = LIMITS) ->
     """Tell whether data, whitened by `white`, and white curves share more than chance gives.
 
     Neighbouring samples are not independent, so both tests work on blocks. A steady artifact
-    shows the same field in block after block; a rare one matches the curves far better than
+    shows the same topography in block after block; a rare one matches the curves far better than
     it does once they are moved to other blocks.
     """
     count = min(_N_BLOCKS, z.shape[1])
@@ -98,13 +98,14 @@ def is_shared(z: Array, curves: Array, white: Array, limits: Limits = LIMITS) ->
     left, right = (
         v[:, : count * size].reshape(len(v), count, size).swapaxes(0, 1) for v in (z, curves)
     )
-    fields = (white @ (left @ right.swapaxes(1, 2))).reshape(count, -1)
-    likeness = fields @ fields.T
+    topographies = (white @ (left @ right.swapaxes(1, 2))).reshape(count, -1)
+    likeness = topographies @ topographies.T
     np.fill_diagonal(likeness, 0)
     if likeness.sum() > limits.steady * np.sqrt(2 * (likeness**2).sum()):
         return True
     shifts = [z.shape[1] * k // _PARTS for k in _SHIFTS]
     chance = np.mean([((white @ (z @ np.roll(curves, shift, 1).T)) ** 2).sum() for shift in shifts])
     return bool(
-        (fields.sum(0) ** 2).sum() > (limits.rare[0] + limits.rare[1] / fields.shape[1]) * chance
+        (topographies.sum(0) ** 2).sum()
+        > (limits.rare[0] + limits.rare[1] / topographies.shape[1]) * chance
     )

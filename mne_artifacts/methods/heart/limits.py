@@ -7,12 +7,12 @@ class Limits(NamedTuple):
     """Powers are ratios."""
 
     # Whether the EEG shares a reference.
-    steady: float = 7.0  # deviations by which its field agrees between blocks
+    steady: float = 7.0  # deviations by which its topography agrees between blocks
     rare: tuple[float, float] = (6.0, 30.0)  # power over chance: a + b / n, as few values scatter
     copy: float = 0.99  # correlation from which a curve is one of the channels
 
     # Sources.
-    event: float = 3.0  # resting amplitudes from which a channel holds an event
+    event: float = 3.0  # baseline amplitudes from which a channel holds an event
     event_time: float = 0.2  # seconds over which that is measured, and faded
     strayed: float = 0.8  # correlation with the least-squares source below which it is another
     new: float = 0.1  # length of a unit source that the earlier ones must leave

@@ -29,9 +29,9 @@ _COMPARED = 5000  # samples that tell whether a curve is a channel
 
 
 def brain_power(sources: Array, correlations: Array) -> Array:
-    """Bound the brain activity in sources by their level at rest and what a reference misses."""
-    rest = np.median(sources**2, axis=1) / MAD**2
-    return np.minimum(rest, (1 - correlations**2) * LIMITS.missed / LIMITS.over)
+    """Bound the brain activity in sources by their baseline level and what a reference misses."""
+    baseline = np.median(sources**2, axis=1) / MAD**2
+    return np.minimum(baseline, (1 - correlations**2) * LIMITS.missed / LIMITS.over)
 
 
 def is_channel(curves: Array, channels: Array, least: float = LIMITS.copy) -> Array:
@@ -66,7 +66,7 @@ class ICARCMethod(ReferencedMethod):
 
     @property
     def _makes_curves(self) -> bool:
-        """Whether the EEG's own events stand in for a lead that is lacking."""
+        """Whether the EEG's own events substitute for a lead that is lacking."""
         return self.reference is None and bool(self.events)
 
     def fit(self, sample: Sample) -> ICARCModel:
@@ -75,7 +75,7 @@ class ICARCMethod(ReferencedMethod):
         references, basis = self._read(sample), sample.basis
         if self._makes_curves and all(ref.kind != "eog" for ref in references):
             references += eye_curves(sample)
-        x = joined(sample.steady)
+        x = joined(sample.detrended)
         (leads, left), data = self._regress(x, references, sample.sfreq), whiten(x)
         beats = self._beats(sample, left, references)
         found = [
@@ -91,9 +91,9 @@ class ICARCMethod(ReferencedMethod):
             pulse = heart[2]
         names = tuple(reference.name for reference, _, _ in found)
         logger.info("References found in the EEG: %s.", listing(names) or "none")
-        directions = np.reshape([source.direction for _, source, _ in found], (-1, len(x)))
+        vectors = np.reshape([source.vector for _, source, _ in found], (-1, len(x)))
         correlations = np.array([correlation for _, _, correlation in found])
-        axes, colour = uncorrelated(directions), data.white @ data.covariance @ basis.T
+        axes, colour = uncorrelated(vectors), data.white @ data.covariance @ basis.T
         # A curve from the EEG holds the source's brain activity too, so the channels must bound it.
         own = np.array([ref.weight is not None for ref, _, _ in found], dtype=bool)
         noise = brain_power(axes @ data.z, correlations * ~own)
@@ -104,8 +104,8 @@ class ICARCMethod(ReferencedMethod):
             sfreq=sample.sfreq,
             references=names,
             labels=tuple(_CAUSES.get(ref.kind, REFERENCE).label for ref, _, _ in found),
-            filters=directions @ data.white @ basis.T,
-            patterns=directions @ colour,
+            filters=vectors @ data.white @ basis.T,
+            patterns=vectors @ colour,
             correlations=correlations,
             n_iter=max((source.n_iter for _, source, _ in found), default=0),
             covariance=sample.by_channel(data.covariance),
@@ -130,14 +130,14 @@ class ICARCMethod(ReferencedMethod):
             names = [f"curve {index}" for index in range(len(copies))]
             kinds = ["eeg" if copy else "curve" for copy in copies]
         if not self.events and (own := [name for name in names if name in sample.names]):
-            warn(f"With events=False the reference {listing(own)} is wiped. Use events=True.")
+            warn(f"With events=False the reference {listing(own)} is zeroed. Use events=True.")
         pieces = list(map(Block.without_drift, sample.blocks, pieces))
         references = [
             Reference(name, kind, [piece[..., [row], :] for piece in pieces])
             for row, (name, kind) in enumerate(zip(names, kinds, strict=True))
         ]
         for lead in filter(self._is_regressed, references):
-            lead.pieces[:] = map(regression.without_line_noise, lead.pieces, sample.blocks)
+            lead.pieces[:] = map(regression.without_50_and_60_hz, lead.pieces, sample.blocks)
         return references
 
     def _is_regressed(self, reference: Reference) -> bool:
@@ -164,7 +164,7 @@ class ICARCMethod(ReferencedMethod):
     def _beats(self, sample: Sample, x: Array, references: list[Reference]) -> dict[str, Beat]:
         """Return, for the first ECG that shows beats, what the regression left of them in `x`."""
         for lead in (ref for ref in references if ref.kind == "ecg" and self._is_regressed(ref)):
-            fit = BeatFit(sample, unjoined(x, sample.steady))
+            fit = BeatFit(sample, unjoined(x, sample.detrended))
             trace = fit.joined(lead.pieces)[0][0]
             if (found := fit.find(trace)) is not None:
                 return {lead.name: beat} if (beat := fit.beat(trace, found)) else {}
@@ -197,14 +197,14 @@ class ICARCMethod(ReferencedMethod):
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        return found, np.corrcoef(found.direction @ z, curve)[0, 1]
+        return found, np.corrcoef(found.vector @ z, curve)[0, 1]
 
     def _own_heart(self, sample: Sample, data: Whitened) -> tuple[Extraction, float, tuple] | None:
         """Return the source of the EEG's own beats, its correlation, and a `PulseModel`'s fields.
 
         It is extracted in the band of the QRS complex, and then serves in place of a lead.
         """
-        fit = BeatFit(sample, sample.steady)
+        fit = BeatFit(sample, sample.detrended)
         if (found := fit.find()) is None:
             return None
         # The train is sought in the first minute or so.
@@ -217,9 +217,9 @@ class ICARCMethod(ReferencedMethod):
         band = band / np.sqrt(np.maximum(power / np.median(power), 1))
         z, white, _, stride = whiten(band)
         source, correlation = self._source(z, curve[::stride], BEATS)
-        field = np.linalg.solve(white, source.direction)
-        if (model := PulseMethod().model(fit, found, field)) is None:
+        topography = np.linalg.solve(white, source.vector)
+        if (model := PulseMethod().model(fit, found, topography)) is None:
             return None
-        direction = unit_rows(np.linalg.solve(data.white, np.linalg.solve(fit.blocked, field)))
+        vector = unit_rows(np.linalg.solve(data.white, np.linalg.solve(fit.blocked, topography)))
         stored = tuple(getattr(model, one.name) for one in fields(model)[1:])
-        return source._replace(direction=direction), correlation, stored
+        return source._replace(vector=vector), correlation, stored

@@ -118,7 +118,7 @@ class ICARCModel(EditingModel):
 
     def _predicted(self, block: Block, name: str, layout: Layout) -> Array:
         """Return what a lead predicts in the channels."""
-        lead = regression.without_line_noise(block.without_drift(block.lead_rows([name])), block)
+        lead = regression.without_50_and_60_hz(block.without_drift(block.lead_rows([name])), block)
         topographies, courses = [], []
         if name in self.leads:
             index, max_lag = self.leads.index(name), self.method.max_lag or 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._log import logger
 from ..._typing import Array
-from ...dsp.copies import STEADY_REACH
+from ...dsp.copies import DETREND_REACH
 from ...dsp.linalg import in_basis, unmixing
 from ..base import Description, EditingMethod, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
@@ -35,7 +35,7 @@ class PulseModel(EditingModel):
     noise: float
     height: float
 
-    reach = STEADY_REACH + 2 * train.LIMITS.interval[1]
+    reach = DETREND_REACH + 2 * train.LIMITS.interval[1]
 
     def describe(self) -> Description:
         return Description(
@@ -54,7 +54,7 @@ class PulseModel(EditingModel):
         beat = Beat(self.patterns, self.waves, self.taps, self.noise, self.height)
 
         def edit(block: Block) -> Edit:
-            trace = block.holding(weights @ block.data).steady(np.eye(1), self.mains)
+            trace = block.holding(weights @ block.data).detrended(np.eye(1), self.mains)
             sources = beat.sources(trace, block)
             return subtracted(block, patterns @ sources, HEART.label, sources)
 
@@ -69,7 +69,7 @@ class PulseMethod(EditingMethod):
     why_not_live = None
 
     def fit(self, sample: Sample) -> PulseModel:
-        fit = BeatFit(sample, sample.steady)
+        fit = BeatFit(sample, sample.detrended)
         found = fit.find()
         model = found and self.model(fit, found, fit.topography(found.times))
         none = np.empty((0, len(sample.names)))

@@ -6,16 +6,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..._typing import Array
 from ...dsp.filters import dilate, mirror, samples, smooth
 from ...dsp.linalg import whitener, wiener_gain
-from ...dsp.mains import LINE_FREQS, without_mains
+from ...dsp.line_noise import LINE_FREQS, without_line_noise
 from ..block import Block
 from .extraction import is_shared
 from .limits import LIMITS
 
 
-def without_line_noise(lead: Array, block: Block) -> Array:
+def without_50_and_60_hz(lead: Array, block: Block) -> Array:
     """Return a lead without 50 and 60 Hz, which in a hospital can be as large as the beats."""
-    tones = tuple(tone for tone in LINE_FREQS if tone < block.sfreq / 2)
-    return without_mains(lead, tones, block.sfreq, block.offset)
+    harmonics = tuple(harmonic for harmonic in LINE_FREQS if harmonic < block.sfreq / 2)
+    return without_line_noise(lead, harmonics, block.sfreq, block.offset)
 
 
 def _split(lead: Array, sfreq: float) -> tuple[Array, Array]:

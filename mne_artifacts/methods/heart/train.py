@@ -107,11 +107,11 @@ def peaky_filters(band: Array, rate: float, expected: Array) -> Array:
     # Every part of the data holds a beat, and its largest sample is likely to be one.
     parts = np.array_split(np.arange(z.shape[1]), 4 * _STARTS)[::4]
     seen = z[:, [part[power[part].argmax()] for part in parts]].T
-    directions = unit_rows(np.vstack([seen, expected @ white.T, -expected @ white.T]))
+    vectors = unit_rows(np.vstack([seen, expected @ white.T, -expected @ white.T]))
     for _ in range(_ROUNDS):
-        sources = np.clip(directions @ z, 0, 2 * LIMITS.height)
-        directions = unit_rows(sources**3 @ z.T - 3 * energy(sources, 1)[:, None] * directions)
-    return directions @ white
+        sources = np.clip(vectors @ z, 0, 2 * LIMITS.height)
+        vectors = unit_rows(sources**3 @ z.T - 3 * energy(sources, 1)[:, None] * vectors)
+    return vectors @ white
 
 
 def find_train(x: Array, edges: Array, sfreq: float, model: SourceModel | None) -> Train | None:

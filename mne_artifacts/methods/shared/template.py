@@ -116,8 +116,10 @@ def fit_waves(
 def matched_taps(background: Array, wave: Array) -> Array:
     """Return the filter that passes a centred waveform, blocks offsets, and passes least else."""
     power = smooth(background**2, len(wave))
-    tamed = background / np.sqrt(np.maximum(power, LIMITS.unusual * np.median(power)) + 1e-300)
-    covariance = np.array([tamed[: len(tamed) - k] @ tamed[k:] for k in range(len(wave))])
+    winsorised = background / np.sqrt(np.maximum(power, LIMITS.unusual * np.median(power)) + 1e-300)
+    covariance = np.array(
+        [winsorised[: len(winsorised) - k] @ winsorised[k:] for k in range(len(wave))]
+    )
     covariance[0] = covariance[0] * (1 + LIMITS.white) + 1e-300
     taps = linalg.solve_toeplitz(covariance + 1e3 * covariance[0], wave)
     return taps / (taps @ wave + 1e-300)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.batches import joined, singly, stacked
-from ...dsp.copies import STEADY_REACH, expand
+from ...dsp.copies import DETREND_REACH, expand
 from ...dsp.filters import SLOW_PART_REACH, samples, with_slow_part
 from ...dsp.frames import Background
 from ...dsp.glitches import glitch_limits, without_glitches
@@ -47,7 +47,7 @@ class WICAModel(EditingModel):
     @property
     def reach(self) -> float:
         frames = self.method.frame_duration + 2 * self.method.segment_duration
-        return STEADY_REACH + frames + self.unfiltered * SLOW_PART_REACH
+        return DETREND_REACH + frames + self.unfiltered * SLOW_PART_REACH
 
     @property
     def edits_any_trial(self) -> bool:
@@ -91,7 +91,7 @@ class WICAModel(EditingModel):
                 block = given.holding(
                     without_glitches(given.data, self.glitch_limits[rows], self.sfreq)
                 )
-            x = block.steady(basis, self.mains)
+            x = block.detrended(basis, self.mains)
             if block.n_times < LIMITS.own_ica * size:
                 artifact = denoiser.short(stacked(x)).reshape(x.shape)
             else:
@@ -146,7 +146,7 @@ class WICAMethod(EditingMethod):
     def score_frames(self, sample: Sample) -> tuple[Array, list[Array]]:
         """Return the middle in seconds of a sample's frames, and their components' sparsity."""
         size, times, scores = samples(self.frame_duration, sample.sfreq), [], []
-        for (first, _), x in zip(sample.spans, singly(sample.steady), strict=True):
+        for (first, _), x in zip(sample.spans, singly(sample.detrended), strict=True):
             for start in range(0, max(x.shape[1] - size, 0) + 1, size):
                 frame = x[:, start : start + size]
                 times.append((first + start + frame.shape[1] / 2) / sample.sfreq)
@@ -154,7 +154,7 @@ class WICAMethod(EditingMethod):
         return np.array(times), scores
 
     def fit(self, sample: Sample) -> WICAModel:
-        x = joined(sample.steady)
+        x = joined(sample.detrended)
         power = (x**2).sum(0)
         ordinary = x[:, power <= np.quantile(power, LIMITS.ordinary)]
         return WICAModel(

@@ -10,16 +10,16 @@ from .morlet import Band
 
 
 def choose_sites(channels: Channels, picked: list[str]) -> tuple[list[str], list[str]]:
-    """Return the paper's five sites or their nearest stand-ins, else all; and what was adapted."""
+    """Return the paper's five sites or their substitutes, else all; and what was adapted."""
     positions, chosen, notes = channels.positions(picked), [], []
     for wanted in LIMITS.sites:
         if exact := [name for name in picked if site(name) == wanted.upper()]:
             chosen.append(exact[0])
             continue
         distance = np.linalg.norm(positions - standard_positions()[wanted.upper()], axis=1)
-        if (distance < LIMITS.stand_in).any():
+        if (distance < LIMITS.substitute).any():
             chosen.append(picked[int(np.nanargmin(distance))])
-            notes.append(f"{chosen[-1]!r} stands in for {wanted}")
+            notes.append(f"{chosen[-1]!r} substitutes for {wanted}")
         else:
             notes.append(f"no channel lies near {wanted}")
     if len(set(chosen)) < 2:
@@ -55,15 +55,15 @@ def choose_bands(
         kept = [
             float(freq)
             for freq in range(low, high + 1)
-            if all(abs(freq - tone) > LIMITS.hum_width for tone in mains)
+            if all(abs(freq - harmonic) > LIMITS.line_width for harmonic in mains)
         ]
         if enough := len(kept) >= LIMITS.frequencies:
             bands.append(Band(tuple(kept), max(2, round(width * sfreq))))
         if (low, high) != paper:
             used = f"{low}-{high} Hz" if enough else "nothing"
             notes.append(
-                f"the data end at {top} Hz, so {used} stands in for {paper[0]}-{paper[1]} Hz"
+                f"the data end at {top} Hz, so {used} substitutes for {paper[0]}-{paper[1]} Hz"
             )
     if mains:
-        notes.append(f"mains at {mains[0]:g} Hz is subtracted and stepped round")
+        notes.append(f"mains at {mains[0]:g} Hz is subtracted, and its frequencies are not scored")
     return bands, notes

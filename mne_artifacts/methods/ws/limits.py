@@ -13,14 +13,14 @@ class Limits(NamedTuple):
     high_width: float = 0.053  # the same for the high band
     baselines: int = 50  # windows
 
-    stand_in: float = 0.075  # metres; about the distance between neighbours on a 10-20 cap
+    substitute: float = 0.075  # metres; about the distance between neighbours on a 10-20 cap
     top: float = 0.475  # of the rate; above it a wavelet is cut off by Nyquist
     sure_top: float = 25.0  # Hz up to which data are taken not to be low-passed
     filtered: float = 1e-3  # power, over that below `sure_top`, under which a filter has acted
-    high_left: int = 10  # Hz of the high band that must be left, or lower ones stand in
+    high_left: int = 10  # Hz of the high band that must be left, or lower ones replace it
     frequencies: int = 5  # fewer make no band
-    hum: float = 6.0  # power of mains over its neighbours from which it is subtracted
-    hum_width: float = 2.0  # Hz on either side of it that are left out
+    line_noise: float = 6.0  # power of line noise over its neighbours from which it is subtracted
+    line_width: float = 2.0  # Hz on either side of it that are left out
     quiet: float = 2.0  # fast power of a baseline window, over that of the lower quartile
 
 

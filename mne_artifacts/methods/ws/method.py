@@ -11,7 +11,7 @@ from ..._errors import UnsuitableDataError
 from ..._log import logger
 from ..._typing import Array
 from ...dsp.filters import samples
-from ...dsp.mains import find_mains, harmonics, spectrum, without_tones
+from ...dsp.line_noise import find_line_noise, line_harmonics, spectrum, without_sinusoids
 from ...signals.channels import Channels
 from ..base import Description, Method, ScoringModel
 from ..causes import Cause
@@ -20,7 +20,7 @@ from . import morlet
 from .adaptation import choose_bands, choose_sites
 from .limits import LIMITS
 
-LOUD = Cause("BAD_muscle", "Muscle activity, marked only")
+LOUD = Cause("BAD_muscle", "Muscle activity that was marked")
 Place = tuple[Array, int]  # a block's samples, and the start of a window in them
 
 
@@ -28,7 +28,7 @@ def band_moduli(
     x: Array, core: slice, bands: Sequence[Array], mains: tuple[float, ...], sfreq: float
 ) -> list[tuple[Array, int, int]]:
     """Return, per band, the moduli, their stride and the number of samples they stand for."""
-    x, count = without_tones(x, mains, sfreq, detrend=True), core.stop - core.start
+    x, count = without_sinusoids(x, mains, sfreq, detrend=True), core.stop - core.start
     return [
         (morlet.modulus(x, core, freqs, sfreq), morlet.stride(freqs, sfreq), count)
         for freqs in (tuple(band.tolist()) for band in bands)
@@ -126,7 +126,7 @@ class WsMethod(Method):
     ) -> tuple[list[str], list[str]]:
         if self.sites is not None:
             return channels.select(self.sites, "sites"), []
-        return choose_sites(channels, moving() or picked)  # a flat site gets a stand-in too
+        return choose_sites(channels, moving() or picked)  # a flat site gets a substitute too
 
     def fit(self, sample: Sample) -> WsModel:
         sfreq, longest = sample.sfreq, sample.longest
@@ -168,5 +168,5 @@ class WsMethod(Method):
 
     def _mains(self, freqs: Array, power: Array, sfreq: float) -> tuple[float, ...]:
         if self.line_freq == "auto":
-            return find_mains(freqs, power, sfreq, LIMITS.hum)
-        return harmonics(float(self.line_freq), sfreq) if self.line_freq else ()
+            return find_line_noise(freqs, power, sfreq, LIMITS.line_noise)
+        return line_harmonics(float(self.line_freq), sfreq) if self.line_freq else ()

@@ -1,16 +1,19 @@
-"""Compare what two of our cleaners, ICA and ASR keep of known brain signals in one recording.
+"""
+What a cleaner keeps of the brain signal
+========================================
 
-ASR joins in if it is installed: ``pip install mne-denoise``.
+Known signals are added to the recording and cleaned with it, by two of our cleaners and by ICA. ASR
+joins in if it is installed: ``pip install mne-denoise``.
 """
 
 from importlib.util import find_spec
 
 import mne
+from matplotlib import pyplot as plt
 from recordings import load
 
 from mne_artifacts import GEVDOcularRemover, WICARemover, signal_recovery
 
-mne.set_log_level("ERROR")
 raw = load().filter(1, None)
 
 
@@ -29,3 +32,4 @@ for name, cleaner in cleaners.items():
     found = signal_recovery(cleaner, raw)
     print(f"{name}\n{found}\n")
     found.plot(show=False).suptitle(name)
+plt.show()

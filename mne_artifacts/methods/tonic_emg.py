@@ -1,4 +1,4 @@
-"""Find muscles that never let up: sources whose resting spectrum does not fall with frequency."""
+"""Find tonic EMG: sources whose baseline PSD does not fall with frequency."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,14 +9,14 @@ from scipy import linalg, ndimage
 from .._log import logger, warn
 from .._typing import Array
 from .._wording import counted
-from ..dsp.copies import STEADY_REACH
+from ..dsp.copies import DETREND_REACH
 from ..dsp.filters import smooth
 from ..dsp.frames import Frames, frequencies, holds_theta
 from ..dsp.glitches import glitch_limits, without_glitches
 from ..dsp.linalg import energy, in_basis, quantile
 from .base import Description, EditingMethod, EditingModel
 from .block import Block, Edit, Editor, Layout, subtracted, unchanged
-from .causes import TONE
+from .causes import TONIC_EMG
 from .muscle import LIMITS as BURSTS
 from .muscle import check_rate, evidence_bins, rate_obstacle
 from .sample import Sample
@@ -32,7 +32,9 @@ class Limits(NamedTuple):
     part: float = 0.2  # share of that power from which a source counts
     width: float = 20.0  # Hz of running median, which passes over beta and gamma rhythms
     peak: float = 2.0  # density over that median from which there is a rhythm
-    cortex: float = 1.0  # power of the cortical sources to spare, over that of the fast band's rest
+    cortex: float = (
+        1.0  # power of the cortical sources to spare, over that of the fast band's remainder
+    )
     frames: int = 120  # that a spectrum is measured on
 
 
@@ -58,22 +60,22 @@ def _densities(pieces: list[Array], size: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class ToneModel(EditingModel):
-    """The muscles' fields, the share of each source to remove by frequency, and what to block."""
+class TonicEMGModel(EditingModel):
+    """The muscles' topographies, the share of each to remove by frequency, and what to block."""
 
-    method: "ToneMethod"
+    method: "TonicEMGMethod"
     mains: tuple[float, ...]
     glitch_limits: Array
     patterns: Array
     shares: Array
     covariance: Array
 
-    reach = STEADY_REACH + 1.5
+    reach = DETREND_REACH + 1.5
 
     def describe(self) -> Description:
         return Description(
-            "Steady muscle activity was subtracted along fields whose spectrum does not fall",
-            (TONE,),
+            "Tonic EMG was subtracted along topographies whose spectrum does not fall",
+            (TONIC_EMG,),
             found=bool(len(self.patterns)),
         )
 
@@ -86,24 +88,24 @@ class ToneModel(EditingModel):
 
         def edit(block: Block) -> Edit:
             x = without_glitches(block.data, self.glitch_limits[rows], block.sfreq)
-            sources = block.holding(filters @ x).steady(np.eye(len(filters)), self.mains)
+            sources = block.holding(filters @ x).detrended(np.eye(len(filters)), self.mains)
             frames = Frames(sources, self.shares.shape[1], block.offset)
             every = np.arange(frames.count)
             sources = frames.overlap_add(frames.spectra(every) * self.shares, every)
-            return subtracted(block, basis @ patterns @ sources, TONE.label, sources)
+            return subtracted(block, basis @ patterns @ sources, TONIC_EMG.label, sources)
 
         return edit
 
 
 @dataclass(frozen=True, eq=False)
-class ToneMethod(EditingMethod):
+class TonicEMGMethod(EditingMethod):
     """See `SteadyMuscleRemover`."""
 
     threshold: float
 
-    model_type = ToneModel
+    model_type = TonicEMGModel
     thresholds = ("threshold",)
-    learns_rest = True
+    learns_baseline = True
     why_not_live = None
     shapes_later_fits = False  # it does not reach the slow band in which the eyes are fitted
 
@@ -114,7 +116,7 @@ class ToneMethod(EditingMethod):
             return None
         return "the data were high-passed above 4 Hz, so that EMG cannot be told from beta rhythms"
 
-    def fit(self, sample: Sample) -> ToneModel:
+    def fit(self, sample: Sample) -> TonicEMGModel:
         check_rate(sample.sfreq)
         if obstacle := self.obstacle(sample):
             warn(f"Tonic EMG is left in: {obstacle}. Clean before band-pass filtering.")
@@ -125,15 +127,19 @@ class ToneMethod(EditingMethod):
         rises, filters = linalg.eigh(fast, brain)
         filters = filters[:, rises > LIMITS.rise] / np.sqrt(rises[rises > LIMITS.rise])
         least = (LIMITS.size * self.threshold * sample.level) ** 2 * size / evidence.sum()
-        fields = basis @ fast @ filters
-        # Neighbouring muscles share their directions, so it is their sum that must be large.
-        loud = (energy(fields, 1) > least) & (obstacle is None)
-        keep = (fields[loud] ** 2).max(0, initial=0) > LIMITS.part * least
-        filters, fields, shares = filters[:, keep], fields[:, keep], np.empty((0, size))
+        topographies = basis @ fast @ filters
+        # Neighbouring muscles share their components, so it is their sum that must be large.
+        loud = (energy(topographies, 1) > least) & (obstacle is None)
+        keep = (topographies[loud] ** 2).max(0, initial=0) > LIMITS.part * least
+        filters, topographies, shares = filters[:, keep], topographies[:, keep], np.empty((0, size))
         if keep.any():
-            shares = muscle_share(_densities([filters.T @ x for x in sample.steady], size), freqs)
-        logger.info("Steady muscle: %s found.", counted(len(shares), "source"))
+            shares = muscle_share(
+                _densities([filters.T @ x for x in sample.detrended], size), freqs
+            )
+        logger.info("Tonic EMG: %s found.", counted(len(shares), "source"))
         limits = glitch_limits(sample.norms)
         if keep.any() and (model := SourceModel(sample.electrodes, basis, fast)).placed:
-            fast = fast + LIMITS.cortex * (np.trace(fast) - (fields**2).sum()) * model.cortex
-        return ToneModel(self, sample.mains, limits, fields.T, shares, sample.by_channel(fast))
+            fast = fast + LIMITS.cortex * (np.trace(fast) - (topographies**2).sum()) * model.cortex
+        return TonicEMGModel(
+            self, sample.mains, limits, topographies.T, shares, sample.by_channel(fast)
+        )

@@ -1,4 +1,4 @@
-"""What a signal does at rest, and how far it departs from that."""
+"""A signal's artifact-free segments, and how far it departs from their level."""
 
 import numpy as np
 
@@ -6,19 +6,19 @@ from .._typing import Array
 from .filters import smooth
 from .linalg import group_covariance, quantile, quiet_groups
 
-RESTING = 0.4  # the quantile of a sliding power that is taken for rest
+BASELINE_QUANTILE = 0.4  # the quantile of a sliding power that is taken for the baseline
 _FLOOR = 1e-6  # of the mean power; a synthetic reference can be exactly zero between its events
 
 
 def relative_power(curves: Array, width: float) -> Array:
-    """Return each row's sliding power in units of its level at rest."""
+    """Return each row's sliding power in units of its baseline level."""
     power = smooth(curves**2, width)
     floor = _FLOOR * power.mean(-1, keepdims=True) + 1e-300
-    return power / np.maximum(2 * quantile(power, RESTING), floor)
+    return power / np.maximum(2 * quantile(power, BASELINE_QUANTILE), floor)
 
 
-class Rest:
-    """The stretches of a signal, `width` samples each, that hold no outlier."""
+class QuietSegments:
+    """The segments of a signal, `width` samples each, that hold no outlier."""
 
     def __init__(self, x: Array, width: int):
         width = min(width, x.shape[1])

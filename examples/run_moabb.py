@@ -1,6 +1,9 @@
-"""Let MOABB evaluate pipelines that start with the published methods, on a local dataset.
+"""
+Evaluate pipelines with MOABB
+=============================
 
-It needs ``pip install moabb``, and downloads nothing.
+MOABB evaluates pipelines that start with the published methods, on a local dataset. This needs
+``pip install moabb``, and downloads nothing. The gallery does not run it.
 """
 
 import tempfile

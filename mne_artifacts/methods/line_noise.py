@@ -1,7 +1,8 @@
-"""Follow the tones of mains as they wander, and bring each down to the spectrum around it.
+"""Follow the harmonics of line noise as they wander, and bring each down to the spectrum around it.
 
-Each tone's complex amplitude is measured five times a second. Whatever stands out in the
-spectrum of that series is mains, and only its excess over the neighbouring frequencies is taken.
+Each harmonic's complex amplitude is measured five times a second. Whatever stands out in the
+spectrum of that series is line noise, and only its excess over the neighbouring frequencies is
+taken.
 """
 
 from dataclasses import dataclass
@@ -16,28 +17,28 @@ from ..dsp.batches import joined
 from ..dsp.filters import samples, smooth
 from ..dsp.frames import Frames, frequencies
 from ..dsp.linalg import energy, quantile
-from ..dsp.mains import LINE_FREQS, folded, prominence, spectrum
+from ..dsp.line_noise import LINE_FREQS, folded, prominence, spectrum
 from .base import Description, EditingMethod, EditingModel
 from .block import Block, Edit, Editor, Layout, subtracted, unchanged
-from .causes import MAINS
+from .causes import LINE_NOISE
 from .sample import Sample
 from .window import Shape
 
 
 class Limits(NamedTuple):
-    """Powers are over that of the frequencies around a tone."""
+    """Powers are over that of the frequencies around a harmonic."""
 
-    window: float = 2.0  # seconds per spectrum in which tones are sought
-    windows: int = 16  # of those; more would find only tones that do not matter
-    plain: float = 4.0  # a tone's power in their mean, which chance does not reach
+    window: float = 2.0  # seconds per spectrum in which harmonics are sought
+    windows: int = 16  # of those; more would find only harmonics that do not matter
+    plain: float = 4.0  # a harmonic's power in their mean, which chance does not reach
     harmonics: int = 24  # the most; amplifiers pass no higher ones
     lowest: float = 20.0  # Hz; an alias below it cannot be parted from the brain's rhythms
     locked: float = 0.3  # coherence with the fundamental, from which an alias is no brain response
     hop: float = 0.2  # seconds between amplitudes; a response 10 Hz away leaks into none
-    beside: float = 5.0  # Hz from a tone at which the spectrum is free of it
+    beside: float = 5.0  # Hz from a harmonic at which the spectrum is free of it
     frame: int = 48  # amplitudes per spectrum of them
-    wander: float = 1.0  # Hz from its nominal frequency within which a tone stays
-    core: float = 1e-3  # share of its peak's power down to which a tone's core reaches
+    wander: float = 1.0  # Hz from its nominal frequency within which a harmonic stays
+    core: float = 1e-3  # share of its peak's power down to which a harmonic's core reaches
     chance: float = 3.0  # power in that spectrum that noise seldom reaches
 
 
@@ -46,7 +47,7 @@ LIMITS = Limits()
 
 @lru_cache(maxsize=128)
 def _meter(hop: int, cycles: float) -> Array:
-    """Return the weights that give a tone's cosine and sine in two hops, whatever the trend."""
+    """Return the weights that give a harmonic's cosine and sine in two hops, whatever the trend."""
     times, taper = np.arange(2 * hop), np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
     phase = 2 * np.pi * cycles * times
     design = np.array([np.cos(phase), -np.sin(phase), times**0, times / hop - 1]) * taper
@@ -54,7 +55,7 @@ def _meter(hop: int, cycles: float) -> Array:
 
 
 def amplitudes(block: Block, freq: float) -> tuple[Array, Array]:
-    """Return a tone's complex amplitudes, (..., n_channels, n_frames), and their samples.
+    """Return a harmonic's complex amplitudes, (..., n_channels, n_frames), and their samples.
 
     Phases count from the segment's start, to which the frames are pinned too.
     """
@@ -72,8 +73,8 @@ def amplitudes(block: Block, freq: float) -> tuple[Array, Array]:
 def excess(series: Array, floor: Array, rate: float, offset: int) -> Array:
     """Return the part of complex amplitudes that stands above the noise, of power `floor`.
 
-    A strong tone leaks into the frequencies beside it, which would go with it and leave a notch.
-    So its core is taken first.
+    A strong harmonic leaks into the frequencies beside it, which would go with it and leave a
+    notch. So its core is taken first.
     """
     core = _above(series, floor, rate, offset, LIMITS.core)
     return core + _above(series - core, floor, rate, offset, 0.0)
@@ -84,7 +85,7 @@ def _above(series: Array, floor: Array, rate: float, offset: int, share: float) 
     spectra = frames.spectra(every := np.arange(frames.count))
     power = np.add(*np.split(spectra**2, 2, axis=1))
     near = frequencies(LIMITS.frame, rate) < LIMITS.wander
-    # A burst of muscle lifts the frequencies beyond the tone's reach as well.
+    # A burst of muscle lifts the frequencies beyond the harmonic's reach as well.
     noise = np.maximum(floor[:, None], 2 * quantile(power[..., ~near], 0.5)) + 1e-300
     noise = np.maximum(noise, share * power.max(2, keepdims=True))
     ratio = smooth(power, 3) / noise
@@ -95,8 +96,8 @@ def _above(series: Array, floor: Array, rate: float, offset: int, share: float) 
     return real + 1j * imaginary
 
 
-def add_tone(out: Array, series: Array, centres: Array, cycles: float, offset: int) -> None:
-    """Add a tone whose amplitude runs in straight lines through `series`, and on to both ends."""
+def add_sinusoid(out: Array, series: Array, centres: Array, cycles: float, offset: int) -> None:
+    """Add a harmonic whose amplitude is linearly interpolated and extrapolated from `series`."""
     hop, n_times = round(centres[1] - centres[0]), out.shape[-1]
     series = series.reshape(-1, series.shape[-1])
     lead = np.arange(-2, 0) * (series[:, 1:2] - series[:, :1]) + series[:, :1]
@@ -107,8 +108,8 @@ def add_tone(out: Array, series: Array, centres: Array, cycles: float, offset: i
     rise = (np.arange(hop) + 0.5) / hop
     waves = np.array([1 - rise, rise]) * np.exp(2j * np.pi * cycles * np.arange(hop))
     parts = np.concatenate([ends.real, -ends.imag], axis=2).reshape(-1, 4)
-    tone = parts @ np.vstack([waves.real, waves.imag])
-    out += tone.reshape(*out.shape[:-1], -1)[..., -start : n_times - start]
+    harmonic = parts @ np.vstack([waves.real, waves.imag])
+    out += harmonic.reshape(*out.shape[:-1], -1)[..., -start : n_times - start]
 
 
 def is_locked(fundamental: Array, alias: Array, order: int, least: float = LIMITS.locked) -> bool:
@@ -119,10 +120,10 @@ def is_locked(fundamental: Array, alias: Array, order: int, least: float = LIMIT
 
 
 @dataclass(frozen=True, eq=False)
-class MainsModel(EditingModel):
-    """`tones` are multiples of `line_freq`, and `floors` each channel's power beside each."""
+class LineNoiseModel(EditingModel):
+    """`harmonics` are multiples of `line_freq`, and `floors` each channel's power beside each."""
 
-    method: "MainsMethod"
+    method: "LineNoiseMethod"
     line_freq: float | None
     tones: Array
     floors: Array
@@ -133,16 +134,16 @@ class MainsModel(EditingModel):
 
     def describe(self) -> Description:
         return Description(
-            "Mains and its harmonics were tracked, and lowered to the spectrum around them",
-            (MAINS,),
+            "Line noise and its harmonics were tracked, and lowered to the spectrum around them",
+            (LINE_NOISE,),
             found=bool(len(self.tones)),
         )
 
-    def removed_tones(self) -> list[float]:
+    def removed_harmonics(self) -> list[float]:
         return self.tones.tolist()
 
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
-        return unchanged  # a stream follows mains for all steps
+        return unchanged  # a stream follows line noise for all steps
 
     def editor(self, layout: Layout) -> Editor:
         if not len(self.tones):
@@ -152,36 +153,41 @@ class MainsModel(EditingModel):
         def edit(block: Block) -> Edit:
             if block.n_times < max(LIMITS.hop * block.sfreq, 9):
                 return Edit(block.data)
-            hum = np.zeros(block.data.shape)
-            for tone, floor in zip(self.tones, self.floors[:, rows], strict=True):
-                series, centres = amplitudes(block, tone)
+            line_noise = np.zeros(block.data.shape)
+            for harmonic, floor in zip(self.tones, self.floors[:, rows], strict=True):
+                series, centres = amplitudes(block, harmonic)
                 hop = round(centres[1] - centres[0])
                 series = excess(series, floor, block.sfreq / hop, -(-block.offset // hop))
                 series = basis @ (basis.T @ series)
-                add_tone(hum, series, centres, tone / block.sfreq, block.offset)
-            return subtracted(block, hum, MAINS.label, np.ones_like(hum[..., :1, :]))
+                add_sinusoid(line_noise, series, centres, harmonic / block.sfreq, block.offset)
+            return subtracted(
+                block, line_noise, LINE_NOISE.label, np.ones_like(line_noise[..., :1, :])
+            )
 
         return edit
 
 
 @dataclass(frozen=True, eq=False)
-class MainsMethod(EditingMethod):
+class LineNoiseMethod(EditingMethod):
     """See `MainsRemover`."""
 
     line_freq: float | None
 
-    model_type = MainsModel
+    model_type = LineNoiseModel
     why_not_live = None
 
-    def fit(self, sample: Sample) -> MainsModel:
+    def fit(self, sample: Sample) -> LineNoiseModel:
         blocks = [b for b in sample.blocks if b.n_times >= max(LIMITS.hop * b.sfreq, 9)]
-        line_freq, tones = self._tones(sample, blocks) if blocks else (None, [])
-        logger.info("Mains: %s.", ", ".join(f"{tone:g} Hz" for tone in tones) or "none found")
-        floors = [_floor(blocks, folded(tone, sample.sfreq)) for tone in tones]
-        shape = len(tones), len(sample.names)
-        return MainsModel(self, line_freq, np.array(tones), np.reshape(floors, shape))
+        line_freq, harmonics = self._harmonics(sample, blocks) if blocks else (None, [])
+        logger.info(
+            "Line noise: %s.",
+            ", ".join(f"{harmonic:g} Hz" for harmonic in harmonics) or "none found",
+        )
+        floors = [_floor(blocks, folded(harmonic, sample.sfreq)) for harmonic in harmonics]
+        shape = len(harmonics), len(sample.names)
+        return LineNoiseModel(self, line_freq, np.array(harmonics), np.reshape(floors, shape))
 
-    def _tones(self, sample: Sample, blocks: list[Block]) -> tuple[float | None, list[float]]:
+    def _harmonics(self, sample: Sample, blocks: list[Block]) -> tuple[float | None, list[float]]:
         """Return the line frequency, and those of its multiples that show."""
         sfreq = sample.sfreq
         starts = sample.windows(size := min(samples(LIMITS.window, sfreq), sample.longest))
@@ -190,21 +196,23 @@ class MainsMethod(EditingMethod):
         # Few windows make a noisy spectrum, and a mean would follow one burst.
         power, least = np.median(powers, 0), LIMITS.plain * max(1, LIMITS.windows / len(powers))
 
-        def height(tone: float) -> float:
-            return prominence(freqs, power, min(folded(tone, sfreq), 0.4999 * sfreq), sfreq)
+        def height(harmonic: float) -> float:
+            return prominence(freqs, power, min(folded(harmonic, sfreq), 0.4999 * sfreq), sfreq)
 
         lines = [self.line_freq] if self.line_freq else [f for f in LINE_FREQS if f <= sfreq / 2]
         if not lines or height(line := max(lines, key=height)) < least:
             return None, []
-        tones = [float(line)]
+        harmonics = [float(line)]
         for order in range(2, LIMITS.harmonics + 1):
-            seen = folded(tone := order * line, sfreq)
-            apart = min(abs(seen - folded(other, sfreq)) for other in tones)
-            if apart < LIMITS.beside or seen < LIMITS.lowest or height(tone) < least:
+            seen = folded(harmonic := order * line, sfreq)
+            apart = min(abs(seen - folded(other, sfreq)) for other in harmonics)
+            if apart < LIMITS.beside or seen < LIMITS.lowest or height(harmonic) < least:
                 continue
-            if tone <= sfreq / 2 or is_locked(_series(blocks, line), _series(blocks, tone), order):
-                tones.append(float(tone))
-        return float(line), tones
+            if harmonic <= sfreq / 2 or is_locked(
+                _series(blocks, line), _series(blocks, harmonic), order
+            ):
+                harmonics.append(float(harmonic))
+        return float(line), harmonics
 
 
 def _series(blocks: list[Block], freq: float) -> Array:

@@ -1,4 +1,9 @@
-"""Compose the five published methods, then reuse the fitted chain on epochs."""
+"""
+The five methods in one pipeline
+================================
+
+The pipeline is fitted on a Raw with every kind of modelled artifact, and then reused on its epochs.
+"""
 
 import mne
 from recordings import load
@@ -10,9 +15,11 @@ from mne_artifacts import (
     TensorCompletionRepair,
     WICARemover,
     WsEMGScorer,
+    simulate,
+    viz,
 )
 
-raw = load()
+raw = simulate.add_artifacts(load())[0].filter(1, None, picks="all")
 chain = make_pipeline(
     TensorCompletionRepair(),
     ICARCRemover(),
@@ -20,5 +27,6 @@ chain = make_pipeline(
     WICARemover(),
     WsEMGScorer(output="same"),
 )
-print(chain.fit_transform(raw).annotations)
+clean = chain.fit_transform(raw)
 print(chain.transform(mne.make_fixed_length_epochs(raw, 4, preload=True)))
+viz.plot_traces(raw, clean)
