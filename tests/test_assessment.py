@@ -73,6 +73,15 @@ def test_each_kind_is_measured_and_clean_data_hold_none():
     assert assess(eeg.resample(64)).muscle is None
 
 
+def test_line_noise_of_ten_times_the_amplitude_is_20_db_higher():
+    eeg = simulate.make_eeg(8, 60, 250)
+    weak, strong = (
+        assess(with_data(eeg, eeg.get_data() + size * np.sin(100 * np.pi * eeg.times))).mains
+        for size in (1e-5, 1e-4)
+    )
+    assert strong - weak == pytest.approx(20, abs=1)
+
+
 @pytest.mark.parametrize("picks", ["all", "eeg"])
 def test_the_heart_is_found_with_and_without_its_lead(picks):
     raw, truth = dirty(19, 60, 250, "heart")
@@ -117,7 +126,9 @@ def test_what_a_step_leaves_is_a_warning_and_what_none_was_asked_for_a_note(log)
     assert not heard(
         lambda: AutoCleaner(eyes=False, muscle=False, transients=False).fit_transform(raw)
     )
-    assert all(any(word in line for line in log) for word in ("blinks", "muscle b", "mains at 60"))
+    assert all(
+        any(word in line for line in log) for word in ("blinks", "muscle b", "line noise at 60")
+    )
 
 
 @pytest.mark.parametrize("seconds", [0.1, 1])

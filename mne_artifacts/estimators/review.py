@@ -128,7 +128,7 @@ class Review:
     def _mains(self, look: Inspection) -> None:
         line_freq, found = look.mains()
         if found.after:
-            what = f"mains at {line_freq:g} Hz, {found.after:.0f} dB above its neighbours"
+            what = f"line noise at {line_freq:g} Hz, {found.after:.0f} dB above its neighbours"
             self._report("mains", what, "Name it with mains={'line_freq': HZ}, or use a notch.")
 
     def _heart(self, look: Inspection, has_lead: bool) -> None:

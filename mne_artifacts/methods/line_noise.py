@@ -87,10 +87,9 @@ def _above(series: Array, floor: Array, rate: float, offset: int, share: float) 
     near = frequencies(LIMITS.frame, rate) < LIMITS.wander
     # A burst of muscle lifts the frequencies beyond the harmonic's reach as well.
     noise = np.maximum(floor[:, None], 2 * quantile(power[..., ~near], 0.5)) + 1e-300
-    noise = np.maximum(noise, share * power.max(2, keepdims=True))
-    ratio = smooth(power, 3) / noise
-    sure = np.clip(ratio / LIMITS.chance - 1, 0, 1) * near
-    left = 0.0 if share else 1 / np.sqrt(np.maximum(ratio, 1))
+    smoothed, least = smooth(power, 3), np.maximum(noise, share * power.max(2, keepdims=True))
+    sure = np.clip(smoothed / least / LIMITS.chance - 1, 0, 1) * near
+    left = np.sqrt(noise / np.maximum(smoothed, noise))
     spectra *= np.tile(sure * (1 - left), (1, 2, 1))
     real, imaginary = np.split(frames.overlap_add(spectra, every), 2, axis=-2)
     return real + 1j * imaginary

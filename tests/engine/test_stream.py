@@ -174,7 +174,7 @@ def test_two_seconds_after_a_fault_it_cleans_as_before(fault, start):
         assert np.abs(out - truth)[others].max() < 1.5 * np.abs(x - truth).max()
 
 
-def test_full_refills_an_electrode_that_goes_flat():
+def test_full_interpolates_an_electrode_that_goes_flat():
     x, truth = signals()
     out = aligned(fitted(True), spoil(x, "rail", slice(1600, 3200)))
     assert np.corrcoef(out[0, 1700:3100], truth[0, 1700:3100])[0, 1] > 0.5

@@ -30,7 +30,7 @@ def wave(eeg, freq, channel="Cz"):
     return np.outer(np.exp(-((apart / 0.06) ** 2)), np.sin(2 * np.pi * freq * eeg.times))
 
 
-def best_refill(x, row):
+def best_prediction(x, row):
     """Return the dB that the other channels explain of a row, were its true values known."""
     others = np.delete(x, row, 0)
     return error_reduction(
@@ -48,7 +48,9 @@ def kept(eeg, out, rhythm):
     ("line_freq", "sfreq", "orders"),
     [(50, 500, (1, 2, 3)), (60, 250, (1, 2, 3)), (50, 128, (1, 2))],
 )
-def test_mains_goes_with_its_harmonics_and_aliases_and_leaves_no_notch(line_freq, sfreq, orders):
+def test_line_noise_goes_with_its_harmonics_and_aliases_and_leaves_no_notch(
+    line_freq, sfreq, orders
+):
     eeg = simulate.make_eeg(8, 120, sfreq)
     raw = with_added(eeg, hum(eeg, rng(), line_freq, orders))
     out = (cleaner := ma.MainsRemover()).fit_transform(raw)
@@ -58,13 +60,32 @@ def test_mains_goes_with_its_harmonics_and_aliases_and_leaves_no_notch(line_freq
     assert np.abs(10 * np.log10((left / true).mean(0))).max() < 5
 
 
+def test_an_alias_among_the_brains_rhythms_is_left():
+    eeg = simulate.make_eeg(8, 60, 110)  # 100 Hz appears at 10 Hz
+    cleaner = ma.MainsRemover().fit(with_added(eeg, 5 * hum(eeg, rng(), 50, (1, 2))))
+    assert cleaner.tones_.tolist() == [50]
+
+
+def test_the_eeg_under_weak_line_noise_keeps_its_power():
+    """Only the peak's excess goes, so the PSD at the line frequency is that of the EEG itself."""
+    eeg = simulate.make_eeg(8, 240, 250)
+    noise = mne.filter.filter_data(rng().standard_normal(eeg.get_data().shape), 250, 30, None)
+    eeg = with_added(eeg, noise)
+    raw = with_added(eeg, 0.4 * np.sin(100 * np.pi * eeg.times))
+    before, after, true = (
+        signal.welch(r.get_data(), 250, nperseg=2500)[1][:, 499:502].mean()
+        for r in (raw, ma.MainsRemover().fit_transform(raw), eeg)
+    )
+    assert before > 10 * true and 0.5 < after / true < 2
+
+
 def test_a_40_hz_response_stays_where_a_harmonic_would_fold():
     eeg = simulate.make_eeg(19, 60, 160)  # 120 Hz appears at 40 Hz
     raw = with_added(eeg, hum(eeg, rng(), 60) + wave(eeg, 40))
     assert kept(eeg, ma.AutoCleaner.full().fit_transform(raw), wave(eeg, 40)) > 0.9
 
 
-def test_mains_above_half_the_rate_goes_once_it_is_named():
+def test_line_noise_above_half_the_rate_goes_once_it_is_named():
     eeg = simulate.make_eeg(8, 60, 100)
     raw = with_added(eeg, hum(eeg, rng(), 60))
     assert ma.MainsRemover().fit(raw).line_freq_ is None
@@ -73,7 +94,7 @@ def test_mains_above_half_the_rate_goes_once_it_is_named():
 
 @pytest.mark.parametrize("placed", [True, False])
 @pytest.mark.parametrize("fault", ["off", "noisy for a while", "flat for a while"])
-def test_a_bad_channel_is_named_marked_and_refilled(fault, placed):
+def test_a_bad_channel_is_named_marked_and_interpolated(fault, placed):
     eeg = simulate.make_eeg(32, 60, 160)
     if not placed:
         eeg.set_montage(None).rename_channels(lambda name: f"x{name}x")
@@ -86,22 +107,24 @@ def test_a_bad_channel_is_named_marked_and_refilled(fault, placed):
     (note,) = out.annotations
     assert (note["description"], note["ch_names"]) == ("repaired", (name,))
     assert note["duration"] == pytest.approx(during.sum() / 160, abs=2.5)
-    assert error_reduction(eeg, raw, out) > (best_refill(truth, 2) - 4 if "flat" in fault else 12)
+    assert error_reduction(eeg, raw, out) > (
+        best_prediction(truth, 2) - 4 if "flat" in fault else 12
+    )
     np.testing.assert_array_equal(np.delete(out.get_data(), 2, 0), np.delete(data, 2, 0))
 
 
-def test_a_dead_channel_is_refilled_and_the_reference_is_not():
+def test_a_dead_channel_is_interpolated_and_the_reference_is_not():
     eeg = simulate.make_eeg(32, 60, 160)
     dead = with_data(eeg, 0.0, "C3")
     out = ma.AutoCleaner.full().fit_transform(dead)
-    assert error_reduction(eeg, dead, out) > best_refill(eeg.get_data(), 4) - 4
+    assert error_reduction(eeg, dead, out) > best_prediction(eeg.get_data(), 4) - 4
     assert list(out.annotations.ch_names) == [("C3",)]
     eeg.set_eeg_reference(["C3"])
     assert not ma.BadChannelRepair().fit_transform(eeg).get_data("C3").any()
 
 
 def blinking(eeg, per_minute, size=12):
-    """Return blinks with a simulated blink's field, in units of the EEG's deviation."""
+    """Return blinks with a simulated blink's topography, in units of the EEG's deviation."""
     added = simulate.add_artifacts(eeg, "blinks")[0].get_data() - eeg.get_data()
     field, course, draw = added[:, added[0].argmax()] / added[0].max(), 0 * eeg.times, rng()
     for onset in np.arange(0.5, eeg.times[-1] - 1, 60 / per_minute):
@@ -120,20 +143,39 @@ def test_blinks_never_make_a_channel_bad(names):
 def test_with_too_few_good_channels_it_only_marks():
     eeg = simulate.make_eeg(19, 60, 160).pick(["C3", "Cz", "C4", "Pz"])
     raw = with_added(eeg, loose(eeg, rng()))
-    with pytest.warns(RuntimeWarning, match="Faulty and left so"):
+    with pytest.warns(RuntimeWarning, match="Bad channels that were not interpolated"):
         out = ma.BadChannelRepair().fit_transform(raw)
     np.testing.assert_array_equal(out.get_data(), raw.get_data())
     assert list(out.annotations.description) == ["faulty_channel"]
 
 
 @pytest.mark.parametrize("freq", [20, 40])
-def test_steady_muscle_goes_and_rhythms_stay(freq):
+def test_tonic_emg_goes_and_rhythms_stay(freq):
     eeg = simulate.make_eeg(19, 60, 250)
     rhythm = wave(eeg, freq, "F3")
     raw, true = with_added(eeg, tone(eeg, rng()) + rhythm), with_added(eeg, rhythm)
     out = ma.SteadyMuscleRemover().fit_transform(raw)
     assert error_reduction(true, raw, out) > 10 and kept(eeg, out, rhythm) > 0.9
     assert_close(ma.SteadyMuscleRemover().fit_transform(true), true)
+
+
+@pytest.mark.parametrize("freq", [10, 22])
+def test_a_rhythm_with_the_topography_of_tonic_emg_stays(freq):
+    """No spatial filter can part them, so the rhythm's peak in the PSD must be spared."""
+    eeg = simulate.make_eeg(19, 60, 250)
+    rhythm = np.outer(0.5 ** np.arange(19), 6 * np.sin(2 * np.pi * freq * eeg.times))
+    raw, true = with_added(eeg, 3 * tone(eeg, rng()) + rhythm), with_added(eeg, rhythm)
+    out = ma.SteadyMuscleRemover().fit_transform(raw)
+    assert error_reduction(true, raw, out) > 6 and kept(eeg, out, rhythm) > 0.8
+
+
+@pytest.mark.parametrize("band", [(9, 28), (32, 70)])
+def test_the_damper_takes_a_broadband_burst_above_7_hz(band):
+    eeg = simulate.make_eeg(19, 60, 160)
+    burst = mne.filter.filter_data(rng().standard_normal(eeg.n_times), 160, *band)
+    burst *= 10 / burst.std() * np.clip(2 - 3 * np.abs(eeg.times - 30), 0, 1)
+    added = np.outer(wave(eeg, 1).max(1), burst)
+    assert kept(eeg, ma.ExcessDamper().fit_transform(with_added(eeg, added)), added) < 0.2
 
 
 @pytest.mark.parametrize("freq", [4, 10, 20])
@@ -170,6 +212,18 @@ def test_stimuli_and_discharges_are_not_a_heart(jitter, slow_wave, names):
     spikes = np.exp(-((since / 0.015) ** 2)) + 0.6 * slow_wave * np.exp(-((since / 0.07 - 2) ** 2))
     raw = with_added(eeg, 6 * np.outer(wave(eeg, 1).max(1), spikes.sum(1))).pick(names)
     assert ma.HeartbeatRemover().fit(raw).rate_ == 0
+
+
+def test_a_train_with_the_hearts_waveform_and_a_cortical_topography_is_no_heart():
+    eeg = simulate.make_eeg(19, 60, 250)
+    beats = simulate.add_artifacts(eeg, "heart")[0].get_data("eeg") - eeg.get_data()
+    course = beats[np.abs(beats).max(1).argmax()] / np.abs(beats).max()
+    gradient = np.array([ch["loc"][0] for ch in eeg.info["chs"]]) / 0.08
+    rates = [
+        ma.HeartbeatRemover().fit(with_added(eeg, 6 * np.outer(topography, course))).rate_
+        for topography in (gradient, wave(eeg, 1, "C3").max(1))
+    ]
+    assert rates[0] > 40 and rates[1] == 0
 
 
 @pytest.mark.parametrize("names", [None, ["Fp1", "Fz", "Cz", "Pz"]])
@@ -230,7 +284,8 @@ def test_full_on_the_command_line_and_in_the_report(tmp_path):
     assert main([*map(str, words)]) == 0
     assert error_reduction(eeg, raw, mne.io.read_raw(target)) > 12
     page = report.read_text()
-    assert all(words in page for words in ("Mains and", "Steady muscle", "or noisy (", "damped"))
+    assert all(words in page for words in ("Line noise and", "Tonic EMG", "or noisy (", "damped"))
+    assert f"Channels that were interpolated: &#x27;{raw.ch_names[2]}&#x27; (throughout)" in page
 
 
 def test_every_step_gives_the_same_in_blocks(monkeypatch):

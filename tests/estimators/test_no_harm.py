@@ -1,4 +1,8 @@
-"""No cleaner makes a channel much larger, or adds to a stretch that held no artifact."""
+"""No cleaner makes a channel much larger, or adds to a segment that held no artifact.
+
+Unless a test gives another reason, a signal counts as kept if it changes by under 10 %, and an
+artifact as removed if three quarters of its power go (6 dB).
+"""
 
 from functools import cache
 
@@ -72,13 +76,15 @@ def test_no_harm(cls, seed):
     true, sfreq = truth.get_data("eeg"), inst.info["sfreq"]
     old, new, usual = (amplitudes(x, sfreq) for x in (before, after, true))
     usual = np.maximum(np.median(usual, axis=1, keepdims=True), np.median(usual))
+    # Twice the input and three times the usual amplitude is what `assess` reports as added.
     assert not (
         new > np.maximum(2 * old, 3 * np.maximum(usual, np.median(old, 1, keepdims=True)))
     ).any()
-    # Away from artifacts, what is added must be small beside the brain's own signal.
+    # Away from artifacts, what is added must stay below a quarter of the brain signal's power.
     artifact = (amplitudes(before - true, sfreq) / usual).max(0)
     calm = np.convolve(artifact > 0.1, np.ones(9), "same") == 0
     assert (amplitudes(after - before, sfreq) / usual)[:, calm].max(initial=0) < 0.5
+    # Where nothing is gained, the error's power may grow by an eighth at most.
     assert error_reduction(true, before, after) > -0.5
     flat = [np.hstack(x) if x.ndim == 3 else x for x in (before, after)]
     null = np.linalg.svd(flat[0], full_matrices=False)
@@ -98,6 +104,7 @@ def cut(raw, seconds, baseline):
     ("highpass", "baseline"), [(None, None), (None, (None, 0)), (1, (None, 0))]
 )
 def test_epochs_are_cleaned_nearly_as_well_as_their_raw(cls, seconds, highpass, baseline):
+    """These are the limits that docs/limits.md states for epochs."""
     raw, truth = dirty(19, 240, 160, TARGET[cls])
     true = with_data(raw, truth, slice(0, 19)).filter(highpass, None, picks="all")
     raw = raw.filter(highpass, None, picks="all")
@@ -110,7 +117,7 @@ def test_epochs_are_cleaned_nearly_as_well_as_their_raw(cls, seconds, highpass, 
     elif seconds < 1 and TARGET[cls] in ("movements", "jolts"):
         assert gain > 3  # of an artifact longer than the epoch, the mean passes for an offset
     elif seconds < 1 and "movements" in TARGET[cls]:
-        assert gain > 8.5  # as above for a fifth of the error's power, and 10 dB for the rest
+        assert gain > 8.5  # movements are only one of three kinds here
     else:
         assert gain > 0.65 * min(error_reduction(true, epochs, first), 15)
 
@@ -129,6 +136,7 @@ def test_late_blinks_leave_no_false_response_before_them(drift):
     raw = with_data(eeg, eeg.get_data() + np.outer(added[:, added[0].argmax()], wave))
     epochs, true = (mne.Epochs(r, events, tmin=-0.2, tmax=0.8, preload=True) for r in (raw, eeg))
     error = (ma.AutoCleaner().fit_transform(epochs).get_data() - true.get_data()).mean(0)
+    # A false response must stay below the smallest ERP effects that are studied, of 1 to 2 µV.
     assert np.abs(error[:, (epochs.times > 0.1) & (epochs.times < 0.45)]).max() < 1.5e-6
     assert np.abs(error).max() < 0.15 * np.abs((epochs.get_data() - true.get_data()).mean(0)).max()
 
@@ -141,14 +149,15 @@ def test_loose_electrodes_of_a_sleep_study_do_not_reach_the_others(seed):
     raw = with_data(eeg, eeg.get_data() + added).set_channel_types({"F8": "eog"})
     calm = np.convolve(np.abs(added[1:3]).sum(0), np.ones(320), "same") == 0
     change = ma.AutoCleaner().fit_transform(raw).get_data() - raw.get_data()
+    # The swings are up to 800 µV. What reaches a good channel must hide in its own EEG.
     assert np.abs(change[1:3, calm]).max() < 1.5 * eeg.get_data().std()
 
 
-@pytest.mark.parametrize("field", ["blinks", "pops", "movements"])
+@pytest.mark.parametrize("kind", ["blinks", "pops", "movements"])
 @pytest.mark.parametrize("freq", [3, 5])
-def test_a_rhythm_that_goes_on_stays_though_it_has_an_artifacts_field(field, freq):
-    raw, truth = dirty(19, 90, kinds=("blinks", field))
-    other, calm = dirty(19, 90, kinds=field)
+def test_a_rhythm_that_goes_on_stays_though_it_has_an_artifacts_topography(kind, freq):
+    raw, truth = dirty(19, 90, kinds=("blinks", kind))
+    other, calm = dirty(19, 90, kinds=kind)
     added = other.get_data() - calm
     during = signal.windows.tukey(20 * 160, 0.1)
     rhythm = np.zeros(raw.n_times)

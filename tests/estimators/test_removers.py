@@ -212,7 +212,7 @@ def test_icarc_does_not_wipe_an_eeg_reference():
     assert error_reduction(truth, raw, out) > 8
     as_curve = ICARCRemover().fit_transform(raw, reference=raw.get_data("Fp1"))
     assert_allclose(as_curve.get_data(), out, atol=1e-12)
-    with pytest.warns(RuntimeWarning, match="wiped"):
+    with pytest.warns(RuntimeWarning, match="zeroed"):
         ICARCRemover.published(reference="Fp1").fit(raw)
 
 

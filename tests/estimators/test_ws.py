@@ -20,10 +20,10 @@ def with_burst(sfreq=250, n_channels=20):
 @pytest.mark.parametrize(
     ("sfreq", "lowpass", "mains", "said"),
     [
-        (128, None, 0, "36-60 Hz stands in"),
-        (160, None, 60, "mains at 60"),
-        (250, None, 50, "mains at 50"),
-        (250, 30, 0, "stands in"),
+        (128, None, 0, "36-60 Hz substitutes"),
+        (160, None, 60, "line noise at 60"),
+        (250, None, 50, "line noise at 50"),
+        (250, 30, 0, "substitutes"),
     ],
 )
 @pytest.mark.parametrize("as_array", [False, True])

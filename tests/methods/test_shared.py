@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_artifacts.dsp.frames import Frames, fit_background, frame_size, frequencies
-from mne_artifacts.dsp.trains import laid_out
+from mne_artifacts.dsp.trains import Evoked, design, laid_out
 from mne_artifacts.methods.eyes.course import blinks_in, saccades_in
-from mne_artifacts.methods.shared import rhythm, template
+from mne_artifacts.methods.shared import onset, rhythm, template
 from mne_artifacts.methods.shared.sources import ElectrodeTest, SourceModel, credence
 from mne_artifacts.methods.shared.subspace import SubspaceFilter
 from mne_artifacts.signals.channels import Channels
@@ -61,8 +61,12 @@ def test_the_eyes_are_told_from_the_cortex_and_from_one_electrode(reference):
 def test_the_heart_is_told_from_the_cortex(reference):
     model, measured = montage(reference)
     nape = np.linalg.norm(PLACES - [0.02, -0.05, -0.09], axis=1) ** -2
-    fields = PLACES @ [1, -0.5, 0.3], nape, focus("P3", 0.05)
-    assert [model.evidence(measured @ v, model.heart) > 0 for v in fields] == [True, True, False]
+    topographies = PLACES @ [1, -0.5, 0.3], nape, focus("P3", 0.05)
+    assert [model.evidence(measured @ v, model.heart) > 0 for v in topographies] == [
+        True,
+        True,
+        False,
+    ]
 
 
 @REFERENCES
@@ -156,3 +160,92 @@ def test_blinks_and_saccades_are_known_by_their_time_course(wave, expected):
     source += sum(30.0 * wave(t - onset) for onset in range(3, 58, 5))
     found = blinks_in(source, 64, 2, 3.5)[1], saccades_in(source, 64, 2, 3.5, np.array([0, 3840]))
     assert tuple(one.share > 0.5 for one in found) == expected
+
+
+def test_a_correction_fades_in_with_the_evidence():
+    shares = credence(np.linspace(-5, 5, 101))
+    assert (shares[0], shares[50], shares[-1]) == (0, 0.5, 1) and np.diff(shares).max() < 0.05
+
+
+def test_a_bipolar_channel_measures_the_difference_of_its_electrodes():
+    (bipolar, to_bipolar), (average, _) = montage("bipolar"), montage("average")
+    assert_allclose(
+        bipolar.eye_movements(), average.eye_movements() @ average.basis.T @ to_bipolar.T, atol=1e-6
+    )
+
+
+def test_an_unknown_reference_is_no_evidence():
+    model, _ = montage("mastoid")
+    shares = [credence(model.evidence(BLINK - offset, model.eyes)) for offset in (0, 0.5, 1.5)]
+    assert shares == [1, 1, 1]
+
+
+def test_activity_throughout_a_short_epoch_is_not_sure_to_go_on():
+    short, long = (rhythm.ongoing(np.ones(n), 64).max() for n in (64, 640))
+    assert short < 0.1 and long == pytest.approx(1)
+
+
+def test_a_jump_is_evidence_for_a_pop_and_a_spike_is_none():
+    t = np.arange(500) / 500 - 0.5
+    waves = np.array([(t > 0) * np.exp(-np.abs(t) / 0.2), np.exp(-((t / 0.02) ** 2))])
+    power = onset.step_power(waves + 0.01 * np.random.default_rng(0).normal(size=500), 500)
+    assert_allclose(credence(onset.pop_evidence(power.max(1), power.mean(1))), [1, 0.5], atol=0.1)
+
+
+SHAPE = template.Shape(12, 12, np.arange(-60, 61), 0.3, 3.0)
+BUMP = np.exp(-((SHAPE.lags / 5) ** 2))
+
+
+def bumps(times, height):
+    return laid_out(times, np.full(len(times), height), BUMP[None], -60, (9000,))[0]
+
+
+def test_events_are_placed_between_samples_and_strictness_drops_the_doubtful():
+    times, noise = np.arange(100.5, 8900, 150), np.random.default_rng(0).standard_normal(9000)
+    events, edges = template.Events(times, np.ones(len(times))), np.r_[0, 9000]
+    usual = template.learn(source := bumps(times, 30.0) + noise, events, SHAPE, edges)
+    assert np.abs(usual.find(source, SHAPE).times - times).mean() < 0.2
+    assert len(usual.find(source, SHAPE, strictness=200).times) < 0.1 * len(times)
+
+
+def test_a_response_to_stimuli_stays_out_of_the_template():
+    rng, edges, stimuli = np.random.default_rng(0), np.r_[0, 9000], np.arange(100.0, 8800, 150)
+    times = stimuli[::2] + rng.integers(20, 30, len(stimuli[::2]))
+    source = bumps(times, 10.0) + bumps(stimuli + 33, 5.0) + rng.standard_normal(9000)
+    evoked = Evoked([design(stimuli, np.ones(len(stimuli)), np.arange(60), edges)])
+    events = template.Events(times, np.full(len(times), 10.0))
+    assert np.abs(template.fit_waves(source[None], events, SHAPE, edges, evoked) - BUMP).max() < 0.1
+
+
+def subspace_filter(x, swells=False):
+    slow = frequencies(frame_size(100), 100) < 7
+    background, every = fit_background([x], 100), np.ones_like(slow)
+    return SubspaceFilter(background, 100, np.eye(len(x)), 1.0, slow, every, swells)
+
+
+def whole(found):
+    return np.ones_like(found.size), found.topographies
+
+
+def test_the_subspace_filter_leaves_the_baseline_activity_in_its_component():
+    x, t = np.random.default_rng(0).standard_normal((6, 6000)), np.arange(6000) / 100
+    artifact = np.outer(np.eye(6)[0], 30 * np.exp(-(((t - 30) / 0.2) ** 2)))
+    frames = Frames(x + artifact, frame_size(100))
+    which, spectra = subspace_filter(x).artifact(frames, 0.5, whole)
+    taken = frames.overlap_add(spectra, which) - artifact
+    assert np.linalg.norm(taken[0, 2900:3100]) < 0.5 * np.linalg.norm(x[0, 2900:3100])
+
+
+def test_chance_is_no_excess_in_short_epochs():
+    """Their frames are mostly mirror image, so that they hold fewer independent samples."""
+    x = np.random.default_rng(0).standard_normal((32, 20_000))
+    frames = Frames(x.reshape(32, -1, 50).swapaxes(0, 1), frame_size(100))
+    assert len(subspace_filter(x).artifact(frames, 0.1, whole)[0]) < 0.01 * frames.count
+
+
+def test_a_burst_in_all_components_is_measured_as_a_swell():
+    x, seen = np.random.default_rng(0).standard_normal((12, 6000)), []
+    burst = x * np.where(np.abs(np.arange(6000) - 3000) < 200, 4, 1)
+    finder = subspace_filter(x, swells=True)
+    finder.artifact(Frames(burst, frame_size(100)), 0.5, lambda c: seen.append(c) or whole(c))
+    assert seen[0].swell.max() == pytest.approx(4**2, rel=0.35)

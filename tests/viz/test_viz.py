@@ -109,7 +109,7 @@ def test_the_timeline_shows_when_what_was_removed(seconds, unit, per_unit):
     pop = 5e-4 * np.exp(-np.abs(raw.times - start) / 0.1) * (raw.times >= start)
     raw = with_data(raw, raw.get_data("C3") + pop, "C3")
     summary = Summary(run_steps([ma.TransientRemover()], raw, fit=True))
-    assert summary.changed()[0].endswith(" s in 1 stretch.")
+    assert summary.changed()[0].endswith(" s in 1 segment.")
     top, bottom = draw_timeline(summary, [start]).axes
     assert bottom.get_xlabel() == f"Time ({unit})" and bottom.get_xlim() == (0, seconds / per_unit)
     assert [label.get_text() for label in bottom.get_yticklabels()] == ["Pops and movements"]

@@ -65,5 +65,7 @@ def choose_bands(
                 f"the data end at {top} Hz, so {used} substitutes for {paper[0]}-{paper[1]} Hz"
             )
     if mains:
-        notes.append(f"mains at {mains[0]:g} Hz is subtracted, and its frequencies are not scored")
+        notes.append(
+            f"line noise at {mains[0]:g} Hz is subtracted, and its frequencies are not scored"
+        )
     return bands, notes
