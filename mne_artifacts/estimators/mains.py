@@ -11,11 +11,12 @@ from .parameters import POSITIVE, Rule, fill_doc, one_of
 @fill_doc
 @dataclass(eq=False, repr=False)
 class MainsRemover(Cleaner):
-    """Remove line noise and its harmonics, without a notch.
+    """Remove line noise and its harmonics, and keep the EEG beside them.
 
-    Each harmonic is followed as its frequency and size wander, and is lowered to the spectrum
-    around it. A harmonic that sampling has folded back is removed if it keeps its phase to the
-    fundamental, which a steady response of the brain does not.
+    Each harmonic is followed as its frequency and size wander, and the flanks of its peak are
+    lowered to the PSD around it. The EEG goes with it only within about 0.15 Hz. A harmonic that
+    sampling has folded back is removed if it keeps its phase to the fundamental, which a steady
+    response of the brain does not.
 
     Parameters
     ----------

@@ -74,7 +74,8 @@ def excess(series: Array, floor: Array, rate: float, offset: int) -> Array:
     """Return the part of complex amplitudes that stands above the noise, of power `floor`.
 
     A strong harmonic leaks into the frequencies beside it, which would go with it and leave a
-    notch. So its core is taken first.
+    notch. So its core is taken first, and whole. A remainder would stand out once a later
+    step had removed the EMG around it.
     """
     core = _above(series, floor, rate, offset, LIMITS.core)
     return core + _above(series - core, floor, rate, offset, 0.0)
@@ -87,9 +88,10 @@ def _above(series: Array, floor: Array, rate: float, offset: int, share: float) 
     near = frequencies(LIMITS.frame, rate) < LIMITS.wander
     # A burst of muscle lifts the frequencies beyond the harmonic's reach as well.
     noise = np.maximum(floor[:, None], 2 * quantile(power[..., ~near], 0.5)) + 1e-300
-    smoothed, least = smooth(power, 3), np.maximum(noise, share * power.max(2, keepdims=True))
-    sure = np.clip(smoothed / least / LIMITS.chance - 1, 0, 1) * near
-    left = np.sqrt(noise / np.maximum(smoothed, noise))
+    noise = np.maximum(noise, share * power.max(2, keepdims=True))
+    ratio = smooth(power, 3) / noise
+    sure = np.clip(ratio / LIMITS.chance - 1, 0, 1) * near
+    left = 0.0 if share else 1 / np.sqrt(np.maximum(ratio, 1))
     spectra *= np.tile(sure * (1 - left), (1, 2, 1))
     real, imaginary = np.split(frames.overlap_add(spectra, every), 2, axis=-2)
     return real + 1j * imaginary

@@ -66,14 +66,15 @@ def test_an_alias_among_the_brains_rhythms_is_left():
     assert cleaner.tones_.tolist() == [50]
 
 
-def test_the_eeg_under_weak_line_noise_keeps_its_power():
-    """Only the peak's excess goes, so the PSD at the line frequency is that of the EEG itself."""
+def test_the_flanks_of_line_noise_are_lowered_to_the_eeg_and_no_further():
     eeg = simulate.make_eeg(8, 240, 250)
-    noise = mne.filter.filter_data(rng().standard_normal(eeg.get_data().shape), 250, 30, None)
-    eeg = with_added(eeg, noise)
-    raw = with_added(eeg, 0.4 * np.sin(100 * np.pi * eeg.times))
+    eeg = with_added(eeg, rng().standard_normal(eeg.get_data().shape))
+    wobble = mne.filter.filter_data(
+        rng().normal(size=eeg.n_times), 250, None, 0.6, h_trans_bandwidth=0.2
+    )
+    raw = with_added(eeg, (100 + wobble / wobble.std()) * np.sin(100 * np.pi * eeg.times))
     before, after, true = (
-        signal.welch(r.get_data(), 250, nperseg=2500)[1][:, 499:502].mean()
+        signal.welch(r.get_data(), 250, nperseg=2500)[1][:, [495, 496, 504, 505]].mean()
         for r in (raw, ma.MainsRemover().fit_transform(raw), eeg)
     )
     assert before > 10 * true and 0.5 < after / true < 2
@@ -159,7 +160,7 @@ def test_tonic_emg_goes_and_rhythms_stay(freq):
     assert_close(ma.SteadyMuscleRemover().fit_transform(true), true)
 
 
-@pytest.mark.parametrize("freq", [10, 22])
+@pytest.mark.parametrize("freq", [22, 35])
 def test_a_rhythm_with_the_topography_of_tonic_emg_stays(freq):
     """No spatial filter can part them, so the rhythm's peak in the PSD must be spared."""
     eeg = simulate.make_eeg(19, 60, 250)

@@ -239,8 +239,35 @@ def test_the_subspace_filter_leaves_the_baseline_activity_in_its_component():
 def test_chance_is_no_excess_in_short_epochs():
     """Their frames are mostly mirror image, so that they hold fewer independent samples."""
     x = np.random.default_rng(0).standard_normal((32, 20_000))
-    frames = Frames(x.reshape(32, -1, 50).swapaxes(0, 1), frame_size(100))
-    assert len(subspace_filter(x).artifact(frames, 0.1, whole)[0]) < 0.01 * frames.count
+    frames = Frames(1.15 * x.reshape(32, -1, 50).swapaxes(0, 1), frame_size(100))
+    finder = subspace_filter(x)
+    assert not len(finder.artifact(Frames(1.15 * x, frame_size(100)), 0.1, whole)[0])
+    assert len(finder.artifact(frames, 0.1, whole)[0]) < 0.01 * frames.count
+
+
+def test_the_subspace_filter_tells_its_judge_of_a_rhythm():
+    x, t, seen = np.random.default_rng(0).standard_normal((6, 6000)), np.arange(6000) / 100, []
+    course = 20 * np.sin(8 * np.pi * t) * ((np.abs(t - 15) < 0.25) | (np.abs(t - 40) < 5))
+    frames = Frames(x + np.outer(np.linspace(-1, 1, 6), course), frame_size(100))
+    subspace_filter(x).artifact(frames, 0.5, lambda c: seen.append(c) or whole(c))
+    alone = dict(zip(seen[0].frames / 2, seen[0].alone[:, 0], strict=True))
+    assert (alone[15], alone[40]) == (1, 0)
+
+
+def test_other_artifacts_stay_out_of_the_template():
+    rng, times = np.random.default_rng(0), np.arange(100.0, 8800, 300)
+    source = bumps(times, 10.0) + rng.standard_normal(9000) + bumps(times[[5]] + 10, 300.0)
+    events = template.Events(times, np.full(len(times), 10.0))
+    # A plain average would be off by the whole height of the event.
+    assert (
+        np.abs(template.fit_waves(source[None], events, SHAPE, np.r_[0, 9000]) - BUMP).max() < 0.2
+    )
+
+
+@REFERENCES
+def test_the_eyes_are_no_fault_of_the_electrodes(reference):
+    model, measured = montage(reference)
+    assert not credence(ElectrodeTest(model)(np.array([BLINK, SACCADE]) @ measured.T)[0]).any()
 
 
 def test_a_burst_in_all_components_is_measured_as_a_swell():
