@@ -23,6 +23,8 @@ sphinx_gallery_conf = {
     "gallery_dirs": "gallery",
     "ignore_pattern": r"recordings\.py",
     "within_subsection_order": "FileNameSortKey",
+    "remove_config_comments": True,
+    "min_reported_time": 600,
     "capture_repr": (),
     "download_all_examples": False,
     "write_computation_times": False,
@@ -30,6 +32,7 @@ sphinx_gallery_conf = {
 }
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+strip_signature_backslash = True  # or fitted attributes lose their last underscore
 autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,TransformerMixin,object",

@@ -2,18 +2,17 @@
 Remove the heartbeat with ICARC
 ===============================
 
-A modelled heartbeat is added to the EEG. ICARCRemover takes it out by the ECG channel or, without
-one, by the train of beats in the EEG itself.
+The EEG here is simulated, with a heartbeat in it. ICARCRemover takes it out by the ECG channel or,
+without one, by the train of beats in the EEG itself.
 """
 
 import numpy as np
 from matplotlib import pyplot as plt
-from recordings import load
 from scipy.signal import find_peaks
 
 from mne_artifacts import ICARCRemover, simulate, viz
 
-raw = simulate.add_artifacts(load(), "heart")[0].filter(1, None, picks="all")
+raw = simulate.add_artifacts(simulate.make_eeg(), "heart")[0].filter(1, None, picks="all")
 remover = ICARCRemover(reference="ECG").fit(raw)
 viz.plot_icarc(remover, raw)
 

@@ -14,6 +14,7 @@ from recordings import load
 
 from mne_artifacts import GEVDOcularRemover, WICARemover, signal_recovery
 
+# sphinx_gallery_multi_image = "single"
 raw = load().filter(1, None)
 
 

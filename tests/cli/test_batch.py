@@ -47,7 +47,7 @@ def test_a_folder_with_a_broken_file(tmp_path):
     first, _ = cohort(source, 2)
     write(ma.simulate.make_eeg(8, 20), source / "s0.edf")
     (source / "=<b>broken.edf").write_bytes(b"0" * 10)
-    assert run("batch", source, "-o", target, "--jobs", 2) == 1
+    assert run("batch", source, "-o", target, "--jobs", 2, "--no-recovery") == 1
     rows = summary(target)
     assert [row["status"] for row in rows.values()] == ["failed", "ok", "ok", "ok"]
     assert "truncated" in rows["'=<b>broken.edf"]["error"]
@@ -60,7 +60,7 @@ def test_a_folder_with_a_broken_file(tmp_path):
     page = (target / "index.html").read_text()
     assert "<b>" not in page and page.index("broken") < page.index("s0.fif") < page.index("s0.edf")
     assert (target / "reports" / "s0.fif.html").exists()
-    assert run("batch", source, "-o", target) == 1 and summary(target) == rows
+    assert run("batch", source, "-o", target, "--no-recovery") == 1 and summary(target) == rows
 
 
 def test_a_rerun_does_only_what_is_missing_or_different(tmp_path):
@@ -149,7 +149,7 @@ def test_dask_with_a_worker_killed_midway(tmp_path):
     ):
         pids = client.run(os.getpid)
         status = thread.submit(
-            run, "batch", source, "-o", target, "--dask", cluster.scheduler_address
+            run, "batch", source, "-o", target, "--no-reports", "--dask", cluster.scheduler_address
         )
         wait_for(lambda: stamps(target) or status.done())
         busy = next(worker for worker, tasks in client.processing().items() if tasks)

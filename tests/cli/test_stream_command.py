@@ -17,7 +17,9 @@ from test_docs import blocks
 
 import mne_artifacts as ma
 from mne_artifacts.cli import main
+from mne_artifacts.io.assembly import Column
 from mne_artifacts.io.lsl import connection
+from mne_artifacts.io.lsl.relay import Relay
 from mne_artifacts.metrics import error_reduction
 
 HERE = Path(__file__).parent
@@ -83,17 +85,18 @@ def test_end_to_end_with_a_source_that_drops_out(saved, raw):
 
 
 @pytest.mark.parametrize(
-    ("change", "options", "message"),
+    ("change", "unit", "message"),
     [
-        (lambda raw: raw.resample(200), [], "a rate of 160 Hz"),
-        (lambda raw: raw.rename_channels({"O1": "Oz"}), [], "lacks the channels 'Oz'"),
-        (lambda raw: raw, ["--unit", "V"], "times as large"),
+        (lambda raw: raw.resample(200), "µV", "a rate of 160 Hz"),
+        (lambda raw: raw.rename_channels({"O1": "Oz"}), "µV", "lacks the channels 'Oz'"),
+        (lambda raw: raw, "V", "times as large"),
     ],
 )
-def test_a_stream_that_does_not_fit(change, options, message, raw):
-    ma.AutoCleaner().fit(change(raw)).save("cleaner.npz")
-    status, said = play("refusal", 1, "--cleaner", "cleaner.npz", "--wait", 60, *options)
-    assert status == 1 and message in said.splitlines()[-1]
+def test_a_stream_that_does_not_fit(change, unit, message, raw):
+    columns = [Column(name, np.empty(0), unit) for name in raw.ch_names]
+    opening, cleaner = 1e6 * raw.get_data(stop=160), ma.AutoCleaner().fit(change(raw))
+    with pytest.raises(ValueError, match=message):
+        Relay(cleaner, "EEG", columns, opening, 160, 0.25, calibrated=False)
 
 
 @pytest.mark.usefixtures("raw")

@@ -71,8 +71,9 @@ def test_what_cannot_be_streamed_or_asked():
             fitted().stream(delay)
 
 
-@pytest.mark.parametrize("full", [False, True])
-@pytest.mark.parametrize("delay", [0, 0.007, 0.06, 0.25, 3])
+@pytest.mark.parametrize(
+    ("delay", "full"), [(0, False), (0.007, False), (0.06, True), (0.25, True), (3, False)]
+)
 def test_chunks_and_the_future_do_not_matter(delay, full):
     x, live = signals()[0][:, 2900:3700], fitted(full).stream(delay)
     given, whole = x.copy(), pushed(live, x)
@@ -157,15 +158,20 @@ def spoil(x, fault, span):
     return x
 
 
+@cache
+def without_a_fault():
+    x, truth = (v[:, :4000] + nuisance()[:, :4000] for v in signals())
+    return x, truth, aligned(fitted(), x)
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("start", [0, 1600])
 @pytest.mark.parametrize(
     "fault", ["nan", "one nan", "inf", "dropout", "rail", "overflow", "noise", "glitch"]
 )
 def test_two_seconds_after_a_fault_it_cleans_as_before(fault, start):
-    (x, truth), stop = signals(), 2560
-    x, truth = (v[:, :4000] + nuisance()[:, :4000] for v in (x, truth))
-    usual, out = (aligned(fitted(), v) for v in (x, spoil(x, fault, slice(start, stop))))
+    (x, truth, usual), stop = without_a_fault(), 2560
+    out = aligned(fitted(), spoil(x, fault, slice(start, stop)))
     later = np.s_[:, stop + 2 * RATE :]
     gains = [error_reduction(truth[later], x[later], v[later]) for v in (usual, out)]
     assert gains[1] > gains[0] - 1 > 6

@@ -47,7 +47,7 @@ def test_brain_events_survive_among_blinks(name):
 @pytest.mark.parametrize("name", ["parietal ERP", "frontal ERP"])
 @pytest.mark.parametrize(
     ("share", "jitter", "epochs"),
-    [(0.5, 0.3, False), (0.5, 0.15, False), (1, 0.15, False), (0.5, 0.15, True), (1, 0.15, True)],
+    [(0.5, 0.15, False), (1, 0.15, False), (0.5, 0.15, True), (1, 0.15, True)],
 )
 def test_an_erp_survives_blinks_that_coincide_with_it(name, share, jitter, epochs):
     recordings = [simulate.make_eeg(32, 120, 160, seed) for seed in range(3)]

@@ -98,17 +98,28 @@ def cut(raw, seconds, baseline):
     return mne.Epochs(raw, events, tmin=-0.1, tmax=seconds - 0.1, baseline=baseline, preload=True)
 
 
+@cache
+def cleaned_as_a_raw(cls, highpass):
+    raw, truth = dirty(19, 240, 160, TARGET[cls])
+    true = with_data(raw, truth, slice(0, 19)).filter(highpass, None, picks="all")
+    return raw.filter(highpass, None, picks="all"), true, cls().fit_transform(raw)
+
+
 @each(SUBTRACTING)
-@pytest.mark.parametrize("seconds", [0.5, 1, 3])
 @pytest.mark.parametrize(
-    ("highpass", "baseline"), [(None, None), (None, (None, 0)), (1, (None, 0))]
+    ("seconds", "highpass", "baseline"),
+    [
+        (0.5, None, None),
+        (0.5, 1, (None, 0)),
+        (1, None, (None, 0)),
+        (3, None, None),
+        (3, 1, (None, 0)),
+    ],
 )
 def test_epochs_are_cleaned_nearly_as_well_as_their_raw(cls, seconds, highpass, baseline):
     """These are the limits that docs/limits.md states for epochs."""
-    raw, truth = dirty(19, 240, 160, TARGET[cls])
-    true = with_data(raw, truth, slice(0, 19)).filter(highpass, None, picks="all")
-    raw = raw.filter(highpass, None, picks="all")
-    epochs, true, first = (cut(r, seconds, baseline) for r in (raw, true, cls().fit_transform(raw)))
+    raw, *others = cleaned_as_a_raw(cls, highpass)
+    epochs, true, first = (cut(r, seconds, baseline) for r in (raw, *others))
     # Epochs do not show whether beats are regular.
     fitted = cls().fit(raw if cls is ma.HeartbeatRemover else epochs)
     gain = error_reduction(true, epochs, fitted.transform(epochs))

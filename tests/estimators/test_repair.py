@@ -174,3 +174,13 @@ def test_lags_beat_the_papers_fold_on_eeg(raw):
         TensorCompletionRepair(sfreq=160, max_iter=2).fit_transform(truth, mask=mask)
     with pytest.raises(ValueError, match="must be boolean"):
         AutoregressiveRepair(sfreq=160).fit(truth, mask=mask[:, :5])
+
+
+@each(REPAIRERS)
+def test_a_long_gap_between_two_crests_gets_no_offset(cls):
+    eeg = simulate.make_eeg(19, 30, 160).filter(1, None)
+    wave = 1e-4 * np.cos(20 * np.pi * eeg.times)
+    raw = with_data(eeg, truth := eeg.get_data() + wave)
+    raw[4, 1601:1680] = np.nan  # a straight line across it would lie 100 µV too high
+    error = cls(detect=False).fit_transform(raw).get_data() - truth
+    assert abs(error[4, 1601:1680].mean()) < 0.1 * 1e-4

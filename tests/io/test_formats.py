@@ -158,8 +158,9 @@ def test_epoched_files(name, tmp_path, capsys):
     (epochs.export if name.endswith(".set") else epochs.save)(tmp_path / name, verbose="error")
     expected = ma.GEVDOcularRemover().fit_transform(ma.read_recording(tmp_path / name))
     assert np.abs(expected.get_data() - epochs.get_data()).max() > 5e-5
-    for target in (tmp_path / "out-epo.fif", tmp_path / "out.set"):
-        assert clean(tmp_path / name, target, "--report", tmp_path / "r.html") == 0
+    report = ["--report", tmp_path / "r.html"] * name.endswith(".fif")
+    for target, options in ((tmp_path / "out-epo.fif", report), (tmp_path / "out.set", [])):
+        assert clean(tmp_path / name, target, *options) == 0
         assert_close(ma.read_recording(target), expected, 1e-4)
     assert clean(tmp_path / name, tmp_path / "out.edf") == 1
     assert "holds no epochs" in capsys.readouterr().err

@@ -78,10 +78,19 @@ def test_method_plots(cls, container):
         plot(ma.AutoCleaner(), inst)
 
 
-@each(ESTIMATORS)
+STEPS = {type(step) for step in ma.AutoCleaner.full()._steps().values()}
+
+
+@each([cls for cls in ESTIMATORS if cls not in STEPS])
 def test_every_estimator_has_a_report(cls):
+    """The report of `full()` holds those of its steps."""
     raw = epochs_of(dirty(8, 20)[0], 4)
-    assert len(viz.make_report(cls(output="array").fit(raw), raw)) >= 5
+    assert (
+        len(
+            viz.make_report(getattr(cls, "full", cls)(output="array").fit(raw), raw, recovery=False)
+        )
+        >= 5
+    )
     assert not plt.get_fignums()
 
 

@@ -67,26 +67,46 @@ def fill(
     size: int,
     sfreq: float,
     offset: int,
+    twice: bool,
 ) -> Array:
-    """Impute `mask` in half-overlapping windows of `size`, but only those with `wanted` times."""
-    n_times, hop = x.shape[1], max(1, size // 2)
+    """Impute `mask` in half-overlapping windows of `size`, but only those with `wanted` times.
+
+    The first guess at a long gap passes in part for drift, so such a gap may be solved `twice`.
+    """
     if projector is None:
         guess = bridge(x, mask)
     else:
         guess, lines = x.copy(), bridge(x, np.broadcast_to(mask.any(0), x.shape))
         for times, onto in unknown_subspaces(mask, projector):
             guess[:, times] += onto @ (lines - x)[:, times]
-    detrended = highpass(guess, sfreq, offset)
+    long = np.any(run_lengths(mask) > LIMITS.long * sfreq, axis=0) & wanted
+    for times in [wanted, long] if twice and long.any() else [wanted]:
+        detrended = highpass(guess, sfreq, offset)
+        guess = guess + _change(detrended, mask, times, solve, projector, size, offset)
+    return guess
+
+
+def _change(
+    x: Array,
+    mask: Array,
+    wanted: Array,
+    solve: Solver,
+    projector: Array | None,
+    size: int,
+    offset: int,
+) -> Array:
+    """Return what a solver adds to zero-mean data, cross-faded between the windows."""
+    n_times, hop = x.shape[1], max(1, size // 2)
     change, weight = np.zeros_like(x), np.zeros(n_times)
     grid = np.arange(-(offset % hop) - hop, n_times, hop)
     for start in np.unique(np.clip(grid, 0, max(n_times - size, 0))):
         part = slice(start, start + size)
         if wanted[part].any():
-            window = detrended[:, part]
+            window = x[:, part]
             taper = np.sin(np.pi * (np.arange(window.shape[1]) + 0.5) / window.shape[1]) ** 2
             change[:, part] += taper * (solve(window, mask[:, part], projector) - window)
             weight[part] += taper
-    return guess + change / np.maximum(weight, 1e-300)
+    return change / np.maximum(weight, 1e-300)
 
 
 def joined(solve: Solver, decay: float, shortest: int = LIMITS.joined) -> Solver:

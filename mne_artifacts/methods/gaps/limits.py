@@ -22,6 +22,7 @@ class Limits(NamedTuple):
 
     # Filling.
     intact: float = 0.25  # share of the channels that a fill needs to go by
+    long: float = 0.15  # seconds from which a gap shifts the estimate of the drift
     blackout: float = 0.1  # seconds that can be bridged with fewer: a cycle of alpha
     dependent: float = 0.02  # a channel's weight in a dependency, below which it takes no part
     broken: float = 0.05  # size by which a dependency fails beyond rounding

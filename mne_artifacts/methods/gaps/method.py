@@ -59,13 +59,14 @@ class RepairModel(EditingModel):
 
     @property
     def reach(self) -> float:
-        highpasses = 1 + ("pops" in self.method.kinds)
-        return highpasses * DRIFT_REACH + 4 * self.method.max_gap + faults.REACH
+        highpasses = 2 + ("pops" in self.method.kinds)
+        return highpasses * DRIFT_REACH + 6 * self.method.max_gap + faults.REACH
 
     def repair(self, layout: Layout) -> Repair:
         """Return the function that repairs a block whose faults are known."""
         norms = Norms(self.level, self.step_sizes[layout.rows], self.longest_run)
-        return Repair(self.solver(layout), layout.basis, norms, self.method.max_gap, self.sfreq)
+        method, solve = self.method, self.solver(layout)
+        return Repair(solve, layout.basis, norms, method.max_gap, self.sfreq, method.solves_twice)
 
     def editor(self, layout: Layout) -> Editor:
         norms = Norms(self.level, self.step_sizes, self.longest_run)
@@ -95,6 +96,11 @@ class RepairMethod(EditingMethod):
     @abstractmethod
     def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
         """Complete the `usual` fields, given pieces with straight lines in their `masks`."""
+
+    @property
+    def solves_twice(self) -> bool:
+        """Whether long gaps are solved again, which the paper does not do."""
+        return True
 
     @property
     def kinds(self) -> tuple[str, ...]:

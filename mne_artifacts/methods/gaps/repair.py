@@ -15,11 +15,21 @@ from .limits import LIMITS
 
 
 class Repair:
-    """For channels that span `basis`. Gaps of up to `max_gap` seconds are filled."""
+    """For channels that span `basis`. Gaps of up to `max_gap` seconds are filled.
+
+    With `twice`, long gaps are solved again once the drift has been estimated from the first fill.
+    """
 
     def __init__(
-        self, solve: filling.Solver, basis: Array, norms: Norms, max_gap: float, sfreq: float
+        self,
+        solve: filling.Solver,
+        basis: Array,
+        norms: Norms,
+        max_gap: float,
+        sfreq: float,
+        twice: bool,
     ):
+        self.twice = twice
         self.solve, self.basis, self.norms, self.sfreq = solve, basis, norms, sfreq
         self.null = null_space(basis.T) if basis.shape[1] < len(basis) else basis[:, :0]
         self.max_gap = samples(max_gap, sfreq)
@@ -62,7 +72,9 @@ class Repair:
         self, x: Array, mask: Array, wanted: Array, projector: Array | None, offset: int
     ) -> Array:
         times, size = np.any(wanted, axis=0), 2 * self.max_gap
-        return filling.fill(x, mask, times, self.solve, projector, size, self.sfreq, offset)
+        return filling.fill(
+            x, mask, times, self.solve, projector, size, self.sfreq, offset, self.twice
+        )
 
     def _came_back(self, filled: Array, given: Array, gaps: Array) -> Array:
         """Tell which gaps hold their old values, as they do where the others dictate them."""

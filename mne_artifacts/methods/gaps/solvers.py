@@ -94,6 +94,10 @@ class TensorMethod(RepairMethod):
 
     model_type = TensorModel
 
+    @property
+    def solves_twice(self) -> bool:
+        return self.fold == "lags"
+
     def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
         return TensorModel(self, **usual)
 
