@@ -72,6 +72,7 @@ def fill(
     """Impute `mask` in half-overlapping windows of `size`, but only those with `wanted` times.
 
     The first guess at a long gap passes in part for drift, so such a gap may be solved `twice`.
+    A gap at either end is not, for its drift is known from one side only.
     """
     if projector is None:
         guess = bridge(x, mask)
@@ -79,7 +80,8 @@ def fill(
         guess, lines = x.copy(), bridge(x, np.broadcast_to(mask.any(0), x.shape))
         for times, onto in unknown_subspaces(mask, projector):
             guess[:, times] += onto @ (lines - x)[:, times]
-    long = np.any(run_lengths(mask) > LIMITS.long * sfreq, axis=0) & wanted
+    at_end = np.minimum.accumulate(mask, 1) | np.minimum.accumulate(mask[:, ::-1], 1)[:, ::-1]
+    long = np.any(run_lengths(mask & ~at_end) > LIMITS.long * sfreq, axis=0) & wanted
     for times in [wanted, long] if twice and long.any() else [wanted]:
         detrended = highpass(guess, sfreq, offset)
         guess = guess + _change(detrended, mask, times, solve, projector, size, offset)
