@@ -90,7 +90,7 @@ class ICARCMethod(ReferencedMethod):
             found.append((Reference(BEATS, "ecg", []), *heart[:2]))
             pulse = heart[2]
         names = tuple(reference.name for reference, _, _ in found)
-        logger.info("References found in the EEG: %s.", listing(names) or "none")
+        logger.info("References that show in the EEG: %s.", listing(names) or "none")
         vectors = np.reshape([source.vector for _, source, _ in found], (-1, len(x)))
         correlations = np.array([correlation for _, _, correlation in found])
         axes, colour = uncorrelated(vectors), data.white @ data.covariance @ basis.T
