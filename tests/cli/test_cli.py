@@ -282,7 +282,8 @@ def test_a_failed_write_leaves_the_old_output(
 
     (out := tmp_path / "out.fif").write_bytes(b"old")
     monkeypatch.setattr(writer, "save", fail)
-    refused(message, "clean", source, "-o", out, "--overwrite", "--report", tmp_path / "r.html")
+    report = "--report", tmp_path / "r.html", "--no-recovery"
+    refused(message, "clean", source, "-o", out, "--overwrite", *report, "--steps", "muscle")
 
 
 def test_score(tmp_path, capsys):

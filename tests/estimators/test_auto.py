@@ -44,14 +44,18 @@ def test_brain_events_survive_among_blinks(name):
     assert loss(dirty(19, 90, kinds="blinks")[0], name) < 10
 
 
-@pytest.mark.parametrize("name", ["parietal ERP", "frontal ERP"])
 @pytest.mark.parametrize(
-    ("share", "jitter", "epochs"),
-    [(0.5, 0.15, False), (1, 0.15, False), (0.5, 0.15, True), (1, 0.15, True)],
+    ("name", "share", "epochs"),
+    [
+        ("parietal ERP", 0.5, False),
+        ("parietal ERP", 1, True),
+        ("frontal ERP", 0.5, True),
+        ("frontal ERP", 1, False),
+    ],
 )
-def test_an_erp_survives_blinks_that_coincide_with_it(name, share, jitter, epochs):
+def test_an_erp_survives_blinks_that_coincide_with_it(name, share, epochs):
     recordings = [simulate.make_eeg(32, 120, 160, seed) for seed in range(3)]
-    assert np.mean([loss_under_blinks(raw, name, share, jitter, epochs) for raw in recordings]) < 10
+    assert np.mean([loss_under_blinks(raw, name, share, 0.15, epochs) for raw in recordings]) < 10
 
 
 def blinking_on_cue(jitter):

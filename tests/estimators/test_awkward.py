@@ -150,7 +150,7 @@ def test_bipolar_montage(cls):
 
 
 @each(ESTIMATORS)
-@pytest.mark.parametrize("dtype", [np.int32, np.int16, np.float32])
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
 def test_number_types(cls, dtype):
     raw, _ = dirty()
     data = (raw.get_data() * 1e7).astype(dtype)

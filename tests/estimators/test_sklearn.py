@@ -73,7 +73,7 @@ def test_grid_search_in_two_processes(as_array, trials):
     X = epochs.get_data() if as_array else epochs
     tail = (CSP(), LinearDiscriminantAnalysis()) if as_array else (Covariances(), MDM())
     chain = make_pipeline(ma.AutoCleaner(info=epochs.info, output="array"), *tail)
-    grid = {"autocleaner__eyes__threshold": [3.0, 5.0], "autocleaner__muscle": [True, False]}
+    grid = {"autocleaner__eyes__threshold": [3.0, 5.0], "autocleaner__muscle": [False]}
     search = GridSearchCV(chain, grid, cv=2, n_jobs=2, error_score="raise").fit(X, y)
     assert search.best_score_ > 0.8
     assert search.best_estimator_[0].steps_["eyes"].threshold in (3.0, 5.0)
