@@ -276,3 +276,12 @@ def test_a_burst_in_all_components_is_measured_as_a_swell():
     finder = subspace_filter(x, swells=True)
     finder.artifact(Frames(burst, frame_size(100)), 0.5, lambda c: seen.append(c) or whole(c))
     assert seen[0].swell.max() == pytest.approx(4**2, rel=0.35)
+
+
+def test_a_rise_that_the_end_of_the_data_cuts_off_is_no_blink():
+    times = np.arange(1280) / 64
+    noise = 0.3 * np.random.default_rng(0).standard_normal(len(times))
+    blinks = sum(20 * np.exp(-0.5 * ((times - peak) / 0.06) ** 2) for peak in (3, 8, 13))
+    cut_off = 20 * np.exp(-0.5 * ((times - times[-3]) / 0.1) ** 2)
+    found = blinks_in(noise + blinks + cut_off, 64, 2, 3.5)[1]
+    assert found.number == pytest.approx(3)

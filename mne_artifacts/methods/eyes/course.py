@@ -97,10 +97,10 @@ def _upward(smoothed: Array, curve: Array, times: Array, heights: Array, rate: f
     around = locked(smoothed, times, lags)
     base = np.maximum(around[:, :half].min(1), around[:, half:].min(1))
     shaped, prominence = curve[times] > 0, np.maximum(around[:, half] - base, curve[times])
-    bounds = np.clip(times[shaped] + np.array([[-half - 1], [half + 1]]), 0, len(curve) - 1)
-    *_, left, right = signal.peak_widths(
-        smoothed, times[shaped], 0.5, (prominence[shaped], *bounds)
-    )
+    # A rise that the data's end cuts off is taken to go on, so it does not pass for a blink.
+    padded, at = np.pad(smoothed, half + 1, "edge"), times[shaped] + half + 1
+    extent = prominence[shaped], at - half - 1, at + half + 1
+    *_, left, right = signal.peak_widths(padded, at, 0.5, extent)
     width = (np.ceil(right) - np.floor(left) - 1) / rate  # of the samples above half its height
     shaped[shaped.copy()] = (width > LIMITS.width[0]) & (width < LIMITS.width[1])
     return _tally(curve, times, heights, shaped, 1.0)  # half of any rhythm's peaks point up
