@@ -1,13 +1,17 @@
 """Low-rank tensor completion, for two ways of folding a window into a tensor."""
 
+from itertools import pairwise
+
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._typing import Array
-from .banded import conditional_mean, lag_precision
+from .banded import Unknowns, lag_precision
 from .filling import unknown_subspaces
 
 _ROW = 64  # samples per row of the fold, as in the paper
 _RELAXATION = 1.7
+_MEMORY = 5  # earlier fills from which the next is extrapolated
 _COLUMNS_PER_ROW = 8  # of the lagged matrix; with fewer, any fill would look low in rank
 
 
@@ -29,15 +33,36 @@ def complete_lags(
     n_lags = min(n_lags, max(2, n_times // (_COLUMNS_PER_ROW * n_channels)), n_times)
     if not (step := np.mean(np.diff(x, prepend=x[:, :1]) ** 2)):
         return x, True
+    unknowns, fills, moves = Unknowns(mask, n_lags - 1), [], []
     for _ in range(max_iter):
         lagged = np.vstack([x[:, n_lags - 1 - k : n_times - k] for k in range(n_lags)])
         covariance = lagged @ lagged.T / lagged.shape[1]
         ridge = step * (penalty + (len(lagged) / lagged.shape[1]) ** 2)
-        weights = np.linalg.inv(covariance + ridge * np.eye(len(lagged)))
-        last, x = x, conditional_mean(lag_precision(weights, n_channels), x, mask, projector)
-        if np.mean((x - last)[mask] ** 2) < tol**2 * np.mean(x**2):
-            return x, True
-    return x, False
+        weights = _inverse(covariance + ridge * np.eye(len(lagged)))
+        filled = unknowns.solve(lag_precision(weights, n_channels), x, projector)
+        move = filled[mask] - x[mask]
+        if np.mean(move**2) < tol**2 * np.mean(filled**2):
+            return filled, True
+        if moves and move @ move > moves[-1] @ moves[-1]:  # the extrapolation overshot
+            fills, moves = [], []
+        fills, moves = [*fills[-_MEMORY:], filled], [*moves[-_MEMORY:], move]
+        x = _extrapolated(fills, moves)
+    return filled, False
+
+
+def _inverse(covariance: Array) -> Array:
+    """Invert a positive definite matrix by its Cholesky factor."""
+    root = lapack.dtrtri(np.linalg.cholesky(covariance), lower=True)[0]
+    return root.T @ root
+
+
+def _extrapolated(fills: list[Array], moves: list[Array]) -> Array:
+    """Return the mix of the last fills whose moves cancel best (Anderson acceleration).
+
+    A long gap is much of the covariance that it is filled by, so the plain iteration creeps.
+    """
+    weights = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-8)[0]
+    return fills[-1] - sum(w * (b - a) for w, (a, b) in zip(weights, pairwise(fills), strict=True))
 
 
 def _shrink(tensor: Array, mode: int, penalty: float, rho: float) -> Array:
