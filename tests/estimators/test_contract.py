@@ -229,7 +229,9 @@ def test_nothing_crosses_a_boundary(cls):
     second = with_data(second, second.get_data() + 0.01)
     fitted, axis = cls().fit(first), 0 if cls is ma.WsEMGScorer else 1
     apart = np.concatenate([values(fitted.transform(raw)) for raw in (first, second)], axis)
-    assert_array_equal(values(fitted.transform(mne.concatenate_raws([first, second]))), apart)
+    together = values(fitted.transform(mne.concatenate_raws([first, second])))
+    # Windows are scored in batches, and BLAS may round a row by its place in the batch.
+    np.testing.assert_allclose(together, apart, rtol=0, atol=1e-12 if cls is ma.WsEMGScorer else 0)
 
 
 @each(ESTIMATORS)
