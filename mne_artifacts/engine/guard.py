@@ -38,8 +38,11 @@ def excess(given: Array, taken: Array, usual: Array, width: float, leeway: float
     # What is taken can add no more than its own amplitude, which rules out most rows.
     rows = np.abs(taken).max(-1) > (1 - 1 / LIMITS.own) * LIMITS.usual * usual
     given, taken = given[rows], taken[rows]
-    before, after = smooth(given**2, width), smooth((given - taken) ** 2, width)
-    limit = leeway**2 * np.maximum(LIMITS.own**2 * before, (LIMITS.usual * usual[rows, None]) ** 2)
+    after, least = smooth((given - taken) ** 2, width), (LIMITS.usual * usual[rows, None]) ** 2
+    rows[rows.copy()] = large = np.any(after > leeway**2 * least, axis=1)  # and most of the others
+    given, taken, after, least = (x[large] for x in (given, taken, after, least))
+    before = smooth(given**2, width)
+    limit = leeway**2 * np.maximum(LIMITS.own**2 * before, least)
     rows[rows.copy()] = grown = np.any(over := after > limit, axis=1)
     given, taken, before, limit = (x[grown] for x in (given, taken, before, limit))
     cross, power = smooth(given * taken, width), smooth(taken**2, width)
@@ -66,11 +69,11 @@ def _excesses(
     """Return the `excess` of the slow and of the fast band, given `slow` copies of the block."""
     usual, width = np.maximum(amplitudes, np.median(amplitudes, -1, keepdims=True)), _width(block)
     taken = decimate(artifact, slow_factor(block.sfreq), block.offset)
-    given_steps, taken_steps = (_steps(x, block, taken.shape[-1]) for x in (block.data, artifact))
     shares = np.max(
         [excess(x, taken, usual, width, LIMITS.leeway**k) for k, x in enumerate(slow)], axis=0
     )
-    return shares, excess(given_steps, taken_steps, usual, width)
+    given, taken = (_steps(x, block, shares.shape[-1]) for x in (block.data, artifact))
+    return shares, excess(given, taken, usual, width)
 
 
 def _held(shares: Array, block: Block) -> Array:

@@ -1,5 +1,6 @@
 """The engine's entry points: apply a model, or fit one and apply it to the same recording."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..methods.base import EditingMethod, EditingModel, Method, Model, ScoringModel
@@ -38,14 +39,20 @@ def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) 
         return editing.run(mask, work.n_jobs, survey)
 
 
-def fit_apply(method: Method, drawn: Draw, work: Pass) -> tuple[Model, Outcome]:
-    """Fit and apply. If the sample is the whole recording, what the fit edited is not redone."""
+def fit_apply(
+    method: Method, drawn: Draw, work: Pass, new_output: Callable[[], Output]
+) -> tuple[Model, Output, Outcome]:
+    """Fit and apply. If the sample is the whole recording, what the fit edited is not redone.
+
+    The output is made only after the fit, so that the two do not take memory at once.
+    """
     sample, setup, survey, whole, _ = drawn
     if whole and isinstance(method, EditingMethod):
         with progress_bar(work.recording, "Cleaning", work.progress) as progress:
             edited, edits = method.fit_edit(sample)
-            editing = Editing(edited, setup, work.recording, work.output, progress)
-            return edited, editing.take(sample.blocks, edits, survey)
+            editing = Editing(edited, setup, work.recording, output := new_output(), progress)
+            return edited, output, editing.take(sample.blocks, edits, survey)
     model = method.fit(sample)
     sample.lighten()
-    return model, apply(model, setup, work, survey)
+    output = new_output()
+    return model, output, apply(model, setup, work._replace(output=output), survey)

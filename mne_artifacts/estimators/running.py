@@ -109,9 +109,10 @@ def fit_transform(
     """Fit an estimator and apply it to the same data, which are read as few times as possible."""
     with working(estimator):
         method, recording, drawn = _prepare(estimator, X, y, mask, reference)
-        output = new_output(recording, drawn.setup)
-        work = Pass(recording, output, mask, estimator.n_jobs, progress)
-        model, outcome = fit_apply(method, drawn, work)
+        work = Pass(recording, None, mask, estimator.n_jobs, progress)
+        model, output, outcome = fit_apply(
+            method, drawn, work, lambda: new_output(recording, drawn.setup)
+        )
         estimator.setup_, estimator.model_ = drawn.setup, model
         if estimator.reviewed:
             Review(estimator.model_, drawn.setup, drawn.sample)(recording, output, outcome.marks)

@@ -38,12 +38,12 @@ def test_a_chain_of_chains_is_a_model_whose_steps_see_what_the_others_left():
     raw = ma.simulate.make_eeg(4, 8)
     chain = Chain({"inner": Chain({"a": Halving(), "b": Halving()}), "c": Halving()})
     recording = unwrap(raw)
-    drawn, outputs = draw(chain, recording, None, "Chain"), [recording.output() for _ in "12"]
-    model, outcome = fit_apply(chain, drawn, Pass(recording, outputs[0]))
-    assert apply(model, drawn.setup, Pass(recording, outputs[1])) == outcome
+    drawn, again = draw(chain, recording, None, "Chain"), recording.output()
+    model, at_once, outcome = fit_apply(chain, drawn, Pass(recording), recording.output)
+    assert apply(model, drawn.setup, Pass(recording, again)) == outcome
     assert [mark[:3] for mark in outcome.marks] == [(0, raw.n_times, "half")]
     assert model.steps["c"].level == pytest.approx(model.steps["inner"].steps["a"].level / 4)
-    for output in outputs:
+    for output in (at_once, again):
         assert_close(output.finish(outcome.changes), raw.get_data() / 8)
 
 
