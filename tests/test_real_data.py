@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from brain_signals import loss
+from brain_signals import loss, loss_under_blinks
 from common import EIGHT, TEN_TWENTY, blink_peaks, eegbci, eegbci_path, openbci
 from helpers import each, epochs_of
 from scipy import signal
@@ -254,3 +254,28 @@ def test_blinks_that_are_too_faint_to_remove_are_named(cls):
     mne.datasets.eegbci.standardize(raw)
     with pytest.warns(CleaningWarning, match="Blinks barely stand out"):
         cls().fit(raw.pick("Fz C3 Cz C4 Pz PO7 Oz PO8".split()))
+
+
+def test_a_frontal_erp_under_locked_blinks_is_not_removed_as_a_component_of_its_own():
+    # Its topography correlates with the blink's by 0.43, so most of its power must stay.
+    raw = eegbci(1, 2)
+    assert loss_under_blinks(raw, "frontal ERP", 1, 0, epochs=False) < 100 * np.sqrt(0.5)
+
+
+def test_a_temporal_slow_wave_on_eight_channels_is_no_blink():
+    assert loss(eegbci(3, 2, EIGHT), "slow wave at T7", transients=False, heart=False) < 10
+
+
+def test_a_quiet_channel_beside_the_reference_is_not_bad_for_a_little_noise():
+    raw = eegbci(1, 2).set_eeg_reference(["Cz"]).drop_channels("Cz")
+    data = raw.get_data()
+    noise = 0.5 * np.median(data.std(1)) * np.random.default_rng(0).normal(size=raw.n_times)
+    raw["CPz", :] = raw.get_data("CPz") + noise
+    assert not ma.BadChannelRepair().fit(raw).bad_channels_
+
+
+def test_muscle_bursts_go_after_a_low_pass_at_30_hz():
+    eeg = eegbci(1, 2, TEN_TWENTY)
+    raw = ma.simulate.add_artifacts(eeg, "muscle", 2)[0].filter(None, 30)
+    cleaned = ma.MuscleRemover().fit_transform(raw)
+    assert ma.metrics.error_reduction(eeg.filter(None, 30), raw, cleaned) > 6  # half is left

@@ -101,7 +101,9 @@ class OcularSearch:
         for seed in [seed for seed in given if seed is not used] + others:
             if len(tried) < len(self.x):
                 tried.append(self._component(seed, tried, trusted))
-        if first.verdict.weight and first.verdict.is_blink and len(tried) < len(self.x) - 1:
+        # What else stands out in blinks that are locked to a stimulus may be the response to it.
+        blinking = first.verdict.weight and first.verdict.is_blink and not first.locked
+        if blinking and len(tried) < len(self.x) - 1:
             tried.append(self._later_phase(first, tried))
         found = [one for one in tried if one.verdict.weight][: max(1, len(self.x) - 1)]
         return sorted(found, key=lambda one: not one.verdict.is_blink)
@@ -109,8 +111,7 @@ class OcularSearch:
     def _later_phase(self, blink: Component, known: list[Component]) -> Component:
         """Return what else stands out in the blinks, for lid and eyeball do not move together."""
         white, times = self._blind_to(known)[0], np.flatnonzero(blink.active)
-        active = (self.x if blink.locked else self.induced)[:, times]
-        power = smooth(self.power, self.width)[times]
+        active, power = self.induced[:, times], smooth(self.power, self.width)[times]
         pattern, spatial = self._leading(
             active * np.sqrt(blink.active[times] / np.maximum(power, np.median(power))), white
         )
