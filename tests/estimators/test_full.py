@@ -300,3 +300,14 @@ def test_every_step_gives_the_same_in_blocks(monkeypatch):
     assert 4 * fitted.model_.reach < raw.times[-1] and "mains" in notes.description
     assert_close(fitted.transform(raw), expected, 1e-6)
     assert fitted.annotate(raw) == notes
+
+
+def test_a_spike_on_one_electrode_is_not_taken_for_a_huge_heartbeat():
+    raw, truth = dirty(8, 60, 250, "heart", seed=1)
+    remover, spikes = ma.HeartbeatRemover().fit(raw.pick("eeg")), np.zeros_like(truth)
+    for k, onset in enumerate(np.arange(2, 58, 2.7)):
+        spikes[k % 8] += (-1) ** (k // 8) * 3e-3 * np.exp(-0.5 * ((raw.times - onset) / 0.01) ** 2)
+    with_spikes = remover.transform(with_data(raw, raw.get_data() + spikes)).get_data() - spikes
+    # At worst a beat is missed, and a false one of about its size is subtracted.
+    beat = np.abs(raw.get_data() - truth).max()
+    assert np.abs(with_spikes - remover.transform(raw).get_data()).max() < 2.5 * beat

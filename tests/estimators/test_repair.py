@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
 from mne_artifacts import AutoregressiveRepair, TensorCompletionRepair, simulate
+from mne_artifacts.dsp.runs import bridge
 from mne_artifacts.metrics import error_reduction, relative_error
 
 
@@ -184,3 +185,53 @@ def test_a_long_gap_between_two_crests_gets_no_offset(cls):
     raw[4, 1601:1680] = np.nan  # a straight line across it would lie 100 µV too high
     error = cls(detect=False).fit_transform(raw).get_data() - truth
     assert abs(error[4, 1601:1680].mean()) < 0.1 * 1e-4
+
+
+def test_a_long_gap_converges_in_few_iterations(raw, recwarn):
+    truth, mask = raw.get_data()[:8, :640], np.zeros((8, 640), dtype=bool)
+    mask[2, 100:500] = True
+    quick, exact = (
+        TensorCompletionRepair(sfreq=160, detect=False, **limits).fit_transform(truth, mask=mask)
+        for limits in ({"max_iter": 30}, {"tol": 1e-7, "max_iter": 5000})
+    )
+    assert not [w for w in recwarn if w.category is ConvergenceWarning]
+    # What is left to converge is small beside the error that any fill has.
+    assert relative_error(exact, quick, mask) < 0.2 * relative_error(truth, exact, mask)
+
+
+@each(REPAIRERS)
+def test_a_pop_that_came_after_the_average_reference_stays_in_its_channel(cls, raw):
+    truth = raw.set_eeg_reference().get_data()
+    raw[9, 1600:1660] = truth[9, 1600:1660] + 5e-4 * np.exp(-np.arange(60) / 12)
+    out = cls(sfreq=160).fit(truth).transform(raw.get_data())
+    assert_array_equal(np.delete(out, 9, 0), np.delete(truth, 9, 0))
+    assert error_reduction(truth, raw, out) > 15
+
+
+@each(REPAIRERS)
+def test_a_channel_does_not_answer_for_the_rounding_of_others_dependency(cls, raw):
+    truth, mask = raw.get_data(), np.zeros((19, raw.n_times), dtype=bool)
+    truth[0], mask[7, 1000:1050] = (truth[1] + truth[2]) / 2, True
+    exact, rounded = (
+        cls(sfreq=160).fit_transform(x, mask=mask) for x in (truth, truth.astype("f4"))
+    )
+    assert relative_error(exact, rounded, mask) < 1e-3
+    assert relative_error(truth, rounded, mask) < 0.7
+
+
+@each(REPAIRERS)
+def test_scattered_missing_samples_make_one_annotation(cls, raw):
+    data = raw.get_data()
+    data[2, 800:961:4] = np.nan
+    ((onset, duration, label, _),) = notes(cls().fit_transform(with_data(raw, data)))
+    assert (onset, label) == (5, "repaired") and duration == pytest.approx(1, abs=0.01)
+
+
+def test_the_autoregression_beats_a_straight_line_despite_movements_in_its_fit(raw):
+    rng, truth = np.random.default_rng(0), raw.get_data()
+    moved, mask = truth.copy(), rng.random(truth.shape) < 0.1
+    for start in range(500, 6000, 1500):
+        moved[:, start : start + 160] += 20 * truth.std() * rng.normal(size=(19, 160))
+    filled = AutoregressiveRepair(sfreq=160, detect=False).fit(moved).transform(truth, mask=mask)
+    lines = bridge(truth, mask)
+    assert relative_error(truth, filled, mask) < relative_error(truth, lines, mask)

@@ -28,9 +28,8 @@ def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> A
     if not rows.size:
         return np.eye(size)
     power = energy(rows)
-    rows *= (
-        np.maximum(power / (LIMITS.loud * np.median(power) + 1e-300), 1) ** -0.5
-    )  # winsorising, against artifacts
+    # The larger an artifact, the less it counts; if merely capped, it would still blur the model.
+    rows /= np.maximum(power / (LIMITS.loud * np.median(power) + 1e-300), 1)
     covariance = rows @ rows.T / rows.shape[1]
     # A short recording gets a ridge on the scale of its sample-to-sample changes.
     now, last = slice(n), slice(n, 2 * n)
