@@ -16,7 +16,6 @@ class Limits(NamedTuple):
     flat: float = 0.05  # a channel's amplitude over its usual one
     throughout: float = 0.7  # share of the time from which a channel is never trusted
     good: int = 4  # channels that an interpolation needs
-    share: float = 0.3  # of the channels; if more are faulty, it is not the electrodes' fault
     rounds: int = 2  # of interpolating and learning the covariance anew
     ridge: float = 0.003  # of the median variance, so that no interpolation hangs on rounding noise
     reach: float = 0.08  # metres over which the scalp's potential changes

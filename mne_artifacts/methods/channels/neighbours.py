@@ -62,7 +62,7 @@ class Neighbours:
         """
         found, whole = known.copy(), deviations(windows)
         active = np.arange(windows.shape[1])
-        for _ in range(max(1, int(LIMITS.share * len(windows)))):
+        for _ in range(max(1, len(windows) // 2)):  # the good channels must be half of all
             sets, which = distinct_columns(found[:, active])
             worst = np.full(windows.shape[1], -1)
             for index, bad in enumerate(sets):
