@@ -26,8 +26,8 @@ class ICARCRemover(Referenced):
     ----------
     reference : str | list | ndarray | None
         Channel names, types or indices, or curves of shape (n_curves, n_times). None takes the
-        EOG and ECG channels. For whichever is lacking, curves are made from the EEG's own
-        frontal events or train of heartbeats.
+        ECG channels and the ocular part of the EOG channels. For whichever is lacking, curves are
+        made from the EEG's own frontal events or train of heartbeats.
     weight : float | "n_times"
         The weight of closeness against non-Gaussianity. ``"n_times"``, as in the paper, makes
         the result a least-squares fit.

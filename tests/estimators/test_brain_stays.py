@@ -66,6 +66,36 @@ def test_a_sleepers_k_complexes_stay_and_the_blinks_before_sleep_go(seed):
     assert error_reduction(*(v[:3, t < 60] for v in (truth, given, out))) > 8
 
 
+def sleeper_with_eog(montage, blink_size):
+    """Return a sleeper who blinks in the first minute, with an EOG; and the EEG without blinks."""
+    brain, rng = sleeping(0), np.random.default_rng(0)
+    t, x = brain.times, brain.get_data()
+    blinks = blink_size * sum(rng.uniform(1, 2) * bump(t, onset, 0.06) for onset in range(2, 58, 3))
+    raw = with_data(brain, x + np.outer(topography(brain, "blinks", "Fp1"), blinks)).pick(montage)
+    lead = 0.8 * brain.get_data("F7") - 0.5 * blinks + 2e-6 * rng.normal(size=len(t))
+    return add_channel(raw, "EOG", "eog", lead), brain.get_data(montage)
+
+
+@pytest.mark.parametrize("blink_size", [0, 1e-4])
+@pytest.mark.parametrize("montage", [["Fp1", "C3", "O1"], "eeg"], ids=["three", "cap"])
+def test_icarc_keeps_the_k_complexes_that_show_in_the_eog(montage, blink_size, recwarn):
+    raw, truth = sleeper_with_eog(montage, blink_size)
+    remover, asleep = ma.ICARCRemover(), raw.times > 61
+    given, out = raw.get_data("eeg"), remover.fit_transform(raw).get_data("eeg")
+    assert relative_error(truth[:, asleep], out[:, asleep]) < 0.1
+    warned = any("Blinks are left in" in str(warning.message) for warning in recwarn)
+    assert warned == bool(blink_size and montage != "eeg")
+    if blink_size and montage == "eeg":
+        assert remover.references_ == ["EOG"]
+        assert error_reduction(*(x[:, ~asleep] for x in (truth, given, out))) > 6
+
+
+def test_icarc_follows_an_eog_that_is_named_even_on_few_channels():
+    raw, truth = sleeper_with_eog(["Fp1", "C3", "O1"], 1e-4)
+    out = ma.ICARCRemover(reference="EOG").fit_transform(raw.crop(0, 60)).get_data("eeg")
+    assert error_reduction(truth[:, : raw.n_times], raw.get_data("eeg"), out) > 6
+
+
 def gazing(task):
     """Return a Raw whose eyes never rest, with both EOGs; its brain signal; and the gaze in it."""
     eeg, rng = simulate.make_eeg(32, 90, 250), np.random.default_rng(0)

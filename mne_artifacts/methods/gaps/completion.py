@@ -33,7 +33,7 @@ def complete_lags(
     n_lags = min(n_lags, max(2, n_times // (_COLUMNS_PER_ROW * n_channels)), n_times)
     if not (step := np.mean(np.diff(x, prepend=x[:, :1]) ** 2)):
         return x, True
-    unknowns, fills, moves = Unknowns(mask, n_lags - 1), [], []
+    unknowns, fills, moves = Unknowns(mask, n_lags - 1), list[Array](), list[Array]()
     for _ in range(max_iter):
         lagged = np.vstack([x[:, n_lags - 1 - k : n_times - k] for k in range(n_lags)])
         covariance = lagged @ lagged.T / lagged.shape[1]

@@ -17,7 +17,7 @@ from ..references import ReferencedMethod
 from ..sample import Sample
 from . import regression, train
 from .beat import Beat, BeatFit
-from .curves import BEATS, Reference, beat_curve, eye_curves
+from .curves import BEATS, OWN, Reference, beat_curve, eog_curves, eye_curves
 from .extraction import Extraction, Whitened, event_curve, extract, is_shared, uncorrelated, whiten
 from .limits import LIMITS
 from .model import REFERENCE, ICARCModel
@@ -73,8 +73,10 @@ class ICARCMethod(ReferencedMethod):
         if obstacle := self.obstacle(sample):
             warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
         references, basis = self._read(sample), sample.basis
-        if self._makes_curves and all(ref.kind != "eog" for ref in references):
-            references += eye_curves(sample)
+        if self._makes_curves:
+            eog = [ref.name for ref in references if ref.kind == "eog"]
+            references = [ref for ref in references if ref.kind != "eog"]
+            references += eog_curves(sample, eog) if eog else eye_curves(sample)
         x = joined(sample.detrended)
         (leads, left), data = self._regress(x, references, sample.sfreq), whiten(x)
         beats = self._beats(sample, left, references)
@@ -95,7 +97,9 @@ class ICARCMethod(ReferencedMethod):
         correlations = np.array([correlation for _, _, correlation in found])
         axes, colour = uncorrelated(vectors), data.white @ data.covariance @ basis.T
         # A curve from the EEG holds the source's brain activity too, so the channels must bound it.
-        own = np.array([ref.weight is not None for ref, _, _ in found], dtype=bool)
+        own = np.array(
+            [ref.name.endswith(OWN) for ref, _, _ in found], dtype=bool
+        )
         noise = brain_power(axes @ data.z, correlations * ~own)
         peaks = np.abs(axes[own] @ colour).max(1) + 1e-150
         noise[own] = np.minimum(noise[own], LIMITS.brain * (sample.level / peaks) ** 2)
@@ -175,7 +179,7 @@ class ICARCMethod(ReferencedMethod):
     ) -> tuple[Extraction, float] | None:
         """Return a reference's source and their correlation; None if the EEG does not share it."""
         z, curve = data.z, joined(reference.pieces)[0]
-        own = reference.weight is not None
+        own = reference.name.endswith(OWN)
         if self.events and reference.kind in _SEES_BRAIN and not own:
             curve = event_curve(
                 curve, sample.sfreq, sample.level if reference.kind == "eog" else np.inf

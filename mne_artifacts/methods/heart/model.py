@@ -15,7 +15,7 @@ from ..causes import EYES, HEART, Cause
 from ..shared import rhythm, subspace
 from . import regression
 from .beat import Beat
-from .curves import BEATS
+from .curves import BEATS, OWN
 from .limits import LIMITS
 from .pulse import PulseMethod, PulseModel
 
@@ -138,6 +138,8 @@ class ICARCModel(EditingModel):
         gain = wiener_gain(power, LIMITS.over * self.noise[index])
         if not self.weights or (weight := self.weights[index]) is None:
             return gain
+        if not self.references[index].endswith(OWN):
+            return weight * gain
         # Without an EOG, a frontal rhythm can share the topography of the eyes.
         fast = source - smooth(source, self.sfreq / subspace.LIMITS.rhythm)
         lasting = rhythm.ongoing(fast**2, self.sfreq) - self.noise[index]
