@@ -97,9 +97,7 @@ class ICARCMethod(ReferencedMethod):
         correlations = np.array([correlation for _, _, correlation in found])
         axes, colour = uncorrelated(vectors), data.white @ data.covariance @ basis.T
         # A curve from the EEG holds the source's brain activity too, so the channels must bound it.
-        own = np.array(
-            [ref.name.endswith(OWN) for ref, _, _ in found], dtype=bool
-        )
+        own = np.array([ref.name.endswith(OWN) for ref, _, _ in found], dtype=bool)
         noise = brain_power(axes @ data.z, correlations * ~own)
         peaks = np.abs(axes[own] @ colour).max(1) + 1e-150
         noise[own] = np.minimum(noise[own], LIMITS.brain * (sample.level / peaks) ** 2)

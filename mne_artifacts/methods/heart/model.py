@@ -111,6 +111,7 @@ class ICARCModel(EditingModel):
                     if self.labels[k] == EYES.label and not block.short:
                         gate = 1.0 * (gate > 0)
                         source[:] = follow_gaze(source, given, gate, self.sfreq, block.offset)
+                    source *= self._weight(k)
                 masks[self.labels[k]] = masks.get(self.labels[k], False) | (source != 0)
             return Edit(x - fields[:, left] @ sources, masks)
 
@@ -131,16 +132,18 @@ class ICARCModel(EditingModel):
         weights = expand(layout.basis, project(layout.basis, np.hstack(topographies)[layout.rows]))
         return weights @ np.concatenate(courses, axis=-2)
 
+    def _weight(self, index: int) -> float:
+        """Return how sure it is that a source is an artifact. The user's references are sure."""
+        return 1.0 if not self.weights or (weight := self.weights[index]) is None else weight
+
     def _gate(self, source: Array, index: int) -> Array:
         """Return the share of a source that stands above the brain activity in it."""
         seconds = LIMITS.beat_time if self.labels[index] == HEART.label else LIMITS.slow_time
         power = smooth(source**2, samples(seconds, self.sfreq))
         gain = wiener_gain(power, LIMITS.over * self.noise[index])
-        if not self.weights or (weight := self.weights[index]) is None:
-            return gain
         if not self.references[index].endswith(OWN):
-            return weight * gain
+            return gain
         # Without an EOG, a frontal rhythm can share the topography of the eyes.
         fast = source - smooth(source, self.sfreq / subspace.LIMITS.rhythm)
         lasting = rhythm.ongoing(fast**2, self.sfreq) - self.noise[index]
-        return weight * gain * rhythm.stands_alone(power, lasting)
+        return gain * rhythm.stands_alone(power, lasting)
