@@ -279,3 +279,46 @@ def test_muscle_bursts_go_after_a_low_pass_at_30_hz():
     raw = ma.simulate.add_artifacts(eeg, "muscle", 2)[0].filter(None, 30)
     cleaned = ma.MuscleRemover().fit_transform(raw)
     assert ma.metrics.error_reduction(eeg.filter(None, 30), raw, cleaned) > 6  # half is left
+
+
+def slow_change(raw, cleaner):
+    """Return the change of the EEG from 1 to 7 Hz, in the labelled ten seconds of a clip."""
+    pair = raw.copy(), cleaner.fit_transform(raw)
+    return ma.metrics.relative_error(
+        *(r.filter(1, 7).get_data("eeg", tmin=20, tmax=30) for r in pair)
+    )
+
+
+@pytest.mark.parametrize(
+    "cap", ["Fp1 Fp2 C3 C4 Cz T3 T4 O1 O2", "F3 F4 C3 C4 O1 O2", "Fp1 Fp2 T3 T4"]
+)
+def test_periodic_discharges_are_no_blinks_on_a_reduced_montage(cap, data_folder):
+    raw = clip(data_folder, "GPD_sample1").pick(cap.split())
+    assert slow_change(raw, ma.GEVDOcularRemover()) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("cls", "name", "leads"),
+    [
+        (ma.GEVDOcularRemover, "GPD_sample1", ["Fp1", "Fp2"]),
+        (ma.GEVDOcularRemover, "GPD_sample1", ["F7", "F8"]),
+        (ma.GEVDOcularRemover, "SZ_sample1", ["F7", "F8"]),
+        (ma.ICARCRemover, "LRDA_sample1", ["Fp1"]),
+    ],
+)
+def test_a_patients_waves_stay_although_the_eog_records_them(cls, name, leads, data_folder):
+    raw = clip(data_folder, name).set_channel_types(dict.fromkeys(leads, "eog"))
+    assert slow_change(raw, cls()) < 0.15
+
+
+@pytest.mark.parametrize("subject", [1, 3])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_faults_of_a_loose_eog_are_not_written_into_the_eeg(subject, seed):
+    raw, rng = eegbci(subject, 2, TEN_TWENTY), np.random.default_rng(seed)
+    steps = np.zeros(raw.n_times)
+    steps[rng.choice(raw.n_times, 10)] = rng.choice([-3e-3, 3e-3], 10)
+    lead = signal.lfilter([1], [1, -0.995], steps) + 1e-5 * rng.normal(size=raw.n_times)
+    eog = mne.io.RawArray([lead], mne.create_info(["EOG"], raw.info["sfreq"], "eog"))
+    loose = raw.copy().add_channels([eog], force_update_info=True)
+    without, out = (ma.GEVDOcularRemover().fit_transform(r).get_data("eeg") for r in (raw, loose))
+    assert ma.metrics.relative_error(without, out) < 0.02

@@ -76,13 +76,15 @@ def judge(
     model: SourceModel,
     pattern: Array,
     spatial: Array,
+    explained: Array,
     threshold: float,
     has_blinks: bool,
     trusted: bool,
 ) -> Verdict:
     """Judge a pattern with its filter, in a recording that `has_blinks` already or not.
 
-    References that the user gave are `trusted`.
+    `explained` is its share, at each time, of all that exceeds the baseline. References that the
+    user gave are `trusted`.
     """
     eeg, leads = stack.on_channels(pattern)
     # An event must be notable on some channel, which may be an EOG, and worth removing in the EEG.
@@ -93,7 +95,14 @@ def judge(
     saccades, signs = saccades_in(source, *limits, stack.edges), blink_signs(model, eeg)
     upright = sign in signs
     shares = blinks.share * (upright and not has_blinks), saccades.share
-    by_course = np.multiply(LIMITS.course, np.square(shares)).max()
+    by_blinks, by_saccades = np.multiply(LIMITS.course, np.square(shares))
+    by_course = max(by_blinks, by_saccades)
+    if by_blinks:
+        # A blink is one source. Bumps that come with other sources time after time are
+        # discharges, and so their evidence turns against the eyes.
+        own = explained[blinks.events.times]
+        discharges = ramp(len(own), *LIMITS.many) * (1 - ramp(np.median(own), *LIMITS.alone))
+        by_course -= 2 * discharges * by_blinks
     by_topography = topography_evidence(stack, model, pattern) - LIMITS.prior
     weight = ramp(max(blinks.number * bool(signs), saccades.number), *LIMITS.present)
     weight *= 1.0 if trusted else credence(by_topography + by_course)

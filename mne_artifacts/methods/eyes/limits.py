@@ -21,6 +21,9 @@ class Limits(NamedTuple):
     prior: float = 3.0  # against it, beforehand
     eog: float = 8.0  # per natural logarithm of its size at an EOG over that on the scalp
     course: tuple[float, float] = (8.0, 22.0)  # if all its events are blinks, or saccades
+    alone: tuple[float, float] = (0.55, 0.8)  # a blink's share of all that stands out at the time
+    many: tuple[float, float] = (5.0, 15.0)  # events from which a lower share is no coincidence
+    significant: tuple[float, float] = (2.0, 4.0)  # t value with which the EEG follows an EOG
     present: tuple[float, float] = (1.0, 2.5)  # events from which it counts in part, and in full
     blinking: float = 0.25  # surplus of blinks among its events from which the usual one is learnt
     width: tuple[float, float] = (0.07, 0.35)  # seconds for which a blink is above half its height

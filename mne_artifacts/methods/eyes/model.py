@@ -12,12 +12,13 @@ from ..._typing import Array
 from ...dsp import pyramid
 from ...dsp.baseline import without_drift
 from ...dsp.copies import slow_factor, with_common_gain
-from ...dsp.filters import GAZE_REACH, RESTORE_REACH, decimate, follow_gaze, interpolate
+from ...dsp.filters import GAZE_REACH, RESTORE_REACH, decimate, follow_gaze, interpolate, smooth
 from ...dsp.glitches import without_glitches
 from ...dsp.linalg import in_basis, ramp, unmixing
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
 from ..causes import EYES
+from ..shared import rhythm
 from ..shared.template import Events, Template
 from ..window import Shape, taken
 from .course import blink_shape
@@ -40,6 +41,17 @@ class _View(NamedTuple):
     blink_covariance: Array
     at_leads: Array  # each component's largest value at a lead, in the data's unit
     shown: Array  # (n_channels, n_components)
+
+
+def _larger_at_leads(view: _View, x: Array, rate: float) -> Array:
+    """Tell where an EOG exceeds each component's strongest EEG channel, as no brain source does.
+
+    Eyes that move continually are as lasting as a seizure, so the rhythm test cannot part them.
+    """
+    rows = np.r_[np.abs(view.shown).argmax(0), len(view.shown) : len(view.rows)]
+    power = smooth((np.linalg.pinv(view.inward)[rows] @ x) ** 2, rhythm.LIMITS.seconds * rate)
+    eeg, leads = np.split(power, [view.shown.shape[1]])
+    return ramp(leads.max(0) / (np.abs(eeg) + 1e-300), 1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +218,7 @@ class EyeModel(EditingModel):
                 gate = (
                     (ocular.filters[-1] @ x) ** 2 > LIMITS.restless**2 * ocular.noise[-1]
                 ) * explained
+                gate *= _larger_at_leads(view, x, rate)
                 gate[0] *= self.decisive
                 sources = follow_gaze(sources, ocular.filters[-1] @ whole, gate, rate, offset)
             sources = interpolate(sources, factor, block.n_times, block.offset)

@@ -15,6 +15,7 @@ from ...dsp.linalg import (
     leading_eigen,
     ramp,
     span,
+    unit_rows,
     whitener,
     wiener_gain,
     winsorised_covariance,
@@ -165,16 +166,25 @@ class OcularSearch:
         if not locked:
             pattern, spatial = self._leading(induced, white)
         has_blinks = any(one.verdict.weight and one.verdict.is_blink for one in known)
+        own = smooth((unit_rows(white @ pattern) @ white @ self.x) ** 2, self.width).clip(0)
+        explained = own / (own + (overall - own - np.median(overall - own)).clip(0) + 1e-300)
         verdict = judge(
-            stack,
-            self.model,
-            pattern,
-            spatial,
-            self.threshold,
-            has_blinks,
-            trusted,
+            stack, self.model, pattern, spatial, explained, self.threshold, has_blinks, trusted
         )
+        if stack.leads:  # the faults of a loose EOG fit the EEG only by chance
+            shown = ramp(self._t_value(pattern, spatial, active), *LIMITS.significant)
+            verdict = verdict._replace(weight=verdict.weight * float(shown))
         return Component(verdict.sign * pattern, verdict.sign * spatial, active, locked, verdict)
+
+    def _t_value(self, pattern: Array, spatial: Array, active: Array) -> float:
+        """Return Student's t for the regression of a component's strongest EEG channel on it.
+
+        Each window of the active periods counts as one observation.
+        """
+        strongest = np.abs(self.stack.on_channels(pattern)[0]).argmax()
+        pair = np.array([spatial, self.stack.basis[strongest]]) @ self.x * np.sqrt(active)
+        shared = np.dot(*unit_rows(pair)) ** 2
+        return float(np.sqrt(active.sum() / self.width * shared / max(1 - shared, 1e-12)))
 
     def _leading(self, active: Array, white: Array) -> tuple[Array, Array]:
         """Return the first pattern and filter of the GEVD of some samples against the baseline."""
