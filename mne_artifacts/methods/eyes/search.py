@@ -172,19 +172,20 @@ class OcularSearch:
             stack, self.model, pattern, spatial, explained, self.threshold, has_blinks, trusted
         )
         if stack.leads:  # the faults of a loose EOG fit the EEG only by chance
-            shown = ramp(self._t_value(pattern, spatial, active), *LIMITS.significant)
-            verdict = verdict._replace(weight=verdict.weight * float(shown))
+            t_value = self._t_value(pattern, spatial, whole, active.sum() / self.width)
+            shown = float(ramp(t_value, *LIMITS.significant))
+            verdict = verdict._replace(weight=verdict.weight * shown)
         return Component(verdict.sign * pattern, verdict.sign * spatial, active, locked, verdict)
 
-    def _t_value(self, pattern: Array, spatial: Array, active: Array) -> float:
+    def _t_value(self, pattern: Array, spatial: Array, active: Array, n_windows: float) -> float:
         """Return Student's t for the regression of a component's strongest EEG channel on it.
 
-        Each window of the active periods counts as one observation.
+        `active` holds the weighted samples of its periods. Each window counts as one observation.
         """
         strongest = np.abs(self.stack.on_channels(pattern)[0]).argmax()
-        pair = np.array([spatial, self.stack.basis[strongest]]) @ self.x * np.sqrt(active)
+        pair = np.array([spatial, self.stack.basis[strongest]]) @ active
         shared = np.dot(*unit_rows(pair)) ** 2
-        return float(np.sqrt(active.sum() / self.width * shared / max(1 - shared, 1e-12)))
+        return float(np.sqrt(n_windows * shared / max(1 - shared, 1e-12)))
 
     def _leading(self, active: Array, white: Array) -> tuple[Array, Array]:
         """Return the first pattern and filter of the GEVD of some samples against the baseline."""
