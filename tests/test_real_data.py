@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from brain_signals import loss, loss_under_blinks
 from common import EIGHT, TEN_TWENTY, blink_peaks, eegbci, eegbci_path, openbci
-from helpers import each, epochs_of
+from helpers import add_channel, each, epochs_of
 from scipy import signal
 from scipy.io import loadmat
 from sklearn.pipeline import make_pipeline
@@ -318,7 +318,6 @@ def test_the_faults_of_a_loose_eog_are_not_written_into_the_eeg(subject, seed):
     steps = np.zeros(raw.n_times)
     steps[rng.choice(raw.n_times, 10)] = rng.choice([-3e-3, 3e-3], 10)
     lead = signal.lfilter([1], [1, -0.995], steps) + 1e-5 * rng.normal(size=raw.n_times)
-    eog = mne.io.RawArray([lead], mne.create_info(["EOG"], raw.info["sfreq"], "eog"))
-    loose = raw.copy().add_channels([eog], force_update_info=True)
+    loose = add_channel(raw.copy(), "EOG", "eog", lead)
     without, out = (ma.GEVDOcularRemover().fit_transform(r).get_data("eeg") for r in (raw, loose))
     assert ma.metrics.relative_error(without, out) < 0.02

@@ -43,15 +43,21 @@ class _View(NamedTuple):
     shown: Array  # (n_channels, n_components)
 
 
-def _larger_at_leads(view: _View, x: Array, rate: float) -> Array:
-    """Tell where an EOG exceeds each component's strongest EEG channel, as no brain source does.
+def _larger_at_leads(view: _View, rate: float) -> Callable[[Array], Array]:
+    """Return the function that tells where an EOG exceeds each component's strongest EEG channel.
 
-    Eyes that move continually are as lasting as a seizure, so the rhythm test cannot part them.
+    No brain source does that. Eyes that move continually are as lasting as a seizure, so the
+    rhythm test cannot part them.
     """
     rows = np.r_[np.abs(view.shown).argmax(0), len(view.shown) : len(view.rows)]
-    power = smooth((np.linalg.pinv(view.inward)[rows] @ x) ** 2, rhythm.LIMITS.seconds * rate)
-    eeg, leads = np.split(power, [view.shown.shape[1]])
-    return ramp(leads.max(0) / (np.abs(eeg) + 1e-300), 1, 2)
+    outward = np.linalg.pinv(view.inward)[rows]
+
+    def larger(x: Array) -> Array:
+        power = smooth((outward @ x) ** 2, rhythm.LIMITS.seconds * rate)
+        eeg, leads = np.split(power, [view.shown.shape[1]])
+        return ramp(leads.max(0) / (np.abs(eeg) + 1e-300), 1, 2)
+
+    return larger
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,6 +206,7 @@ class EyeModel(EditingModel):
         factor, method = slow_factor(self.sfreq), self.method
         rate = self.sfreq / factor
         ocular, blinks = self._filter(view), self._blink_finder(view, rate)
+        at_leads = _larger_at_leads(view, rate) if view.leads else None
 
         def edit(block: Block) -> Edit:
             whole, offset = view.inward @ self._decimated(block, view), block.offset // factor
@@ -214,11 +221,11 @@ class EyeModel(EditingModel):
             bands = [band - view.patterns @ part for band, part in zip(bands, usual, strict=True)]
             restore = self.unfiltered and not block.short
             sources = ocular.sources(bands, events, course, offset, rate, restore)
-            if view.leads and not block.short:
+            if at_leads is not None and not block.short:
                 gate = (
                     (ocular.filters[-1] @ x) ** 2 > LIMITS.restless**2 * ocular.noise[-1]
                 ) * explained
-                gate *= _larger_at_leads(view, x, rate)
+                gate *= at_leads(x)
                 gate[0] *= self.decisive
                 sources = follow_gaze(sources, ocular.filters[-1] @ whole, gate, rate, offset)
             sources = interpolate(sources, factor, block.n_times, block.offset)

@@ -167,7 +167,8 @@ class OcularSearch:
             pattern, spatial = self._leading(induced, white)
         has_blinks = any(one.verdict.weight and one.verdict.is_blink for one in known)
         own = smooth((unit_rows(white @ pattern) @ white @ self.x) ** 2, self.width).clip(0)
-        explained = own / (own + (overall - own - np.median(overall - own)).clip(0) + 1e-300)
+        rest = overall - own
+        explained = own / (own + (rest - np.median(rest)).clip(0) + 1e-300)
         verdict = judge(
             stack, self.model, pattern, spatial, explained, self.threshold, has_blinks, trusted
         )
