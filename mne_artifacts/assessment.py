@@ -8,9 +8,9 @@ import numpy as np
 
 from ._typing import Span
 from ._wording import counted
-from .engine.inspection import Found, Inspection, Looking
 from .engine.parallel import one_blas_thread
 from .engine.sampling import draw, usable_spans
+from .estimators.inspection import Found, Inspection, Looking
 from .signals.channels import listing
 from .signals.containers import unwrap
 from .signals.recording import Recording

@@ -12,8 +12,8 @@ import numpy as np
 from ._errors import UnsuitableDataError
 from ._typing import Array
 from .engine.parallel import one_blas_thread
-from .engine.recovery import FEWEST, Experiment
 from .estimators.adapter import as_function
+from .estimators.experiment import FEWEST, Experiment
 from .methods.recovery.probes import DEFAULTS, Probe, default_probes, own_probe
 from .signals.channels import listing
 from .signals.parts import bounded_part

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from ..methods.gaps.solvers import AutoregressiveMethod
+from ..methods.tensor.method import AutoregressiveMethod
 from .parameters import Rule, fill_doc, whole
 from .repairer import RULES, Repairer
 

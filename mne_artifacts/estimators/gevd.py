@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from ..methods.eyes.method import EyeMethod
+from ..methods.gevd.method import EyeMethod
 from .parameters import POSITIVE, Rule, fill_doc, one_of, whole
 from .references import Referenced
 

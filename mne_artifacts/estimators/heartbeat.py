@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..methods.heart.pulse import PulseMethod
+from ..methods.heartbeat import PulseMethod
 from .cleaner import Cleaner
 from .parameters import fill_doc
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array
 from ..dsp.filters import highpass
 from ..engine.gaps import surveyed
-from ..methods.heart.method import ICARCMethod
+from ..methods.icarc.method import ICARCMethod
 from . import running
 from .parameters import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, fill_doc, one_of, whole
 from .references import Referenced

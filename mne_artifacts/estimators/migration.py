@@ -11,10 +11,10 @@ from ..dsp.filters import decimate
 from ..dsp.frames import frame_size, frequencies
 from ..dsp.linalg import unmixing
 from ..engine.setup import Setup
-from ..methods.eyes.model import EyeModel
-from ..methods.gaps.solvers import TensorModel
-from ..methods.heart.beat import beat_factor, beat_shape
-from ..methods.heart.pulse import PulseModel
+from ..methods.gevd.model import EyeModel
+from ..methods.heartbeat import PulseModel
+from ..methods.shared.heart.beat import beat_factor, beat_shape
+from ..methods.tensor.method import TensorModel
 from ..methods.transients import TransientModel
 from ..methods.wica.method import WICAModel
 from ..signals.channels import Channels

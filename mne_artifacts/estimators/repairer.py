@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from .._typing import Array
-from ..methods.gaps import faults
+from ..methods.shared.gaps import faults
 from . import running
 from .cleaner import Cleaner
 from .parameters import BOOLEAN, POSITIVE, Rule

@@ -8,7 +8,6 @@ from .._errors import UnsuitableDataError
 from .._log import logger, warn
 from .._wording import counted
 from ..engine.chain import ChainModel
-from ..engine.inspection import Inspection, Looking
 from ..engine.sampling import draw_to_inspect
 from ..engine.setup import Setup
 from ..methods.base import Description
@@ -16,6 +15,7 @@ from ..methods.causes import HEART
 from ..methods.sample import Sample
 from ..signals.recording import Output, Recording
 from ..signals.spans import Mark, total
+from .inspection import Inspection, Looking
 
 
 class Limits(NamedTuple):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from ..methods.gaps.solvers import TensorMethod
+from ..methods.tensor.method import TensorMethod
 from .parameters import BOOLEAN, POSITIVE, Rule, fill_doc, one_of, whole
 from .repairer import RULES, Repairer
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._typing import Array
 from ..engine import scoring
-from ..methods.ws.groups import drop_noisiest
 from ..methods.ws.method import WsMethod
+from ..methods.ws.paper import drop_noisiest
 from . import running
 from .base import Estimator
 from .parameters import NUMBER, POSITIVE, Rule, fill_doc, one_of

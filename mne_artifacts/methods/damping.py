@@ -12,9 +12,9 @@ from ..dsp.linalg import ramp, wiener_gain
 from .base import Description
 from .block import Layout
 from .causes import EXCESS
-from .framewise import FramewiseMethod, FramewiseModel, baseline_fields
 from .sample import Sample
 from .shared import subspace
+from .shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
 
 
 class Limits(NamedTuple):

@@ -14,8 +14,8 @@ from ..dsp.linalg import energy, leading_eigen, whitener
 from .base import Description
 from .block import Layout
 from .causes import MUSCLE
-from .framewise import FramewiseMethod, FramewiseModel, baseline_fields
 from .sample import Sample
+from .shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
 
 REACH = 1.5  # seconds
 

@@ -15,9 +15,9 @@ from ..dsp.linalg import ramp
 from .base import Description
 from .block import Block, Layout
 from .causes import TRANSIENT
-from .framewise import FramewiseMethod, FramewiseModel, baseline_fields
 from .sample import Sample
 from .shared import onset, subspace
+from .shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
 from .shared.sources import ElectrodeTest, SourceModel, credence
 
 

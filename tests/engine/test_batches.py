@@ -11,7 +11,7 @@ from mne_artifacts import simulate
 from mne_artifacts.dsp import batches, filters
 from mne_artifacts.dsp.linalg import leading_eigen
 from mne_artifacts.engine import progress, reader
-from mne_artifacts.methods.eyes.search import OcularSearch
+from mne_artifacts.methods.shared.eyes.search import OcularSearch
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import fft
 
 from mne_artifacts.methods import muscle
-from mne_artifacts.methods.heart.method import is_channel, uncorrelated
+from mne_artifacts.methods.icarc.method import is_channel, uncorrelated
 
 
 def test_muscle_is_spread_out_where_rhythms_and_spikes_are_not():

@@ -1,1 +1,0 @@
-"""Blinks and eye movements, by generalised eigenvalue decomposition."""

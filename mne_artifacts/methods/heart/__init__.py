@@ -1,1 +1,0 @@
-"""The heartbeat, and whatever else follows a reference."""

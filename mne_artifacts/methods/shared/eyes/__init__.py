@@ -1,0 +1,1 @@
+"""Find the ocular components, for GEVD, ICARC and `assess`."""

@@ -1,0 +1,111 @@
+"""Add up the evidence that a component is ocular: that of its topography and its time course."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._typing import Array
+from ....dsp.linalg import ramp, unit_rows
+from ....signals.head import forehead_distance
+from ..sources import SourceModel, credence
+from .course import Found, blinks_in, saccades_in
+from .limits import LIMITS
+from .stack import EyeStack
+
+
+class Verdict(NamedTuple):
+    """`weight` is the share of a component to remove, and `sign` turns its `blinks` upward.
+
+    `decisive` tells how far the topography alone shows that it is ocular.
+    """
+
+    weight: float
+    decisive: float
+    sign: int
+    blinks: Found
+
+    @property
+    def is_blink(self) -> bool:
+        """Whether enough of the events are blinks to learn the usual one from them."""
+        return self.blinks.share > LIMITS.blinking
+
+    @property
+    def is_faint(self) -> bool:
+        """Whether it shows recurring blinks that stand out too little to be removed."""
+        recurring = self.is_blink and len(self.blinks.events.times) > LIMITS.recurs
+        return recurring and self.weight < 0.5 < self.decisive
+
+    @property
+    def merit(self) -> float:
+        """How good a first component it makes."""
+        return self.weight * (1 + self.blinks.number * self.blinks.share)
+
+
+def sees_the_eyes(electrodes: Array) -> bool:
+    """Tell whether some electrodes lie far enough forward, or may do so."""
+    distances = forehead_distance(electrodes.reshape(-1, 3))
+    return bool(np.isnan(distances).all() or np.nanmin(distances) < LIMITS.frontal)
+
+
+def blink_signs(model: SourceModel, eeg: Array) -> tuple[int, ...]:
+    """Return the signs with which a topography could be a blink's.
+
+    A blink makes the front of the head positive; a K-complex or a spike makes it negative. On a
+    headband the reference lies at the front.
+    """
+    if model.placed:
+        expected = unit_rows(model.basis @ model.eye_movements()[0])
+        # Without a gradient only the sign is left to go by.
+        alike = expected @ unit_rows(eeg - eeg.mean()) if np.ptp(eeg) > LIMITS.alike else eeg[0]
+        return tuple(sign for sign in (1, -1) if sign * alike > LIMITS.alike)
+    return (
+        (1, -1) if 2 < len(eeg) <= LIMITS.headband else (int(np.sign(eeg[np.abs(eeg).argmax()])),)
+    )
+
+
+def topography_evidence(stack: EyeStack, model: SourceModel, pattern: Array) -> float:
+    """Return the evidence of a pattern's values at the EEG and at any EOG."""
+    evidence = model.evidence(pattern[: len(model.eyes)], model.eyes)
+    # No brain source is larger at an EOG than anywhere on the scalp.
+    at_leads = np.abs(stack.on_channels(pattern)[1]).max(initial=1e-300)
+    return max(evidence, float(LIMITS.eog * np.log(at_leads)))
+
+
+def judge(
+    stack: EyeStack,
+    model: SourceModel,
+    pattern: Array,
+    spatial: Array,
+    explained: Array,
+    threshold: float,
+    has_blinks: bool,
+    trusted: bool,
+) -> Verdict:
+    """Judge a pattern with its filter, in a recording that `has_blinks` already or not.
+
+    `explained` is its share, at each time, of all that exceeds the baseline. References that the
+    user gave are `trusted`.
+    """
+    eeg, leads = stack.on_channels(pattern)
+    # An event must be notable on some channel, which may be an EOG, and worth removing in the EEG.
+    least = stack.sample.level * max(LIMITS.notable / np.abs(leads).max(initial=1), LIMITS.size)
+    limits, source = (stack.rate, least, threshold), spatial @ stack.x
+    either = blinks_in(source, *limits)
+    blinks = either[sign := max(either, key=lambda sign: either[sign].share)]
+    saccades, signs = saccades_in(source, *limits, stack.edges), blink_signs(model, eeg)
+    upright = sign in signs
+    shares = blinks.share * (upright and not has_blinks), saccades.share
+    by_blinks, by_saccades = np.multiply(LIMITS.course, np.square(shares))
+    by_course = max(by_blinks, by_saccades)
+    if by_blinks:
+        # A blink is one source. Bumps that come with other sources time after time are
+        # discharges, and so their evidence turns against the eyes.
+        own = explained[blinks.events.times]
+        discharges = ramp(len(own), *LIMITS.many) * (1 - ramp(np.median(own), *LIMITS.alone))
+        by_course -= 2 * discharges * by_blinks
+    by_topography = topography_evidence(stack, model, pattern) - LIMITS.prior
+    weight = ramp(max(blinks.number * bool(signs), saccades.number), *LIMITS.present)
+    weight *= 1.0 if trusted else credence(by_topography + by_course)
+    if not upright:  # some amplifiers invert the signal
+        blinks = blinks._replace(share=max(0.0, 3 * blinks.share - 2) * bool(signs))
+    return Verdict(float(weight), float(credence(by_topography)), sign, blinks)

@@ -1,0 +1,146 @@
+"""What both repairers share: everything but the solver."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...._typing import Array
+from ....dsp.batches import joined
+from ....dsp.filters import DRIFT_REACH, highpass, samples
+from ....dsp.glitches import Norms
+from ....dsp.linalg import in_basis
+from ....dsp.quiet import QuietSegments
+from ....dsp.runs import bridge
+from ...base import EditingMethod, EditingModel, GapPolicy
+from ...block import Block, Edit, Editor, Layout
+from ...sample import Sample
+from . import faults
+from .filling import Solver
+from .repair import Repair
+
+_SEGMENT_SECONDS = 0.5  # per segment that is judged quiet or not
+
+
+def bridged(x: Array, mask: Array) -> Array:
+    """Return `x` with straight lines through its gaps; itself if it has none."""
+    return bridge(x, mask) if mask.any() else x
+
+
+def detector(
+    kinds: tuple[str, ...], norms: Norms, covariance: Array, layout: Layout
+) -> Callable[[Block], Array]:
+    """Return the function that finds a block's faults, given the fitted channels' baseline."""
+    (rows, basis), precision = layout, np.empty(0)
+    if not kinds:
+        return lambda block: np.zeros(block.data.shape, dtype=bool)
+    if "pops" in kinds:
+        precision = basis @ np.linalg.inv(in_basis(covariance, rows, basis)) @ basis.T
+    norms = norms._replace(steps=norms.steps[rows])
+    return lambda b: faults.detect(b.data, kinds, norms, precision, b.sfreq, b.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class RepairModel(EditingModel):
+    """What is usual: the fields of `Norms` and, to find pops, the baseline covariance."""
+
+    method: "RepairMethod"
+    sfreq: float
+    level: float
+    step_sizes: Array
+    longest_run: int
+    covariance: Array
+
+    @abstractmethod
+    def solver(self, layout: Layout) -> Solver:
+        """Return the function that fills a window."""
+
+    @property
+    def reach(self) -> float:
+        highpasses = 2 + ("pops" in self.method.kinds)
+        return highpasses * DRIFT_REACH + 6 * self.method.max_gap + faults.REACH
+
+    def repair(self, layout: Layout) -> Repair:
+        """Return the function that repairs a block whose faults are known."""
+        norms = Norms(self.level, self.step_sizes[layout.rows], self.longest_run)
+        method, solve = self.method, self.solver(layout)
+        return Repair(solve, layout.basis, norms, method.max_gap, self.sfreq, method.solves_twice)
+
+    def editor(self, layout: Layout) -> Editor:
+        norms = Norms(self.level, self.step_sizes, self.longest_run)
+        find = detector(self.method.kinds, norms, self.covariance, layout)
+        repair = self.repair(layout)
+
+        def edit(block: Block) -> Edit:
+            x = bridged(block.data, missing := block.missing())
+            return repair(block, x, missing, find(block.holding(x)))
+
+        return edit
+
+
+@dataclass(frozen=True, eq=False)
+class RepairMethod(EditingMethod):
+    """See `AutoregressiveRepair` for the fields."""
+
+    detect: bool | tuple[str, ...] | list[str]
+    reject_by_annotation: bool
+    max_gap: float
+
+    why_not_live = (
+        "a gap is imputed from both of its sides, and the later one has not come yet. "
+        "A stream passes faulty samples through and reports them"
+    )
+
+    @abstractmethod
+    def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
+        """Complete the `usual` fields, given pieces with straight lines in their `masks`."""
+
+    @property
+    def solves_twice(self) -> bool:
+        """Whether long gaps are solved again, which the paper does not do."""
+        return True
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The faults to find."""
+        if isinstance(self.detect, list | tuple):
+            return tuple(self.detect)
+        return faults.KINDS if self.detect else ()
+
+    @property
+    def gaps(self) -> GapPolicy:
+        return GapPolicy(True, bool(self.reject_by_annotation), "flat" in self.kinds, self.max_gap)
+
+    def fit(self, sample: Sample) -> RepairModel:
+        return self._learn(sample)[0]
+
+    def fit_edit(self, sample: Sample) -> tuple[EditingModel, list[Edit]]:
+        model, *known = self._learn(sample)
+        return model, list(map(model.repair(sample.layout), sample.blocks, *known))
+
+    def _learn(self, sample: Sample) -> tuple[RepairModel, list[Array], list[Array], list[Array]]:
+        """Return the model and, per block, the arguments that a `Repair` takes."""
+        missing = [block.missing() for block in sample.blocks]
+        pieces = list(map(bridged, (block.data for block in sample.blocks), missing))
+        sample = sample.holding(pieces)
+        norms, covariance = sample.norms, self._baseline_covariance(sample)
+        found = list(map(detector(self.kinds, norms, covariance, sample.layout), sample.blocks))
+        usual = {
+            "sfreq": sample.sfreq,
+            "level": norms.level,
+            "step_sizes": norms.steps,
+            "longest_run": norms.run,
+            "covariance": covariance,
+        }
+        masks = list(map(np.logical_or, missing, found))
+        return self.model(usual, list(map(bridged, pieces, found)), masks), pieces, missing, found
+
+    def _baseline_covariance(self, sample: Sample) -> Array:
+        if "pops" not in self.kinds:
+            return np.eye(len(sample.names))
+        detrended = joined([highpass(sample.basis.T @ b.data, b.sfreq) for b in sample.blocks])
+        return sample.by_channel(
+            QuietSegments(detrended, samples(_SEGMENT_SECONDS, sample.sfreq)).covariance
+        )

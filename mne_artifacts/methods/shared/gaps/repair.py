@@ -1,0 +1,91 @@
+"""Repair one block, given its faults and a solver."""
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ...._typing import Array
+from ....dsp.filters import dilate, samples
+from ....dsp.glitches import Norms
+from ....dsp.runs import runs_touching
+from ...block import Block, Edit, by_epoch
+from ...causes import REPAIRED, UNREPAIRED
+from . import filling
+from .faults import beyond_rails
+from .limits import LIMITS
+
+
+class Repair:
+    """For channels that span `basis`. Gaps of up to `max_gap` seconds are filled.
+
+    With `twice`, long gaps are solved again once the drift has been estimated from the first fill.
+    """
+
+    def __init__(
+        self,
+        solve: filling.Solver,
+        basis: Array,
+        norms: Norms,
+        max_gap: float,
+        sfreq: float,
+        twice: bool,
+    ):
+        self.twice = twice
+        self.solve, self.basis, self.norms, self.sfreq = solve, basis, norms, sfreq
+        self.null = null_space(basis.T) if basis.shape[1] < len(basis) else basis[:, :0]
+        self.max_gap = samples(max_gap, sfreq)
+
+    def __call__(self, block: Block, bridged: Array, missing: Array, found: Array) -> Edit:
+        """Impute what is `missing`, where `bridged` holds straight lines, and what was `found`."""
+        return by_epoch(
+            block,
+            np.any(missing | found, axis=(-2, -1)),
+            lambda k: self._repaired(block.epochs(k), bridged[k], missing[k], found[k]),
+        )
+
+    def _repaired(self, block: Block, bridged: Array, missing: Array, found: Array) -> Edit:
+        x, faulty, found = bridged, missing | found, found & ~missing
+        lost = filling.beyond_repair(faulty, self.max_gap, self.sfreq)
+        spread = found & ~lost & self._went_through_reference(x, faulty, found)
+        if spread.any():
+            x = self._fill(x, spread, spread, self.basis @ self.basis.T, block.offset)
+        # What went through the reference is subtracted from every channel, so it is guarded.
+        given = block.data - (taken := bridged - x)
+        plain = faulty & ~spread
+        if (wanted := plain & ~lost).any():
+            x = np.where(wanted, self._fill(x, plain, wanted, None, block.offset), x)
+            beyond_rails(x, bridged, found & plain, self.norms.steps, self.sfreq)
+            if self.null.size:
+                filling.keep_dependencies(x, wanted, self.null)
+            lost |= (back := self._came_back(x, block.data, plain))
+            if self.null.size and back.any():
+                x = np.where(back, given, x)
+                filling.keep_dependencies(x, wanted & ~back, self.null)
+        done = faulty & ~lost | (spread.any(0) & (x != block.data))
+        reach, finite = LIMITS.scattered * self.sfreq, np.isfinite(block.data)
+        shown, rows = np.zeros_like(done), done.any(1)
+        shown[rows] = ~dilate(~dilate(done[rows], reach), reach) & ~lost[rows]
+        masks = {REPAIRED.label: shown, UNREPAIRED.label: lost}
+        x = np.where(lost & finite, given, x)
+        return Edit(x, masks, lost & ~finite, x + taken if spread.any() else x)
+
+    def _fill(
+        self, x: Array, mask: Array, wanted: Array, projector: Array | None, offset: int
+    ) -> Array:
+        times, size = np.any(wanted, axis=0), 2 * self.max_gap
+        return filling.fill(
+            x, mask, times, self.solve, projector, size, self.sfreq, offset, self.twice
+        )
+
+    def _came_back(self, filled: Array, given: Array, gaps: Array) -> Array:
+        """Tell which gaps hold their old values, as they do where the others dictate them."""
+        differs = ~(np.abs(filled - given) < LIMITS.unchanged * self.norms.level)
+        return gaps & ~runs_touching(gaps, differs)
+
+    def _went_through_reference(self, x: Array, faulty: Array, found: Array) -> Array:
+        """Tell which detected faults leave the channels' dependencies intact."""
+        if not self.null.size or not found.any():
+            return np.zeros_like(found)
+        violation = np.abs(filling.violation(x, faulty, self.null)).max(0)
+        broken = violation > LIMITS.broken * self.norms.level
+        dependent = np.linalg.norm(self.null, axis=1, keepdims=True) > LIMITS.dependent
+        return dependent & ~runs_touching(found, found & broken)

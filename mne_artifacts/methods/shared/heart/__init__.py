@@ -1,0 +1,1 @@
+"""Find the heartbeat and learn its waveform, for HeartbeatRemover, ICARC and `assess`."""

@@ -1,0 +1,1 @@
+"""Faulty samples, by low-rank tensor completion (Li et al.)."""
