@@ -3,48 +3,27 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
-
-__all__ = [
-    "AutoCleaner",
-    "AutoregressiveRepair",
-    "BadChannelRepair",
-    "ExcessDamper",
-    "GEVDOcularRemover",
-    "HeartbeatRemover",
-    "ICARCRemover",
-    "MainsRemover",
-    "MuscleRemover",
-    "SteadyMuscleRemover",
-    "TensorCompletionRepair",
-    "TransientRemover",
-    "WICARemover",
-    "WsEMGScorer",
-    "assess",
-    "read_estimator",
-    "read_recording",
-    "signal_recovery",
-]
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
-    from .assessment import assess
-    from .estimators.auto import AutoCleaner
-    from .estimators.autoregressive import AutoregressiveRepair
-    from .estimators.channels import BadChannelRepair
-    from .estimators.damping import ExcessDamper
-    from .estimators.gevd import GEVDOcularRemover
-    from .estimators.heartbeat import HeartbeatRemover
-    from .estimators.icarc import ICARCRemover
-    from .estimators.mains import MainsRemover
-    from .estimators.muscle import MuscleRemover
-    from .estimators.tensor import TensorCompletionRepair
-    from .estimators.tone import SteadyMuscleRemover
-    from .estimators.transient import TransientRemover
-    from .estimators.wica import WICARemover
-    from .estimators.ws import WsEMGScorer
-    from .io.reading import read_recording
-    from .io.saved import read_estimator
-    from .recovery import signal_recovery
+    from .assessment import assess as assess
+    from .estimators.auto import AutoCleaner as AutoCleaner
+    from .estimators.autoregressive import AutoregressiveRepair as AutoregressiveRepair
+    from .estimators.channels import BadChannelRepair as BadChannelRepair
+    from .estimators.damping import ExcessDamper as ExcessDamper
+    from .estimators.gevd import GEVDOcularRemover as GEVDOcularRemover
+    from .estimators.heartbeat import HeartbeatRemover as HeartbeatRemover
+    from .estimators.icarc import ICARCRemover as ICARCRemover
+    from .estimators.mains import MainsRemover as MainsRemover
+    from .estimators.muscle import MuscleRemover as MuscleRemover
+    from .estimators.tensor import TensorCompletionRepair as TensorCompletionRepair
+    from .estimators.tone import SteadyMuscleRemover as SteadyMuscleRemover
+    from .estimators.transient import TransientRemover as TransientRemover
+    from .estimators.wica import WICARemover as WICARemover
+    from .estimators.ws import WsEMGScorer as WsEMGScorer
+    from .io.reading import read_recording as read_recording
+    from .io.saved import read_estimator as read_estimator
+    from .recovery import signal_recovery as signal_recovery
 
 # Imported on first use, so that the command line can answer without loading MNE.
 _HOMES = {
@@ -67,6 +46,7 @@ _HOMES = {
     "read_recording": "io.reading",
     "signal_recovery": "recovery",
 }
+__all__ = sorted(_HOMES)
 _MODULES = ("metrics", "simulate", "viz")
 
 

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from ._typing import Array
-from .methods.wica.denoiser import peak_sparsity
+from .methods.wica import paper as wica
 from .signals.channels import Channels
 
 __all__ = [
@@ -188,7 +188,7 @@ def sparsity(sources: Any) -> Array:
     >>> (metrics.sparsity(sources) > 2).tolist()
     [False, True]
     """
-    return peak_sparsity(*_arrays(sources))
+    return wica.sparsity(*_arrays(sources))
 
 
 def amari_distance(unmixing: Array, mixing: Array) -> float:

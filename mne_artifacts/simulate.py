@@ -8,6 +8,7 @@ from scipy import fft, signal
 
 from ._typing import Array
 from .dsp.filters import highpass, samples
+from .dsp.linalg import divide
 from .signals.channels import Channels, site
 from .signals.head import standard_positions
 
@@ -54,7 +55,7 @@ def _noise(
     """Return rows of unit variance with a given amplitude spectrum."""
     spectrum = fft.rfft(rng.standard_normal(shape)) * gain(fft.rfftfreq(shape[1], 1 / sfreq))
     noise = fft.irfft(spectrum, shape[1])
-    return noise / (noise.std(1, keepdims=True) + 1e-300)
+    return divide(noise, noise.std(1, keepdims=True))
 
 
 def make_eeg(
@@ -101,7 +102,7 @@ def make_eeg(
 
     def mixed(mixing: Array, gain: Callable[[Array], Array]) -> Array:
         out = mixing @ _noise(rng, (mixing.shape[1], n_times), gain, sfreq)
-        return out / (out.std() + 1e-300)
+        return divide(out, out.std())
 
     def pink(freqs: Array) -> Array:
         return freqs**2 / (0.02 + freqs**2) / (1 + freqs) ** 0.85
@@ -124,7 +125,7 @@ def _shaped(topography: Array, positions: Array, shape: str) -> Array:
         return topography
 
     def as_large(other: Array) -> Array:
-        return other * np.linalg.norm(topography) / (np.linalg.norm(other) + 1e-300)
+        return divide(other * np.linalg.norm(topography), np.linalg.norm(other))
 
     if shape == "gradient":
         offsets = positions - positions.mean(0)
@@ -213,7 +214,7 @@ class _Artifacts:
             start += samples(self.rng.uniform(0.78, 0.95), self.sfreq)
         out = out[:, : self.n_times]
         self.ecg = out[-1] + 0.01 * self.rng.standard_normal(self.n_times)
-        return 0.5 * out[:-1] / (out[:-1].std() + 1e-300)
+        return divide(0.5 * out[:-1], out[:-1].std())
 
     def muscle(self) -> Array:
         muscles = np.array(

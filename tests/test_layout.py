@@ -84,3 +84,35 @@ def test_nothing_branches_on_an_estimators_class():
         if CLASSES & {name.id for name in ast.walk(node.args[1]) if isinstance(name, ast.Name)}
     ]
     assert not tested
+
+
+COMMON = ("base", "block", "causes", "sample", "window")  # what the engine and the methods agree on
+PAPERS = ("gevd", "icarc", "wica", "tensor", "ws")
+
+
+def imported_methods(folder):
+    """Yield each importing file with the path of what it imports, both within methods/."""
+    for path, name in imports(folder):
+        if name.startswith("mne_artifacts.methods."):
+            yield path, name.split(".")[2:]
+
+
+def test_the_engine_imports_no_method():
+    assert {parts[0] for _, parts in imported_methods("engine")} == set(COMMON)
+
+
+def test_a_method_imports_of_another_at_most_its_paper():
+    crossing = {
+        (path, ".".join(parts[:2]))
+        for path, parts in imported_methods("methods")
+        if parts[0] not in (*COMMON, "shared", path.split("/")[1].removesuffix(".py"))
+    }
+    assert crossing == {("methods/shared/eyes/search.py", "gevd.paper")}
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_a_paper_is_short_and_needs_no_model(name):
+    path = f"methods/{name}/paper.py"
+    assert len((ROOT / path).read_text(encoding="utf-8").splitlines()) < 200
+    used = [parts for file, parts in imported_methods("methods") if file == path]
+    assert all(parts[0] == name and parts[1] not in ("method", "model", "limits") for parts in used)

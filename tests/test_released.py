@@ -11,31 +11,43 @@ import numpy as np
 import pytest
 from helpers import dirty
 from sklearn.base import clone
+from sklearn.exceptions import InconsistentVersionWarning
 from surface import surface
 
 import mne_artifacts as ma
 from mne_artifacts.cli.arguments import STEPS
-from mne_artifacts.engine import guard
+from mne_artifacts.estimators.base import Estimator
+from mne_artifacts.estimators.migration import ChangedMethodWarning
 
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 DATA = Path(__file__).parent / "data"
 RELEASES = [json.loads(path.read_text()) for path in sorted(DATA.glob("surface-*.json"))]
-# Their release wrote one channel's artifact into another. The guard now stops that, and is all
-# that differs.
-GUARDED = ("auto-array", "auto-own-steps", "icarc-curve")
-# Their methods have been rebuilt. They still remove the same artifacts, but not to the digit.
-REBUILT = {"AutoCleaner", "GEVDOcularRemover", "TransientRemover", "ExcessDamper", "full"}
-REBUILT |= {"HeartbeatRemover", "auto-array", "auto-own-steps", "gevd-eog", "pipeline"}
-REBUILT |= {"WICARemover"}
-# One rule of each has changed: line noise stays out of the ECG's regression, weak muscle bursts
-# stay, and a burst is a fault only beside the other channels.
-MENDED = {"ICARCRemover": 0.05, "MuscleRemover": 0.05}
-MENDED |= {"AutoregressiveRepair": 0.1, "TensorCompletionRepair": 0.1}
+# The last format version in which each gave another result than today. The others are exact.
+CHANGED = dict.fromkeys(
+    """AutoCleaner full auto-array auto-own-steps pipeline GEVDOcularRemover gevd-eog
+    gevd-nothing-found ICARCRemover icarc-curve WICARemover wica-published TensorCompletionRepair
+    AutoregressiveRepair TransientRemover MuscleRemover ExcessDamper HeartbeatRemover""".split(),
+    2,
+)
+# What each is for. The others are for all artifacts.
+TARGETS = {
+    **dict.fromkeys(("GEVDOcularRemover", "gevd-eog"), ("blinks", "glances")),
+    **dict.fromkeys(("TensorCompletionRepair", "AutoregressiveRepair"), ("pops",)),
+    "HeartbeatRemover": ("heart",),
+    "MuscleRemover": ("muscle",),
+    "TransientRemover": ("pops", "movements"),
+}
+# Fields of versions 1 and 2 that follow from others today, or that the migration converts.
+CONVERTED = set(
+    """rank n_components spared filters deviations before waves field_tells blink_wave
+    blink_misfit""".split()
+)
 # The source model now spares the brain, which these thresholds had to do by being high.
 BETTER_DEFAULTS = {"WICARemover": {"sparsity_limit": "2.5", "min_amplitude": "3.0"}}
 STORED = sorted(
     path
     for path in DATA.glob("format*/**/*.*")
-    if path.suffix in (".npz", ".pickle") and path.stem not in ("signals", "unfitted")
+    if path.suffix in (".npz", ".pickle") and path.stem not in ("signals", "artifacts", "unfitted")
 )
 
 
@@ -48,6 +60,27 @@ def each_released(part):
     pairs = [(released, name) for released in RELEASES for name in released[part]]
     ids = [f"{RELEASES.index(released) + 1}-{name}" for released, name in pairs]
     return pytest.mark.parametrize(("released", "name"), pairs, ids=ids)
+
+
+def stored_files(changed=None):
+    chosen = [
+        path for path in STORED if changed in (None, version(path) <= CHANGED.get(path.stem, 0))
+    ]
+    return pytest.mark.parametrize("path", chosen, ids=lambda p: p.relative_to(DATA).as_posix())
+
+
+def version(path):
+    return int(path.relative_to(DATA).parts[0].removeprefix("format"))
+
+
+def results(cleaner, path):
+    """Return today's and the release's scores, or their changes to every few samples."""
+    with np.load(path.with_name("signals.npz")) as signals:
+        given, expected = signals["input"], signals[path.stem]
+    out = cleaner.transform(given)
+    if out.shape == given.shape:
+        out = (out - given)[:, :: given.shape[1] // expected.shape[1]]
+    return out, expected
 
 
 def load(path):
@@ -91,36 +124,70 @@ def test_released_attributes_stay(released, name, suffix, today):
         assert len(kinds) <= 1, attribute
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("path", STORED, ids=lambda path: path.relative_to(DATA).as_posix())
-def test_stored_estimators_give_what_they_gave(path, monkeypatch):
-    """``signals.npz`` holds scores, or what was changed; for variants, every fifth sample of it."""
-    if path.stem in GUARDED:
-        monkeypatch.setattr(guard, "LIMITS", guard.LIMITS._replace(usual=1e9))
-    with np.load(path.with_name("signals.npz")) as signals:
-        given, expected = signals["input"], signals[path.stem]
-    out = load(path).transform(given)
-    if out.shape == given.shape:
-        out = (out - given)[:, :: given.shape[1] // expected.shape[1]]
-    version = path.relative_to(DATA).parts[0]
-    if path.stem == "TransientRemover" and version != "format3":
-        # It took blinks too, which are not its to take.
-        with np.load(path.with_name("signals.npz")) as signals:
-            blinks = signals["GEVDOcularRemover"].any(0)
-        out, expected = out[:, ~blinks], expected[:, ~blinks]
-    # Doing nothing gives 1, so under 0.5 the result is nearer to the release's than to the input.
-    limit = MENDED.get(path.stem, 0.5 if path.stem in REBUILT else 1e-3)
-    limit = 1e-3 if version == "format3" else limit
-    assert np.linalg.norm(out - expected) <= limit * np.linalg.norm(expected)
+@stored_files(changed=False)
+def test_an_unchanged_method_is_exact_and_silent(path, recwarn):
+    out, expected = results(load(path), path)
+    assert np.linalg.norm(out - expected) <= 1e-4 * np.linalg.norm(expected)
+    assert not [w for w in recwarn if w.category is ChangedMethodWarning]
+
+
+@stored_files(changed=True)
+def test_a_changed_method_says_so_and_removes_as_much_as_it_did(path):
+    with pytest.warns(
+        InconsistentVersionWarning, match=r"This \w+ was fitted with .* Fit it again"
+    ):
+        cleaner = load(path)
+    with np.load(path.with_name("artifacts.npz")) as file:
+        artifacts = dict(file)
+    kinds = TARGETS.get(path.stem, artifacts)
+    if path.stem == "ICARCRemover":
+        kinds = ["heart"] + ["blinks"] * (len(cleaner.references_) > 1)
+    artifact = sum(artifacts.get(kind, 0) for kind in kinds)
+    now, then = (np.linalg.norm(artifact + x[: len(artifact)]) for x in results(cleaner, path))
+    assert 20 * np.log10(now / then) < 1
+
+
+def same(new, old):
+    """Tell whether a field came back. Version 3 held heartbeats as tuples, and None for 1."""
+    if isinstance(new, dict):
+        return (
+            new == old
+            if isinstance(old, dict)
+            else all(any(same(v, item) for v in new.values()) for item in old)
+        )
+    if isinstance(old, list | tuple):
+        return not old or (np.iterable(new) and len(new) == len(old) and all(map(same, new, old)))
+    if old is None:
+        return new is None or new == 1
+    return np.array_equal(new, old, equal_nan=np.asarray(old).dtype.kind == "f")
+
+
+@stored_files()
+def test_every_stored_parameter_and_field_comes_back(path, monkeypatch):
+    seen, restore = [], Estimator.__setstate__
+
+    def note(estimator, state):
+        # A file's parameters go to the constructor, and a pickle's are in the state.
+        seen.append((estimator, {**vars(estimator), **state}))
+        restore(estimator, state)
+
+    monkeypatch.setattr(Estimator, "__setstate__", note)
+    load(path)
+    fitted = [(one, old) for one, old in seen if hasattr(one, "sfreq_")]
+    assert fitted
+    for one, old in fitted:
+        new = one.__getstate__()
+        added = {"fold", "n_lags", "spare_brain"} if version(path) < 3 else set()
+        assert all(new[name] is old[name] for name in one.get_params().keys() & old.keys() - added)
+        stored = {**old.get("setup", {}), **old.get("model", {})}
+        stored |= {name[:-1]: value for name, value in old.items() if name.endswith("_")}
+        fields = new["setup"] | new["model"]
+        changed = {n for n in stored.keys() & fields.keys() if not same(fields[n], stored[n])}
+        lost = stored.keys() - fields.keys()
+        converted = CONVERTED - ({"filters"} if "references" in fields else set())
+        assert changed | lost <= (converted if version(path) < 3 else set())
 
 
 def test_an_unfitted_pickle_can_be_cloned_and_fitted():
     cleaner = clone(load(DATA / "format1" / "variants" / "unfitted.pickle"))
     assert cleaner.fit(dirty()[0]).steps_["eyes"].threshold == 2.5
-
-
-@pytest.mark.parametrize("cls", [ma.GEVDOcularRemover, ma.MuscleRemover, ma.WsEMGScorer])
-def test_a_threshold_set_after_the_fit_counts(cls):
-    raw, _ = dirty()
-    fitted = cls().fit(raw)
-    assert len(fitted.annotate(raw)) and not len(fitted.set_params(threshold=1e3).annotate(raw))

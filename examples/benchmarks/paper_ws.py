@@ -43,7 +43,8 @@ def main() -> None:
             added = ((raw.get_data() - truth) ** 2).sum(0)
             energy = added[: len(added) // 400 * 400].reshape(-1, 400).sum(1)
             labels += list(energy > 0)
-            found += list(np.c_[WsEMGScorer().fit(raw).score_samples(raw), mne_scores(raw)])
+            scorers = WsEMGScorer().fit(raw), WsEMGScorer.published().fit(eegbci(subject, 2))
+            found += zip(*(one.score_samples(raw) for one in scorers), mne_scores(raw), strict=True)
         seconds = best_time(lambda: WsEMGScorer().fit(raw).score_samples(raw))
         areas = [roc_auc_score(labels, column) for column in np.transpose(found)]
         return [
@@ -56,7 +57,8 @@ def main() -> None:
     header = [
         "Strength",
         "Windows with a burst",
-        "AUC, Ws",
+        "AUC, defaults",
+        "AUC, `published()`",
         "AUC, annotate_muscle_zscore",
         "MNE's time over ours",
     ]

@@ -27,9 +27,10 @@ def _steps(args: Namespace) -> list[Estimator]:
 
 def run(args: Namespace) -> int:
     """Clean one file. Either all outputs appear or none."""
-    messages, steps = Messages(), _steps(args)
+    messages = Messages()
     outputs = [*output_files(args.output), *filter(None, (args.report, args.save_cleaner))]
     with collecting(messages), ExitStack() as stack:
+        steps = _steps(args)
         source = open_recording(args.input, file_options(args))
         raw, inputs = source.inst, [*source.files, *filter(None, [args.cleaner])]
         check_outputs(outputs, inputs, args.overwrite)

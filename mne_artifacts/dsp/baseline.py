@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import Array
 from .filters import SLOW_WAVE_SECONDS, highpass, samples, smooth
-from .linalg import energy, quantile
+from .linalg import TINY, divide, energy, quantile
 
 _BEND = 3.0  # seconds per further degree of the polynomial that stands for drift
 _ROUNDS = 3
@@ -54,7 +54,7 @@ def calm_fit(x: Array, curves: Array, sfreq: float) -> Array:
         other = fitted(start)[1]
         power = np.where(quantile(other, 2 * _CALM) < quantile(power, 2 * _CALM), other, power)
     for _ in range(_ROUNDS):
-        calm = quantile(power, _CALM) + 1e-12 * power.max(-1, keepdims=True) + 1e-300
+        calm = quantile(power, _CALM) + 1e-12 * power.max(-1, keepdims=True) + TINY
         fit, power = fitted(1 / np.maximum(power / calm, 1) ** 2)
     return plain + fit.swapaxes(-1, -2)
 
@@ -69,7 +69,7 @@ def drift_free_seconds(pieces: Sequence[Array], sfreq: float) -> float:
     some, ramp = np.where(whole, some, 0.0), np.linspace(-1, 1, some.shape[2])
     some -= some.mean(2, keepdims=True)
     slopes = (some @ ramp) ** 2 / (ramp @ ramp)
-    ratio = (np.median(slopes, 0) / (np.median(energy(some, 2) - slopes, 0) + 1e-300)).max()
+    ratio = (divide(np.median(slopes, 0), np.median(energy(some, 2) - slopes, 0))).max()
     return min(size / sfreq * np.sqrt(_TREND / max(abs(ratio), 1e-9)), SLOW_WAVE_SECONDS)
 
 
@@ -89,5 +89,5 @@ def without_drift(x: Array, sfreq: float, offset: int = 0, drift_free: float = 0
         return x - fit @ curves
     rest = x - fit
     most = _OFFSET * energy(rest, -1)[..., None] / n_times / max(1, seconds / _PROBE) ** 2
-    rest += fit * np.clip(2 * most - fit**2, 0, most) / (most + 1e-300)
+    rest += divide(fit * np.clip(2 * most - fit**2, 0, most), most)
     return rest

@@ -8,6 +8,7 @@ from .._typing import Array
 from .baseline import without_drift
 from .batches import joined, piece_edges
 from .filters import DRIFT_REACH, decimate, samples
+from .linalg import divide
 
 DETREND_REACH = DRIFT_REACH + 1  # seconds
 SLOW_RATE = 64.0  # Hz; eye artifacts and most of the EEG's power lie well below half of it
@@ -55,5 +56,5 @@ def differences(arrays: Sequence[Array], sfreq: float) -> Array:
 
 def normalised_scatter(steps: Array) -> Array:
     """Return the scatter of `differences` cut to unit length, so that no glitch can decide."""
-    units = steps / (np.linalg.norm(steps, axis=0) + 1e-300)
+    units = divide(steps, np.linalg.norm(steps, axis=0))
     return units @ units.T

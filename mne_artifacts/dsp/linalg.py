@@ -1,6 +1,7 @@
 """Subspaces, whitening and covariances that survive outliers and short data."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dsyevr
@@ -12,9 +13,15 @@ from .filters import dilate
 # that were empty; sensor noise fills real dimensions to 1e-4 and more.
 RANK_TOLERANCE = 1e-5
 MAD = 0.6745  # the median size of a normal variable, in deviations
+TINY = 1e-300  # stands in for a zero that would be divided by
 _GROSS = 1.5  # times the limit of quiet groups, from which an outlier has flanks worth leaving out
 _PARTIAL = 4  # rows per eigenvector from which it pays to compute only those
 _ENOUGH = 50  # samples per dimension for a covariance
+
+
+def divide(top: Any, bottom: Any) -> Any:
+    """Divide by a size or a power, which is zero in flat data. Zero over zero is zero."""
+    return top / (bottom + TINY)
 
 
 def typical_power(eigenvalues: Array) -> float:
@@ -39,7 +46,7 @@ def span(columns: Array) -> Array:
 def whitener(cov: Array) -> Array:
     """Return the symmetric inverse square root of one covariance or a stack of them."""
     values, vectors = np.linalg.eigh(cov)
-    values = np.maximum(values, 1e-12 * values[..., -1:] + 1e-300)
+    values = np.maximum(values, 1e-12 * values[..., -1:] + TINY)
     return (vectors / np.sqrt(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
@@ -69,7 +76,7 @@ def energy(x: Array, axis: int = 0) -> Array:
 
 def unit_rows(rows: Array) -> Array:
     """Scale to unit length along the last axis."""
-    return rows / (np.linalg.norm(rows, axis=-1, keepdims=True) + 1e-300)
+    return divide(rows, np.linalg.norm(rows, axis=-1, keepdims=True))
 
 
 def quantile(x: Array, share: float) -> Array:
@@ -92,9 +99,7 @@ def shrunk_covariance(x: Array) -> Array:
     n_dims, n = x.shape
     cov = x @ x.T / max(n, 1)
     ridge = 1e-6 + 0.1 * min(n_dims / max(n, 1), 2.0) ** 2
-    cov.flat[:: n_dims + 1] += (
-        ridge * quantile(np.diag(cov), 0.5)[0] + 1e-12 * np.trace(cov) + 1e-300
-    )
+    cov.flat[:: n_dims + 1] += ridge * quantile(np.diag(cov), 0.5)[0] + 1e-12 * np.trace(cov) + TINY
     return cov
 
 
@@ -102,7 +107,7 @@ def winsorised_covariance(x: Array) -> Array:
     """Return the `shrunk_covariance` of samples that are winsorised at the median power."""
     x = x[:, :: max(1, x.shape[1] // max(_ENOUGH * len(x), 4000))]
     power = energy(x)
-    return shrunk_covariance(x * np.sqrt(np.minimum(1, np.median(power) / (power + 1e-300))))
+    return shrunk_covariance(x * np.sqrt(np.minimum(1, divide(np.median(power), power))))
 
 
 def group_covariance(x: Array, which: Array) -> Array:
@@ -122,7 +127,7 @@ def quiet_groups(x: Array, limit: float = 2.5, reach: int = 0) -> Array:
     x = np.ascontiguousarray(x)
     n_dims, n_groups, _ = x.shape
     power = energy(x, 2)
-    size = (power / (quantile(power, 0.5) + 1e-300)).sum(0)
+    size = (divide(power, quantile(power, 0.5))).sum(0)
     quiet = size <= limit * quantile(size, 0.25)
     for _ in range(2):
         white = whitener(group_covariance(x, quiet))
@@ -143,7 +148,7 @@ def in_basis(cov: Array, rows: Array, basis: Array) -> Array:
 
 def wiener_gain(power: Array, noise: Array | float) -> Array:
     """Return the share of `power` that stands above `noise`: exactly 0 where none does."""
-    return 1 - 1 / np.maximum(power / (noise + 1e-300), 1)
+    return 1 - 1 / np.maximum(divide(power, noise), 1)
 
 
 def ramp(x: Array | float, low: float, high: float) -> Array:

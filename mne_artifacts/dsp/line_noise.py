@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, signal
 
 from .._typing import Array
+from .linalg import divide
 
 LINE_FREQS = (50.0, 60.0)  # Hz
 _PEAK, _AROUND = 0.5, (2.0, 10.0)  # Hz from a harmonic: its own bins, and its neighbours
@@ -34,7 +35,7 @@ def prominence(freqs: Array, power: Array, harmonic: float, sfreq: float) -> flo
     peak, around = apart <= max(_PEAK, apart.min()), (apart > _AROUND[0]) & (apart < _AROUND[1])
     if harmonic >= sfreq / 2 or not around.any():
         return 0.0
-    return float((power[:, peak].max(1) / (np.median(power[:, around], 1) + 1e-300)).max())
+    return float((divide(power[:, peak].max(1), np.median(power[:, around], 1))).max())
 
 
 def find_line_noise(freqs: Array, power: Array, sfreq: float, least: float) -> tuple[float, ...]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._typing import Array
 from .filters import smooth
-from .linalg import group_covariance, quantile, quiet_groups
+from .linalg import TINY, group_covariance, quantile, quiet_groups
 
 BASELINE_QUANTILE = 0.4  # the quantile of a sliding power that is taken for the baseline
 _FLOOR = 1e-6  # of the mean power; a synthetic reference can be exactly zero between its events
@@ -13,7 +13,7 @@ _FLOOR = 1e-6  # of the mean power; a synthetic reference can be exactly zero be
 def relative_power(curves: Array, width: float) -> Array:
     """Return each row's sliding power in units of its baseline level."""
     power = smooth(curves**2, width)
-    floor = _FLOOR * power.mean(-1, keepdims=True) + 1e-300
+    floor = _FLOOR * power.mean(-1, keepdims=True) + TINY
     return power / np.maximum(2 * quantile(power, BASELINE_QUANTILE), floor)
 
 

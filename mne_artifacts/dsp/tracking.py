@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .linalg import energy, quantile
+from .linalg import TINY, divide, energy, quantile
 from .quiet import BASELINE_QUANTILE
 
 _TERMS = 3  # of a parabola
@@ -93,7 +93,7 @@ class Baseline:
         weighted = self.terms * (weights / weights.sum(1, keepdims=True))[:, None]
         gram = weighted @ self.terms.swapaxes(1, 2) + _RIDGE
         self.curves = np.linalg.solve(gram, weighted) @ self.values.T
-        errors = self.errors @ (self.weights[-self.errors.shape[1] :] + 1e-30) + 1e-300
+        errors = self.errors @ (self.weights[-self.errors.shape[1] :] + 1e-30) + TINY
         errors *= LIMITS.simpler ** np.arange(len(errors))
         shares = (errors.min() / errors) ** LIMITS.choosy
         self.shares = shares / shares.sum()
@@ -136,7 +136,7 @@ class LineNoiseTracker:
             power = (np.abs(both[good]) ** 2).sum(0).reshape(2, -1)
             shows = power[0] > LIMITS.plain * power[1]
             turn = (measured[good] * self.measured[good].conj()).sum(0)
-            turn *= np.exp(-1j * self.nominal * self.step) / (np.abs(turn) + 1e-300)
+            turn *= divide(np.exp(-1j * self.nominal * self.step), np.abs(turn))
             self.turn += max(self.rates[1], 1 / self.count) * (shows * turn - self.turn)
             self.presence += max(self.rates[2], 1 / self.count) * (shows - self.presence)
             self.speeds = self.nominal + np.angle(self.turn) / self.step

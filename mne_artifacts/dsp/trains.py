@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 
 from .._typing import Array
 from .filters import dilate
+from .linalg import TINY, divide
 
 
 def design(times: Array, weights: Array, lags: Array, edges: Array) -> sparse.csr_array:
@@ -66,12 +67,12 @@ def between_samples(curve: Array, times: Array, epochs: Array | int = 0) -> Arra
     """Refine the times of peaks by parabolic interpolation."""
     near = (times + np.arange(-1, 2)[:, None]).clip(0, curve.shape[-1] - 1)
     before, at, after = curve.take(near + epochs * curve.shape[-1])
-    return times + (after - before) / (2 * (2 * at - before - after) + 1e-300)
+    return times + divide(after - before, 2 * (2 * at - before - after))
 
 
 def _factor(gram: Array) -> tuple[Array, bool]:
     """Factorise with a ridge, for events may follow each other like clockwork."""
-    return linalg.cho_factor(gram + (1e-3 * gram.max() + 1e-300) * np.eye(len(gram)))
+    return linalg.cho_factor(gram + (1e-3 * gram.max() + TINY) * np.eye(len(gram)))
 
 
 class Evoked:

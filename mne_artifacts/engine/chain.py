@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from .._log import logger
 from .._typing import Array, Span
 from ..dsp.filters import DRIFT_REACH
-from ..methods.base import Description, EditingMethod, EditingModel, GapPolicy
+from ..methods.base import Description, EditingMethod, EditingModel, GapPolicy, Traits
 from ..methods.block import Block, Edit, Editor, Layout
 from ..methods.sample import Sample
 from ..methods.window import Shape
@@ -67,27 +67,8 @@ class ChainModel(EditingModel):
         return Description(sentence, tuple(causes), skipped=self.skipped)
 
     @property
-    def damps_any_trial(self) -> bool:
-        return any(step.damps_any_trial for step in self.steps.values())
-
-    def wanted_leads(self) -> list[str]:
-        return list(dict.fromkeys(n for step in self.steps.values() for n in step.wanted_leads()))
-
-    def interpolators(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
-        offers = (step.interpolators(layout, flat) for step in self.steps.values())
-        return next(filter(None, offers), {})
-
-    def blink_filter(self, layout: Layout) -> Array | None:
-        offers = (step.blink_filter(layout) for step in self.steps.values())
-        return next((weights for weights in offers if weights is not None), None)
-
-    def lead_sizes(self) -> dict[str, float]:
-        return {k: v for step in self.steps.values() for k, v in step.lead_sizes().items()}
-
-    def removed_harmonics(self) -> list[float]:
-        return list(
-            dict.fromkeys(f for step in self.steps.values() for f in step.removed_harmonics())
-        )
+    def traits(self) -> Traits:
+        return reduce(Traits.union, (step.traits for step in self.steps.values()), Traits())
 
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
         steps = [step for step in self.steps.values() if not step.method.gaps.fills_nan]

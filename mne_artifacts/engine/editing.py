@@ -11,6 +11,7 @@ from .._log import logger
 from .._typing import Array, Span
 from ..dsp.batches import stacked
 from ..dsp.filters import DRIFT_REACH, SLOW_WAVE_SECONDS
+from ..dsp.linalg import divide
 from ..methods.base import EditingModel
 from ..methods.block import Block, Edit
 from ..methods.causes import EXCESS, REPAIRED, Cause
@@ -60,6 +61,7 @@ class Editing:
     ):
         self.model, self.setup, self.recording = model, setup, recording
         self.output, self.progress, self.gaps = output, progress, model.method.gaps
+        self.traits = model.traits
         self.rows = {name: row for row, name in enumerate(setup.ch_names)}
 
     def run(
@@ -122,7 +124,7 @@ class Editing:
         return chain.from_iterable(parallel.run(work, jobs, n_jobs))
 
     def _leads(self) -> list[str]:
-        channels, wanted = self.recording.channels, self.model.wanted_leads()
+        channels, wanted = self.recording.channels, self.traits.leads
         leads = [name for name in wanted if name in channels.names and name not in channels.bads]
         if lacking := [name for name in wanted if name not in leads]:
             logger.info("Working without %s, which is missing or bad here.", listing(lacking))
@@ -147,11 +149,10 @@ class Editing:
     def _interpolators(self, names: list[str]) -> dict[str, Array]:
         """Return the model's weights for the picked channels that a block lacks, being flat."""
         there = self.recording.channels.bads.union(names)
-        if not (flat := [name for name in self.setup.picks if name not in there]):
+        flat = [name for name in self.setup.picks if name not in there]
+        if not flat or self.traits.interpolators is None:
             return {}
-        return self.model.interpolators(
-            self.setup.layout([self.rows[name] for name in names]), flat
-        )
+        return self.traits.interpolators(self.setup.layout([self.rows[n] for n in names]), flat)
 
     def _delivered(self, block: Block, edit: Edit, names: list[str]) -> Array:
         """Return an edit's samples as the user gets them: guarded, and on the epoch's baseline."""
@@ -180,7 +181,7 @@ class Editing:
         for span in subtract(survey.non_eeg, [(start, start) for start, _ in recording.segments]):
             (block,) = reader.read(names, [span])
             junk = block.without_drift(block.data)
-            if (gain := usual * np.sqrt(junk.shape[1]) / (np.linalg.norm(junk) + 1e-300)) < 1:
+            if (gain := divide(usual * np.sqrt(junk.shape[1]), np.linalg.norm(junk))) < 1:
                 marks.append(Mark(*span, EXCESS.label))
                 if self.output is not None:
                     data = block.data - (1 - gain) * junk
@@ -195,9 +196,10 @@ class Editing:
             marks += new
             if self.progress is not None:
                 self.progress(n_times)
-        damped = self.model.damps_any_trial and bool(recording.epoch_size)
-        marks += self._damp_non_eeg(survey) if damped else []
-        if self.model.edits_any_trial and recording.epoch_size and survey.non_eeg:
+        damped = self.traits.damps_any_trial and bool(recording.epoch_size)
+        if damped:
+            marks += self._damp_non_eeg(survey)
+        elif self.traits.edits_any_trial and recording.epoch_size and survey.non_eeg:
             good, damped = np.array([self.rows[name] for name in survey.names]), True
             edited = self._edit_blocks(survey.non_eeg_parts, good, None, None)
             marks += [mark for _, new in edited for mark in new]

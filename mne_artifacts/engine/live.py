@@ -7,6 +7,7 @@ from scipy import fft
 
 from .._typing import Array
 from ..dsp.filters import mirror, samples
+from ..dsp.linalg import TINY
 from ..dsp.line_noise import LINE_FREQS, folded
 from ..dsp.tracking import Baseline, LineNoiseTracker
 from ..methods.base import EditingModel
@@ -112,12 +113,12 @@ class Live:
     """Works on the picked channels followed by the leads, whose `names` it gives."""
 
     def __init__(self, model: EditingModel, setup: Setup, shape: Shape):
-        self.model, self.setup, self.shape, leads = model, setup, shape, model.lead_sizes()
+        self.model, self.setup, self.shape, leads = model, setup, shape, model.traits.leads
         spare = [name for name in setup.picks if name not in setup.ch_names]
         self.names, self.leads = [*setup.ch_names, *spare, *leads], list(leads)
         usual = np.maximum(setup.amplitudes, np.median(setup.amplitudes))
         usual = np.r_[usual, [usual.max()] * len(spare), list(leads.values())]
-        self.conditioner = Conditioner(usual + 1e-300, shape, model.removed_harmonics())
+        self.conditioner = Conditioner(usual + TINY, shape, sorted(model.traits.harmonics))
         self.lasting = {cause.label for cause in model.describe().causes if cause.throughout}
         self.rows = np.empty(0, dtype=int)
         self.editor: Editor | None = None
@@ -129,7 +130,8 @@ class Live:
             self.layout = self.setup.layout(rows)
             self.editor = self.model.live_editor(self.layout, self.shape)
             flat = [name for name in self.setup.picks if name not in self.setup.names(rows)]
-            self.interpolators = self.model.interpolators(self.layout, flat) if flat else {}
+            interpolate = self.model.traits.interpolators
+            self.interpolators = interpolate(self.layout, flat) if flat and interpolate else {}
 
     def hop(self, new: Array) -> tuple[Array, set[str]]:
         """Take a hop. Return what to subtract in the used part, and the causes in the due one."""

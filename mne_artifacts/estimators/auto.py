@@ -6,7 +6,9 @@ from typing import Any, ClassVar, Self
 
 from sklearn.base import clone
 
+from .._docs import fill_doc
 from ..engine.chain import Chain, ChainModel
+from ..engine.setup import Setup
 from .autoregressive import AutoregressiveRepair
 from .base import Estimator
 from .channels import BadChannelRepair
@@ -17,7 +19,7 @@ from .heartbeat import HeartbeatRemover
 from .icarc import ICARCRemover
 from .mains import MainsRemover
 from .muscle import MuscleRemover
-from .parameters import BOOLEAN, POSITIVE, Rule, fill_doc
+from .parameters import BOOLEAN, POSITIVE, Rule
 from .tone import SteadyMuscleRemover
 from .transient import TransientRemover
 
@@ -185,7 +187,7 @@ class AutoCleaner(Cleaner):
 
     # The steps hold the models, so that each is a fitted estimator in its own right.
 
-    def _hold(self, model: ChainModel) -> None:
+    def _set_attributes(self, model: ChainModel) -> None:
         steps = self._steps() | {
             name: step
             for name, step in self._fallbacks().items()
@@ -194,17 +196,18 @@ class AutoCleaner(Cleaner):
         self.steps_ = {name: steps[name] for name in model.steps}
         self.skipped_ = dict(model.skipped)
         for name, step in self.steps_.items():
-            step.setup_, step.model_ = self.setup_, model.steps[name]
+            step.hold_(self.setup_, model.steps[name])
 
     def _held(self) -> ChainModel:
         models = {name: step.model_ for name, step in self.steps_.items()}
         return ChainModel(Chain({k: m.method for k, m in models.items()}), models, self.skipped_)
 
-    def _store_model(self, state: dict[str, Any]) -> dict[str, Any]:
-        return {"steps": state.pop("steps_"), "skipped": state.pop("skipped_")}
+    def _stored_model(self) -> dict[str, Any]:
+        return {"steps": self.steps_, "skipped": self.skipped_}
 
-    def _restore_model(self, stored: dict[str, Any]) -> None:
-        self.steps_, self.skipped_ = stored["steps"], stored["skipped"]
+    def _restore(self, setup: Setup, stored: dict[str, Any]) -> None:
+        self.hold_(setup, ChainModel(Chain({}), {}, stored["skipped"]))
+        self.steps_ = stored["steps"]
 
 
 def _build(name: str, given: Any) -> Any:

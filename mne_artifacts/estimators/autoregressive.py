@@ -1,16 +1,18 @@
 """AutoregressiveRepair."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
-from ..methods.tensor.method import AutoregressiveMethod
-from .parameters import Rule, fill_doc, whole
+from .._docs import fill_doc
+from ..methods.autoregression import AutoregressiveMethod
+from .parameters import Rule, whole
+from .published import Published
 from .repairer import RULES, Repairer
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class AutoregressiveRepair(Repairer):
+class AutoregressiveRepair(Published, Repairer):
     """Delete faulty samples and impute them with their expected value.
 
     ``fit`` learns a vector autoregressive model. A gap gets its conditional mean given the
@@ -36,6 +38,10 @@ class AutoregressiveRepair(Repairer):
     mne_artifacts.TensorCompletionRepair : Imputes gaps from the window around them.
     mne_artifacts.BadChannelRepair : Interpolates bad channels.
 
+    Notes
+    -----
+    ``published()`` fills only the gaps that it is given, as the tensor's does. There is no paper.
+
     Examples
     --------
     >>> import numpy as np
@@ -50,22 +56,8 @@ class AutoregressiveRepair(Repairer):
     order: int = 4
 
     _method_type = AutoregressiveMethod
+    _published: ClassVar[dict[str, Any]] = {"detect": False, "max_gap": 2.0}
     _rules: ClassVar[dict[str, Rule]] = {**RULES, "order": whole(1)}
 
-    @classmethod
-    def published(cls, **params: Any) -> Self:
-        """Return the estimator set up like ``TensorCompletionRepair.published``.
-
-        The method has no paper of its own; these settings make the two comparable.
-
-        Parameters
-        ----------
-        **params : dict
-            Further parameters, or overrides.
-
-        Returns
-        -------
-        estimator : AutoregressiveRepair
-            Not yet fitted.
-        """
-        return cls(**{"detect": False, "max_gap": 2.0, **params})
+    def _set_attributes(self, model: Any) -> None:
+        self.level_, self.lagged_covariance_ = model.level, model.lagged_covariance.copy()

@@ -1,23 +1,27 @@
-"""What every estimator is: parameters, and after `fit` a model whose fields it shows."""
+"""What every estimator is: parameters, and after `fit` a model and the attributes that show it."""
 
 import os
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, ClassVar, Self
 
+import joblib
 import mne
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._docs import fill_doc
 from .._errors import NotLiveError
 from ..engine.setup import Setup
 from ..engine.stream import Stream
 from ..methods.base import Method, Value
+from ..signals.channels import listing
 from . import running
 from .features import NamedFeatures
-from .migration import FORMAT_VERSION, migrated
-from .parameters import JOBS, Rule, documented, one_of
+from .migration import FORMAT_VERSION, migrated, warn_if_changed
+from .parameters import JOBS, Rule, one_of
 
+_APPLIED = ("sfreq", "info", "output", "n_jobs", "verbose")  # read anew by every call
 _SHARED_RULES = {
     "channel_axis": one_of("auto", 0, 1, -1),
     "output": one_of("same", "array"),
@@ -25,25 +29,35 @@ _SHARED_RULES = {
 }
 
 
-def _stored(value: Value | None) -> dict[str, Any]:
-    """Return the fields of a model or a setup; a model's method follows from the parameters."""
-    names = [] if value is None else [f.name for f in fields(value) if f.name != "method"]
-    return {name: getattr(value, name) for name in names}
+def _stored(value: Any) -> Any:
+    """Return a model or a setup as plain fields; a model's method follows from the parameters."""
+    if isinstance(value, Value):
+        return {
+            f.name: _stored(getattr(value, f.name)) for f in fields(value) if f.name != "method"
+        }
+    return tuple(map(_stored, value)) if isinstance(value, tuple) else value
 
 
-def _shown(value: Any) -> Any:
-    """Return a field as the user's own list or array."""
-    if isinstance(value, tuple):
-        return [_shown(item) for item in value]
-    return value.copy() if isinstance(value, np.ndarray) else value
+def _snapshot(value: Any) -> Any:
+    """Return a parameter in a form that can be compared, and that later edits do not reach."""
+    if isinstance(value, Estimator):
+        value = {"class": type(value), **value.get_params(deep=False)}
+    if isinstance(value, dict):
+        return {key: _snapshot(item) for key, item in value.items() if key not in _APPLIED}
+    return joblib.hash(value) if isinstance(value, list | tuple | np.ndarray) else value
 
 
+def _fitted_names(estimator: "Estimator") -> list[str]:
+    return [n for n in vars(estimator) if n.endswith("_") or n in ("_model", "_fitted_with")]
+
+
+@fill_doc
 @dataclass(eq=False, repr=False, kw_only=True)
 class Estimator(NamedFeatures):
     """Base of all estimators. A subclass names its `_method_type` and its parameters' `_rules`.
 
-    `method`, `model_`, `setup_`, `parts_` and `reviewed` are how the rest of the library sees an
-    estimator. They are not part of the public interface.
+    `method`, `model_`, `setup_`, `parts_`, `hold_`, `forget_` and `reviewed` are how the rest of
+    the library sees an estimator. They are not part of the public interface.
     """
 
     picks: Any = None
@@ -63,16 +77,9 @@ class Estimator(NamedFeatures):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | ndarray | DataFrame
-            The data, in any unit. Arrays have shape (n_channels, n_times),
-            (n_times, n_channels) or (n_epochs, n_channels, n_times).
-        y : array-like | None
-            Not used, other than to notice epochs that are dropped on loading.
+        %(fit_data)s
 
-        Returns
-        -------
-        self : object
-            The fitted estimator.
+        %(fitted)s
         """
         running.fit(self, X, y)
         return self
@@ -82,10 +89,7 @@ class Estimator(NamedFeatures):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | ndarray | DataFrame
-            The data, as for ``fit``.
-        y : array-like | None
-            Not used, other than to notice epochs that are dropped on loading.
+        %(fit_data)s
         **fit_params : dict
             Passed to ``fit``.
 
@@ -116,7 +120,8 @@ class Estimator(NamedFeatures):
             It has a state of its own, and later changes to the estimator do not reach it.
         """
         method = self.model_.method if self.__sklearn_is_fitted__() else self.method
-        if why := method.why_not_live:
+        why = method.why_not_live
+        if why:
             raise NotLiveError(f"{type(self).__name__} cannot clean a stream: {why}.")
         check_is_fitted(self)
         if isinstance(delay, bool) or not (isinstance(delay, Real) and 0 <= delay < np.inf):
@@ -135,7 +140,7 @@ class Estimator(NamedFeatures):
         """
         from ..io.saved import write_estimator  # the one import against the layers
 
-        check_is_fitted(self)
+        _ = self.model_  # it must be fitted, and with these parameters
         write_estimator(self, fname, overwrite)
 
     @property
@@ -150,16 +155,32 @@ class Estimator(NamedFeatures):
 
     @property
     def model_(self) -> Any:
-        """The fitted model. Parameters that were set after the fit apply to it."""
+        """The fitted model. Parameters that were set after the fit apply to it, or are refused."""
+        check_is_fitted(self)
+        stale = self._stale()
+        if stale:
+            raise ValueError(
+                f"{type(self).__name__}: {listing(stale)} changed after the fit, which depends on "
+                "that. Fit it again, or set the old value back."
+            )
+        _ = self.method  # a value that is set after the fit is checked too
         return self._held()
 
-    @model_.setter
-    def model_(self, model: Any) -> None:
-        self._hold(model)
+    def hold_(self, setup: Setup, model: Any) -> None:
+        """Become fitted."""
+        self.setup_, self._fitted_with = setup, _snapshot(self.get_params(deep=False))
+        self.ch_names_, self.sfreq_ = list(setup.ch_names), setup.sfreq
+        self.channel_axis_, self.n_features_in_ = setup.channel_axis, setup.n_features_in
+        self.rank_ = setup.rank
+        names = setup.input_names if setup.columns is None else setup.columns
+        if names:
+            self.feature_names_in_ = np.array(names, dtype=object)
+        self._model = model
+        self._set_attributes(model)
 
-    @model_.deleter
-    def model_(self) -> None:
-        for name in [name for name in vars(self) if name.endswith("_") or name == "_model"]:
+    def forget_(self) -> None:
+        """Become unfitted."""
+        for name in _fitted_names(self):
             delattr(self, name)
 
     @property
@@ -180,53 +201,44 @@ class Estimator(NamedFeatures):
         names = {f.name for f in fields(self._method_type)} & {f.name for f in fields(self)}
         return self._method_type(**{name: getattr(self, name) for name in names})
 
-    def _hold(self, model: Any) -> None:
-        self._model: Any = model
+    def _set_attributes(self, model: Any) -> None:
+        """Set the attributes that the subclass documents."""
+
+    def _stale(self) -> list[str]:
+        """Return the parameters that changed after the fit, and that its model cannot follow."""
+        now, method = _snapshot(self.get_params(deep=False)), self._model.method
+        changed = (name for name, value in now.items() if value != self._fitted_with.get(name, ()))
+        return [name for name in changed if not method.applies_after_fit(name, getattr(self, name))]
 
     def _held(self) -> Any:
-        return replace(self._model, method=self._build_method())
+        """Return the model with today's parameters, and with any edits of its attributes."""
+        shown = {name: vars(self).get(f"{name}_") for name in vars(self._model)}
+        arrays = {name: value for name, value in shown.items() if isinstance(value, np.ndarray)}
+        return replace(self._model, method=self._build_method(), **arrays)
 
-    def _store_model(self, state: dict[str, Any]) -> dict[str, Any]:
-        """Take the model out of a copy of the attributes, and return its fields."""
-        return _stored(state.pop("_model"))
+    def _stored_model(self) -> dict[str, Any]:
+        return _stored(self._held())
 
-    def _restore_model(self, stored: dict[str, Any]) -> None:
-        self._model = self._method_type.model_type(self._build_method(), **stored)
-
-    def __getattr__(self, name: str) -> Any:
-        """Show a field or property ``x`` of the model, or else of the setup, as ``x_``."""
-        if name.endswith("_") and not name.startswith("_"):
-            for holder in (vars(self).get("_model"), vars(self).get("setup_")):
-                if hasattr(holder, name[:-1]) and not callable(value := getattr(holder, name[:-1])):
-                    return _shown(value)
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        """Let an assignment to a shown field reach the model, rather than hide the field."""
-        if name.endswith("_") and name[:-1] in _stored(vars(self).get("_model")):
-            name, value = "_model", replace(self._model, **{name[:-1]: value})
-        super().__setattr__(name, value)
-
-    def __dir__(self) -> list[str]:
-        """List, of the fitted attributes, only those that the docstring documents."""
-        fitted = [name for name in documented(type(self)) if hasattr(self, name)]
-        others = (n for n in super().__dir__() if n.startswith("_") or not n.endswith("_"))
-        return sorted({*fitted, *others} - {"method", "reviewed"})
+    def _restore(self, setup: Setup, stored: dict[str, Any]) -> None:
+        self.hold_(setup, self._method_type.model_type.restored(self._build_method(), stored))
 
     def __getstate__(self) -> dict[str, Any]:
         """Return parameters and plain fields, so that a pickle names no inner class."""
-        state = {**vars(self), "format_version": FORMAT_VERSION}
+        state = {k: v for k, v in vars(self).items() if k not in _fitted_names(self)}
         if self.__sklearn_is_fitted__():
-            state["setup"], state["model"] = _stored(state.pop("setup_")), self._store_model(state)
-        return state
+            state |= {"setup": _stored(self.setup_), "model": self._stored_model()}
+            state["stale"] = self._stale()
+        return state | {"format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(migrated(state, self._method_type.model_type))
-        setup, model, _ = (state.pop(key, None) for key in ("setup", "model", "format_version"))
+        setup, model, stale = (state.pop(key, ()) for key in ("setup", "model", "stale"))
+        version = state.pop("format_version", 1)
         self.__dict__.update(state)
-        if setup is not None:
-            self.setup_ = Setup(**setup)
-            self._restore_model(model)
+        if setup:
+            self._restore(Setup(**setup), model)
+            self._fitted_with = {k: v for k, v in self._fitted_with.items() if k not in stale}
+            warn_if_changed(type(self).__name__, self._model, version)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "setup_" in vars(self)

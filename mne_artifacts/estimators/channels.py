@@ -1,11 +1,12 @@
 """BadChannelRepair."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from .._docs import fill_doc
 from ..methods.channels.method import ChannelMethod
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule, fill_doc
+from .parameters import POSITIVE, Rule
 
 
 @fill_doc
@@ -50,3 +51,6 @@ class BadChannelRepair(Cleaner):
 
     _method_type = ChannelMethod
     _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
+
+    def _set_attributes(self, model: Any) -> None:
+        self.bad_channels_ = list(model.bad_channels)

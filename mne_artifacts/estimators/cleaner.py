@@ -6,10 +6,12 @@ from typing import Any
 
 import mne
 
+from .._docs import fill_doc
 from . import running
 from .base import Estimator
 
 
+@fill_doc
 @dataclass(eq=False, repr=False, kw_only=True)
 class Cleaner(Estimator):
     """An estimator whose method is an `EditingMethod`."""
@@ -19,14 +21,9 @@ class Cleaner(Estimator):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
-            Data with the channels, unit, reference and rate seen at ``fit``, of any length.
+        %(data)s
 
-        Returns
-        -------
-        out : Raw | Epochs | Evoked | ndarray | DataFrame
-            Of the input's kind and shape. With ``output="array"``, an ndarray of the picked
-            channels.
+        %(cleaned)s
         """
         return self._delivered(running.transform(self, X, self._new_output()), X)
 

@@ -1,11 +1,12 @@
 """ExcessDamper."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from .._docs import fill_doc
 from ..methods.damping import DampingMethod
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule, fill_doc
+from .parameters import POSITIVE, Rule
 
 
 @fill_doc
@@ -48,3 +49,6 @@ class ExcessDamper(Cleaner):
 
     _method_type = DampingMethod
     _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
+
+    def _set_attributes(self, model: Any) -> None:
+        self.level_ = model.level

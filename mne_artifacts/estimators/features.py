@@ -24,14 +24,6 @@ class NamedFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options | {"auto_wrap_output_keys": None})
 
-    @property
-    def feature_names_in_(self) -> Array:
-        """The names of the channels or columns seen at ``fit``, if they had any."""
-        setup = self.setup_
-        if not (names := setup.input_names if setup.columns is None else setup.columns):
-            raise AttributeError("feature_names_in_")
-        return np.array(names, dtype=object)
-
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the output's channels or columns.
 

@@ -1,16 +1,18 @@
 """GEVDOcularRemover."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
+from .._docs import fill_doc
 from ..methods.gevd.method import EyeMethod
-from .parameters import POSITIVE, Rule, fill_doc, one_of, whole
+from .parameters import POSITIVE, Rule, one_of, whole
+from .published import Published
 from .references import Referenced
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class GEVDOcularRemover(Referenced):
+class GEVDOcularRemover(Published, Referenced):
     """Remove blinks and eye movements by generalised eigenvalue decomposition.
 
     The periods in which the eyes are active are found from a reference's sliding power. The
@@ -52,6 +54,10 @@ class GEVDOcularRemover(Referenced):
     mne_artifacts.ICARCRemover : Removes what follows an ECG, an EOG or another reference.
     mne_artifacts.viz.plot_gevd : Shows the ocular components.
 
+    Notes
+    -----
+    ``published()`` nulls one component and does not iterate.
+
     References
     ----------
     C. Gouy-Pailler, R. Sameni, M. Congedo and C. Jutten (2009). Iterative subspace decomposition
@@ -77,6 +83,7 @@ class GEVDOcularRemover(Referenced):
     denoise: str = "wavelet"
 
     _method_type = EyeMethod
+    _published: ClassVar[dict[str, Any]] = {"n_components": 1, "n_iter": 0, "denoise": "null"}
     _rules: ClassVar[dict[str, Rule]] = {
         "n_components": one_of("auto") | whole(1),
         "threshold": POSITIVE,
@@ -85,18 +92,6 @@ class GEVDOcularRemover(Referenced):
         "denoise": one_of("wavelet", "null"),
     }
 
-    @classmethod
-    def published(cls, **params: Any) -> Self:
-        """Return the estimator with the paper's settings: null one component, do not iterate.
-
-        Parameters
-        ----------
-        **params : dict
-            Further parameters, or overrides.
-
-        Returns
-        -------
-        estimator : GEVDOcularRemover
-            Not yet fitted.
-        """
-        return cls(**{"n_components": 1, "n_iter": 0, "denoise": "null", **params})
+    def _set_attributes(self, model: Any) -> None:
+        self.patterns_, self.weights_ = model.patterns.copy(), model.weights.copy()
+        self.eigenvalues_, self.n_components_ = model.eigenvalues.copy(), len(model.patterns)

@@ -1,10 +1,11 @@
 """HeartbeatRemover."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from .._docs import fill_doc
 from ..methods.heartbeat import PulseMethod
 from .cleaner import Cleaner
-from .parameters import fill_doc
 
 
 @fill_doc
@@ -45,3 +46,7 @@ class HeartbeatRemover(Cleaner):
     """
 
     _method_type = PulseMethod
+
+    def _set_attributes(self, model: Any) -> None:
+        self.rate_ = model.rate
+        self.patterns_, self.waves_ = model.patterns.copy(), model.waves.copy()

@@ -1,22 +1,24 @@
 """ICARCRemover."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
+from .._docs import fill_doc
 from .._typing import Array
 from ..dsp.filters import highpass
 from ..engine.gaps import surveyed
 from ..methods.icarc.method import ICARCMethod
 from . import running
-from .parameters import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, fill_doc, one_of, whole
+from .parameters import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, one_of, whole
+from .published import Published
 from .references import Referenced
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class ICARCRemover(Referenced):
+class ICARCRemover(Published, Referenced):
     """Remove what follows a reference, by ICA with a reference curve.
 
     For each reference, one source is extracted that is both non-Gaussian and close to it.
@@ -67,6 +69,10 @@ class ICARCRemover(Referenced):
     mne_artifacts.HeartbeatRemover : Removes the heartbeat without an ECG.
     mne_artifacts.viz.plot_icarc : Shows the sources and their references.
 
+    Notes
+    -----
+    ``published()`` subtracts whole sources, which are least-squares fits to the references.
+
     References
     ----------
     L. Cui, Z. Ling, J. Poon and S. K. Poon. Model of independent component analysis with reference
@@ -93,6 +99,12 @@ class ICARCRemover(Referenced):
     tol: float = 1e-4
 
     _method_type = ICARCMethod
+    _published: ClassVar[dict[str, Any]] = {
+        "weight": "n_times",
+        "events": False,
+        "gate": False,
+        "max_lag": None,
+    }
     _rules: ClassVar[dict[str, Rule]] = {
         "weight": one_of("n_times") | NOT_NEGATIVE,
         "events": BOOLEAN,
@@ -101,24 +113,6 @@ class ICARCRemover(Referenced):
         "max_iter": whole(1),
         "tol": POSITIVE,
     }
-
-    @classmethod
-    def published(cls, **params: Any) -> Self:
-        """Return the estimator with the paper's settings: whole sources, close to the reference.
-
-        Parameters
-        ----------
-        **params : dict
-            Further parameters, or overrides.
-
-        Returns
-        -------
-        estimator : ICARCRemover
-            Not yet fitted.
-        """
-        return cls(
-            **{"weight": "n_times", "events": False, "gate": False, "max_lag": None, **params}
-        )
 
     def get_sources(self, inst: Any) -> Array:
         """Return the extracted sources, without offset and drift.
@@ -140,3 +134,8 @@ class ICARCRemover(Referenced):
             mixed = model.filters @ recording.read(rows, start, stop)
             sources[:, start:stop] = highpass(mixed, model.sfreq)
         return recording.to_layout(sources)
+
+    def _set_attributes(self, model: Any) -> None:
+        self.references_, self.n_iter_ = list(model.references), model.n_iter
+        self.filters_, self.patterns_ = model.filters.copy(), model.patterns.copy()
+        self.correlations_ = model.correlations.copy()

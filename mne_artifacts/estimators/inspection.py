@@ -16,11 +16,12 @@ from ..dsp.line_noise import find_line_noise, prominence, spectrum
 from ..dsp.runs import bridge
 from ..dsp.trains import locked
 from ..engine.reader import BlockReader, batched
-from ..methods import findings, muscle
+from ..methods import findings
 from ..methods.base import GapPolicy, Method, Model
 from ..methods.block import Block
 from ..methods.findings import LIMITS
 from ..methods.sample import Sample
+from ..methods.shared.emg import rate_obstacle
 from ..methods.shared.eyes import course
 from ..methods.shared.eyes.evidence import sees_the_eyes
 from ..methods.shared.eyes.limits import LIMITS as EYES
@@ -49,7 +50,7 @@ class Looking(Method):
     def gaps(self) -> GapPolicy:
         return GapPolicy(fills_nan=True)
 
-    def min_seconds(self, n_channels: int) -> float:  # noqa: ARG002
+    def min_seconds(self, n_channels: int) -> float:
         return super().min_seconds(1)
 
     def leads(self, channels: Channels) -> list[str]:
@@ -157,7 +158,7 @@ class Inspection:
     def muscle(self) -> Found | None:
         """Return the seconds with muscle bursts; None if the rate is too low to show them."""
         sample = self.sample
-        if sample.sfreq < muscle.LIMITS.sfreq:
+        if rate_obstacle(sample.sfreq):
             return None
         pieces = [
             [
@@ -205,7 +206,8 @@ class Inspection:
     def mains(self) -> tuple[float | None, Found]:
         """Return the line frequency in Hz, and by how many dB it stands out where it does."""
         spectra = [_mean_spectrum(sample) for sample in (self.sample, self.cleaned)]
-        if not (harmonics := find_line_noise(*spectra[0], self.sample.sfreq, LIMITS.mains)):
+        harmonics = find_line_noise(*spectra[0], self.sample.sfreq, LIMITS.mains)
+        if not harmonics:
             return None, Found(0, 0)
         heights = (prominence(*pair, harmonics[0], self.sample.sfreq) for pair in spectra)
         before, after = (float(10 * np.log10(h)) if h > LIMITS.mains else 0.0 for h in heights)

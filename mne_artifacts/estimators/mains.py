@@ -1,11 +1,12 @@
 """MainsRemover."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from .._docs import fill_doc
 from ..methods.line_noise import LineNoiseMethod
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule, fill_doc, one_of
+from .parameters import POSITIVE, Rule, one_of
 
 
 @fill_doc
@@ -53,3 +54,6 @@ class MainsRemover(Cleaner):
 
     _method_type = LineNoiseMethod
     _rules: ClassVar[dict[str, Rule]] = {"line_freq": one_of(None) | POSITIVE}
+
+    def _set_attributes(self, model: Any) -> None:
+        self.line_freq_, self.tones_ = model.line_freq, model.tones.copy()

@@ -1,25 +1,33 @@
 """Bring what an earlier release stored, in a file or a pickle, to today's format."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
+from sklearn.exceptions import InconsistentVersionWarning
 
+from .. import __version__
 from ..dsp.filters import decimate
 from ..dsp.frames import frame_size, frequencies
 from ..dsp.linalg import unmixing
+from ..engine.chain import ChainModel
 from ..engine.setup import Setup
+from ..methods.autoregression import AutoregressiveModel
+from ..methods.damping import DampingModel
 from ..methods.gevd.model import EyeModel
 from ..methods.heartbeat import PulseModel
-from ..methods.shared.heart.beat import beat_factor, beat_shape
+from ..methods.icarc.model import ICARCModel
+from ..methods.muscle import MuscleModel
+from ..methods.shared.heart.beat import Beat, beat_factor, beat_shape
 from ..methods.tensor.method import TensorModel
 from ..methods.transients import TransientModel
 from ..methods.wica.method import WICAModel
 from ..signals.channels import Channels
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 Fields = dict[str, Any]
 
@@ -39,14 +47,32 @@ def migrated(state: dict[str, Any], model_type: type) -> dict[str, Any]:
         state = _from_version_1(state, model_type)
     if version < 3:
         state = state | _PARAMETERS_AS_IN_VERSION_2.get(model_type, {})
-    if version < 3 and "model" in state and model_type in _FROM_VERSION_2:
-        model = dict(state["model"])
-        model |= _FROM_VERSION_2[model_type](model, state["setup"])
-        kept = {
-            field.name: model[field.name] for field in fields(model_type) if field.name in model
-        }
-        state = state | {"model": kept}
-    return state
+    if "model" not in state or model_type is ChainModel:
+        return state
+    model = dict(state["model"])
+    for first, steps in ((3, _TO_VERSION_3), (4, _TO_VERSION_4)):
+        if version < first and model_type in steps:
+            model |= steps[model_type](model, state["setup"])
+    names = {field.name for field in fields(model_type)}
+    return state | {"model": {name: value for name, value in model.items() if name in names}}
+
+
+class ChangedMethodWarning(InconsistentVersionWarning):
+    """Caught by the filters for scikit-learn's warning about old pickles."""
+
+    __init__, __str__ = UserWarning.__init__, UserWarning.__str__
+
+
+def warn_if_changed(name: str, model: Any, version: int) -> None:
+    """Warn if a model of some format version no longer gives the result that it gave then."""
+    if version < _UNCHANGED_SINCE.get(type(model), lambda _: 1)(model.method):
+        warnings.warn(
+            f"This {name} was fitted with mne_artifacts 0.{version}, and its method has changed "
+            f"since, so it can give another result now. Fit it again with {__version__}, or "
+            f"install 0.{version} to repeat the old result exactly.",
+            ChangedMethodWarning,
+            stacklevel=2,
+        )
 
 
 def _from_version_1(state: dict[str, Any], model_type: type) -> dict[str, Any]:
@@ -78,7 +104,8 @@ def _eyes(model: Fields, _: Fields) -> Fields:
 def _transients(_: Fields, setup: Fields) -> Fields:
     names = setup["ch_names"]
     channels = Channels.from_names(names, ["eeg"] * len(names), (), setup["positions"])
-    return {"electrodes": channels.electrodes(names)}
+    # Version 2 took an event of 4.5 background amplitudes from an excess of 20 on.
+    return {"electrodes": channels.electrodes(names), "even_excess": 20.0}
 
 
 def _wica(model: Fields, setup: Fields) -> Fields:
@@ -111,11 +138,36 @@ def _heartbeat(model: Fields, setup: Fields) -> Fields:
     return {"waves": waves, "taps": taps, "noise": 0.1, "height": 1.0}
 
 
-_FROM_VERSION_2: dict[type, Callable[[Fields, Fields], Fields]] = {
+def _icarc(model: Fields, _: Fields) -> Fields:
+    """Version 3 held heartbeats as tuples, and told the EEG's own curves by their names."""
+    names = [field.name for field in fields(Beat)]
+    pulse = zip(
+        ["rate", "mains", "field", "covariance", *names], model.get("pulse", ()), strict=False
+    )
+    weights = model.get("weights") or [None] * len(model["references"])
+    return {
+        "beat_leads": model.get("beat_leads", ()),
+        "beats": [dict(zip(names, beat, strict=True)) for beat in model.get("beats", ())],
+        "pulse": dict(pulse) or None,
+        "from_eeg": np.array([name.endswith("in the EEG") for name in model["references"]], bool),
+        "weights": np.array([1.0 if weight is None else weight for weight in weights]),
+    }
+
+
+_TO_VERSION_4: dict[type, Callable[[Fields, Fields], Fields]] = {ICARCModel: _icarc}
+_TO_VERSION_3: dict[type, Callable[[Fields, Fields], Fields]] = {
     EyeModel: _eyes,
     TransientModel: _transients,
     PulseModel: _heartbeat,
     WICAModel: _wica,
+}
+# Given its method, the first format version whose release ran a model as it is run today.
+_UNCHANGED_SINCE: dict[type, Callable[[Any], int]] = {
+    **dict.fromkeys((TransientModel, DampingModel, MuscleModel, PulseModel), lambda _: 3),
+    **dict.fromkeys((AutoregressiveModel, WICAModel), lambda _: 3),
+    TensorModel: lambda method: 3 if method.detect else 1,
+    EyeModel: lambda method: 1 if method.denoise == "null" else 3,
+    ICARCModel: lambda method: 3 if method.gate or method.max_lag is not None else 1,
 }
 _PARAMETERS_AS_IN_VERSION_2: dict[type, Fields] = {
     TensorModel: {"fold": "rows", "n_lags": 6},

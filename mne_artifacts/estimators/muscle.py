@@ -1,11 +1,12 @@
 """MuscleRemover."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from .._docs import fill_doc
 from ..methods.muscle import MuscleMethod
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule, fill_doc
+from .parameters import POSITIVE, Rule
 
 
 @fill_doc
@@ -51,3 +52,6 @@ class MuscleRemover(Cleaner):
 
     _method_type = MuscleMethod
     _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
+
+    def _set_attributes(self, model: Any) -> None:
+        self.level_, self.covariances_ = model.level, model.covariances.copy()

@@ -2,10 +2,12 @@
 
 from typing import Any, Self
 
+from .._docs import fill_doc
 from . import running
 from .cleaner import Cleaner
 
 
+@fill_doc
 class Referenced(Cleaner):
     """A cleaner whose method is a `ReferencedMethod`."""
 
@@ -14,19 +16,12 @@ class Referenced(Cleaner):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | ndarray | DataFrame
-            The data, in any unit. Arrays have shape (n_channels, n_times),
-            (n_times, n_channels) or (n_epochs, n_channels, n_times).
-        y : array-like | None
-            Not used, other than to notice epochs that are dropped on loading.
+        %(fit_data)s
         reference : ndarray | None
             Curves that run alongside the data, shape (n_times,), (n_curves, n_times) or
             (n_epochs, n_curves, n_times). They replace the parameter of the same name.
 
-        Returns
-        -------
-        self : object
-            The fitted estimator.
+        %(fitted)s
         """
         running.fit(self, X, y, reference=reference)
         return self

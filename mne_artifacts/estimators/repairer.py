@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+from .._docs import fill_doc
 from .._typing import Array
 from ..methods.shared.gaps import faults
 from . import running
@@ -16,6 +17,7 @@ _KINDS = Rule(
 RULES = {"detect": BOOLEAN | _KINDS, "reject_by_annotation": BOOLEAN, "max_gap": POSITIVE}
 
 
+@fill_doc
 @dataclass(eq=False, repr=False)
 class Repairer(Cleaner):
     """A cleaner whose method is a `RepairMethod`."""
@@ -25,22 +27,14 @@ class Repairer(Cleaner):
     max_gap: float = 4.0
 
     def fit(self, X: Any, y: Any = None, mask: Array | None = None) -> Self:
-        """Learn what is usual from the samples that are not marked.
+        """Learn what is usual from the samples that are not marked or NaN.
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | ndarray | DataFrame
-            The data, in any unit; they may hold NaN. Arrays have shape (n_channels, n_times),
-            (n_times, n_channels) or (n_epochs, n_channels, n_times).
-        y : array-like | None
-            Not used, other than to notice epochs that are dropped on loading.
-        mask : ndarray of bool | None
-            True where a value is faulty, shaped like the data or like their picked channels.
+        %(fit_data)s
+        %(mask)s
 
-        Returns
-        -------
-        self : object
-            The fitted estimator.
+        %(fitted)s
         """
         running.fit(self, X, y, mask)
         return self
@@ -53,16 +47,10 @@ class Repairer(Cleaner):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
-            Data with the channels, unit and rate seen at ``fit``, of any length.
-        mask : ndarray of bool | None
-            True where a value is faulty, shaped like the data or like their picked channels.
+        %(data)s
+        %(mask)s
 
-        Returns
-        -------
-        out : Raw | Epochs | Evoked | ndarray | DataFrame
-            Of the input's kind and shape. With ``output="array"``, an ndarray of the picked
-            channels.
+        %(cleaned)s
         """
         return self._delivered(running.transform(self, X, self._new_output(), mask), X)
 
@@ -71,12 +59,8 @@ class Repairer(Cleaner):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | ndarray | DataFrame
-            The data, as for ``fit``.
-        y : array-like | None
-            Not used, other than to notice epochs that are dropped on loading.
-        mask : ndarray of bool | None
-            True where a value is faulty, shaped like the data or like their picked channels.
+        %(fit_data)s
+        %(mask)s
 
         Returns
         -------

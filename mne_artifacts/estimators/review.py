@@ -95,7 +95,8 @@ class Review:
 
     def _blinks(self, look: Inspection) -> None:
         rows = [self.setup.ch_names.index(name) for name in look.sample.names]
-        found = look.blinks(self.model.blink_filter(self.setup.layout(rows)))
+        blink_filter = self.model.traits.blink_filter
+        found = look.blinks(blink_filter(self.setup.layout(rows)) if blink_filter else None)
         if found.after >= LIMITS.blinks and (found.left or 0) > LIMITS.left:
             self._report(
                 "eyes",

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from ..engine.editing import Outcome
 from ..engine.parallel import one_blas_thread
@@ -56,7 +55,7 @@ def working(estimator: "Estimator") -> Iterator[None]:
 
 def unwrap_to_fit(estimator: "Estimator", X: Any, y: Any) -> tuple[Method, Recording]:
     """Forget any earlier fit, check the parameters and unwrap the data."""
-    del estimator.model_
+    estimator.forget_()
     method, axis = estimator.method, estimator.channel_axis
     given = estimator.sfreq, estimator.info, axis
     recording = unwrap(X, *given, labelled=y is not None, picks=estimator.picks)
@@ -67,7 +66,7 @@ def unwrap_to_fit(estimator: "Estimator", X: Any, y: Any) -> tuple[Method, Recor
 
 def unwrap_fitted(estimator: "Estimator", X: Any) -> Recording:
     """Unwrap data for a fitted estimator, and make sure that they match the fit."""
-    check_is_fitted(estimator)
+    _ = estimator.model_  # it must be fitted, and with these parameters
     setup, sfreq, info = estimator.setup_, estimator.sfreq, estimator.info
     axis = estimator.channel_axis if setup.channel_axis is None else setup.channel_axis
     rate = setup.sfreq if sfreq is None and info is None else sfreq
@@ -94,7 +93,7 @@ def fit(estimator: "Estimator", X: Any, y: Any, mask: Any = None, reference: Any
     with working(estimator):
         method, _, drawn = _prepare(estimator, X, y, mask, reference)
         model = method.fit(drawn.sample)
-    estimator.setup_, estimator.model_ = drawn.setup, model
+    estimator.hold_(drawn.setup, model)
 
 
 def fit_transform(
@@ -113,7 +112,7 @@ def fit_transform(
         model, output, outcome = fit_apply(
             method, drawn, work, lambda: new_output(recording, drawn.setup)
         )
-        estimator.setup_, estimator.model_ = drawn.setup, model
+        estimator.hold_(drawn.setup, model)
         if estimator.reviewed:
             Review(estimator.model_, drawn.setup, drawn.sample)(recording, output, outcome.marks)
     return Result(recording, output.finish(outcome.changes), outcome.marks)

@@ -1,16 +1,18 @@
 """TensorCompletionRepair."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
+from .._docs import fill_doc
 from ..methods.tensor.method import TensorMethod
-from .parameters import BOOLEAN, POSITIVE, Rule, fill_doc, one_of, whole
+from .parameters import BOOLEAN, POSITIVE, Rule, one_of, whole
+from .published import Published
 from .repairer import RULES, Repairer
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class TensorCompletionRepair(Repairer):
+class TensorCompletionRepair(Published, Repairer):
     """Delete faulty samples and impute them by low-rank tensor completion.
 
     Each window around a gap is folded into a tensor, and the missing values are those that
@@ -48,6 +50,10 @@ class TensorCompletionRepair(Repairer):
     mne_artifacts.AutoregressiveRepair : Imputes gaps from a model of the whole recording.
     mne_artifacts.viz.plot_repair : Shows the imputed gaps.
 
+    Notes
+    -----
+    ``published()`` folds by rows, and fills only the gaps that it is given.
+
     References
     ----------
     J. Li, C. Li, N. Thakor, A. Cichocki and A. Bezerianos. A new perspective of noise removal from
@@ -72,6 +78,12 @@ class TensorCompletionRepair(Repairer):
     n_lags: int = 6
 
     _method_type = TensorMethod
+    _published: ClassVar[dict[str, Any]] = {
+        "detect": False,
+        "max_gap": 2.0,
+        "join": False,
+        "fold": "rows",
+    }
     _rules: ClassVar[dict[str, Rule]] = {
         **RULES,
         "join": BOOLEAN,
@@ -82,18 +94,5 @@ class TensorCompletionRepair(Repairer):
         "n_lags": whole(2),
     }
 
-    @classmethod
-    def published(cls, **params: Any) -> Self:
-        """Return the estimator with the paper's settings: its fold, and given gaps.
-
-        Parameters
-        ----------
-        **params : dict
-            Further parameters, or overrides.
-
-        Returns
-        -------
-        estimator : TensorCompletionRepair
-            Not yet fitted.
-        """
-        return cls(**{"detect": False, "max_gap": 2.0, "join": False, "fold": "rows", **params})
+    def _set_attributes(self, model: Any) -> None:
+        self.level_ = model.level

@@ -1,11 +1,12 @@
 """SteadyMuscleRemover."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from .._docs import fill_doc
 from ..methods.tonic_emg import TonicEMGMethod
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule, fill_doc
+from .parameters import POSITIVE, Rule
 
 
 @fill_doc
@@ -49,3 +50,6 @@ class SteadyMuscleRemover(Cleaner):
 
     _method_type = TonicEMGMethod
     _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
+
+    def _set_attributes(self, model: Any) -> None:
+        self.patterns_ = model.patterns.copy()

@@ -1,11 +1,12 @@
 """TransientRemover."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from .._docs import fill_doc
 from ..methods.transients import TransientMethod
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule, fill_doc
+from .parameters import POSITIVE, Rule
 
 
 @fill_doc
@@ -50,3 +51,6 @@ class TransientRemover(Cleaner):
 
     _method_type = TransientMethod
     _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
+
+    def _set_attributes(self, model: Any) -> None:
+        self.level_, self.covariances_ = model.level, model.covariances.copy()

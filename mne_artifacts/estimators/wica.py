@@ -2,22 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 import pywt
 
+from .._docs import fill_doc
 from .._typing import Array
 from ..methods.wica.method import WICAMethod
 from .cleaner import Cleaner
-from .parameters import BOOLEAN, CALLABLE, NOT_NEGATIVE, NUMBER, POSITIVE, Rule, fill_doc, one_of
+from .parameters import BOOLEAN, CALLABLE, NOT_NEGATIVE, NUMBER, POSITIVE, Rule, one_of
+from .published import Published
 
 _WAVELETS = Rule(lambda name: name in pywt.wavelist(kind="discrete"), "a discrete wavelet's name")
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class WICARemover(Cleaner):
+class WICARemover(Published, Cleaner):
     """Remove brief, large artifacts by wavelet-enhanced ICA.
 
     Each frame is separated by BGSEP. From every sparse component that the eyes, the electrodes or
@@ -61,6 +63,10 @@ class WICARemover(Cleaner):
     mne_artifacts.TransientRemover : Removes electrode pops and movements.
     mne_artifacts.viz.plot_wica : Shows the components' sparsity.
 
+    Notes
+    -----
+    ``published()`` denoises every sparse component with the universal threshold.
+
     References
     ----------
     M. Zima, P. Tichavský and V. Krajča (2010). Automatic removal of sparse artifacts in
@@ -87,6 +93,13 @@ class WICARemover(Cleaner):
     spare_brain: bool = True
 
     _method_type = WICAMethod
+    _published: ClassVar[dict[str, Any]] = {
+        "frame_duration": 2000 / 128,
+        "sparsity_limit": 2.0,
+        "min_amplitude": 0.0,
+        "denoise": "universal",
+        "spare_brain": False,
+    }
     _rules: ClassVar[dict[str, Rule]] = {
         "frame_duration": POSITIVE,
         "segment_duration": POSITIVE,
@@ -98,19 +111,5 @@ class WICARemover(Cleaner):
         "spare_brain": BOOLEAN,
     }
 
-    @classmethod
-    def published(cls, **params: Any) -> Self:
-        """Return the estimator with the paper's settings.
-
-        Parameters
-        ----------
-        **params : dict
-            Further parameters, or overrides.
-
-        Returns
-        -------
-        estimator : WICARemover
-            Not yet fitted.
-        """
-        paper = {"frame_duration": 2000 / 128, "sparsity_limit": 2.0, "min_amplitude": 0.0}
-        return cls(**{**paper, "denoise": "universal", "spare_brain": False, **params})
+    def _set_attributes(self, model: Any) -> None:
+        self.patterns_ = model.patterns.copy()

@@ -1,23 +1,25 @@
 """WsEMGScorer."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import mne
 import numpy as np
 
+from .._docs import fill_doc
 from .._typing import Array
 from ..engine import scoring
 from ..methods.ws.method import WsMethod
 from ..methods.ws.paper import drop_noisiest
 from . import running
 from .base import Estimator
-from .parameters import NUMBER, POSITIVE, Rule, fill_doc, one_of
+from .parameters import NUMBER, POSITIVE, Rule, one_of
+from .published import Published
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class WsEMGScorer(Estimator):
+class WsEMGScorer(Published, Estimator):
     """Score muscle activity by the windowed wavelet deviation Ws.
 
     Morlet moduli are z-scored against a baseline. Ws is their variance in short sliding
@@ -58,6 +60,10 @@ class WsEMGScorer(Estimator):
     mne_artifacts.viz.plot_ws : Shows the scores over time.
     mne.preprocessing.annotate_muscle_zscore : MNE's detector of muscle activity.
 
+    Notes
+    -----
+    ``published()`` takes all windows as the baseline, so fit it on clean signals.
+
     References
     ----------
     F. B. Vialatte, J. Solé-Casals and A. Cichocki. EEG windowed statistical wavelet deviation for
@@ -82,6 +88,7 @@ class WsEMGScorer(Estimator):
     output: str = "array"
 
     _method_type = WsMethod
+    _published: ClassVar[dict[str, Any]] = {"baseline": "all", "line_freq": None}
     _rules: ClassVar[dict[str, Rule]] = {
         "window": POSITIVE,
         "baseline": one_of("quiet", "all"),
@@ -89,29 +96,12 @@ class WsEMGScorer(Estimator):
         "line_freq": one_of("auto", None) | POSITIVE,
     }
 
-    @classmethod
-    def published(cls, **params: Any) -> Self:
-        """Return the estimator with the paper's settings. Fit it on clean signals.
-
-        Parameters
-        ----------
-        **params : dict
-            Further parameters, or overrides.
-
-        Returns
-        -------
-        estimator : WsEMGScorer
-            Not yet fitted.
-        """
-        return cls(**{"baseline": "all", "line_freq": None, **params})
-
     def score_sites(self, X: Any) -> Array:
         """Return log10 Ws for every site and band.
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
-            Data with the channels, unit and rate seen at ``fit``.
+        %(data)s
 
         Returns
         -------
@@ -128,8 +118,7 @@ class WsEMGScorer(Estimator):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
-            Data with the channels, unit and rate seen at ``fit``.
+        %(data)s
 
         Returns
         -------
@@ -143,8 +132,7 @@ class WsEMGScorer(Estimator):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
-            Data with the channels, unit and rate seen at ``fit``.
+        %(data)s
 
         Returns
         -------
@@ -158,8 +146,7 @@ class WsEMGScorer(Estimator):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
-            Data with the channels and rate seen at ``fit``.
+        %(data)s
 
         Returns
         -------
@@ -174,8 +161,7 @@ class WsEMGScorer(Estimator):
 
         Parameters
         ----------
-        X : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
-            Data with the channels, unit and rate seen at ``fit``.
+        %(data)s
 
         Returns
         -------
@@ -232,3 +218,7 @@ class WsEMGScorer(Estimator):
                 "match_groups needs two 1-D arrays of finite scores, and 0 < alpha < 1."
             )
         return drop_noisiest(groups, alpha)
+
+    def _set_attributes(self, model: Any) -> None:
+        self.freqs_, self.adaptations_ = list(model.freqs), list(model.adaptations)
+        self.means_, self.deviations_ = list(model.means), list(model.deviations)

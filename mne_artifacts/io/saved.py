@@ -20,7 +20,7 @@ from .._typing import Array
 from ..estimators.migration import FORMAT_VERSION
 
 _FORMAT = "mne_artifacts"
-_STATE = ("format_version", "setup", "model")
+_STATE = ("format_version", "setup", "model", "stale")
 _MAX_BYTES = 2**31
 _CLASSES = [name for name in mne_artifacts.__all__ if name[0].isupper()]
 

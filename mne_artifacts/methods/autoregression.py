@@ -1,16 +1,27 @@
 """The conditional mean of missing values under a vector autoregressive model."""
 
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from .._typing import Array
 from ..dsp.batches import joined, singly
-from ..dsp.filters import dilate
-from ..dsp.linalg import energy, whitener
+from ..dsp.filters import dilate, highpass
+from ..dsp.linalg import divide, energy, whitener
+from .base import Description
+from .block import Layout
+from .causes import REPAIRED, UNREPAIRED
 from .shared.gaps.banded import conditional_mean, lag_precision
-from .shared.gaps.limits import LIMITS
+from .shared.gaps.filling import Solver
+from .shared.gaps.method import RepairMethod, RepairModel
 
 _ROWS_PER_PARAMETER, _MIN_ROWS = 12, 4000
 _ROUNDS, _WINDOW = 6, 1024  # of filling and fitting in turn; samples filled at a time
+_LOUD = 4.0  # a sample of more than this multiple of the median power is weighted down
+_UNCERTAIN = 0.05  # ridge per share of filled values, in powers of a step
+_WHOLE = 0.5  # this share of the time without gaps is enough to fit on
 _RIDGE, _SHORT_RIDGE = 1e-7, 0.02  # in powers of a step: always, and with a row per parameter
 
 
@@ -29,7 +40,7 @@ def lagged_covariance(pieces: list[Array], usable: list[Array], order: int) -> A
         return np.eye(size)
     power = energy(rows)
     # The larger an artifact, the less it counts; if merely capped, it would still blur the model.
-    rows /= np.maximum(power / (LIMITS.loud * np.median(power) + 1e-300), 1)
+    rows /= np.maximum(divide(power, _LOUD * np.median(power)), 1)
     covariance = rows @ rows.T / rows.shape[1]
     # A short recording gets a ridge on the scale of its sample-to-sample changes.
     now, last = slice(n), slice(n, 2 * n)
@@ -55,7 +66,7 @@ def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
     n = pieces[0].shape[-2]
     whole = [~dilate(np.any(mask, axis=-2, keepdims=True), order) for mask in masks]
     share = sum(w.sum() for w in whole) / sum(w.size for w in whole)
-    if share > LIMITS.whole or sum(w.sum() for w in whole) > _ROWS_PER_PARAMETER * n * order:
+    if share > _WHOLE or sum(w.sum() for w in whole) > _ROWS_PER_PARAMETER * n * order:
         return lagged_covariance(pieces, whole, order)
     windows: list[tuple[Array, Array]] = []
     budget = max(_MIN_ROWS, _ROWS_PER_PARAMETER * n * order)
@@ -67,7 +78,7 @@ def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
         [x for x, _ in windows],
         [~np.all(mask, axis=0, keepdims=True) for _, mask in windows],
     )
-    ridge = LIMITS.uncertain * np.mean([mask.mean() for _, mask in windows])
+    ridge = _UNCERTAIN * np.mean([mask.mean() for _, mask in windows])
     for _ in range(_ROUNDS):
         # Filled values fit the model too well; the ridge substitutes for their uncertainty.
         covariance = lagged_covariance(filled, usable, order)
@@ -76,3 +87,42 @@ def fit_with_gaps(pieces: list[Array], masks: list[Array], order: int) -> Array:
         precision = process_precision(covariance, n)
         filled = [conditional_mean(precision, x, mask) for x, mask in windows]
     return covariance
+
+
+@dataclass(frozen=True, eq=False)
+class AutoregressiveModel(RepairModel):
+    """`lagged_covariance` determines the autoregression, for any subset of the channels."""
+
+    lagged_covariance: Array
+
+    def describe(self) -> Description:
+        return Description(
+            "Faulty samples were set to their conditional mean under a vector autoregressive model",
+            (REPAIRED, UNREPAIRED),
+            figure="repairs",
+        )
+
+    def solver(self, layout: Layout) -> Solver:
+        @cache  # most recordings have no gap and never need it
+        def precision() -> Array:
+            starts = np.arange(0, len(self.lagged_covariance), len(self.step_sizes))
+            index = (starts[:, None] + layout.rows).ravel()
+            return process_precision(
+                self.lagged_covariance[index[:, None], index], len(layout.rows)
+            )
+
+        return lambda x, mask, projector: conditional_mean(precision(), x, mask, projector)
+
+
+@dataclass(frozen=True, eq=False)
+class AutoregressiveMethod(RepairMethod):
+    """See `AutoregressiveRepair`."""
+
+    order: int
+
+    model_type = AutoregressiveModel
+
+    def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
+        detrended = [highpass(x, usual["sfreq"]) for x in pieces]
+        lagged = fit_with_gaps(detrended, masks, self.order)
+        return AutoregressiveModel(self, **usual, lagged_covariance=lagged)

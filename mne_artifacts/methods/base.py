@@ -1,10 +1,10 @@
 """What the engine asks of a method and of its model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -43,6 +43,23 @@ class GapPolicy(NamedTuple):
     max_gap: float = 0.0  # seconds
 
 
+class Traits(NamedTuple):
+    """What a model asks of the engine beside editing. A chain has the union of its steps'."""
+
+    leads: Mapping[str, float] = {}  # the helper channels that it uses, with their usual amplitudes
+    harmonics: frozenset[float] = frozenset()  # in Hz, that a stream is to follow and take out
+    damps_any_trial: bool = False  # an epoch that is not EEG is scaled down, beside being flagged
+    edits_any_trial: bool = False  # or else it is edited like the others
+    # For flat channels that are to be interpolated, the weights of the edited ones.
+    interpolators: Callable[[Layout, Sequence[str]], dict[str, Array]] | None = None
+    blink_filter: Callable[[Layout], Array] | None = None  # weights that show blinks upward
+
+    def union(self, later: "Traits") -> "Traits":
+        """Join collections, and of anything else take the first that is set."""
+        pairs: Iterable[tuple[Any, Any]] = zip(self, later, strict=True)
+        return Traits(*(a | b if isinstance(a, dict | frozenset) else a or b for a, b in pairs))
+
+
 def _frozen(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.view()
@@ -69,6 +86,11 @@ class Model(Value, ABC):
 
     method: "Method"
 
+    @classmethod
+    def restored(cls, method: Any, stored: dict[str, Any]) -> Self:
+        """Return the model whose fields were stored. Values among them come as dicts."""
+        return cls(method, **stored)
+
     @abstractmethod
     def describe(self) -> Description:
         """Say what the model does."""
@@ -92,24 +114,6 @@ class EditingModel(Model):
     def editor(self, layout: Layout) -> Editor:
         """Return the function that edits blocks of some of the fitted channels."""
 
-    @property
-    def damps_any_trial(self) -> bool:
-        """Whether an epoch that is not EEG is to be damped, beside being flagged."""
-        return False
-
-    @property
-    def edits_any_trial(self) -> bool:
-        """Whether such an epoch is to be edited like the others, beside being flagged."""
-        return False
-
-    def wanted_leads(self) -> list[str]:
-        """Return the helper channels that an editor can use."""
-        return []
-
-    def interpolators(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
-        """Return, for flat channels that are to be interpolated, the weights of the edited ones."""
-        return {}
-
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
         """Return the function that edits a stream's `Window`s, one after another.
 
@@ -117,17 +121,10 @@ class EditingModel(Model):
         """
         return self.editor(layout)
 
-    def blink_filter(self, layout: Layout) -> Array | None:
-        """Return the weights of the channels that show blinks upward, if the fit found any."""
-        return None
-
-    def lead_sizes(self) -> dict[str, float]:
-        """Return the usual amplitude of each of the `wanted_leads`."""
-        return {}
-
-    def removed_harmonics(self) -> list[float]:
-        """Return the harmonics that a stream is to follow and take out, in Hz."""
-        return []
+    @property
+    def traits(self) -> Traits:
+        """What else the engine must know of the model."""
+        return Traits()
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +160,7 @@ class Method(ABC):
 
     model_type: ClassVar[type[Model]]
     min_channels: ClassVar[int] = 1
+    adjustable: ClassVar[tuple[str, ...]] = ()  # parameters that can be changed after the fit
 
     @abstractmethod
     def fit(self, sample: Sample) -> Model:
@@ -177,6 +175,10 @@ class Method(ABC):
     def why_not_live(self) -> str | None:
         """Why its model cannot clean a stream, and what to do instead; None if it can."""
         return "it has no form that works on the last moments alone"
+
+    def applies_after_fit(self, name: str, value: Any) -> bool:
+        """Tell whether a model that this method fitted can follow a new value of a parameter."""
+        return name in self.adjustable
 
     def min_seconds(self, n_channels: int) -> float:
         """Return how much data a fit needs."""

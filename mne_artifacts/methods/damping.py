@@ -9,7 +9,7 @@ from .._typing import Array
 from ..dsp.copies import DETREND_REACH
 from ..dsp.frames import LINE, Background, Frames, frequencies
 from ..dsp.linalg import ramp, wiener_gain
-from .base import Description
+from .base import Description, Traits
 from .block import Layout
 from .causes import EXCESS
 from .sample import Sample
@@ -61,7 +61,7 @@ class DampingModel(FramewiseModel):
     """The baseline that every second is held against."""
 
     cause = EXCESS
-    damps_any_trial = True
+    traits = Traits(damps_any_trial=True)
     past_frames = subspace.AROUND
 
     @property

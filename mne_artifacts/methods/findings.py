@@ -7,7 +7,7 @@ import numpy as np
 from .._typing import Array
 from ..dsp.batches import joined
 from ..dsp.filters import samples, smooth
-from ..dsp.linalg import deviations, energy, unit_rows
+from ..dsp.linalg import deviations, divide, energy, unit_rows
 from ..dsp.line_noise import without_line_noise
 from .block import Block
 
@@ -76,7 +76,7 @@ def recurring_energy(events: Array) -> tuple[float, float]:
 
 def share_left(before: Array, after: Array) -> float:
     """Return the amplitude of what events share after cleaning, over that before."""
-    return float(np.sqrt(recurring_energy(after)[0] / (recurring_energy(before)[0] + 1e-300)))
+    return float(np.sqrt(divide(recurring_energy(after)[0], recurring_energy(before)[0])))
 
 
 def is_plain_beat(beats: Array, level: float, limits: Limits = LIMITS) -> bool:
@@ -90,7 +90,7 @@ def suspects(slow: Array, amplitudes: Array, limits: Limits = LIMITS) -> list[st
     """Return, per channel, why it does not look like the others, if so."""
     if len(slow) < limits.channels:
         return [None] * len(slow)
-    ratios = amplitudes / (np.median(amplitudes) + 1e-300)
+    ratios = divide(amplitudes, np.median(amplitudes))
     # Signs alone are compared, so that no artifact can make or break a likeness.
     signs = unit_rows(np.sign(slow))
     best = np.sin(np.pi / 2 * np.abs(signs @ signs.T - np.diag(energy(signs, 1))).max(1))

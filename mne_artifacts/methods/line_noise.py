@@ -16,9 +16,9 @@ from .._typing import Array
 from ..dsp.batches import joined
 from ..dsp.filters import samples, smooth
 from ..dsp.frames import Frames, frequencies
-from ..dsp.linalg import energy, quantile
+from ..dsp.linalg import TINY, energy, quantile
 from ..dsp.line_noise import LINE_FREQS, folded, prominence, spectrum
-from .base import Description, EditingMethod, EditingModel
+from .base import Description, EditingMethod, EditingModel, Traits
 from .block import Block, Edit, Editor, Layout, subtracted, unchanged
 from .causes import LINE_NOISE
 from .sample import Sample
@@ -87,7 +87,7 @@ def _above(series: Array, floor: Array, rate: float, offset: int, share: float) 
     power = np.add(*np.split(spectra**2, 2, axis=1))
     near = frequencies(LIMITS.frame, rate) < LIMITS.wander
     # A burst of muscle lifts the frequencies beyond the harmonic's reach as well.
-    noise = np.maximum(floor[:, None], 2 * quantile(power[..., ~near], 0.5)) + 1e-300
+    noise = np.maximum(floor[:, None], 2 * quantile(power[..., ~near], 0.5)) + TINY
     noise = np.maximum(noise, share * power.max(2, keepdims=True))
     ratio = smooth(power, 3) / noise
     sure = np.clip(ratio / LIMITS.chance - 1, 0, 1) * near
@@ -140,8 +140,9 @@ class LineNoiseModel(EditingModel):
             found=bool(len(self.tones)),
         )
 
-    def removed_harmonics(self) -> list[float]:
-        return self.tones.tolist()
+    @property
+    def traits(self) -> Traits:
+        return Traits(harmonics=frozenset(self.tones.tolist()))
 
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
         return unchanged  # a stream follows line noise for all steps

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._errors import UnsuitableDataError
 from .._typing import Array
 from ..dsp.copies import DETREND_REACH, expand
-from ..dsp.frames import GAMMA, HIGH_BETA, LINE, Background, Frames, a_few, band_slices, frequencies
-from ..dsp.linalg import energy, leading_eigen, whitener
+from ..dsp.frames import Background, Frames, a_few, band_slices, frequencies
+from ..dsp.linalg import divide, energy, leading_eigen, whitener
 from .base import Description
 from .block import Layout
 from .causes import MUSCLE
 from .sample import Sample
+from .shared.emg import LIMITS as EMG
+from .shared.emg import check_rate, evidence_bins, rate_obstacle
 from .shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
 
 REACH = 1.5  # seconds
@@ -23,10 +24,6 @@ REACH = 1.5  # seconds
 class Limits(NamedTuple):
     """An excess is a whitened power, over the largest that chance gives."""
 
-    sfreq: float = 80.0  # Hz; below it too little of the evidence band is left
-    fast: tuple[float, float] = (24.0, 120.0)  # Hz; the evidence band, above most brain rhythms
-    fast_if_filtered: float = 16.0  # Hz; where it starts in data that were low-passed near 30 Hz
-    filtered: float = 0.15  # baseline gamma over beta, below which they were
     excess: float = 5.0  # of a burst's strongest topography
     further_excess: float = 1.7  # of each further one
     screen: float = 0.6  # share of `excess` that a few coefficients must show, as they are noisy
@@ -35,34 +32,10 @@ class Limits(NamedTuple):
     width_step: float = 4.0  # Hz over which power is pooled to measure that
     duration: float = 0.08  # seconds; epileptiform spikes are briefer
     topographies: int = 8  # the most per frame: a few muscles with a few units each
-    lowest: float = 4.0  # Hz; muscle has next to no power below
-    knee: float = 20.0  # Hz below which its power falls with the square of the frequency
     scatter: float = 2.0  # power in a band, over what a burst accounts for, that is still chance
 
 
 LIMITS = Limits()
-
-
-def rate_obstacle(sfreq: float) -> str | None:
-    """Say why a rate cannot show muscle, if it cannot."""
-    if sfreq < LIMITS.sfreq:
-        return f"a rate of {sfreq:g} Hz is below the {LIMITS.sfreq:g} Hz needed"
-    return None
-
-
-def check_rate(sfreq: float) -> None:
-    """Refuse such a rate."""
-    if obstacle := rate_obstacle(sfreq):
-        raise UnsuitableDataError(
-            f"Muscle cannot be told from brain: {obstacle}. Clean before resampling."
-        )
-
-
-def evidence_bins(background: Background, freqs: Array, limits: Limits = LIMITS) -> Array:
-    """Tell which coefficients show whether there is a burst."""
-    beta, gamma = np.trace(background.covariances[[HIGH_BETA, GAMMA]], axis1=1, axis2=2)
-    lowest = limits.fast[0] if gamma > limits.filtered * beta else limits.fast_if_filtered
-    return (freqs >= lowest) & (freqs < limits.fast[1]) & (background.bands != LINE)
 
 
 def is_noise_like(spectra: Array, sfreq: float, limits: Limits = LIMITS) -> Array:
@@ -76,7 +49,7 @@ def is_noise_like(spectra: Array, sfreq: float, limits: Limits = LIMITS) -> Arra
 
 def _extent(power: Array) -> Array:
     """Return over how many entries of the last axis a power is effectively spread."""
-    return power.sum(-1) ** 2 / (energy(power, -1) + 1e-300)
+    return divide(power.sum(-1) ** 2, energy(power, -1))
 
 
 def band_sources(
@@ -119,9 +92,9 @@ class MuscleFilter:
         self.white = whitener(baseline)
         self.colour = baseline @ self.white
         self.precisions = np.linalg.inv(background.covariances)
-        self.parts = [p for p in band_slices(self.bands) if self.freqs[p[1]].max() >= LIMITS.lowest]
+        self.parts = [p for p in band_slices(self.bands) if self.freqs[p[1]].max() >= EMG.lowest]
         tops = np.array([self.freqs[bins].max() for _, bins in self.parts])
-        self.ceilings = (tops / LIMITS.knee) ** 2
+        self.ceilings = (tops / EMG.knee) ** 2
         self.counts = np.array([[len(self.freqs[bins])] for _, bins in self.parts])
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from ..dsp.copies import slow_factor, with_common_gain
 from ..dsp.filters import decimate, keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
 from ..dsp.glitches import Norms, usual
-from ..dsp.linalg import deviations
+from ..dsp.linalg import deviations, divide
 from ..dsp.line_noise import find_line_noise, folded, spectrum, without_line_noise
 from ..signals.channels import Channels
 from .block import Block, Layout
@@ -173,7 +173,7 @@ class Sample:
         """Whether the data have neither offsets nor drift, so that their slow copy is as large."""
         if (block := max(self.blocks, key=lambda block: block.n_times)).short:
             return False
-        ratios = deviations(decimate(block.data, self.factor)) / (deviations(block.slow) + 1e-300)
+        ratios = divide(deviations(decimate(block.data, self.factor)), deviations(block.slow))
         return bool(np.median(ratios) < _SAME_SIZE)
 
     @cached_property

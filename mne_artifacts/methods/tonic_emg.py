@@ -13,13 +13,13 @@ from ..dsp.copies import DETREND_REACH
 from ..dsp.filters import smooth
 from ..dsp.frames import Frames, frequencies, holds_theta
 from ..dsp.glitches import glitch_limits, without_glitches
-from ..dsp.linalg import energy, in_basis, quantile
+from ..dsp.linalg import divide, energy, in_basis, quantile
 from .base import Description, EditingMethod, EditingModel
 from .block import Block, Edit, Editor, Layout, subtracted, unchanged
 from .causes import TONIC_EMG
-from .muscle import LIMITS as BURSTS
-from .muscle import check_rate, evidence_bins, rate_obstacle
 from .sample import Sample
+from .shared.emg import LIMITS as EMG
+from .shared.emg import check_rate, evidence_bins, rate_obstacle
 from .shared.sources import SourceModel
 
 
@@ -44,10 +44,10 @@ LIMITS = Limits()
 def muscle_share(density: Array, freqs: Array) -> Array:
     """Return the share of sources' density, shape (n_sources, n_bins), that is muscle."""
     broad = ndimage.median_filter(density, (1, int(LIMITS.width / freqs[1]) | 1), mode="mirror")
-    knee = min(np.searchsorted(freqs, BURSTS.fast[0]), len(freqs) - 1)
-    falling = broad[:, knee, None] * (freqs / BURSTS.knee) ** 2 * (freqs >= BURSTS.lowest)
-    muscle = np.where(freqs < BURSTS.knee, np.minimum(broad, falling), broad)
-    ratio = smooth(density, 3) / (muscle + 1e-300)
+    knee = min(np.searchsorted(freqs, EMG.fast[0]), len(freqs) - 1)
+    falling = broad[:, knee, None] * (freqs / EMG.knee) ** 2 * (freqs >= EMG.lowest)
+    muscle = np.where(freqs < EMG.knee, np.minimum(broad, falling), broad)
+    ratio = divide(smooth(density, 3), muscle)
     return 1 / np.maximum(ratio * np.clip(ratio / LIMITS.peak, 1 / LIMITS.peak, 1), 1)
 
 

@@ -50,7 +50,7 @@ class TransientFilter:
             swells=True,
         )
         sources = SourceModel(model.electrodes[layout.rows], layout.basis, self.filter.baseline)
-        self.sfreq = model.sfreq
+        self.sfreq, self.even = model.sfreq, model.even_excess
         self.test = ElectrodeTest(sources)
         self.most = LIMITS.most if layout.basis.shape[1] >= LIMITS.dims else -LIMITS.most
 
@@ -69,7 +69,7 @@ class TransientFilter:
         topographies, some = found.topographies.copy(), (size > LIMITS.size[0]) & (excess > 1)
         evidence, topographies[some] = self.test(topographies[some])
         evidence = np.minimum(evidence, self.most)
-        evidence += LIMITS.by_excess * np.log(excess[some] / LIMITS.excess)
+        evidence += LIMITS.by_excess * np.log(excess[some] / self.even)
         spectra = frames.spectra(found.frames[np.nonzero(some)[0]])
         course = fft.idct(np.einsum("in,inb->ib", found.filters[some], spectra))
         steps = onset.step_power(course, self.sfreq)
@@ -81,10 +81,14 @@ class TransientFilter:
 
 @dataclass(frozen=True, eq=False)
 class TransientModel(FramewiseModel):
-    """`electrodes` are those of a `SourceModel`. `unfiltered` data were not high-passed."""
+    """`electrodes` are those of a `SourceModel`. `unfiltered` data were not high-passed.
+
+    `even_excess` is the `Limits.excess` of the release that fitted it.
+    """
 
     electrodes: Array
     unfiltered: bool
+    even_excess: float = LIMITS.excess
 
     cause = TRANSIENT
     past_frames = subspace.AROUND

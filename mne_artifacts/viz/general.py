@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._docs import fill_doc
 from .._typing import Span
 from ..signals.spans import merge, runs
 from . import style
@@ -14,6 +15,7 @@ from .comparison import Comparison
 _MAX_TRACES = 12
 
 
+@fill_doc
 def plot_traces(
     before: Any,
     after: Any,
@@ -41,13 +43,7 @@ def plot_traces(
         The sampling rate in Hz of arrays and DataFrames.
     axes : list of Axes | None
         Two axes: traces and the part removed.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(show)s
 
     See Also
     --------
@@ -114,6 +110,7 @@ def draw_traces(
     return figure
 
 
+@fill_doc
 def plot_spectra(
     before: Any,
     after: Any,
@@ -135,13 +132,7 @@ def plot_spectra(
         The sampling rate in Hz of arrays and DataFrames.
     axes : Axes | None
         Where to draw.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(show)s
 
     See Also
     --------
@@ -169,6 +160,7 @@ def draw_spectra(comparison: Comparison, axes: Any = None) -> Figure:
     return figure
 
 
+@fill_doc
 def plot_removed(
     before: Any,
     after: Any,
@@ -190,13 +182,7 @@ def plot_removed(
         The sampling rate in Hz of arrays and DataFrames.
     axes : Axes | None
         Where to draw.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(show)s
 
     See Also
     --------

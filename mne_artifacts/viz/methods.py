@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import signal
 
+from .._docs import fill_doc
 from .._log import Messages, collecting
 from .._typing import Array
 from .._wording import counted
@@ -47,6 +48,7 @@ def _opening(recording: Recording) -> ArrayRecording:
     return excerpt(recording, 0, min(recording.n_times, samples(_EXCERPT, recording.sfreq)))
 
 
+@fill_doc
 def plot_gevd(
     remover: GEVDOcularRemover, inst: Any, *, axes: Any = None, show: bool = True
 ) -> Figure:
@@ -60,13 +62,7 @@ def plot_gevd(
         Data to clean. Blinks are taken from its first two minutes.
     axes : list of Axes | None
         ``remover.n_components_ + 2`` axes.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(show)s
 
     See Also
     --------
@@ -86,7 +82,7 @@ def plot_gevd(
     first.bar(np.arange(len(values)) + 1, values, color=style.AFTER)
     first.set(xlabel="Component", ylabel="Active over overall power", title="Eigenvalues")
     for index, (ax, pattern) in enumerate(zip(maps, remover.patterns_, strict=True)):
-        style.scalp(ax, pattern, remover.ch_names_, remover.positions_, "")
+        style.scalp(ax, pattern, remover.ch_names_, remover.setup_.positions, "")
         ax.set_title(f"Component {index + 1}")
     peaks = np.empty(0, dtype=int)
     if count:
@@ -111,6 +107,7 @@ def plot_gevd(
     return style.finish(figure, show)
 
 
+@fill_doc
 def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool = True) -> Figure:
     """Plot the sparsity of every component in each frame, against the limit.
 
@@ -122,13 +119,7 @@ def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool =
         Data to clean. A long recording is sampled evenly.
     axes : Axes | None
         Where to draw.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(show)s
 
     See Also
     --------
@@ -155,6 +146,7 @@ def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool =
     return style.finish(figure, show)
 
 
+@fill_doc
 def plot_icarc(
     remover: ICARCRemover, inst: Any, *, duration: float = 10.0, axes: Any = None, show: bool = True
 ) -> Figure:
@@ -170,13 +162,7 @@ def plot_icarc(
         Seconds to show, from the start.
     axes : list of Axes | None
         One per source, or one if there is none.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(show)s
 
     See Also
     --------
@@ -213,6 +199,7 @@ def plot_icarc(
     return style.finish(figure, show)
 
 
+@fill_doc
 def plot_repair(repairer: Repairer, inst: Any, *, axes: Any = None, show: bool = True) -> Figure:
     """Plot the three longest repaired gaps.
 
@@ -224,13 +211,7 @@ def plot_repair(repairer: Repairer, inst: Any, *, axes: Any = None, show: bool =
         Data to repair.
     axes : list of Axes | None
         Three axes.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(show)s
 
     See Also
     --------
@@ -273,6 +254,7 @@ def draw_repair(
     return figure
 
 
+@fill_doc
 def plot_ws(scorer: WsEMGScorer, inst: Any, *, axes: Any = None, show: bool = True) -> Figure:
     """Plot log10 Ws over time, overall and by site.
 
@@ -284,13 +266,7 @@ def plot_ws(scorer: WsEMGScorer, inst: Any, *, axes: Any = None, show: bool = Tr
         Data to score.
     axes : list of Axes | None
         Two axes.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
+    %(show)s
 
     See Also
     --------

@@ -1,16 +1,18 @@
 """Models are immutable values, and the engine runs any of them."""
 
+import pickle
 from dataclasses import FrozenInstanceError, dataclass, fields
 
 import numpy as np
 import pytest
 from helpers import CLEANERS, ESTIMATORS, assert_close, awkward, dirty, each, epochs_of
+from surface import documented_attributes
 
 import mne_artifacts as ma
 from mne_artifacts.engine.chain import Chain
 from mne_artifacts.engine.run import Pass, apply, fit_apply
 from mne_artifacts.engine.sampling import draw
-from mne_artifacts.methods.base import Description, EditingMethod, EditingModel
+from mne_artifacts.methods.base import Description, EditingMethod, EditingModel, Traits
 from mne_artifacts.methods.block import subtracted
 from mne_artifacts.methods.causes import Cause
 from mne_artifacts.signals.containers import unwrap
@@ -69,13 +71,26 @@ def test_a_model_cannot_be_changed(cls):
         assert not any(isinstance(value, list | dict) for value in values)
 
 
-def test_shown_fields_are_the_users_own_and_can_be_assigned():
+@each(ESTIMATORS)
+def test_the_documented_attributes_are_plain_and_go_with_the_fit(cls):
+    fitted = cls().fit(dirty()[0])
+    assert set(documented_attributes(cls)) <= set(vars(fitted))
+    assert not {"__getattr__", "__setattr__"} & {n for c in cls.__mro__[:-1] for n in vars(c)}
+    with pytest.raises(ValueError, match="of data"):
+        fitted.fit(dirty()[0].crop(0, 0.5))
+    assert not [name for name in vars(fitted) if name.endswith("_")]
+
+
+def test_an_edited_topography_is_followed_and_pickled():
     raw, _ = dirty(kinds="blinks")
     remover = ma.GEVDOcularRemover().fit(raw)
-    expected, patterns = remover.transform(raw), remover.patterns_
-    patterns[:, 0] = 0
-    assert "patterns_" in dir(remover)
-    assert remover.decisive_ and not {"decisive_", "model_", "setup_", "basis_"} & set(dir(remover))
-    assert_close(remover.transform(raw), expected, 0)
-    remover.patterns_ = patterns
-    assert_close(remover.transform(raw).get_data("Fp1"), raw.get_data("Fp1"))
+    remover.patterns_[:, 0] = 0
+    for one in (remover, pickle.loads(pickle.dumps(remover))):
+        assert_close(one.transform(raw).get_data("Fp1"), raw.get_data("Fp1"))
+
+
+def test_a_chain_keeps_every_trait_of_its_steps():
+    some = Traits({"ECG": 1.0}, frozenset([50.0]), True, True, min, max)
+    assert all(some) and Traits().union(some) == some == some.union(Traits())
+    both = some.union(Traits({"EOG": 2.0}, frozenset([60.0])))
+    assert both.leads == {"ECG": 1.0, "EOG": 2.0} and both.harmonics == {50.0, 60.0}

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from sklearn.exceptions import ConvergenceWarning
 
-from mne_artifacts import GEVDOcularRemover, ICARCRemover, WICARemover, simulate
+from mne_artifacts import AutoCleaner, GEVDOcularRemover, ICARCRemover, WICARemover, simulate
 from mne_artifacts.metrics import error_reduction, relative_error
 
 
@@ -129,13 +129,15 @@ def test_wica_removes_what_the_eyes_muscle_or_an_electrode_explain(kinds):
     assert error_reduction(truth, raw, WICARemover().fit_transform(raw)) > 7
 
 
-def test_wica_cleans_a_trial_that_is_too_large_for_eeg_and_flags_it():
+@pytest.mark.parametrize("chained", [False, True])
+def test_wica_cleans_a_trial_that_is_too_large_for_eeg_and_flags_it(chained):
+    remover = AutoCleaner(transients=WICARemover()) if chained else WICARemover()
     epochs = epochs_of(simulate.make_eeg(4, 60, 160).filter(1, 24), 1)
     x = epochs.get_data()
     x[7] += 200 * x[30, 0] * np.array([[1], [-0.6], [0.8], [0.5]])
     epochs = mne.EpochsArray(x, epochs.info)
     with pytest.warns(RuntimeWarning, match="damped"):
-        out = (remover := WICARemover()).fit_transform(epochs).get_data()
+        out = remover.fit_transform(epochs).get_data()
     assert out[7].std() < 0.1 * x[7].std() and "BAD_not_eeg" in remover.annotate(epochs).description
 
 

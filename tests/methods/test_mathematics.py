@@ -10,7 +10,7 @@ from mne_artifacts.methods.autoregression import process_precision
 from mne_artifacts.methods.gevd.paper import gevd
 from mne_artifacts.methods.shared.gaps.banded import conditional_mean
 from mne_artifacts.methods.tensor.paper import complete_rows
-from mne_artifacts.methods.wica import partitions
+from mne_artifacts.methods.wica import paper
 from mne_artifacts.methods.wica.bgsep import bgsep, block_covariances
 
 
@@ -49,14 +49,15 @@ def test_bgsep_survives_proportional_variance_profiles():
 )
 def test_votes_of_the_partitions(levels, expected):
     candidates = np.array(levels, float)[:, None, None, None] * np.ones((1, 1, 4))
-    assert_array_equal(partitions.votes(candidates, np.array([4.0])).ravel(), expected)
+    assert_array_equal(paper.votes(candidates, np.array([4.0])).ravel(), expected)
 
 
 def test_partitions_join_without_a_step():
     x = np.zeros((1, 1000))
     # Every frame gives another constant, the worst case for the joins.
-    three = partitions.staggered(x, lambda f: f + np.arange(len(f))[:, None, None] % 2, 300, 25, 0)
-    out = partitions.combine(x, *three, 100, np.array([1e-6]), 0)
+    out = paper.find_artifacts(
+        x, lambda f: f + np.arange(len(f))[:, None, None] % 2, 300, 100, np.array([1e-6]), 0
+    )
     assert np.ptp(out) > 0.5 and np.abs(np.diff(out)).max() < 0.25
 
 
@@ -74,7 +75,7 @@ def test_completion_reaches_the_optimum_of_the_printed_iteration():
     x /= np.sqrt(np.mean(x[~mask] ** 2))
     # The printed step thresholds by its lambda, and so solves eq. 1 for twice that.
     slow = tensor_completion(np.where(mask, np.nan, x), [1.0], tol=1e-7)
-    fast, converged = complete_rows(np.where(mask, 0, x), mask, None, 2.0, 2000, 1e-6)
+    fast, converged = complete_rows(np.where(mask, 0, x), mask, 2.0, 2000, 1e-6)
     assert converged and metrics.relative_error(slow, fast, mask) < 1e-3
 
 

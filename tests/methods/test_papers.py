@@ -3,6 +3,8 @@
 The data hold nothing below 2 Hz, so the estimators' inner high-pass has nothing to take.
 """
 
+from importlib import import_module
+
 import equations
 import mne
 import numpy as np
@@ -11,8 +13,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize, signal
 
 import mne_artifacts as ma
-from mne_artifacts import simulate
+from mne_artifacts import metrics, simulate
 from mne_artifacts.dsp import filters
+from mne_artifacts.dsp.linalg import whitener
+from mne_artifacts.methods.wica import bgsep
 from mne_artifacts.metrics import relative_error
 
 
@@ -35,6 +39,50 @@ def test_gevd(params):
     remover = ma.GEVDOcularRemover.published(sfreq=160, **params)
     assert relative_error(x - expected, x - remover.fit_transform(x, reference=eog)) < 0.005
     assert_allclose(remover.eigenvalues_, values, rtol=0.005)
+
+
+def test_gevd_takes_its_active_periods_from_the_eog_channel():
+    """The EOG shows saccades alone, and the frontal EEG shows far larger blinks."""
+    eeg = simulate.make_eeg(8, 90, 160)
+    blinks, saccades = (
+        without_slow_waves(simulate.add_artifacts(eeg, k)[0].get_data() - eeg.get_data(), 160)
+        for k in ("blinks", "glances")
+    )
+    x = without_slow_waves(eeg.get_data(), 160) + blinks + saccades
+    x = np.vstack([x, 3 * saccades[0] + 0.1 * x[3, ::-1]])
+    info = mne.create_info([*eeg.ch_names, "EOG"], 160, ["eeg"] * 8 + ["eog"])
+    expected, values = equations.gevd(x, x[8], 41, 3.5)
+    remover = ma.GEVDOcularRemover.published(info=info)
+    assert relative_error((x - expected)[:8], (x - remover.fit_transform(x))[:8]) < 0.01
+    assert_allclose(remover.eigenvalues_[0], values[0], rtol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("cls", "module", "name"),
+    [
+        (ma.GEVDOcularRemover, "gevd.method", "ranked_components"),
+        (ma.ICARCRemover, "icarc.method", "extract"),
+        (ma.WICARemover, "wica.method", "find_artifacts"),
+        (ma.WICARemover, "wica.denoiser", "wica"),
+        (ma.TensorCompletionRepair, "tensor.method", "complete_rows"),
+        (ma.WsEMGScorer, "ws.method", "log_ws"),
+    ],
+)
+def test_published_runs_the_papers_function(cls, module, name, monkeypatch):
+    module, calls = import_module(f"mne_artifacts.methods.{module}"), []
+    function = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *given: calls.append(1) or function(*given))
+    raw = simulate.add_artifacts(simulate.make_eeg(8, 30))[0]
+    raw.annotations.append(3, 0.05, "BAD_gap")
+    cls.published().fit_transform(raw)
+    assert calls and function.__module__.endswith(".paper")
+
+
+def test_the_default_wica_separates_by_bgsep(monkeypatch):
+    raw, truth = simulate.add_artifacts(simulate.make_eeg(19, 40), "blinks")
+    with_bgsep = metrics.error_reduction(truth, raw, ma.WICARemover().fit_transform(raw))
+    monkeypatch.setattr(bgsep, "bgsep", lambda c: whitener(c.mean(1)))  # whitening alone
+    assert with_bgsep > metrics.error_reduction(truth, raw, ma.WICARemover().fit_transform(raw)) + 1
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
 from ...dsp.batches import joined
-from ...dsp.linalg import deviations, energy, quantile
+from ...dsp.linalg import TINY, deviations, divide, energy, quantile
 from ...signals.channels import listing
 from ..base import EditingMethod
 from ..causes import FAULTY
@@ -27,7 +27,7 @@ class ChannelMethod(EditingMethod):
 
     model_type = ChannelModel
     why_not_live = None
-    thresholds = ("threshold",)
+    thresholds = adjustable = ("threshold",)
 
     def obstacle(self, sample: Sample) -> str | None:
         return sample.channels.not_one_scalp(sample.picked)
@@ -133,13 +133,13 @@ def _regressed(target: Array, known: Array, some: Array, basis: Array) -> Array:
     covariance = winsorised_by_window(np.concatenate([target[None], known])[:, some])
     among = covariance[1:, 1:]
     ridge = (LIMITS.ridge + len(among) / target[some].size) * np.trace(among) / len(among)
-    weights = np.linalg.solve(among + (ridge + 1e-300) * np.eye(len(among)), covariance[0, 1:])
+    weights = np.linalg.solve(among + (ridge + TINY) * np.eye(len(among)), covariance[0, 1:])
     return np.tensordot(weights, known, 1)
 
 
 def winsorised_by_window(windows: Array) -> Array:
     """Return the covariance of windows, of which none counts more than the median one."""
     power = energy(windows, 2).sum(0)
-    x = windows * np.sqrt(np.minimum(1, np.median(power) / (power + 1e-300)))[:, None]
+    x = windows * np.sqrt(np.minimum(1, divide(np.median(power), power)))[:, None]
     x = x.reshape(len(x), -1)
     return x @ x.T / x.shape[1]

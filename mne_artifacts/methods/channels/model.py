@@ -14,7 +14,7 @@ from ...dsp.copies import DETREND_REACH, slow_factor
 from ...dsp.filters import decimate, dilate, samples, smooth, soft_gate
 from ...dsp.linalg import deviations
 from ...dsp.runs import distinct_columns
-from ..base import Description, EditingModel
+from ..base import Description, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout
 from ..causes import FAULTY, REPAIRED
 from ..window import Shape
@@ -76,7 +76,12 @@ class ChannelModel(EditingModel):
             (REPAIRED, FAULTY),
         )
 
+    @property
+    def traits(self) -> Traits:
+        return Traits(interpolators=self.interpolators)
+
     def interpolators(self, layout: Layout, flat: Sequence[str]) -> dict[str, Array]:
+        """Return, for the flat channels that can be interpolated, the weights of the others."""
         known = self.positions[layout.rows]
         if np.isfinite(known[:, 0]).sum() < max(LIMITS.good, len(flat)):
             return {}

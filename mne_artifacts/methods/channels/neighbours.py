@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import dilate
-from ...dsp.linalg import deviations, quantile, whitener
+from ...dsp.linalg import TINY, deviations, quantile, whitener
 from ...dsp.runs import distinct_columns, run_lengths
 from .limits import LIMITS, Limits
 
@@ -34,7 +34,7 @@ class Neighbours:
     """For channels that have a `covariance` when all are good, and that span `basis`."""
 
     def __init__(self, covariance: Array, basis: Array):
-        ridge = LIMITS.ridge * quantile(np.diag(covariance), 0.5)[0] + 1e-300
+        ridge = LIMITS.ridge * quantile(np.diag(covariance), 0.5)[0] + TINY
         white = basis @ whitener(basis.T @ covariance @ basis + ridge * np.eye(basis.shape[1]))
         self.precision, self.projector = white @ white.T, basis @ basis.T
         self.errors, self.residual_filters = (

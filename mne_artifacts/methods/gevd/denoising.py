@@ -6,21 +6,27 @@ from ..._typing import Array
 from ...dsp import pyramid
 from ...dsp.batches import joined
 from ...dsp.filters import DRIFT_REACH, dilate, restore_drift, smooth, soft_gate
-from ...dsp.linalg import energy, group_covariance, quantile, ramp, span, unmixing, wiener_gain
+from ...dsp.linalg import (
+    TINY,
+    energy,
+    group_covariance,
+    quantile,
+    ramp,
+    span,
+    unmixing,
+    wiener_gain,
+)
 from ...dsp.quiet import BASELINE_QUANTILE, QuietSegments
 from ..shared import rhythm
-from ..shared.eyes.limits import LIMITS
+from ..shared.eyes.limits import LIMITS as SEARCH
+from ..shared.eyes.stack import loaded
+from .limits import LIMITS
 
 REACH = DRIFT_REACH + 2 * rhythm.LIMITS.seconds + 4  # seconds on either side that bear on a sample
 SLOW_LEVEL = 2  # events are sought from this octave down, below about 6 Hz
 N_LEVELS = 4
 _ENOUGH, _ENOUGH_PER_DIM = 1500, 60  # samples for a covariance
 _GAIN_SAMPLES = 5  # of an octave, over which a source's power is averaged
-
-
-def loaded(cov: Array) -> Array:
-    """Add a ridge, so that filters pass blinks whose topography differs a little from the mean."""
-    return cov + LIMITS.ridge * quantile(np.diag(cov), 0.5)[0] * np.eye(len(cov))
 
 
 def baseline_covariances(pieces: list[Array], rate: float, patterns: Array) -> Array:
@@ -65,14 +71,12 @@ class OcularFilter:
 
     def explained(self, inside: Array, overall: Array) -> Array:
         """Tell how far the components hold most of the power beyond the baseline's."""
-        return ramp(
-            inside / np.maximum(overall - inside - self.beside, 1e-9 * inside + 1e-300), 1, 2
-        )
+        return ramp(inside / np.maximum(overall - inside - self.beside, 1e-9 * inside + TINY), 1, 2)
 
     def activity(self, source: Array, power: Array, lasting: Array, threshold: float) -> Array:
         """Tell, from 0 to 1, where slow sources with a sliding `power` are events."""
         power = power / self.noise[-1]
-        size = np.minimum(np.sqrt(power) / threshold, np.abs(source) / self.levels / LIMITS.size)
+        size = np.minimum(np.sqrt(power) / threshold, np.abs(source) / self.levels / SEARCH.size)
         return ramp(size, 1 - LIMITS.doubt, 1 + LIMITS.doubt) * rhythm.stands_alone(
             power, lasting - 1
         )
@@ -126,6 +130,6 @@ class OcularFilter:
         sources = pyramid.synthesise(kept, offset)
         if restore:
             size = np.abs(course[0])
-            events = np.maximum(events, size > LIMITS.extent * dilate(size, LIMITS.tail * rate))
+            events = np.maximum(events, size > LIMITS.extent * dilate(size, SEARCH.tail * rate))
             return restore_drift(sources + course, events, rate, offset)
         return sources * gate(events, *LIMITS.flank) + course

@@ -1,4 +1,4 @@
-"""Estimate eye artifacts in a stream: as `estimate.py` does, on the last moments alone."""
+"""Estimate eye artifacts in a stream: as `denoising.py` does, on the last moments alone."""
 
 from collections import deque
 from functools import lru_cache
@@ -11,9 +11,10 @@ from ...dsp.copies import slow_factor
 from ...dsp.filters import samples, smooth
 from ...dsp.linalg import energy, wiener_gain
 from ..shared import rhythm
-from ..shared.eyes.limits import LIMITS
+from ..shared.eyes.limits import LIMITS as SEARCH
 from ..window import Shape
 from .denoising import N_LEVELS, SLOW_LEVEL, OcularFilter
+from .limits import LIMITS
 
 _STEEP = 6.0  # order of the octaves' edges; steeper ones ring, and need to look ahead
 _GAIN_TIME = 0.08  # seconds over which the finest octave's power is averaged
@@ -75,7 +76,7 @@ class LiveOcularFilter:
         theta = np.min(self.theta)
         active = known.activity(source, source**2 @ self.means[0], theta, self.threshold)
         if self.blink:
-            active[0] = source[0] / self.blink > self.threshold / LIMITS.height / 2
+            active[0] = source[0] / self.blink > self.threshold / SEARCH.height / 2
         powers = np.array([energy(known.basis.T @ slow), energy(slow)]) @ self.means[0]
         return active * known.explained(*powers) > 0.5
 

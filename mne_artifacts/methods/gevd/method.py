@@ -1,6 +1,7 @@
 """Fit the eyes' topographies, the usual blink and the baseline that they stand out from."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,11 @@ from ..sample import Sample
 from ..shared import template
 from ..shared.eyes.course import blink_shape
 from ..shared.eyes.evidence import sees_the_eyes
-from ..shared.eyes.limits import LIMITS
 from ..shared.eyes.search import Component, OcularSearch
 from ..shared.eyes.stack import EyeStack, tall
 from ..shared.references import ReferencedMethod
 from .denoising import baseline_covariances
+from .limits import LIMITS
 from .model import EyeModel
 from .paper import gevd, ranked_components
 
@@ -98,15 +99,20 @@ class EyeMethod(ReferencedMethod):
     def guarded(self) -> bool:
         return self.denoise != "null"
 
+    def applies_after_fit(self, name: str, value: Any) -> bool:
+        return name in ("threshold", "window") and self.denoise != "null"
+
     def obstacle(self, sample: Sample) -> str | None:
         if self.has_reference(sample):
             return None
-        if cause := sample.channels.not_one_scalp(sample.names):
+        cause = sample.channels.not_one_scalp(sample.names)
+        if cause:
             return f"there is no EOG, and {cause}"
         return None if sees_the_eyes(sample.electrodes) else "there is no EOG or frontal channel"
 
     def fit(self, sample: Sample) -> EyeModel:
-        if obstacle := self.obstacle(sample):
+        obstacle = self.obstacle(sample)
+        if obstacle:
             warn(f"Eye artifacts are left in: {obstacle}. Name an eye channel with reference=.")
         limits = glitch_limits(sample.norms)
         sample = sample.holding([without_glitches(b.data, limits, b.sfreq) for b in sample.blocks])
@@ -174,7 +180,8 @@ class EyeMethod(ReferencedMethod):
         else:
             references = _frontal(sample)[None] @ stack.basis @ x
         width = samples(self.window, sample.sfreq)
-        if (found := ranked_components(x, references, width, self.threshold, self.n_iter)) is None:
+        found = ranked_components(x, references, width, self.threshold, self.n_iter)
+        if found is None:
             return np.empty((len(x), 0)), np.empty(0)
         return found.patterns[:, :count], found.eigenvalues
 

@@ -14,17 +14,19 @@ from ...dsp.baseline import without_drift
 from ...dsp.copies import slow_factor, with_common_gain
 from ...dsp.filters import GAZE_REACH, RESTORE_REACH, decimate, follow_gaze, interpolate, smooth
 from ...dsp.glitches import without_glitches
-from ...dsp.linalg import in_basis, ramp, unmixing
-from ..base import Description, EditingModel
+from ...dsp.linalg import divide, in_basis, ramp, unmixing
+from ..base import Description, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
 from ..causes import EYES
 from ..shared import rhythm
 from ..shared.eyes.course import blink_shape
-from ..shared.eyes.limits import LIMITS
+from ..shared.eyes.limits import LIMITS as SEARCH
 from ..shared.template import Events, Template
 from ..window import Shape, taken
 from .denoising import N_LEVELS, REACH, OcularFilter
+from .limits import LIMITS
 from .live import LiveOcularFilter
+from .paper import ocular_part
 
 if TYPE_CHECKING:
     from .method import EyeMethod
@@ -55,7 +57,7 @@ def _larger_at_leads(view: _View, rate: float) -> Callable[[Array], Array]:
     def larger(x: Array) -> Array:
         power = smooth((outward @ x) ** 2, rhythm.LIMITS.seconds * rate)
         eeg, leads = np.split(power, [view.shown.shape[1]])
-        return ramp(leads.max(0) / (np.abs(eeg) + 1e-300), 1, 2)
+        return ramp(divide(leads.max(0), np.abs(eeg)), 1, 2)
 
     return larger
 
@@ -92,11 +94,6 @@ class EyeModel(EditingModel):
     means: Array = field(default_factory=lambda: np.empty(0))
 
     @property
-    def n_components(self) -> int:
-        """The number of components removed."""
-        return len(self.patterns)
-
-    @property
     def reach(self) -> float:
         if self.method.denoise == "null":
             return 0.0
@@ -107,36 +104,40 @@ class EyeModel(EditingModel):
         )
 
     def describe(self) -> Description:
+        how = "removed throughout"
+        if self.method.denoise != "null":
+            how = "subtracted around blinks and saccades, by a Wiener filter in each octave"
+            how += " and a template of the blink" if self.blink_waves.size else ""
+        chosen = ", chosen by topography and time course," * (self.method.n_components == "auto")
         return Description(
-            "Ocular components were found by generalised eigenvalue decomposition and subtracted",
+            f"Ocular components were found by generalised eigenvalue decomposition{chosen} "
+            f"and {how}",
             (EYES,),
             "Gouy-Pailler, Sameni, Congedo and Jutten (2009). Iterative subspace decomposition "
             "for ocular artifact removal from EEG recordings. ICA 2009, 419-426.",
             "eyes",
-            found=bool(self.n_components),
+            found=bool(len(self.patterns)),
         )
 
-    def wanted_leads(self) -> list[str]:
-        return list(self.leads) if self.n_components else []
-
     def editor(self, layout: Layout) -> Editor:
-        if not self.n_components:
+        if not len(self.patterns):
             return unchanged
         build = self._nulling if self.method.denoise == "null" else self._around_events
         return self._by_leads(layout, build)
 
-    def blink_filter(self, layout: Layout) -> Array | None:
-        if not self.blink_waves.size:
-            return None
+    @property
+    def traits(self) -> Traits:
+        leads = dict(zip(self.leads, self.level / self.lead_scales, strict=True))
+        blink_filter = self._blink_filter if self.blink_waves.size else None
+        return Traits(leads=leads if len(self.patterns) else {}, blink_filter=blink_filter)
+
+    def _blink_filter(self, layout: Layout) -> Array:
         view, wave = self._view(layout, []), self.blink_waves[0]
         weights = unmixing(view.patterns[:, :1], view.blink_covariance)[0] @ view.inward
         return np.sign(wave[np.abs(wave).argmax()]) * weights
 
-    def lead_sizes(self) -> dict[str, float]:
-        return dict(zip(self.wanted_leads(), self.level / self.lead_scales, strict=False))
-
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
-        if self.method.denoise == "null" or not self.n_components:
+        if self.method.denoise == "null" or not len(self.patterns):
             return replace(self, means=np.zeros_like(self.means)).editor(layout)
         return self._by_leads(layout, lambda view: self._live(view, shape))
 
@@ -173,9 +174,9 @@ class EyeModel(EditingModel):
         filters = unmixing(view.patterns, view.covariances[0]) @ view.inward
 
         def edit(block: Block) -> Edit:
-            sources = filters @ np.concatenate([block.data, block.lead_rows(view.leads)], axis=-2)
-            sources -= filters @ self.means[view.rows, None]
-            return subtracted(block, view.shown @ sources, EYES.label, sources)
+            x = np.concatenate([block.data, block.lead_rows(view.leads)], axis=-2)
+            x -= self.means[view.rows, None]
+            return subtracted(block, ocular_part(x, filters, view.shown), EYES.label)
 
         return edit
 
@@ -196,7 +197,8 @@ class EyeModel(EditingModel):
             x = with_common_gain(window.data @ ocular.inward, self.common_gain)
             if view.leads:
                 x = np.vstack([x, window.lead_rows(view.leads) @ ocular.inward])
-            if (sources := ocular.sources(view.inward @ x)) is None:
+            sources = ocular.sources(view.inward @ x)
+            if sources is None:
                 return Edit(window.data)
             return taken(window, view.shown @ sources, EYES.label, self.level)
 
@@ -236,18 +238,18 @@ class EyeModel(EditingModel):
     def _blink_finder(self, view: _View, rate: float) -> Callable[[Array, Array], Array]:
         """Return the function that gives each component's usual blinks in a slow copy."""
         if not self.blink_waves.size:
-            return lambda x, _: np.zeros((*x.shape[:-2], self.n_components, x.shape[-1]))
+            return lambda x, _: np.zeros((*x.shape[:-2], len(self.patterns), x.shape[-1]))
         weights = unmixing(view.patterns[:, :1], view.blink_covariance)[0]
         # With fewer channels than at the fit, the filter lets more through.
         pattern = np.r_[self.patterns[0], self.lead_patterns[0]]
         gain = pattern @ np.linalg.pinv(self.blink_covariance, 1e-10, hermitian=True) @ pattern
         noise = self.blink_noise * np.sqrt(gain * (weights @ view.blink_covariance @ weights))
         template = Template(self.blink_waves, self.blink_taps, noise, self.blink_height)
-        shape, strictness = blink_shape(rate), self.method.threshold / LIMITS.height
+        shape, strictness = blink_shape(rate), self.method.threshold / SEARCH.height
 
         def course(x: Array, explained: Array) -> Array:
             times, heights, epochs = template.find(source := weights @ x, shape, strictness)
-            heights = heights * ramp(heights / self.level / strictness, LIMITS.size, LIMITS.notable)
+            heights = heights * ramp(heights / self.level / strictness, SEARCH.size, SEARCH.notable)
             at = times.clip(0, x.shape[-1] - 1) + epochs * x.shape[-1]
             heights = heights * np.interp(at, np.arange(explained.size), explained.ravel())
             return template.course(Events(times, heights, epochs), shape, source)

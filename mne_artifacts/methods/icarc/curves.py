@@ -7,8 +7,9 @@ import numpy as np
 from ..._log import warn
 from ..._typing import Array
 from ...dsp.batches import unjoined
-from ...dsp.filters import dilate, interpolate, soft_gate
-from ...dsp.linalg import energy
+from ...dsp.filters import dilate, interpolate, smooth, soft_gate
+from ...dsp.linalg import divide, energy
+from ...dsp.quiet import relative_power
 from ...dsp.trains import laid_out, locked
 from ..sample import Sample
 from ..shared.eyes.evidence import sees_the_eyes
@@ -18,21 +19,30 @@ from ..shared.eyes.stack import EyeStack
 from ..shared.heart import train
 from .limits import LIMITS
 
-OWN = "in the EEG"  # how the name of a curve ends that no lead gave
-BEATS = f"heartbeats {OWN}"
 _WINDOW, _ROUNDS = 0.25, 2  # as in GEVDOcularRemover
 
 
 class Reference(NamedTuple):
     """A channel or curve: its name, its channel type or "curve", and its high-passed rows.
 
-    A curve that was made here has a `weight`, which is 1 if its events surely are an artifact.
+    Its `weight` is 1 if its events surely are an artifact. One that is `from_eeg` had no lead.
     """
 
     name: str
     kind: str
     pieces: list[Array]
-    weight: float | None = None
+    weight: float = 1.0
+    from_eeg: bool = False
+
+
+def event_curve(channel: Array, sfreq: float, brain: float) -> Array:
+    """Return a channel's large events, with zeros in place of the brain activity between them.
+
+    `brain` is the most that this activity's amplitude can be: eyes may move continually.
+    """
+    width = LIMITS.event_time * sfreq
+    power = np.maximum(relative_power(channel, width), smooth(channel**2, width) / brain**2)
+    return channel * soft_gate(power > LIMITS.event**2, width)
 
 
 def _components(stack: EyeStack) -> list[tuple[Component, float]]:
@@ -59,14 +69,16 @@ def eye_curves(sample: Sample) -> list[Reference]:
     reach = LIMITS.event_time * stack.rate
     for number, (one, weight) in enumerate(_components(stack), 1):
         events = one.filter @ stack.x * soft_gate(dilate(one.active, reach), 2 * reach)
-        name = f"frontal events {number} {OWN}"
-        curves.append(Reference(name, "eog", _at_full_rate(events, stack), weight))
+        name = f"frontal events {number} in the EEG"
+        curves.append(Reference(name, "eog", _at_full_rate(events, stack), weight, True))
     return [curve for curve in curves if curve.weight]
 
 
 def eog_curves(sample: Sample, names: list[str]) -> list[Reference]:
     """Return the ocular part of each EOG, which shows K-complexes and frontal delta too."""
-    if not (found := _components(stack := EyeStack(sample, names))):
+    stack = EyeStack(sample, names)
+    found = _components(stack)
+    if not found:
         return []
     sources = np.array([one.filter for one, _ in found]) @ stack.x
     gains = stack.basis @ np.array([one.pattern for one, _ in found]).T
@@ -74,7 +86,7 @@ def eog_curves(sample: Sample, names: list[str]) -> list[Reference]:
     weights, curves = np.array([weight for _, weight in found]), []
     for name, gain in zip(names, gains[stack.rows], strict=True):
         powers = gain**2 * energy(sources, 1)
-        weight = float(weights @ powers / (powers.sum() + 1e-300))
+        weight = float(divide(weights @ powers, powers.sum()))
         curves.append(Reference(name, "eog", _at_full_rate(gain @ sources, stack), weight))
     if any(weight < 0.5 < one.verdict.weight for one, weight in found):
         warn(

@@ -1,7 +1,8 @@
 """Fit a source for each reference, and a regression for each lead without brain activity."""
 
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -9,24 +10,40 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._log import logger, warn
 from ..._typing import Array
 from ...dsp.batches import joined, unjoined
-from ...dsp.linalg import MAD, energy, unit_rows, unmixing, whitener
+from ...dsp.linalg import MAD, divide, energy, unmixing, whitener
 from ...signals.channels import listing
 from ..block import Block
 from ..causes import EYES, HEART
-from ..heartbeat import PulseMethod
 from ..sample import Sample
 from ..shared.heart import train
-from ..shared.heart.beat import Beat, BeatFit
+from ..shared.heart.beat import Beat, BeatFit, Pulse
 from ..shared.references import ReferencedMethod
 from . import regression
-from .curves import BEATS, OWN, Reference, beat_curve, eog_curves, eye_curves
+from .curves import Reference, beat_curve, eog_curves, event_curve, eye_curves
 from .limits import LIMITS
 from .model import REFERENCE, ICARCModel
-from .paper import Extraction, Whitened, event_curve, extract, is_shared, uncorrelated, whiten
+from .paper import Source, extract, whiten
+from .significance import is_shared
 
 _SEES_BRAIN = ("eeg", "eog")
 _CAUSES = {"ecg": HEART, "eog": EYES}
+_ENOUGH, _ENOUGH_PER_DIM = 6000, 80  # samples for an extraction
 _COMPARED = 5000  # samples that tell whether a curve is a channel
+
+
+def uncorrelated(vectors: Array) -> Array:
+    """Make unit rows orthogonal in turn, so that what two sources share is subtracted once."""
+    axes = np.zeros_like(vectors)
+    for k, vector in enumerate(vectors):
+        new = vector - axes.T @ (axes @ vector)
+        if np.linalg.norm(new) > LIMITS.new:
+            axes[k] = new / np.linalg.norm(new)
+    return axes
+
+
+def _stride(x: Array) -> int:
+    """Return the step between the samples that are enough for an extraction."""
+    return max(1, x.shape[1] // max(_ENOUGH, _ENOUGH_PER_DIM * len(x)))
 
 
 def brain_power(sources: Array, correlations: Array) -> Array:
@@ -61,6 +78,9 @@ class ICARCMethod(ReferencedMethod):
     def guarded(self) -> bool:
         return bool(self.gate)
 
+    def applies_after_fit(self, name: str, value: Any) -> bool:
+        return name == "gate"
+
     def obstacle(self, sample: Sample) -> str | None:
         usable = self.has_reference(sample) or self._makes_curves
         return None if usable else "there is no usable reference channel"
@@ -71,7 +91,8 @@ class ICARCMethod(ReferencedMethod):
         return self.reference is None and bool(self.events)
 
     def fit(self, sample: Sample) -> ICARCModel:
-        if obstacle := self.obstacle(sample):
+        obstacle = self.obstacle(sample)
+        if obstacle:
             warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
         references, basis = self._read(sample), sample.basis
         if self._makes_curves:
@@ -79,39 +100,45 @@ class ICARCMethod(ReferencedMethod):
             references = [ref for ref in references if ref.kind != "eog"]
             references += eog_curves(sample, eog) if eog else eye_curves(sample)
         x = joined(sample.detrended)
-        (leads, left), data = self._regress(x, references, sample.sfreq), whiten(x)
+        leads, left = self._regress(x, references, sample.sfreq)
         beats = self._beats(sample, left, references)
-        found = [
-            (reference, *source)
-            for reference in references
-            if (source := self._extract(data, reference, reference.name in leads | beats, sample))
-        ]
-        pulse: tuple = ()
+        stride = _stride(x)
+        x = np.ascontiguousarray(x[:, ::stride])
+        z, white, covariance = whiten(x)
+        used, sources, pulse = [], [], None
+        for reference in references:
+            curve = self._curve(reference, sample)[::stride]
+            shown = reference.from_eeg or reference.name in leads | beats
+            if curve.std() and (shown or is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))):
+                used.append(reference)
+                sources.append(self._source(x, curve, reference.name))
         # An ECG that shows nothing is as good as none.
-        own_heart = self._makes_curves and all(ref.kind != "ecg" for ref, _, _ in found)
-        if own_heart and (heart := self._own_heart(sample, data)):
-            found.append((Reference(BEATS, "ecg", []), *heart[:2]))
-            pulse = heart[2]
-        names = tuple(reference.name for reference, _, _ in found)
-        logger.info("References that show in the EEG: %s.", listing(names) or "none")
-        vectors = np.reshape([source.vector for _, source, _ in found], (-1, len(x)))
-        correlations = np.array([correlation for _, _, correlation in found])
-        axes, colour = uncorrelated(vectors), data.white @ data.covariance @ basis.T
+        if self._makes_curves and all(ref.kind != "ecg" for ref in used):
+            pulse, source = self._own_heart(sample, covariance)
+            if pulse and source:
+                used.append(Reference("heartbeats in the EEG", "ecg", [], from_eeg=True))
+                sources.append(source)
+        logger.info("References that show in the EEG: %s.", listing(r.name for r in used) or "none")
+        vectors = np.reshape([source.pattern for source in sources], (-1, len(x))) @ white
+        correlations = np.array([source.correlation for source in sources])
+        axes, colour = uncorrelated(vectors), white @ covariance @ basis.T
         # A curve from the EEG holds the source's brain activity too, so the channels must bound it.
-        own = np.array([ref.name.endswith(OWN) for ref, _, _ in found], dtype=bool)
-        noise = brain_power(axes @ data.z, correlations * ~own)
-        peaks = np.abs(axes[own] @ colour).max(1) + 1e-150
-        noise[own] = np.minimum(noise[own], LIMITS.brain * (sample.level / peaks) ** 2)
+        own = np.array([ref.from_eeg for ref in used], dtype=bool)
+        noise = brain_power(axes @ z, correlations * ~own)
+        most = divide(LIMITS.brain * sample.level**2, ((axes[own] @ colour) ** 2).max(1))
+        noise[own] = np.minimum(noise[own], most)
         return ICARCModel(
             self,
             sfreq=sample.sfreq,
-            references=names,
-            labels=tuple(_CAUSES.get(ref.kind, REFERENCE).label for ref, _, _ in found),
-            filters=vectors @ data.white @ basis.T,
+            references=tuple(ref.name for ref in used),
+            labels=tuple(_CAUSES.get(ref.kind, REFERENCE).label for ref in used),
+            from_eeg=own,
+            weights=np.array([ref.weight for ref in used]),
+            filters=vectors @ white @ basis.T,
             patterns=vectors @ colour,
             correlations=correlations,
-            n_iter=max((source.n_iter for _, source, _ in found), default=0),
-            covariance=sample.by_channel(data.covariance),
+            n_iter=max((source.n_iter for source in sources), default=0),
+            covariance=sample.by_channel(covariance),
             fields=axes @ colour,
             noise=noise,
             leads=tuple(leads),
@@ -120,7 +147,6 @@ class ICARCMethod(ReferencedMethod):
             beat_leads=tuple(beats),
             beats=tuple(beats.values()),
             pulse=pulse,
-            weights=tuple(ref.weight for ref, _, _ in found),
         )
 
     def _read(self, sample: Sample) -> list[Reference]:
@@ -132,7 +158,8 @@ class ICARCMethod(ReferencedMethod):
             copies = is_channel(joined(pieces[:1]), joined([sample.blocks[0].data]))
             names = [f"curve {index}" for index in range(len(copies))]
             kinds = ["eeg" if copy else "curve" for copy in copies]
-        if not self.events and (own := [name for name in names if name in sample.names]):
+        own = [name for name in names if name in sample.names]
+        if own and not self.events:
             warn(f"With events=False the reference {listing(own)} is zeroed. Use events=True.")
         pieces = list(map(Block.without_drift, sample.blocks, pieces))
         references = [
@@ -159,7 +186,8 @@ class ICARCMethod(ReferencedMethod):
             regressors = joined(
                 [regression.features(piece, sfreq, max_lag, levels) for piece in lead.pieces]
             )
-            if (coefficients := regression.fit_regression(x, regressors, sfreq)).any():
+            coefficients = regression.fit_regression(x, regressors, sfreq)
+            if coefficients.any():
                 found[lead.name] = levels, coefficients
                 x = x - coefficients @ regressors
         return found, x
@@ -169,30 +197,25 @@ class ICARCMethod(ReferencedMethod):
         for lead in (ref for ref in references if ref.kind == "ecg" and self._is_regressed(ref)):
             fit = BeatFit(sample, unjoined(x, sample.detrended))
             trace = fit.joined(lead.pieces)[0][0]
-            if (found := fit.find(trace)) is not None:
-                return {lead.name: beat} if (beat := fit.beat(trace, found)) else {}
+            found = fit.find(trace)
+            if found is not None:
+                beat = fit.beat(trace, found)
+                return {lead.name: beat} if beat else {}
         return {}
 
-    def _extract(
-        self, data: Whitened, reference: Reference, shared: bool, sample: Sample
-    ) -> tuple[Extraction, float] | None:
-        """Return a reference's source and their correlation; None if the EEG does not share it."""
-        z, curve = data.z, joined(reference.pieces)[0]
-        own = reference.name.endswith(OWN)
-        if self.events and reference.kind in _SEES_BRAIN and not own:
-            curve = event_curve(
-                curve, sample.sfreq, sample.level if reference.kind == "eog" else np.inf
-            )
-        curve = curve[:: data.stride]
-        if not curve.std() or not (
-            shared or own or is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))
-        ):
-            return None
-        return self._source(z, curve, reference.name)
+    def _curve(self, reference: Reference, sample: Sample) -> Array:
+        """Return a reference's curve. One that holds brain activity is cut down to its events."""
+        curve = joined(reference.pieces)[0]
+        if not self.events or reference.kind not in _SEES_BRAIN or reference.from_eeg:
+            return curve
+        return event_curve(curve, sample.sfreq, sample.level if reference.kind == "eog" else np.inf)
 
-    def _source(self, z: Array, curve: Array, name: str) -> tuple[Extraction, float]:
-        weight = z.shape[1] if self.weight == "n_times" else float(self.weight)
-        found = extract(z, curve, weight, self.max_iter, self.tol)
+    def _source(self, x: Array, curve: Array, name: str) -> Source:
+        """Run the paper's extraction. If it strays to a blink or alpha, keep its starting point."""
+        weight = len(curve) if self.weight == "n_times" else float(self.weight)
+        found, start = (extract(x, curve, weight, steps, self.tol) for steps in (self.max_iter, 0))
+        if found.filter @ start.pattern < LIMITS.strayed:
+            return start._replace(n_iter=found.n_iter)
         if not found.converged:
             warnings.warn(
                 f"The source for {name!r} did not converge in {self.max_iter} steps. "
@@ -200,16 +223,17 @@ class ICARCMethod(ReferencedMethod):
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        return found, np.corrcoef(found.vector @ z, curve)[0, 1]
+        return found
 
-    def _own_heart(self, sample: Sample, data: Whitened) -> tuple[Extraction, float, tuple] | None:
-        """Return the source of the EEG's own beats, its correlation, and a `PulseModel`'s fields.
+    def _own_heart(self, sample: Sample, covariance: Array) -> tuple[Pulse | None, Source | None]:
+        """Return the EEG's own heartbeat and its source, if it has one.
 
-        It is extracted in the band of the QRS complex, and then serves in place of a lead.
+        The source is extracted in the band of the QRS complex, and then serves in place of a lead.
         """
         fit = BeatFit(sample, sample.detrended)
-        if (found := fit.find()) is None:
-            return None
+        found = fit.find()
+        if found is None:
+            return None, None
         # The train is sought in the first minute or so.
         seen = fit.x[:, : int(found.times[-1] + found.interval / 2)]
         band, factor = train.qrs_band(seen, fit.rate)
@@ -218,11 +242,8 @@ class ICARCMethod(ReferencedMethod):
         # Any other artifact is less Gaussian than the beats, and would draw the iteration away.
         power = energy(whitener(fit.blocked) @ band)
         band = band / np.sqrt(np.maximum(power / np.median(power), 1))
-        z, white, _, stride = whiten(band)
-        source, correlation = self._source(z, curve[::stride], BEATS)
-        topography = np.linalg.solve(white, source.vector)
-        if (model := PulseMethod().model(fit, found, topography)) is None:
-            return None
-        vector = unit_rows(np.linalg.solve(data.white, np.linalg.solve(fit.blocked, topography)))
-        stored = tuple(getattr(model, one.name) for one in fields(model)[1:])
-        return source._replace(vector=vector), correlation, stored
+        source = self._source(band[:, :: _stride(band)], curve[:: _stride(band)], "heartbeats")
+        pulse = fit.pulse(found, source.pattern)
+        spatial = np.linalg.solve(fit.blocked, source.pattern)
+        spatial /= np.sqrt(spatial @ covariance @ spatial)
+        return pulse, source._replace(filter=spatial, pattern=covariance @ spatial)

@@ -1,7 +1,7 @@
 """What is known of the references after a fit."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -9,19 +9,23 @@ from ..._typing import Array
 from ...dsp.copies import expand, project
 from ...dsp.filters import DRIFT_REACH, GAZE_REACH, follow_gaze, samples, smooth
 from ...dsp.linalg import in_basis, unmixing, wiener_gain
-from ..base import Description, EditingModel
+from ...signals.channels import listing
+from ..base import Description, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, unchanged
 from ..causes import EYES, HEART, Cause
-from ..heartbeat import PulseMethod, PulseModel
 from ..shared import rhythm, subspace
-from ..shared.heart.beat import Beat
+from ..shared.heart.beat import Beat, Pulse
 from . import regression
-from .curves import BEATS, OWN
 from .limits import LIMITS
+from .paper import without_sources
 
 if TYPE_CHECKING:
     from .method import ICARCMethod
 
+_PAPER = (
+    "Cui, Ling, Poon and Poon. Model of independent component analysis with reference curve and "
+    "its application in removing artifact from electroencephalograph."
+)
 REFERENCE = Cause("reference", "Activity that follows the reference")
 
 
@@ -31,8 +35,9 @@ class ICARCModel(EditingModel):
 
     `fields` are those of the sources made uncorrelated, and `noise` is the power of the brain
     activity in each. A lead that a block has is regressed out in place of its source, and so
-    is what the regression leaves of the usual `Beat`: `beats` has its fields for each `beat_leads`.
-    Without an ECG, `pulse` has those of a `PulseModel`. `weights` are those of the references.
+    is what the regression leaves of the usual heartbeat: `beats` has one for each of `beat_leads`.
+    Without an ECG, the `pulse` is subtracted in place of the last source. `from_eeg` tells which
+    references had no lead, and `weights` how sure it is that each is an artifact.
     """
 
     method: "ICARCMethod"
@@ -49,71 +54,94 @@ class ICARCModel(EditingModel):
     leads: tuple[str, ...]
     lead_levels: tuple[Array, ...]
     coefficients: tuple[Array, ...]
-    beat_leads: tuple[str, ...] = ()
-    beats: tuple[tuple, ...] = ()
-    pulse: tuple = ()
-    weights: tuple[float | None, ...] = ()
+    beat_leads: tuple[str, ...]
+    beats: tuple[Beat, ...]
+    pulse: Pulse | None
+    from_eeg: Array
+    weights: Array
+
+    @classmethod
+    def restored(cls, method: Any, stored: dict[str, Any]) -> Self:
+        beats = tuple(Beat(**beat) for beat in stored["beats"])
+        pulse = stored["pulse"] and Pulse(**stored["pulse"])
+        return super().restored(method, stored | {"beats": beats, "pulse": pulse})
 
     @property
     def reach(self) -> float:
-        return (
-            DRIFT_REACH
-            + 5
-            + (EYES.label in self.labels) * GAZE_REACH
-            + (self.method.max_lag or 0.0)
-            + bool(self.pulse) * PulseModel.reach
-        )
+        gaze, pulse = (EYES.label in self.labels) * GAZE_REACH, bool(self.pulse) * Pulse.reach
+        return DRIFT_REACH + 5 + gaze + pulse + (self.method.max_lag or 0.0)
+
+    @property
+    def traits(self) -> Traits:
+        leads = {name: beat.height for name, beat in zip(self.beat_leads, self.beats, strict=True)}
+        leads |= {name: float(v[1]) for name, v in zip(self.leads, self.lead_levels, strict=True)}
+        return Traits(leads=leads)
 
     def describe(self) -> Description:
+        regressed, parts = list(self.traits.leads), []
+        sources = [self.references[k] for k in self._subtracted(regressed)]
+        if sources:
+            where = "where they stood out" if self.method.gate else "throughout"
+            parts.append(
+                f"sources that follow {listing(sources)} were extracted by ICA with a reference "
+                f"curve and subtracted {where}"
+            )
+        if self.pulse:
+            parts.append(
+                "heartbeats were found in a source from ICA with a reference curve, and their "
+                "average was subtracted at each"
+            )
+        cited = _PAPER if parts else None
+        if self.leads:
+            parts.append(f"what follows {listing(self.leads)} was removed by lagged regression")
+        if self.beats:
+            parts.append(
+                f"the average heartbeat was subtracted at {listing(self.beat_leads)}'s beats"
+            )
+        sentence = "; ".join(parts) or "no reference showed in the EEG"
         return Description(
-            "Activity that follows the reference channels, or the EEG's own frontal events and "
-            "heartbeats, was removed by ICA with a reference "
-            "curve or, for leads such as the ECG, by lagged regression",
+            sentence[0].upper() + sentence[1:],
             (EYES, HEART, REFERENCE),
-            "Cui, Ling, Poon and Poon. Model of independent component analysis with reference "
-            "curve and its application in removing artifact from electroencephalograph.",
+            cited,
             "references",
             found=bool(self.references),
         )
 
-    def wanted_leads(self) -> list[str]:
-        return list(dict.fromkeys(self.leads + self.beat_leads))
-
-    def lead_sizes(self) -> dict[str, float]:
-        sizes = {
-            name: Beat(*beat).height for name, beat in zip(self.beat_leads, self.beats, strict=True)
-        }
-        return sizes | {
-            name: float(v[1]) for name, v in zip(self.leads, self.lead_levels, strict=True)
-        }
+    def _subtracted(self, regressed: list[str]) -> list[int]:
+        """Return the sources that are subtracted themselves, given the leads that are regressed."""
+        names = self.references[:-1] if self.pulse else self.references
+        return [k for k, name in enumerate(names) if name not in regressed]
 
     def editor(self, layout: Layout) -> Editor:
         rows, basis = layout
         fields = basis @ (basis.T @ self.fields[:, rows].T)
         filters = unmixing(basis.T @ fields, in_basis(self.covariance, rows, basis)) @ basis.T
-        pulse = PulseModel(PulseMethod(), *self.pulse).editor(layout) if self.pulse else unchanged
+        pulse = self.pulse.editor(layout) if self.pulse else unchanged
 
         def edit(block: Block) -> Edit:
-            x, masks = (first := pulse(block)).data, dict(first.masks)
-            regressed = [name for name in self.wanted_leads() if name in block.leads]
+            first = pulse(block)
+            x, masks = first.data, dict(first.masks)
+            regressed = [name for name in self.traits.leads if name in block.leads]
             for name in regressed:
                 artifact = self._predicted(block, name, layout)
                 x = np.subtract(x, artifact, out=artifact)
                 masks[self.labels[self.references.index(name)]] = np.ones_like(x[..., :1, :], bool)
-            done = (*regressed, BEATS)
-            if not (left := [k for k, name in enumerate(self.references) if name not in done]):
+            left = self._subtracted(regressed)
+            if not left:
                 return Edit(x, masks)
-            sources = block.without_drift(whole := filters[left] @ x)
+            whole = filters[left] @ x
+            sources = block.without_drift(whole)
             for row, k in enumerate(left):
                 source, given = sources[..., row : row + 1, :], whole[..., row : row + 1, :]
                 if self.method.gate:
-                    source *= (gate := self._gate(source, k))
+                    gate = self._gate(source, k)
+                    source *= gate
                     if self.labels[k] == EYES.label and not block.short:
                         gate = 1.0 * (gate > 0)
                         source[:] = follow_gaze(source, given, gate, self.sfreq, block.offset)
-                    source *= self._weight(k)
+                    source *= self.weights[k]
                 masks[self.labels[k]] = masks.get(self.labels[k], False) | (source != 0)
-            return Edit(x - fields[:, left] @ sources, masks)
+            return Edit(without_sources(x, fields[:, left], sources), masks)
 
         return edit
 
@@ -126,22 +154,18 @@ class ICARCModel(EditingModel):
             topographies.append(self.coefficients[index])
             courses.append(regression.features(lead, self.sfreq, max_lag, self.lead_levels[index]))
         if name in self.beat_leads:
-            beat = Beat(*self.beats[self.beat_leads.index(name)])
+            beat = self.beats[self.beat_leads.index(name)]
             topographies.append(beat.patterns.T)
             courses.append(beat.sources(lead, block))
         weights = expand(layout.basis, project(layout.basis, np.hstack(topographies)[layout.rows]))
         return weights @ np.concatenate(courses, axis=-2)
-
-    def _weight(self, index: int) -> float:
-        """Return how sure it is that a source is an artifact. The user's references are sure."""
-        return 1.0 if not self.weights or (weight := self.weights[index]) is None else weight
 
     def _gate(self, source: Array, index: int) -> Array:
         """Return the share of a source that stands above the brain activity in it."""
         seconds = LIMITS.beat_time if self.labels[index] == HEART.label else LIMITS.slow_time
         power = smooth(source**2, samples(seconds, self.sfreq))
         gain = wiener_gain(power, LIMITS.over * self.noise[index])
-        if not self.references[index].endswith(OWN):
+        if not self.from_eeg[index]:
             return gain
         # Without an EOG, a frontal rhythm can share the topography of the eyes.
         fast = source - smooth(source, self.sfreq / subspace.LIMITS.rhythm)

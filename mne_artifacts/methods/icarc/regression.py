@@ -9,7 +9,7 @@ from ...dsp.linalg import whitener, wiener_gain
 from ...dsp.line_noise import LINE_FREQS, without_line_noise
 from ..block import Block
 from .limits import LIMITS
-from .paper import is_shared
+from .significance import is_shared
 
 
 def without_50_and_60_hz(lead: Array, block: Block) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal
 
 from ..._typing import Array, Span
+from ...dsp.linalg import divide
 from .probes import Probe
 
 LOST = 0.05  # share kept below which a fall of the noise earns nothing
@@ -77,7 +78,7 @@ def measure(probe: Probe, times: Array, room: Array, rows: Array) -> Measured:
     def gain(events: Array, moments: Array) -> float:
         before, after = noise[:, moments].std(1)
         kept = max(float(shares[events].mean()), _FLOOR)
-        return 20 * float(np.log10(kept if kept < LOST else kept * before / (after + 1e-300)))
+        return 20 * float(np.log10(kept if kept < LOST else divide(kept * before, after)))
 
     count = min(_PARTS, len(times))
     edges = times[np.arange(1, count) * len(times) // count]

@@ -10,7 +10,7 @@ from scipy import signal
 from ..._typing import Array
 from ...dsp.batches import joined
 from ...dsp.filters import samples
-from ...dsp.linalg import energy, winsorised_covariance
+from ...dsp.linalg import TINY, divide, energy, winsorised_covariance
 from ...signals.head import cortical_lead_field, radial_dipole, standard_positions
 from ..sample import Sample
 from ..shared.sources import LIMITS as SOURCES
@@ -127,7 +127,7 @@ def likeliest_reference(sample: Sample) -> tuple[str, ...]:
     def misfit(sites: tuple[str, ...]) -> float:
         gains = _referenced(sample, lambda at: cortical_lead_field(at, SOURCES.radius), sites)
         model = gains @ gains.T
-        model += (SOURCES.white * np.trace(model) / count + 1e-300) * np.eye(count)
+        model += (SOURCES.white * np.trace(model) / count + TINY) * np.eye(count)
         scale = np.trace(np.linalg.solve(model, observed))
         return float(np.linalg.slogdet(model)[1] + count * np.log(scale))
 
@@ -161,7 +161,7 @@ def default_probes(
             continue
         gains = _referenced(sample, partial(radial_dipole, site=site, radius=radius), sites)
         topography = sample.basis @ gains[:, 0]
-        topography *= size * sample.level / (np.abs(topography).max() + 1e-300)
+        topography *= divide(size * sample.level, np.abs(topography).max())
         values = np.outer(topography, _in_band(shape(lags / sfreq), sfreq, band))
         probes[name] = Probe(family, values, lags, slice(tail, -tail), family != RHYTHM)
     return probes, left_out

@@ -109,7 +109,7 @@ class FramewiseMethod(EditingMethod):
 
     threshold: float
 
-    thresholds = ("threshold",)
+    thresholds = adjustable = ("threshold",)
     learns_baseline = True
     why_not_live = None
 

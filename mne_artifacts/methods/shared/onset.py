@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import samples
-from ...dsp.linalg import ramp
+from ...dsp.linalg import divide, ramp
 
 
 class Limits(NamedTuple):
@@ -29,4 +29,4 @@ def step_power(course: Array, sfreq: float) -> Array:
 
 def pop_evidence(power: Array, around: Array) -> Array:
     """Return the evidence for a pop, given a `step_power` and its mean in the second around it."""
-    return LIMITS.evidence * ramp(np.sqrt(power / (np.abs(around) + 1e-300)), *LIMITS.abrupt)
+    return LIMITS.evidence * ramp(np.sqrt(divide(power, np.abs(around))), *LIMITS.abrupt)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import dilate, smooth
-from ...dsp.linalg import ramp
+from ...dsp.linalg import divide, ramp
 
 
 class Limits(NamedTuple):
@@ -37,12 +37,12 @@ def ongoing(power: Array, rate: float) -> Array:
 
 def stands_alone(power: Array, lasting: Array) -> Array:
     """Tell, from 0 to 1, whether a power is too large to be a wave of the `ongoing` activity."""
-    return ramp(power / (LIMITS.swing * np.maximum(lasting, 0) + 1e-9 * power + 1e-300), 1, 2)
+    return ramp(divide(power, LIMITS.swing * np.maximum(lasting, 0) + 1e-09 * power), 1, 2)
 
 
 def is_broadband(power: Array, freqs: Array) -> Array:
     """Tell the same from a spectrum, for fast activity: many cycles make a narrow peak."""
     width = int(np.clip(LIMITS.narrow / (freqs[1] - freqs[0]), 1, len(freqs)))
     total = np.cumsum(np.insert(power, 0, 0, axis=-1), axis=-1)
-    share = (total[..., width:] - total[..., :-width]).max(-1) / (total[..., -1] + 1e-300)
+    share = divide((total[..., width:] - total[..., :-width]).max(-1), total[..., -1])
     return 1 - ramp(share, *LIMITS.peaked)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...dsp.linalg import energy, ramp, whitener
+from ...dsp.linalg import TINY, divide, energy, ramp, whitener
 from ...signals.head import cardiac_lead_field, cortical_lead_field, ocular_lead_field
 
 # The background's power in a topography, over the source's. All are taken as equally likely.
@@ -45,7 +45,7 @@ def _log_mean(logs: Array, axis: int | tuple[int, ...]) -> Array:
 
 
 def _unit_trace(covariance: Array) -> Array:
-    return covariance / (np.trace(covariance) + 1e-300)
+    return divide(covariance, np.trace(covariance))
 
 
 class SourceModel:
@@ -116,7 +116,7 @@ class SourceModel:
         touches = numbers == np.unique(numbers)[:, None, None]
         rows = (touches[..., 0] * 1.0 - touches[..., 1]) @ self.basis
         lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-        return (rows / (lengths + 1e-300))[lengths[:, 0] > 1e-3]
+        return (divide(rows, lengths))[lengths[:, 0] > 1e-3]
 
     def eye_movements(self) -> Array:
         """Return the expected topographies of a blink and of a saccade to the right, as rows."""
@@ -188,7 +188,7 @@ class Likelihood:
         volume = np.log(variances).sum(0)
 
         def likelihood(topographies: Array) -> Array:
-            power = (topographies @ inward) ** 2 + 1e-300
+            power = (topographies @ inward) ** 2 + TINY
             left = power @ (1 / variances) / power.sum(1, keepdims=True)
             return _log_mean(-0.5 * (volume + self.n_dims * np.log(left)), 1)
 
@@ -201,7 +201,7 @@ class Likelihood:
         inward = self.white @ (whitened / np.linalg.norm(whitened, axis=1, keepdims=True)).T
 
         def likelihood(topographies: Array) -> Array:
-            total = energy(topographies @ self.white, 1)[:, None] + 1e-300
+            total = energy(topographies @ self.white, 1)[:, None] + TINY
             along = np.minimum((topographies @ inward) ** 2 / total, 1)[..., None]
             left = 1 - along + along / (1 + gains)
             return _log_mean(-0.5 * (np.log1p(gains) + self.n_dims * np.log(left)), 2)

@@ -10,7 +10,7 @@ from ..._typing import Array
 from ...dsp.copies import expand
 from ...dsp.filters import smooth
 from ...dsp.frames import Background, Frames, PastFrames, band_slices, frequencies
-from ...dsp.linalg import energy, leading_eigen, ramp, whitener, wiener_gain
+from ...dsp.linalg import TINY, energy, leading_eigen, ramp, whitener, wiener_gain
 from . import rhythm
 
 REACH = 4.0  # seconds
@@ -164,7 +164,7 @@ class SubspaceFilter:
         strongest = slice(None, -LIMITS.components - 1, -1)
         power, axes = power[:, strongest], axes[..., strongest]
         if not by_dims:
-            axes = wide @ axes / np.sqrt(np.maximum(power, 1e-300))[:, None]
+            axes = wide @ axes / np.sqrt(np.maximum(power, TINY))[:, None]
         axes = axes.swapaxes(1, 2)
         filters, sources = axes @ self.white, (axes @ wide).reshape(*power.shape, 3, -1)
         topographies = filters @ self.baseline
@@ -187,7 +187,7 @@ class SubspaceFilter:
             filters = topographies @ precision
             gram = filters @ topographies.swapaxes(1, 2)
             gram = gram * (root * root.swapaxes(1, 2) * (1 - identity) + (1 + 1e-6) * identity)
-            spread = root * np.linalg.inv(gram + 1e-300 * identity) * root.swapaxes(1, 2)
+            spread = root * np.linalg.inv(gram + TINY * identity) * root.swapaxes(1, 2)
             sources[..., bins] = spread @ filters @ spectra[..., bins]
-            noise[..., bins] = (shares * np.diagonal(spread, 0, 1, 2) + 1e-300)[..., None]
+            noise[..., bins] = (shares * np.diagonal(spread, 0, 1, 2) + TINY)[..., None]
         return sources * wiener_gain(smooth(sources**2 / noise, LIMITS.bins), LIMITS.over)

@@ -11,7 +11,7 @@ from scipy import linalg, signal
 
 from ..._typing import Array
 from ...dsp.filters import correlate, smooth
-from ...dsp.linalg import deviations, wiener_gain
+from ...dsp.linalg import TINY, deviations, divide, wiener_gain
 from ...dsp.trains import Evoked, between_samples, design, laid_out, peaks, regress
 from . import rhythm
 from .sources import credence
@@ -104,7 +104,7 @@ def fit_waves(
     for _ in range(2):  # the second time with other artifacts weighted down
         waves, error = regress(layout, sources, weights, ridge, evoked)
         power = smooth((sources - waves @ layout.T) ** 2, 2 * shape.core)
-        usual = np.median(power[:, np.diff(layout.indptr) > 0], axis=1, keepdims=True) + 1e-300
+        usual = np.median(power[:, np.diff(layout.indptr) > 0], axis=1, keepdims=True) + TINY
         weights = 1 / np.maximum((power / usual).max(0) / LIMITS.unusual, 1)
     # Beyond the event itself there is only its slow tail; faster waves there are the brain's.
     core = np.clip(2 - np.abs(shape.lags) / shape.core, 0, 1)
@@ -116,13 +116,13 @@ def fit_waves(
 def matched_taps(background: Array, wave: Array) -> Array:
     """Return the filter that passes a centred waveform, blocks offsets, and passes least else."""
     power = smooth(background**2, len(wave))
-    winsorised = background / np.sqrt(np.maximum(power, LIMITS.unusual * np.median(power)) + 1e-300)
+    winsorised = background / np.sqrt(np.maximum(power, LIMITS.unusual * np.median(power)) + TINY)
     covariance = np.array(
         [winsorised[: len(winsorised) - k] @ winsorised[k:] for k in range(len(wave))]
     )
-    covariance[0] = covariance[0] * (1 + LIMITS.white) + 1e-300
+    covariance[0] = covariance[0] * (1 + LIMITS.white) + TINY
     taps = linalg.solve_toeplitz(covariance + 1e3 * covariance[0], wave)
-    return taps / (taps @ wave + 1e-300)
+    return divide(taps, taps @ wave)
 
 
 def learn(
@@ -130,12 +130,12 @@ def learn(
 ) -> Template:
     """Return the template of a source's events, with a peak of size 1."""
     waves = fit_waves(source[None], events, shape, edges, evoked)
-    waves /= np.abs(waves).max() + 1e-300
+    waves /= np.abs(waves).max() + TINY
     half = min(int(LIMITS.context * shape.core), -shape.lags[0])
     taps = matched_taps(source, waves[0, np.abs(shape.lags) <= half])
     curve = correlate(source, taps)
     heights = np.interp(events.times, np.arange(len(curve)), curve)
     left = source - design(events.times, heights, shape.lags, edges) @ waves[0]
-    noise = float(deviations(correlate(left, taps))) + 1e-300
+    noise = float(deviations(correlate(left, taps))) + TINY
     height = max(float(np.median(heights)), noise)
     return Template(waves, taps, max(noise, 1e-3 * height), height)

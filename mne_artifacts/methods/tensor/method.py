@@ -1,63 +1,22 @@
-"""The two repair methods: by autoregression, and by tensor completion."""
+"""The repair by tensor completion, with either fold."""
 
 import warnings
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
-import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._typing import Array
-from ...dsp.filters import highpass
-from ..autoregression import fit_with_gaps, process_precision
 from ..base import Description
 from ..block import Layout
 from ..causes import REPAIRED, UNREPAIRED
-from ..shared.gaps.banded import conditional_mean
-from ..shared.gaps.filling import Solver, joined
-from ..shared.gaps.limits import LIMITS
+from ..shared.gaps.filling import Solver, unknown_subspaces
 from ..shared.gaps.method import RepairMethod, RepairModel
-from .paper import complete_lags, complete_rows
+from .joining import joined
+from .lags import complete_lags
+from .paper import complete_rows
 
-
-@dataclass(frozen=True, eq=False)
-class AutoregressiveModel(RepairModel):
-    """`lagged_covariance` determines the autoregression, for any subset of the channels."""
-
-    lagged_covariance: Array
-
-    def describe(self) -> Description:
-        return Description(
-            "Faulty samples were set to their conditional mean under a vector autoregressive model",
-            (REPAIRED, UNREPAIRED),
-            figure="repairs",
-        )
-
-    def solver(self, layout: Layout) -> Solver:
-        @cache  # most recordings have no gap and never need it
-        def precision() -> Array:
-            starts = np.arange(0, len(self.lagged_covariance), len(self.step_sizes))
-            index = (starts[:, None] + layout.rows).ravel()
-            return process_precision(
-                self.lagged_covariance[index[:, None], index], len(layout.rows)
-            )
-
-        return lambda x, mask, projector: conditional_mean(precision(), x, mask, projector)
-
-
-@dataclass(frozen=True, eq=False)
-class AutoregressiveMethod(RepairMethod):
-    """See `AutoregressiveRepair`."""
-
-    order: int
-
-    model_type = AutoregressiveModel
-
-    def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
-        detrended = [highpass(x, usual["sfreq"]) for x in pieces]
-        lagged = fit_with_gaps(detrended, masks, self.order)
-        return AutoregressiveModel(self, **usual, lagged_covariance=lagged)
+_JOIN_DECAY = 0.1  # seconds over which the step at a fill's end is faded
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +26,9 @@ class TensorModel(RepairModel):
     method: "TensorMethod"
 
     def describe(self) -> Description:
+        fold = "rows, as in the paper" if self.method.fold == "rows" else "lags (a Hankel tensor)"
         return Description(
-            "Faulty samples were imputed by low-rank tensor completion",
+            f"Faulty samples were imputed by low-rank tensor completion, folded by {fold}",
             (REPAIRED, UNREPAIRED),
             "Li, Li, Thakor, Cichocki and Bezerianos. A new perspective of noise removal from EEG.",
             "repairs",
@@ -77,7 +37,7 @@ class TensorModel(RepairModel):
     def solver(self, layout: Layout) -> Solver:
         method = self.method
         if method.join and method.fold == "rows":
-            return joined(method.solve, LIMITS.join_decay * self.sfreq)
+            return joined(method.solve, _JOIN_DECAY * self.sfreq)
         return method.solve
 
 
@@ -93,6 +53,7 @@ class TensorMethod(RepairMethod):
     n_lags: int
 
     model_type = TensorModel
+    adjustable = (*RepairMethod.adjustable, "join", "penalty", "max_iter", "tol", "fold", "n_lags")
 
     @property
     def solves_twice(self) -> bool:
@@ -103,10 +64,12 @@ class TensorMethod(RepairMethod):
 
     def solve(self, x: Array, mask: Array, projector: Array | None) -> Array:
         """Fill one window."""
-        given = x, mask, projector, self.penalty, self.max_iter, self.tol
-        filled, converged = (
-            complete_lags(*given, self.n_lags) if self.fold == "lags" else complete_rows(*given)
-        )
+        settings = self.penalty, self.max_iter, self.tol
+        if self.fold == "lags":
+            filled, converged = complete_lags(x, mask, projector, *settings, self.n_lags)
+        else:
+            unknown = [] if projector is None else unknown_subspaces(mask, projector)
+            filled, converged = complete_rows(x, mask, *settings, unknown)
         if not converged:
             warnings.warn(
                 f"Tensor completion did not converge in {self.max_iter} steps. "

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..._typing import Array
-from ...dsp.linalg import whitener
+from ...dsp.linalg import TINY, whitener
+from .limits import LIMITS
 
 _SCHEDULE = (20, 5, 5, 5)  # steps: one unweighted round (U-WEDGE), then three reweighted
 _TOLERANCE = 1e-5
@@ -23,7 +24,7 @@ def bgsep(covariances: Array, schedule: tuple[int, ...] = _SCHEDULE) -> Array:
     side, and each stops on its own, so none depends on the others.
     """
     mean = covariances.mean(1)
-    ridge = 1e-9 * np.trace(mean, axis1=1, axis2=2)[:, None, None] * np.eye(mean.shape[-1]) + 1e-300
+    ridge = 1e-9 * np.trace(mean, axis1=1, axis2=2)[:, None, None] * np.eye(mean.shape[-1]) + TINY
     covariances = covariances + ridge[:, None]
     unmixing = whitener(mean + ridge)
     mixed = unmixing[:, None] @ covariances @ unmixing[:, None].swapaxes(-1, -2)
@@ -61,3 +62,16 @@ def _leakage(mixed: Array, weights: Array) -> Array:
     # The step is a linearisation; a long one can make the matrix singular.
     longest = np.linalg.norm(leak, axis=2).max(1)
     return leak / np.maximum(longest / 0.9, 1)[:, None, None]
+
+
+def separate(frames: Array, n_blocks: int) -> tuple[Array, Array]:
+    """Return filters and patterns for frames of shape (n_frames, n_dims, n_times).
+
+    A frame supports only so many sources. Artifacts are strong, so the weakest principal
+    components are left out.
+    """
+    covariances = block_covariances(frames, min(n_blocks, frames.shape[2]))
+    count = min(LIMITS.sources, max(2, frames.shape[2] // LIMITS.samples_per_source))
+    axes = np.linalg.eigh(covariances.mean(1))[1][:, :, -count:]
+    unmixing = bgsep(axes.swapaxes(1, 2)[:, None] @ covariances @ axes[:, None])
+    return unmixing @ axes.swapaxes(1, 2), axes @ np.linalg.inv(unmixing)

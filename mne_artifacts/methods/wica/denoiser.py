@@ -1,4 +1,4 @@
-"""Wavelet-enhanced ICA of frames (Zima et al., 2010)."""
+"""Section 4.3 with our additions: only large peaks go, and only those that are not the brain's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,32 +8,14 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import dilate, soft_gate
-from ...dsp.linalg import whitener
+from ...dsp.linalg import TINY, divide, whitener
 from . import wavelets
-from .bgsep import bgsep, block_covariances
+from .bgsep import separate
 from .judge import ComponentJudge
 from .limits import LIMITS
+from .paper import denoised, transform, wica
 
 _BATCH = 32  # frames separated side by side
-
-
-def peak_sparsity(sources: Array) -> Array:
-    """Return eq. 11 for each row."""
-    size, deviation = np.abs(sources), sources.std(-1) + 1e-300
-    return size.max(-1) / deviation * np.log(deviation / (np.median(size, axis=-1) + 1e-300))
-
-
-def separate(frames: Array, n_blocks: int) -> tuple[Array, Array]:
-    """Return filters and patterns for frames of shape (n_frames, n_dims, n_times).
-
-    A frame supports only so many sources. Artifacts are strong, so the weakest principal
-    components are left out.
-    """
-    covariances = block_covariances(frames, min(n_blocks, frames.shape[2]))
-    count = min(LIMITS.sources, max(2, frames.shape[2] // LIMITS.samples_per_source))
-    axes = np.linalg.eigh(covariances.mean(1))[1][:, :, -count:]
-    unmixing = bgsep(axes.swapaxes(1, 2)[:, None] @ covariances @ axes[:, None])
-    return unmixing @ axes.swapaxes(1, 2), axes @ np.linalg.inv(unmixing)
 
 
 @dataclass
@@ -43,8 +25,7 @@ class Denoiser:
     `baseline` is the covariance of artifact-free data, and `levels` has one per wavelet level.
     """
 
-    sparsity: Callable[[Array], Array]
-    limit: float
+    is_sparse: Callable[[Array], Array]
     rule: str
     wavelet: str
     min_peak: float
@@ -62,7 +43,11 @@ class Denoiser:
         loud = np.flatnonzero(np.abs(self.basis @ frames).max((1, 2)) > self.min_peak)
         for batch in np.array_split(loud, -(-len(loud) // _BATCH)) if len(loud) else ():
             x = frames[batch]
-            out[batch] = self._artifacts(x, *separate(x, self.n_blocks), np.empty(0), 1.0)
+            if self.rule == "universal" and not self.min_peak and self.judge is None:
+                settings = self.wavelet, len(self.levels) - 1, self.n_frame
+                out[batch] = wica(x, self.n_blocks, self.is_sparse, *settings)
+            else:
+                out[batch] = self._artifacts(x, *separate(x, self.n_blocks), np.empty(0), 1.0)
         return out
 
     def short(self, x: Array) -> Array:
@@ -77,7 +62,7 @@ class Denoiser:
         powers, axes = powers[:, -LIMITS.sources :], axes[..., -LIMITS.sources :].swapaxes(1, 2)
         filler = np.random.default_rng(0).standard_normal(length - x.shape[2])
         means = ((axes @ whitened.sum(2, keepdims=True))[..., 0] + filler.sum()) / length
-        scale = np.sqrt((powers + filler @ filler) / length - means**2)[..., None] + 1e-300
+        scale = np.sqrt((powers + filler @ filler) / length - means**2)[..., None] + TINY
         patterns = (axes @ (white @ self.baseline) * scale).swapaxes(1, 2)
         return self._artifacts(x, axes @ white / scale, patterns, filler, scale)
 
@@ -89,13 +74,13 @@ class Denoiser:
         A component's sparsity is measured with the `filler`, over its `scale`, appended.
         """
         out, sources, peaks = np.zeros_like(x), filters @ x, np.abs(self.basis @ patterns).max(1)
-        shares = np.abs(sources) > self.min_peak / (peaks[..., None] + 1e-300)
-        if (sparse := shares.any(2)).any():
+        shares = np.abs(sources) > divide(self.min_peak, peaks[..., None])
+        sparse = shares.any(2)
+        if sparse.any():
             appended = filler / np.broadcast_to(scale, (*peaks.shape, 1))[sparse]
-            sparse[sparse.copy()] = (
-                self.sparsity(np.hstack([sources[sparse], appended])) > self.limit
-            )
-        if not (some := sparse.any(1)).any():
+            sparse[sparse.copy()] = self.is_sparse(np.hstack([sources[sparse], appended]))
+        some = sparse.any(1)
+        if not some.any():
             return out
         x, sources, patterns, peaks = x[some], sources[some], patterns[some], peaks[some]
         shares, sparse = 1.0 * shares[sparse], sparse[some]
@@ -120,13 +105,13 @@ class Denoiser:
         """Return the artifact in the `sources` of the `sparse` components, by the wavelet rule."""
         if self.rule == "reject":
             return sources
-        levels = wavelets.decompose(sources, self.wavelet, len(self.levels) - 1)
+        n_levels = len(self.levels) - 1
         if self.rule == "universal":
-            return wavelets.universal_estimate(levels, self.wavelet, self.n_frame)
+            return denoised(sources, self.wavelet, n_levels, self.n_frame)
         rows = patterns.swapaxes(1, 2) * sparse[..., None]
         gram = rows @ rows.swapaxes(1, 2) + ~sparse[..., None] * np.eye(sparse.shape[1])
         fitted = (np.linalg.solve(gram, rows) @ x)[sparse]
-        seen = wavelets.decompose(fitted, self.wavelet, len(levels) - 1)
+        levels, seen = (transform(rows, self.wavelet, n_levels) for rows in (sources, fitted))
         return wavelets.robust_estimate(levels, seen, self.wavelet, noise, self.sfreq)
 
     @cached_property
@@ -137,4 +122,4 @@ class Denoiser:
 
 def _passed(filters: Array, covariances: Array) -> Array:
     """Return the power that each filter lets through of one covariance, or of each of several."""
-    return ((filters @ covariances) * filters).sum(-1) + 1e-300
+    return ((filters @ covariances) * filters).sum(-1) + TINY

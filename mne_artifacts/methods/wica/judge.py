@@ -6,9 +6,9 @@ from scipy import fft
 from ..._typing import Array
 from ...dsp.filters import dilate, smooth
 from ...dsp.frames import frequencies
-from ...dsp.linalg import ramp, unit_rows
-from ..muscle import LIMITS as BURSTS
+from ...dsp.linalg import TINY, divide, ramp, unit_rows
 from ..shared import onset, rhythm, subspace
+from ..shared.emg import LIMITS as EMG
 from ..shared.sources import ElectrodeTest, SourceModel, credence
 from .limits import LIMITS
 
@@ -42,7 +42,7 @@ class ComponentJudge:
         # An artifact has a few components. In a burst of brain activity the others swell too.
         others = np.sort(smooth(excess, self.sfreq), axis=1)[:, : -subspace.LIMITS.components]
         swell = dilate(others.max(1, initial=1.0), 2 * hold)[np.nonzero(which)[0]]
-        by_size = LIMITS.by_excess * np.log(dilate(excess[which], hold) / LIMITS.excess + 1e-300)
+        by_size = LIMITS.by_excess * np.log(dilate(excess[which], hold) / LIMITS.excess + TINY)
         by_source = np.maximum(fault, eyes)[:, None] - LIMITS.by_excess * np.log(swell)
         steps = onset.step_power(sources[which], self.sfreq)
         by_source += dilate(onset.pop_evidence(steps, smooth(steps, self.sfreq)), hold)
@@ -52,7 +52,8 @@ class ComponentJudge:
     def _is_muscle(self, sources: Array) -> Array:
         """Tell, from 0 to 1, whether most of a source's power is fast, and no rhythm."""
         power, freqs = fft.dct(sources) ** 2, frequencies(sources.shape[1], self.sfreq)
-        if (fast := freqs > BURSTS.knee).sum() < 2:
+        fast = freqs > EMG.knee
+        if fast.sum() < 2:
             return np.zeros(len(sources))
-        share = power[:, fast].sum(1) / (power.sum(1) + 1e-300)
+        share = divide(power[:, fast].sum(1), power.sum(1))
         return ramp(share, *LIMITS.fast) * rhythm.is_broadband(power[:, fast], freqs[fast])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,34 @@ from ...dsp.filters import SLOW_PART_REACH, samples, with_slow_part
 from ...dsp.frames import Background
 from ...dsp.glitches import glitch_limits, without_glitches
 from ...dsp.linalg import in_basis
-from ..base import Description, EditingMethod, EditingModel
+from ..base import Description, EditingMethod, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import TRANSIENT
 from ..sample import Sample
 from ..shared.sources import SourceModel
-from . import partitions, wavelets
-from .denoiser import Denoiser, peak_sparsity, separate
+from . import wavelets
+from .bgsep import separate
+from .denoiser import Denoiser
 from .judge import ComponentJudge
 from .limits import LIMITS
+from .paper import find_artifacts, sparsity
+
+
+class Rule(NamedTuple):
+    """What goes with a value of `denoise`. BGSEP compares the variances of `n_blocks` per frame."""
+
+    n_blocks: int = 10
+    bridges_glitches: bool = False
+    restores_slow_part: bool = False
+    guarded: bool = False
+
+
+RULES = {
+    "universal": Rule(),
+    "reject": Rule(),
+    # Frequent blinks must leave some blocks quiet.
+    "robust": Rule(n_blocks=20, bridges_glitches=True, restores_slow_part=True, guarded=True),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +70,18 @@ class WICAModel(EditingModel):
         return DETREND_REACH + frames + self.unfiltered * SLOW_PART_REACH
 
     @property
-    def edits_any_trial(self) -> bool:
-        return self.method.spare_brain
+    def traits(self) -> Traits:
+        return Traits(edits_any_trial=self.method.spare_brain)
 
     def describe(self) -> Description:
+        how = {
+            "universal": "wavelet-enhanced ICA",
+            "reject": "rejecting the sparse components of a frame-wise ICA",
+            "robust": "wavelet-enhanced ICA, with each level's threshold set by the baseline",
+        }[self.method.denoise]
+        spared = ", sparing components that the cortex explains" * self.method.spare_brain
         return Description(
-            "Brief, large artifacts were removed by wavelet-enhanced ICA",
+            f"Brief, large artifacts were removed by {how}{spared}",
             (TRANSIENT,),
             "Zima, Tichavský and Krajča (2010). Automatic removal of sparse artifacts in "
             "electroencephalogram. Research report 2289, ÚTIA AV ČR.",
@@ -63,22 +89,22 @@ class WICAModel(EditingModel):
         )
 
     def editor(self, layout: Layout) -> Editor:
-        (rows, basis), method = layout, self.method
+        rows, basis = layout
+        method, rule = self.method, RULES[self.method.denoise]
         size = samples(method.frame_duration, self.sfreq)
         segment = samples(method.segment_duration, self.sfreq)
         background = Background(self.bands, in_basis(self.covariances, rows, basis))
         baseline = background.pooled(np.ones(len(self.bands)))
         sources = SourceModel(self.electrodes[rows], basis, baseline)
         denoiser = Denoiser(
-            sparsity=method.score,
-            limit=method.sparsity_limit,
+            is_sparse=lambda sources: method.score(sources) > method.sparsity_limit,
             rule=method.denoise,
             wavelet=method.wavelet,
             min_peak=method.min_amplitude * self.level,
             basis=basis,
             sfreq=self.sfreq,
             n_frame=size,
-            n_blocks=method.n_blocks,
+            n_blocks=rule.n_blocks,
             judge=ComponentJudge(sources, self.sfreq) if method.spare_brain else None,
             baseline=baseline,
             levels=wavelets.level_covariances(background, self.sfreq),
@@ -87,7 +113,7 @@ class WICAModel(EditingModel):
 
         def edit(given: Block) -> Edit:
             block = given
-            if method.guarded:
+            if rule.bridges_glitches:
                 block = given.holding(
                     without_glitches(given.data, self.glitch_limits[rows], self.sfreq)
                 )
@@ -95,10 +121,8 @@ class WICAModel(EditingModel):
             if block.n_times < LIMITS.own_ica * size:
                 artifact = denoiser.short(stacked(x)).reshape(x.shape)
             else:
-                fade = max(1, min(segment, size // 3) // 4)
-                three = partitions.staggered(x, denoiser.frames, size, fade, block.offset)
-                artifact = partitions.combine(x, *three, segment, power, block.offset)
-            if method.guarded and self.unfiltered and not block.short:
+                artifact = find_artifacts(x, denoiser.frames, size, segment, power, block.offset)
+            if rule.restores_slow_part and self.unfiltered and not block.short:
                 artifact = with_slow_part(artifact, self.sfreq, block.offset)
             artifact = expand(basis, artifact)
             if block is not given:
@@ -130,17 +154,15 @@ class WICAMethod(EditingMethod):
 
     @property
     def guarded(self) -> bool:
-        return self.denoise == "robust"
+        return RULES[self.denoise].guarded
 
-    @property
-    def n_blocks(self) -> int:
-        """The blocks per frame. Frequent blinks must leave some of them quiet."""
-        return LIMITS.blocks * (1 + self.guarded)
+    def applies_after_fit(self, name: str, value: Any) -> bool:
+        return True  # the fit learns only the baseline
 
     def score(self, sources: Array) -> Array:
         """Return the sparsity of each row."""
         if self.sparsity is None:
-            return peak_sparsity(sources)
+            return sparsity(sources)
         return np.array([float(self.sparsity(source)) for source in sources])
 
     def score_frames(self, sample: Sample) -> tuple[Array, list[Array]]:
@@ -150,7 +172,9 @@ class WICAMethod(EditingMethod):
             for start in range(0, max(x.shape[1] - size, 0) + 1, size):
                 frame = x[:, start : start + size]
                 times.append((first + start + frame.shape[1] / 2) / sample.sfreq)
-                scores.append(self.score(separate(frame[None], self.n_blocks)[0][0] @ frame))
+                scores.append(
+                    self.score(separate(frame[None], RULES[self.denoise].n_blocks)[0][0] @ frame)
+                )
         return np.array(times), scores
 
     def fit(self, sample: Sample) -> WICAModel:
@@ -163,7 +187,7 @@ class WICAMethod(EditingMethod):
             level=sample.level,
             mains=sample.mains,
             covariance=sample.by_channel(ordinary @ ordinary.T / ordinary.shape[1]),
-            patterns=(sample.basis @ separate(x[None], self.n_blocks)[1][0]).T,
+            patterns=(sample.basis @ separate(x[None], RULES[self.denoise].n_blocks)[1][0]).T,
             bands=sample.background.bands,
             covariances=sample.by_channel(sample.background.covariances),
             glitch_limits=glitch_limits(sample.norms),

@@ -1,4 +1,4 @@
-"""Three staggered partitions into frames, and their combination (Zima et al., 2010)."""
+"""Cut a signal of any length into frames and segments, and join them again without steps."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import smooth
-from ...dsp.linalg import energy
 from .limits import LIMITS
 
 
@@ -39,35 +38,17 @@ def staggered(
     return artifacts, weights
 
 
-def votes(candidates: Array, usual_energy: Array) -> Array:
-    """Tell which of three reconstructions, (3, n_dims, n_segments, size), to average.
-
-    All three if they agree or are equally far apart. Otherwise the closest pair, unless the
-    odd one has the smallest peak: it is then taken to be the only clean one.
-    """
-    apart = np.array(
-        [energy(candidates[(k + 1) % 3] - candidates[(k + 2) % 3], 2) for k in range(3)]
-    )
-    odd = np.arange(3)[:, None, None] == apart.argmin(0)
-    peaks = np.abs(candidates).max(3)
-    alone = (peaks * odd).sum(0) < np.where(odd, np.inf, peaks).min(0)
-    agree = apart.max(0) <= LIMITS.agree * np.maximum(apart.min(0), usual_energy[:, None])
-    return agree | (odd == alone)
+def segments(three: Array, size: int, offset: int) -> Array:
+    """Cut the three results into segments, shape (3, n_rows, n_segments, size)."""
+    lead, n_times = offset % size, three.shape[-1]
+    rows = three.reshape(3, -1, n_times)
+    padded = np.pad(rows, ((0, 0), (0, 0), (lead, -(lead + n_times) % size)))
+    return padded.reshape(3, rows.shape[1], -1, size)
 
 
-def combine(
-    x: Array, artifacts: Array, weights: Array, size: int, power: Array, offset: int
-) -> Array:
-    """Merge three artifact estimates segment by segment, cross-fading between segments."""
-    if all(np.array_equal(artifacts[0], other) for other in artifacts[1:]):
-        return artifacts[0]
-    lead, n_times = offset % size, x.shape[-1]
-    artifacts = artifacts.reshape(3, -1, n_times)
-    count = artifacts.shape[1]
-    padded = np.pad(
-        x.reshape(count, -1) - artifacts, ((0, 0), (0, 0), (lead, -(lead + n_times) % size))
-    )
-    chosen = votes(padded.reshape(3, count, -1, size), size * np.resize(power, count))
+def average(three: Array, weights: Array, chosen: Array, size: int, offset: int) -> Array:
+    """Average the results that are `chosen` in each segment, cross-fading between segments."""
+    lead, n_times = offset % size, three.shape[-1]
     chosen = np.repeat(chosen, size, axis=2)[..., lead : lead + n_times]
     share = (smooth(chosen.astype(float), size / 4) + LIMITS.outvoted) * weights[:, None]
-    return ((share * artifacts).sum(0) / share.sum(0)).reshape(x.shape)
+    return ((share * three.reshape(share.shape)).sum(0) / share.sum(0)).reshape(three.shape[1:])

@@ -6,26 +6,13 @@ import pywt
 from ..._typing import Array
 from ...dsp.filters import smooth
 from ...dsp.frames import Background, frequencies
-from ...dsp.linalg import energy, wiener_gain
+from ...dsp.linalg import divide, energy, wiener_gain
 from ..shared import rhythm, subspace
 from .limits import LIMITS
+from .paper import depth
 
 _SLOW_LEVELS = 5
 _LEAK = 0.1  # share of the slow band's power that a running mean lets into the fast one
-
-
-def depth(sfreq: float) -> int:
-    """Return the number of levels that leaves about 0 to 0.5 Hz: seven at 128 Hz."""
-    return max(1, round(np.log2(sfreq)))
-
-
-def decompose(sources: Array, wavelet: str, n_levels: int) -> list[Array]:
-    """Return the coefficients of each row, coarsest first, however short the rows are."""
-    details = []
-    for _ in range(n_levels):
-        sources, detail = pywt.dwt(sources, wavelet)
-        details.append(detail)
-    return [sources, *details[::-1]]
 
 
 def level_covariances(background: Background, sfreq: float) -> Array:
@@ -49,13 +36,6 @@ def excess(sources: Array, noise: Array, sfreq: float) -> Array:
     return smooth(power, LIMITS.hold / 2 * sfreq)
 
 
-def universal_estimate(coefficients: list[Array], wavelet: str, n_frame: int) -> Array:
-    """Soft-threshold unit-variance sources as the paper does; the approximation is kept whole."""
-    limit = np.sqrt(2 * np.log(n_frame))
-    details = [np.sign(c) * np.maximum(np.abs(c) - limit, 0) for c in coefficients[1:]]
-    return pywt.waverec([coefficients[0], *details], wavelet)
-
-
 def robust_estimate(
     coefficients: list[Array], seen: list[Array], wavelet: str, noise: Array, sfreq: float
 ) -> Array:
@@ -72,6 +52,6 @@ def robust_estimate(
         if rate / 2 >= subspace.LIMITS.rhythm:
             usual = np.maximum(usual, rhythm.ongoing(level**2, rate))
         part = level * wiener_gain(smooth(level**2, 3), LIMITS.over * usual)
-        share = (part * shown).sum(1) / (energy(part, 1) + 1e-300)
+        share = divide((part * shown).sum(1), energy(part, 1))
         kept.append(part * share.clip(0, 1)[:, None])
     return pywt.waverec(kept, wavelet)

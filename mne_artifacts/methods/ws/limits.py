@@ -4,14 +4,7 @@ from typing import NamedTuple
 
 
 class Limits(NamedTuple):
-    """The first group is the paper's; the rest adapt it to recordings that differ."""
-
-    sites: tuple[str, ...] = ("Fp1", "Fp2", "T7", "T8", "Oz")
-    low: tuple[int, int] = (10, 35)  # Hz
-    high: tuple[int, int] = (60, 90)  # Hz
-    low_width: float = 0.180  # seconds of the window that slides over the low band
-    high_width: float = 0.053  # the same for the high band
-    baselines: int = 50  # windows
+    """They adapt it to recordings that differ from the paper's."""
 
     substitute: float = 0.075  # metres; about the distance between neighbours on a 10-20 cap
     top: float = 0.475  # of the rate; above it a wavelet is cut off by Nyquist

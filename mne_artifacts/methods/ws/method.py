@@ -11,6 +11,7 @@ from ..._errors import UnsuitableDataError
 from ..._log import logger
 from ..._typing import Array
 from ...dsp.filters import samples
+from ...dsp.linalg import divide
 from ...dsp.line_noise import find_line_noise, line_harmonics, spectrum, without_sinusoids
 from ...signals.channels import Channels
 from ..base import Description, Method, ScoringModel
@@ -19,20 +20,10 @@ from ..sample import Sample
 from . import morlet
 from .adaptation import choose_bands, choose_sites
 from .limits import LIMITS
+from .paper import BASELINES, FLOOR, log_ws, moments
 
 LOUD = Cause("BAD_muscle", "Muscle activity that was marked")
 Place = tuple[Array, int]  # a block's samples, and the start of a window in them
-
-
-def band_moduli(
-    x: Array, core: slice, bands: Sequence[Array], mains: tuple[float, ...], sfreq: float
-) -> list[tuple[Array, int, int]]:
-    """Return, per band, the moduli, their stride and the number of samples they stand for."""
-    x, count = without_sinusoids(x, mains, sfreq, detrend=True), core.stop - core.start
-    return [
-        (morlet.modulus(x, core, freqs, sfreq), morlet.stride(freqs, sfreq), count)
-        for freqs in (tuple(band.tolist()) for band in bands)
-    ]
 
 
 def window_moments(
@@ -40,18 +31,18 @@ def window_moments(
 ) -> list[Array]:
     """Return, per band, the mean and deviation (eq. 3 and 4) of each of enough windows."""
     margin, found = morlet.reach(bands[0][0], sfreq), []
-    for index in np.unique(np.linspace(0, len(places) - 1, LIMITS.baselines).round()):
+    for index in np.unique(np.linspace(0, len(places) - 1, BASELINES).round()):
         x, start = places[int(index)]
         low = max(0, start - margin)
         core = slice(start - low, start - low + size)
-        moduli = band_moduli(x[:, low : start + size + margin], core, bands, mains, sfreq)
-        found.append([morlet.moments(*band) for band in moduli])
+        x = without_sinusoids(x[:, low : start + size + margin], mains, sfreq, detrend=True)
+        found.append([moments(x, core, sfreq, freqs) for freqs in bands])
     return [np.array(band) for band in zip(*found, strict=True)]
 
 
 def is_quiet(power: Array, most: float = LIMITS.quiet) -> Array:
     """Tell which windows, given their power (n_windows, n_sites, n_freqs), make a baseline."""
-    loudness = (power / (np.median(power, axis=0) + 1e-300)).mean(2).max(1)
+    loudness = (divide(power, np.median(power, axis=0))).mean(2).max(1)
     return loudness <= most * np.quantile(loudness, 0.25)
 
 
@@ -70,7 +61,8 @@ class WsModel(ScoringModel):
 
     def describe(self) -> Description:
         return Description(
-            "Muscle activity was marked by the windowed wavelet deviation",
+            "Muscle activity was marked by the windowed wavelet deviation"
+            + (f" ({'; '.join(self.adaptations)})" if self.adaptations else ""),
             (LOUD,),
             "Vialatte, Solé-Casals and Cichocki. EEG windowed statistical wavelet deviation for "
             "estimation of muscular artifacts.",
@@ -86,17 +78,12 @@ class WsModel(ScoringModel):
         return samples(self.method.window, self.sfreq)
 
     def blank(self) -> Array:
-        return np.full((len(self.means[0]), len(self.freqs)), np.log10(morlet.FLOOR))
+        return np.full((len(self.means[0]), len(self.freqs)), np.log10(FLOOR))
 
     def score(self, x: Array, core: slice, rows: Array) -> Array:
-        moduli = band_moduli(x, core, self.freqs, self.mains, self.sfreq)
-        bands = zip(moduli, self.means, self.deviations, self.widths, strict=True)
-        return np.log10(
-            [
-                morlet.deviation(*band, mean[rows], sd[rows], width)
-                for band, mean, sd, width in bands
-            ]
-        ).T
+        x = without_sinusoids(x, self.mains, self.sfreq, detrend=True)
+        means, sds = ([band[rows] for band in part] for part in (self.means, self.deviations))
+        return log_ws(x, core, self.sfreq, [*zip(self.freqs, self.widths, means, sds, strict=True)])
 
     def verdict(self, scores: Array) -> str | None:
         return LOUD.label if scores.max() > self.method.threshold else None
@@ -117,6 +104,7 @@ class WsMethod(Method):
         "read the artifacts of a MuscleRemover's stream"
     )
     model_type = WsModel
+    adjustable = ("window", "threshold")
 
     def min_seconds(self, n_channels: int) -> float:
         return super().min_seconds(1)  # each site is scored alone
@@ -129,10 +117,9 @@ class WsMethod(Method):
         return choose_sites(channels, moving() or picked)  # a flat site gets a substitute too
 
     def fit(self, sample: Sample) -> WsModel:
-        sfreq, longest = sample.sfreq, sample.longest
-        places = sample.windows(
-            size := min(sample.epoch_size or samples(self.window, sfreq), longest)
-        )
+        sfreq = sample.sfreq
+        size = min(sample.epoch_size or samples(self.window, sfreq), sample.longest)
+        places = sample.windows(size)
         freqs, power = spectrum([x[:, start : start + size] for x, start in places], sfreq)
         usual = np.median(power, axis=0)
         mains = self._mains(freqs, usual, sfreq)
@@ -145,16 +132,17 @@ class WsMethod(Method):
         if self.baseline == "quiet":
             scored = (freqs >= bands[0].freqs[0]) & (freqs <= bands[-1].freqs[-1])
             places = list(compress(places, is_quiet(power[..., scored])))
-        if adaptations := (*sample.notes, *notes):
+        adaptations = (*sample.notes, *notes)
+        if adaptations:
             logger.info("Ws is not comparable with the paper's: %s.", "; ".join(adaptations))
         band_freqs = tuple(np.array(band.freqs) for band in bands)
-        moments = window_moments(places, size, band_freqs, mains, sfreq)
+        baselines = window_moments(places, size, band_freqs, mains, sfreq)
         if self.baseline == "quiet":
             # A jump at a window's end, as between two runs, hides from a tapered spectrum.
-            squares = np.concatenate([(band**2).sum(1) for band in moments], axis=2)
+            squares = np.concatenate([(band**2).sum(1) for band in baselines], axis=2)
             quiet = is_quiet(squares, LIMITS.quiet**2)
-            moments = [band[quiet] for band in moments]
-        moments = [band.mean(0) for band in moments]
+            baselines = [band[quiet] for band in baselines]
+        baselines = [band.mean(0) for band in baselines]
         return WsModel(
             self,
             sfreq=sfreq,
@@ -162,8 +150,8 @@ class WsMethod(Method):
             adaptations=adaptations,
             freqs=band_freqs,
             widths=tuple(band.width for band in bands),
-            means=tuple(mean for mean, _ in moments),
-            deviations=tuple(deviation + 1e-150 for _, deviation in moments),
+            means=tuple(mean for mean, _ in baselines),
+            deviations=tuple(deviation + 1e-150 for _, deviation in baselines),
         )
 
     def _mains(self, freqs: Array, power: Array, sfreq: float) -> tuple[float, ...]:

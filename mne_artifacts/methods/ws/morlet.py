@@ -1,7 +1,6 @@
-"""The windowed wavelet deviation Ws (Vialatte et al.), one window at a time."""
+"""The Morlet transform of eq. 1, made fast: its moduli are computed on a coarse grid."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -11,14 +10,6 @@ from ...dsp.filters import mirror
 
 CYCLES = 7.0  # 2 pi f sigma
 _DEVIATIONS = 4.0  # of the Gaussian, kept on either side
-FLOOR = 1e-6  # the score of a flat window
-
-
-class Band(NamedTuple):
-    """Frequencies in Hz, and the length in samples of the window that slides over them."""
-
-    freqs: tuple[float, ...]
-    width: int
 
 
 def reach(lowest: float, sfreq: float) -> int:
@@ -47,8 +38,8 @@ def _wavelet_spectra(freqs: tuple[float, ...], sfreq: float, n_fft: int) -> tupl
     return bins, np.take_along_axis(fft.fft(waves).real, bins, axis=1) * count / n_fft
 
 
-def modulus(x: Array, core: slice, freqs: tuple[float, ...], sfreq: float) -> Array:
-    """Return ``|c_ft|``, shape (n_sites, n_freqs, n), at every `stride` of a window's `core`.
+def modulus(x: Array, core: slice, freqs: tuple[float, ...], sfreq: float) -> tuple[Array, int]:
+    """Return ``|c_ft|``, shape (n_sites, n_freqs, n), in a window's `core`, and their `stride`.
 
     The grid starts one step before the core and ends after it, so that it can be interpolated.
     """
@@ -64,7 +55,7 @@ def modulus(x: Array, core: slice, freqs: tuple[float, ...], sfreq: float) -> Ar
         passed = spectrum.take(bins)
         passed *= wavelets
         np.abs(fft.ifft(passed, overwrite_x=True)[:, lead - 1 : lead - 1 + count], out=site)
-    return out
+    return out, step
 
 
 @lru_cache(maxsize=16)
@@ -73,36 +64,14 @@ def _cubic(step: int) -> Array:
     return np.linalg.solve(np.vander(np.arange(-1.0, 3)).T, np.vander(np.arange(step) / step, 4).T)
 
 
-def _every_sample(values: Array, step: int, n_times: int) -> Array:
+def every_sample(values: Array, step: int, n_times: int) -> Array:
     near = np.stack([values[..., k : values.shape[-1] - 3 + k] for k in range(4)], axis=-1)
     return (near.reshape(-1, 4) @ _cubic(step)).reshape(*values.shape[:-1], -1)[..., :n_times]
 
 
 @lru_cache(maxsize=16)
-def _averager(n_points: int, step: int, n_times: int) -> Array:
+def averager(n_points: int, step: int, n_times: int) -> Array:
     """Return the weights that give the mean over all samples from values on the grid."""
     covered = np.arange((n_points - 3) * step).reshape(-1, step) < n_times
     shares = covered @ _cubic(step).T / n_times
     return np.sum([np.pad(shares[:, k], (k, 3 - k)) for k in range(4)], axis=0)
-
-
-def moments(moduli: Array, step: int, n_times: int) -> Array:
-    """Return the mean and the standard deviation over time, shape (2, n_sites, n_freqs)."""
-    weights = _averager(moduli.shape[2], step, n_times)
-    mean = moduli @ weights
-    return np.array([mean, np.sqrt(np.maximum(moduli**2 @ weights - mean**2, 0))])
-
-
-def deviation(moduli: Array, step: int, n_times: int, mean: Array, sd: Array, width: int) -> Array:
-    """Return eq. 6 or 7 per site: the z-scores' variance in a sliding window, averaged."""
-    width = min(width, n_times)
-    scale, shift = 1 / sd, mean / sd
-    linear = np.stack([scale, 2 * scale * shift], axis=1) @ moduli
-    first = linear[:, 0] - shift.sum(1, keepdims=True)
-    second = (scale[:, None] ** 2 @ np.square(moduli, out=moduli))[:, 0] - linear[:, 1]
-    second += (shift**2).sum(1, keepdims=True)
-    sums = np.zeros((2, len(moduli), n_times + 1))
-    np.cumsum(_every_sample(np.array([first, second]), step, n_times), axis=2, out=sums[..., 1:])
-    first, second = sums[..., width:] - sums[..., :-width]
-    count = moduli.shape[1] * width
-    return np.maximum((second - first**2 / count).mean(1) / max(count - 1, 1), FLOOR)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._typing import Array
-from ....dsp.linalg import ramp, unit_rows
+from ....dsp.linalg import TINY, ramp, unit_rows
 from ....signals.head import forehead_distance
 from ..sources import SourceModel, credence
 from .course import Found, blinks_in, saccades_in
@@ -67,7 +67,7 @@ def topography_evidence(stack: EyeStack, model: SourceModel, pattern: Array) -> 
     """Return the evidence of a pattern's values at the EEG and at any EOG."""
     evidence = model.evidence(pattern[: len(model.eyes)], model.eyes)
     # No brain source is larger at an EOG than anywhere on the scalp.
-    at_leads = np.abs(stack.on_channels(pattern)[1]).max(initial=1e-300)
+    at_leads = np.abs(stack.on_channels(pattern)[1]).max(initial=TINY)
     return max(evidence, float(LIMITS.eog * np.log(at_leads)))
 
 

@@ -5,10 +5,10 @@ import numpy as np
 from ...._typing import Array
 from ....dsp.linalg import unmixing, winsorised_covariance
 from ....dsp.trains import locked
-from ...gevd.denoising import loaded
 from ..sources import SourceModel
 from .course import outstanding, steps
 from .limits import LIMITS
+from .stack import loaded
 
 _ROUNDS = 3
 
@@ -28,11 +28,13 @@ def saccade_filter(
     """Return the filter for horizontal saccades in a slow copy; None if it shows none."""
     changes = steps(x, rate)
     baseline = loaded(winsorised_covariance(changes))
-    if not (model := SourceModel(electrodes, basis, baseline)).placed:
+    model = SourceModel(electrodes, basis, baseline)
+    if not model.placed:
         return None
     pattern = model.eye_movements()[1]
     for _ in range(_ROUNDS):
-        if not (peak := np.abs(basis @ pattern).max()):
+        peak = np.abs(basis @ pattern).max()
+        if not peak:
             return None
         weights = unmixing(pattern[:, None] / peak, baseline)[0]
         times = saccade_times(weights @ x, rate, least)

@@ -11,8 +11,9 @@ import numpy as np
 from ...._typing import Array
 from ....dsp.filters import smooth
 from ....dsp.linalg import (
+    TINY,
+    divide,
     energy,
-    leading_eigen,
     ramp,
     span,
     unit_rows,
@@ -22,13 +23,13 @@ from ....dsp.linalg import (
 )
 from ....dsp.quiet import relative_power
 from ....dsp.trains import peaks
-from ...gevd.denoising import loaded
+from ...gevd.paper import gevd
 from ..rhythm import ongoing
 from ..sources import SourceModel, credence
 from .course import blink_band, bumps, recurring
 from .evidence import Verdict, judge, topography_evidence
 from .limits import LIMITS
-from .stack import EyeStack
+from .stack import EyeStack, loaded
 
 
 class Component(NamedTuple):
@@ -59,7 +60,8 @@ def _without_gaze(covariance: Array, stack: EyeStack) -> Array:
 
     In reading or free viewing the eyes move continually, and would not stand out from it otherwise.
     """
-    if not (count := len(stack.leads)):
+    count = len(stack.leads)
+    if not count:
         return covariance
     brain = np.median(np.diag(stack.basis @ covariance @ stack.basis.T)[:-count])
     shared = covariance[:, -count:] / stack.scales
@@ -138,7 +140,7 @@ class OcularSearch:
         """Alternate between active periods and the component that stands out in them."""
         stack, source = self.stack, seed.curve
         white, taken = self._blind_to(known)
-        overall = smooth(self.power - energy(taken @ self.x), self.width).clip(0) + 1e-300
+        overall = smooth(self.power - energy(taken @ self.x), self.width).clip(0) + TINY
         # What is left of a blink would draw every further search back to it.
         blinks = [one.active for one in known if one.verdict.weight and one.verdict.is_blink]
         outside = 1 - np.max(blinks, axis=0) if blinks else 1.0
@@ -152,7 +154,7 @@ class OcularSearch:
             power = power * outside
             # The larger events always count, for faint or ceaseless ones reach no threshold.
             larger = recurring(power[peaks(power, 2 * self.width)])
-            least = np.clip(self.threshold**2, LIMITS.minor**2 * larger, larger / 2) + 1e-300
+            least = np.clip(self.threshold**2, LIMITS.minor**2 * larger, larger / 2) + TINY
             times = np.flatnonzero(active := ramp(np.sqrt(power / least), LIMITS.active, 1))
             # Each moment counts by the reference's power, however large the rest of it is.
             weights = np.sqrt(active[times] * np.minimum(power[times], larger) / overall[times])
@@ -168,7 +170,7 @@ class OcularSearch:
         has_blinks = any(one.verdict.weight and one.verdict.is_blink for one in known)
         own = smooth((unit_rows(white @ pattern) @ white @ self.x) ** 2, self.width).clip(0)
         rest = overall - own
-        explained = own / (own + (rest - np.median(rest)).clip(0) + 1e-300)
+        explained = divide(own, own + (rest - np.median(rest)).clip(0))
         verdict = judge(
             stack, self.model, pattern, spatial, explained, self.threshold, has_blinks, trusted
         )
@@ -189,9 +191,13 @@ class OcularSearch:
         return float(np.sqrt(n_windows * shared / max(1 - shared, 1e-12)))
 
     def _leading(self, active: Array, white: Array) -> tuple[Array, Array]:
-        """Return the first pattern and filter of the GEVD of some samples against the baseline."""
+        """Return the first pattern and filter of the GEVD of some samples against the baseline.
+
+        What `white` leaves out is deflated first.
+        """
         covariance = active @ active.T + 1e-12 * self.baseline
-        spatial = leading_eigen((white @ covariance @ white.T)[None], 1)[1][0, :, 0] @ white
+        deflate = self.baseline @ self.white @ white
+        spatial = gevd(deflate @ covariance @ deflate.T, self.baseline).filters[0]
         pattern = covariance @ spatial
-        pattern /= np.abs(self.stack.on_channels(pattern)[0]).max() + 1e-300
-        return pattern, spatial / (spatial @ pattern + 1e-300)
+        pattern = divide(pattern, np.abs(self.stack.on_channels(pattern)[0]).max())
+        return pattern, divide(spatial, spatial @ pattern)

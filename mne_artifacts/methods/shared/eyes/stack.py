@@ -21,6 +21,11 @@ def tall(pieces: list[Array]) -> Array:
     return quantile(np.abs(joined(pieces)[:, ::2]), _TALL)[:, 0] + 1e-150
 
 
+def loaded(cov: Array) -> Array:
+    """Add a ridge, so that filters pass blinks whose topography differs a little from the mean."""
+    return cov + LIMITS.ridge * quantile(np.diag(cov), 0.5)[0] * np.eye(len(cov))
+
+
 class EyeStack:
     """Stacks the reference channels that are not picked (`leads`) under the EEG, on its scale.
 

@@ -6,6 +6,7 @@ from scipy import ndimage, special
 from ...._typing import Array
 from ....dsp.filters import dilate, highpass, smooth
 from ....dsp.glitches import Norms, glitch_limits, glitches
+from ....dsp.linalg import TINY, divide
 from ....dsp.runs import bridge, run_lengths, runs_touching
 from .limits import LIMITS, Limits
 
@@ -71,7 +72,7 @@ def mean_above(mean: Array, deviation: Array, least: Array) -> Array:
     """Return the mean of normal variables that are known to exceed `least`."""
     # A fill far inside the rail is refuted by it, and then tells nothing of the excess.
     mean = np.maximum(mean, least)
-    distance = (least - mean) / (deviation + 1e-300)
+    distance = divide(least - mean, deviation)
     return mean + deviation * np.sqrt(2 / np.pi) / special.erfcx(np.maximum(distance, -30) / 2**0.5)
 
 
@@ -101,7 +102,7 @@ def bursts(x: Array, norms: Norms, sfreq: float, limits: Limits = LIMITS) -> Arr
 
 def pops(x: Array, precision: Array, level: float, sfreq: float, limits: Limits = LIMITS) -> Array:
     """Return where one channel departs widely from what the others predict."""
-    weighted, own = precision @ x, np.diag(precision)[:, None] + 1e-300
+    weighted, own = precision @ x, np.diag(precision)[:, None] + TINY
     surprise = smooth(weighted**2 / own, limits.pop_time * sfreq)
     overall = smooth(np.einsum("...it,...it->...t", x, weighted), limits.pop_time * sfreq)
     alone = surprise > limits.pop_alone * (overall[..., None, :] - len(precision))

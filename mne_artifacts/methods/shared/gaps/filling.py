@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import ndimage
 
 from ...._typing import Array
 from ....dsp.filters import highpass
-from ....dsp.runs import ALONG_ROWS, bridge, distinct_columns, label_runs, run_lengths
+from ....dsp.linalg import TINY
+from ....dsp.runs import bridge, distinct_columns, run_lengths
 from .limits import LIMITS
 
 # Takes zero-mean data with a first guess in the gaps, their mask and a projector (or None),
@@ -108,31 +108,4 @@ def _change(
             taper = np.sin(np.pi * (np.arange(window.shape[1]) + 0.5) / window.shape[1]) ** 2
             change[:, part] += taper * (solve(window, mask[:, part], projector) - window)
             weight[part] += taper
-    return change / np.maximum(weight, 1e-300)
-
-
-def joined(solve: Solver, decay: float, shortest: int = LIMITS.joined) -> Solver:
-    """Make a solver's fills meet their neighbours.
-
-    Longer gaps are solved one sample wider. The error at those two known samples is then
-    taken off the fill, fading over `decay` samples.
-    """
-
-    def solve_and_join(x: Array, mask: Array, projector: Array | None) -> Array:
-        long = run_lengths(mask) >= shortest
-        if projector is not None or not long.any():
-            return solve(x, mask, projector)
-        wide = mask | ndimage.binary_dilation(long, ALONG_ROWS)
-        filled = solve(x, wide, None)
-        error = x - filled
-        for rows, times in ndimage.find_objects(label_runs(long)):
-            row, count = rows.start, times.stop - times.start
-            steps = np.arange(1, count + 1)
-            fade = (1 - steps / (count + 1)) * np.exp(-steps / decay)
-            if times.start > 0:
-                filled[row, times] += error[row, times.start - 1] * fade
-            if times.stop < x.shape[1]:
-                filled[row, times] += error[row, times.stop] * fade[::-1]
-        return np.where(mask, filled, x)
-
-    return solve_and_join
+    return change / np.maximum(weight, TINY)

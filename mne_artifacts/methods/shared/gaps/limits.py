@@ -28,16 +28,7 @@ class Limits(NamedTuple):
     broken: float = 0.05  # size by which a dependency fails beyond rounding
     unchanged: float = 1e-3  # size below which a fill is the old value
     scattered: float = 0.03  # seconds on either side within which repairs are one segment
-    doubt: float = (
-        1.0  # a fill's error beside a rail, in usual steps; it grows like a random walk's
-    )
-    joined: int = 8  # samples; a shorter fill meets its neighbours anyway
-    join_decay: float = 0.1  # seconds over which the step at a fill's end is faded
-
-    # The autoregression.
-    loud: float = 4.0  # power, over the median, beyond which a sample is weighted down
-    uncertain: float = 0.05  # ridge per share of filled values, in powers of a step
-    whole: float = 0.5  # share of the time without gaps that is enough to fit on
+    doubt: float = 1.0  # a fill beside a rail errs by so many usual steps, and more further in
 
 
 LIMITS = Limits()

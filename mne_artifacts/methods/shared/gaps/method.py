@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -88,6 +88,7 @@ class RepairMethod(EditingMethod):
     reject_by_annotation: bool
     max_gap: float
 
+    adjustable: ClassVar[tuple[str, ...]] = ("detect", "reject_by_annotation", "max_gap")
     why_not_live = (
         "a gap is imputed from both of its sides, and the later one has not come yet. "
         "A stream passes faulty samples through and reports them"
@@ -96,6 +97,11 @@ class RepairMethod(EditingMethod):
     @abstractmethod
     def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
         """Complete the `usual` fields, given pieces with straight lines in their `masks`."""
+
+    def applies_after_fit(self, name: str, value: Any) -> bool:
+        if name == "detect":  # only a fit that seeks pops learns what shows them
+            return "pops" in self.kinds or "pops" not in replace(self, detect=value).kinds
+        return name in self.adjustable
 
     @property
     def solves_twice(self) -> bool:

@@ -1,15 +1,20 @@
 """A person's usual heartbeat: learn it from a train of beats, and subtract it at each."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...._log import logger
 from ...._typing import Array
 from ....dsp.batches import joined, leading, piece_edges
+from ....dsp.copies import DETREND_REACH
 from ....dsp.filters import decimate, interpolate, smooth
-from ....dsp.linalg import energy, ramp, unmixing, whitener, winsorised_covariance
+from ....dsp.linalg import energy, in_basis, ramp, unmixing, whitener, winsorised_covariance
 from ....dsp.trains import locked
-from ...block import Block
+from ...base import Value
+from ...block import Block, Edit, Editor, Layout, subtracted, unchanged
+from ...causes import HEART
 from ...sample import Sample
 from .. import template
 from ..sources import SourceModel
@@ -46,7 +51,8 @@ def beat_shape(n_lags: int, rate: float) -> Shape:
     return Shape(train.LIMITS.qrs * rate, apart, lags, LIMITS.spread, LIMITS.odds)
 
 
-class Beat(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Beat(Value):
     """`patterns`, (n_components, n_channels), and the fields of their `Template` in a trace."""
 
     patterns: Array
@@ -55,10 +61,15 @@ class Beat(NamedTuple):
     noise: float
     height: float
 
+    @property
+    def template(self) -> Template:
+        """The waveforms and their matched filter."""
+        return Template(self.waves, self.taps, self.noise, self.height)
+
     def events(self, trace: Array, rate: float) -> Events:
         """Return the beats in a decimated trace, with heights near 1."""
         shape = beat_shape(self.waves.shape[1], rate)
-        times, heights, epochs = Template(*self[1:]).find(trace, shape)
+        times, heights, epochs = self.template.find(trace, shape)
         usual = heights < LIMITS.taller * self.height
         return Events(times[usual], heights[usual] / self.height, np.asarray(epochs)[usual])
 
@@ -67,8 +78,40 @@ class Beat(NamedTuple):
         factor, n_times = beat_factor(block.sfreq), block.n_times
         trace, rate = decimate(trace, factor, block.offset)[..., 0, :], block.sfreq / factor
         shape = beat_shape(self.waves.shape[1], rate)
-        course = Template(*self[1:]).course(self.events(trace, rate), shape, trace)
+        course = self.template.course(self.events(trace, rate), shape, trace)
         return interpolate(course, factor, n_times, block.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse(Beat):
+    """A beat that is found in the EEG itself, and its `rate` per minute.
+
+    Its trace is the output of the filter that passes the topography `field` and blocks
+    `covariance`.
+    """
+
+    rate: float
+    mains: tuple[float, ...]
+    field: Array
+    covariance: Array
+
+    reach = DETREND_REACH + 2 * train.LIMITS.interval[1]
+
+    def editor(self, layout: Layout) -> Editor:
+        """Return the function that subtracts the beats from a block."""
+        if not len(self.waves):
+            return unchanged
+        rows, basis = layout
+        field, covariance = basis.T @ self.field[rows], in_basis(self.covariance, rows, basis)
+        weights = unmixing(field[:, None], covariance) @ basis.T
+        patterns = basis @ (basis.T @ self.patterns[:, rows].T)
+
+        def edit(block: Block) -> Edit:
+            trace = block.holding(weights @ block.data).detrended(np.eye(1), self.mains)
+            sources = self.sources(trace, block)
+            return subtracted(block, patterns @ sources, HEART.label, sources)
+
+        return edit
 
 
 class BeatFit:
@@ -110,13 +153,27 @@ class BeatFit:
         around = locked(self.x, times, np.arange(-2 * half, 2 * half + 1))
         return (around - smooth(around, 2 * half))[..., half:-half]
 
+    def pulse(self, found: train.Train, field: Array) -> Pulse | None:
+        """Return the usual beat of a train with some topography; None if it is too weak."""
+        beat = self.beat(unmixing(field[:, None], self.blocked)[0] @ self.x, found)
+        if beat is None:
+            return None
+        sample, rate = self.sample, float(60 * self.rate / found.interval)
+        logger.info("Heart: %.0f beats a minute in the EEG.", rate)
+        covariance = sample.by_channel(self.blocked)
+        field = sample.basis @ field
+        return Pulse(
+            **vars(beat), rate=rate, mains=sample.mains, field=field, covariance=covariance
+        )
+
     def beat(self, trace: Array, found: train.Train) -> Beat | None:
         """Return the usual beat, given a trace that shows a train; None if the EEG lacks it."""
         shape = beat_shape(round(1.1 * found.interval), self.rate)
         events = Events(found.times, np.ones(len(found.times)))
         usual = template.learn(trace, events, shape, self.edges)
         beat = Beat(np.empty(0), *usual)
-        if len((events := beat.events(trace, self.rate)).times) < train.LIMITS.beats:
+        events = beat.events(trace, self.rate)
+        if len(events.times) < train.LIMITS.beats:
             return None
         sharp = self._sharp(events.times)
         power = energy(sharp, 2).sum(0)
@@ -129,7 +186,8 @@ class BeatFit:
         axes, sizes, _ = np.linalg.svd(white @ mean, full_matrices=False)
         chance = (np.sqrt(len(mean)) + np.sqrt(mean.shape[1])) ** 2
         clear = ramp(sizes[: LIMITS.components] ** 2 / chance, *LIMITS.clear)
-        if not (count := np.count_nonzero(clear)):
+        count = np.count_nonzero(clear)
+        if not count:
             return None
         patterns = np.linalg.solve(white, axes[:, :count])
         # The brain's response to the beat has another topography, and so stays. The T wave goes
@@ -139,4 +197,4 @@ class BeatFit:
         waves = found.weight * template.fit_waves(filters @ self.x, events, shape, self.edges)
         waves *= clear[:count, None]
         waves[1:] *= np.clip(2 - np.abs(shape.lags) / shape.core, 0, 1)
-        return beat._replace(patterns=(self.sample.basis @ patterns).T, waves=waves)
+        return replace(beat, patterns=(self.sample.basis @ patterns).T, waves=waves)

@@ -7,7 +7,16 @@ from scipy import ndimage
 
 from ...._typing import Array
 from ....dsp.filters import decimate, samples, smooth
-from ....dsp.linalg import deviations, energy, ramp, unit_rows, whitener, winsorised_covariance
+from ....dsp.linalg import (
+    TINY,
+    deviations,
+    divide,
+    energy,
+    ramp,
+    unit_rows,
+    whitener,
+    winsorised_covariance,
+)
 from ....dsp.trains import between_samples, locked, peaks
 from ..sources import SourceModel, credence
 
@@ -46,7 +55,8 @@ class Train(NamedTuple):
 
 def qrs_band(x: Array, sfreq: float) -> tuple[Array, int]:
     """Return the band in which a beat stands out, and by how much it is decimated."""
-    x = decimate(x, factor := max(1, int(sfreq / _RATE)))
+    factor = max(1, int(sfreq / _RATE))
+    x = decimate(x, factor)
     fast, slow = (smooth(x, seconds * sfreq / factor) for seconds in LIMITS.band)
     return fast - smooth(slow, LIMITS.band[0] * sfreq / factor), factor
 
@@ -68,7 +78,8 @@ def intervals_of(times: Array, edges: Array) -> Array:
 def regularity(times: Array, edges: Array, rate: float) -> float:
     """Return the share of the time that is filled by intervals like their neighbours."""
     # Pieces that hide most intervals would show the shortest alone.
-    if len(intervals := intervals_of(times, edges)) < max(LIMITS.beats, len(times) / 2):
+    intervals = intervals_of(times, edges)
+    if len(intervals) < max(LIMITS.beats, len(times) / 2):
         return 0.0
     usual = ndimage.median_filter(intervals, 9, mode="mirror")
     alike = np.abs(intervals - usual) < LIMITS.in_step * usual
@@ -86,7 +97,7 @@ def course_evidence(source: Array, times: Array, intervals: Array, sfreq: float)
     half = samples(LIMITS.qrs, sfreq)
     average = np.median(locked(source, times, np.arange(-3 * half, 4 * half)), axis=0)
     sharp = (average - smooth(average, 2 * half))[2 * half : 4 * half + 1]
-    whole = energy(average - average[: 2 * half].mean()) + 1e-300
+    whole = energy(average - average[: 2 * half].mean()) + TINY
     brief = ramp(energy(sharp) / whole, *LIMITS.brief)
     free = ramp(deviations(intervals - np.median(intervals)) / sfreq / LIMITS.jitter, 0.5, 1)
     return float(np.interp(brief * free, (0, 1), LIMITS.course))
@@ -101,9 +112,10 @@ def peaky_filters(band: Array, rate: float, expected: Array) -> Array:
     values, axes = np.linalg.eigh(winsorised_covariance(band))
     white = (axes / np.sqrt(values)).T[-_DIMENSIONS:]
     power = smooth(energy(white @ band), rate)
-    band = band / np.sqrt(np.maximum(power / (np.median(power) + 1e-300), 1))
+    band = band / np.sqrt(np.maximum(divide(power, np.median(power)), 1))
     white = whitener(np.cov(white @ band) + 1e-9 * np.eye(len(white))) @ white
-    power = energy(z := white @ band)
+    z = white @ band
+    power = energy(z)
     # Every part of the data holds a beat, and its largest sample is likely to be one.
     parts = np.array_split(np.arange(z.shape[1]), 4 * _STARTS)[::4]
     seen = z[:, [part[power[part].argmax()] for part in parts]].T
@@ -129,7 +141,8 @@ def find_train(x: Array, edges: Array, sfreq: float, model: SourceModel | None) 
         filters = peaky_filters(band, rate, np.linalg.eigh(model.heart)[1].T[-4:])
     best, found = 0.0, None
     for source in filters @ band:
-        share = regularity(times := beats(source, rate), edges / factor, rate)
+        times = beats(source, rate)
+        share = regularity(times, edges / factor, rate)
         if share <= max(best, LIMITS.regular[0]):
             continue
         at, weight = (times + 0.5) * factor - 0.5, float(ramp(share, *LIMITS.regular))
