@@ -46,12 +46,15 @@ class Assessment:
     blinks_left, heartbeat_left : float | None
         For a pair, the amplitude of the average blink or beat, as a share of that before.
     added : float | None
-        For a pair, the seconds in which a channel came out far larger than it went in.
+        For a pair, the seconds in which a channel came out far larger than it went in, or with a
+        new peak.
     added_channels : list of str
         The channels that did.
     eye_movements : float
         The amplitude of horizontal eye movements that never stop, as in reading, over that of the
         EEG; 0 if there are none.
+    saccades : int
+        The number of plain horizontal saccades. They are counted where the channels have positions.
 
     See Also
     --------
@@ -78,6 +81,7 @@ class Assessment:
     added: float | None = None
     added_channels: list[str] = field(default_factory=list)
     eye_movements: float = 0.0
+    saccades: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain values, ready for JSON or a table.
@@ -110,6 +114,7 @@ class Assessment:
 
 _NAMES = (
     "Blinks",
+    "Saccades",
     "Continual saccades",
     "Muscle bursts",
     "Heartbeat",
@@ -125,6 +130,7 @@ def _words(found: Assessment) -> list[str]:
     suspects = ", ".join(f"{name!r} ({why})" for name, why in found.suspect_channels.items())
     amounts = [
         found.blinks and str(found.blinks),
+        found.saccades and str(found.saccades),
         found.eye_movements and f"{found.eye_movements:.1f} times the EEG's amplitude",
         "not judged at this rate"
         if found.muscle is None
@@ -226,7 +232,7 @@ def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str])
         look.heartbeat(),
         look.mains(),
     )
-    gaze = look.eye_movements()
+    saccades, gaze = look.saccades()
     flat = dict.fromkeys(
         (name for name in names if name not in drawn.sample.names), "flat or missing"
     )
@@ -245,6 +251,7 @@ def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str])
             mains=float(of(mains)),
             line_freq=line_freq,
             eye_movements=float(of(gaze)),
+            saccades=int(of(saccades)),
             suspect_channels=(flat if not index else _still_flat(flat, new, spans))
             | suspects[index],
         )

@@ -28,6 +28,11 @@ CHANGED = dict.fromkeys(
     gevd-nothing-found ICARCRemover icarc-curve WICARemover wica-published TensorCompletionRepair
     AutoregressiveRepair TransientRemover MuscleRemover ExcessDamper HeartbeatRemover""".split(),
     2,
+) | dict.fromkeys(
+    """AutoCleaner full auto-array auto-own-steps auto-leads pipeline GEVDOcularRemover gevd-eog
+    gevd-nothing-found WICARemover TensorCompletionRepair tensor-rows AutoregressiveRepair
+    TransientRemover""".split(),
+    3,
 )
 # What each is for. The others are for all artifacts.
 TARGETS = {

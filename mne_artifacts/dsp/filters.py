@@ -13,7 +13,8 @@ from .._typing import Array
 
 DRIFT_REACH = 6.0  # seconds on either side that `drift` looks at
 _RESTORE_ROUNDS, _RESTORE_WIDTH, _RESTORE_HOLD = 5, 2.2, 0.15
-RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + 1
+_MEDIAN_SECONDS, _FLANK = 6.0, 0.5  # above that running median, a flank shows less than this share
+RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + _MEDIAN_SECONDS / 2 + 2
 _CORE, _CORE_SECONDS = 0.25, 2.0  # an event reaches down to that share of the peak within that time
 SLOW_PART_REACH = RESTORE_REACH + _CORE_SECONDS
 _GAZE_SECONDS, _GAZE_SCALE = 10.0, 5
@@ -160,11 +161,27 @@ def highpass(x: Array, sfreq: float, offset: int = 0) -> Array:
     return np.subtract(x, slow, out=slow)
 
 
-def restore_drift(artifact: Array, events: Array, sfreq: float, offset: int = 0) -> Array:
+def _is_flank(artifact: Array, whole: Array, sfreq: float, offset: int) -> Array:
+    """Tell where the data, as they came, show next to nothing of a high-passed artifact.
+
+    A high-pass gives a long event flanks that are as large as itself. A running median does not.
+    """
+    step = samples(1 / _DRIFT_RATE, sfreq)
+    size = samples(_MEDIAN_SECONDS, sfreq / step) | 1
+    taken, given = decimate(artifact, step, offset), decimate(whole, step, offset)
+    given = given - [ndimage.median_filter(row, size, mode="nearest") for row in given]
+    shown, power = ((taken * x).sum(0, keepdims=True) for x in (given, taken))
+    flank = np.abs(smooth(shown, 3)) < _FLANK * smooth(power, 3)
+    return flank.take((offset % step + np.arange(artifact.shape[1])) // step, axis=1)
+
+
+def restore_drift(artifact: Array, whole: Array, events: Array, sfreq: float, offset: int) -> Array:
     """Give an artifact, which is 0 beyond its `events`, the slow part that `highpass` took.
 
-    Blinks and pops go one way only, so they lose a third of themselves to the high-pass.
+    Blinks and pops go one way only, so they lose a third of themselves to the high-pass. `whole`
+    are the same rows of the data before it.
     """
+    events = events * ~_is_flank(artifact, whole, sfreq, offset)
     gate = soft_gate(dilate(events, _RESTORE_HOLD * sfreq), 2 * _RESTORE_HOLD * sfreq)
     step = samples(1 / _DRIFT_RATE, sfreq)
     width = _RESTORE_WIDTH * sfreq / step  # two such means in a row mimic `drift` at less reach
@@ -177,11 +194,11 @@ def restore_drift(artifact: Array, events: Array, sfreq: float, offset: int = 0)
     return gated
 
 
-def with_slow_part(artifact: Array, sfreq: float, offset: int = 0) -> Array:
+def with_slow_part(artifact: Array, whole: Array, sfreq: float, offset: int) -> Array:
     """Confine artifacts to where they are large, and `restore_drift` there."""
     power = (artifact**2).sum(0)
     core = power > _CORE**2 * dilate(power, _CORE_SECONDS * sfreq)
-    return restore_drift(artifact, core, sfreq, offset)
+    return restore_drift(artifact, whole, core, sfreq, offset)
 
 
 def follow_gaze(artifact: Array, whole: Array, gate: Array, sfreq: float, offset: int = 0) -> Array:
@@ -194,6 +211,11 @@ def follow_gaze(artifact: Array, whole: Array, gate: Array, sfreq: float, offset
     if not share.any():
         return artifact
     return artifact + share * (highpass(whole, _GAZE_SCALE * sfreq, offset) - artifact)
+
+
+def slow_band(x: Array, sfreq: float, offset: int = 0) -> Array:
+    """Return what `highpass` takes, less the electrodes' drift: 0.05 to 0.25 Hz."""
+    return drift(x, sfreq, offset) - drift(x, _GAZE_SCALE * sfreq, offset)
 
 
 def keeps_slow_waves(pieces: list[Array], sfreq: float) -> bool:

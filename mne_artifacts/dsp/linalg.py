@@ -165,5 +165,7 @@ def unmixing(patterns: Array, cov: Array, weights: Array | None = None) -> Array
     weighted = np.linalg.solve(cov, patterns)
     gram = patterns.T @ weighted
     if weights is not None:
-        gram += np.diag((1 / weights - 1) / np.diag(np.linalg.pinv(gram, hermitian=True)))
+        gram += np.diag(
+            (1 / np.maximum(weights, 1e-6) - 1) / np.diag(np.linalg.pinv(gram, hermitian=True))
+        )
     return np.linalg.pinv(gram, hermitian=True) @ weighted.T

@@ -23,6 +23,7 @@ from . import gaps, guard, parallel
 from .dependencies import check_dependencies
 from .progress import Progress
 from .reader import BlockReader, batched
+from .scaling import scaled_editor
 from .setup import Setup
 
 BLOCK_VALUES = 1_600_000  # per block, unless its margins call for more
@@ -102,7 +103,10 @@ class Editing:
             for segments in batched((span for span, _ in run), len(rows), self.setup.sfreq)
             for core in split((0, segments[0][1] - segments[0][0]), size)
         ]
-        editors = {r: self.model.editor(self.setup.layout(r)) for r in {job.rows for job in jobs}}
+        editors = {
+            rows: scaled_editor(self.model.editor, self.setup.layout(rows), self.setup.gains)
+            for rows in {job.rows for job in jobs}
+        }
         reader = BlockReader(self.recording, self._leads(), self.gaps, mask, self.setup.drift_free)
 
         def work(job: _Job) -> list[_Done]:

@@ -15,6 +15,7 @@ from ..methods.block import Editor
 from ..methods.causes import FAULTY
 from ..methods.window import Shape, Window
 from . import guard
+from .scaling import scaled_editor
 from .setup import Setup
 
 
@@ -128,7 +129,11 @@ class Live:
         self.rows, self.editor, self.interpolators = rows, None, {}
         if len(rows) >= max(self.model.method.min_channels, 1):
             self.layout = self.setup.layout(rows)
-            self.editor = self.model.live_editor(self.layout, self.shape)
+            self.editor = scaled_editor(
+                lambda layout: self.model.live_editor(layout, self.shape),
+                self.layout,
+                self.setup.gains,
+            )
             flat = [name for name in self.setup.picks if name not in self.setup.names(rows)]
             interpolate = self.model.traits.interpolators
             self.interpolators = interpolate(self.layout, flat) if flat and interpolate else {}

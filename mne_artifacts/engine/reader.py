@@ -8,11 +8,13 @@ import numpy as np
 
 from .._typing import Array, Span
 from ..dsp.baseline import is_short
+from ..dsp.runs import bridge, run_lengths
 from ..methods.base import GapPolicy
 from ..methods.block import Block
 from ..signals.recording import Recording
 from ..signals.spans import batches
 
+_LEAD_GAP = 1.0  # seconds; a shorter gap in a lead, such as a lost packet, is bridged
 BATCH_VALUES = 2**19  # per batch of epochs; more would not stay in the processor's cache
 
 
@@ -44,12 +46,15 @@ class BlockReader:
     def read(self, names: Sequence[str], spans: Sequence[Span], offset: int = 0) -> list[Block]:
         """Read some channels in spans of one length, which start `offset` into their segments.
 
-        A lead is left out where it is flat or has gaps, so a batch may come in several blocks.
+        A lead is left out where it is flat or has long gaps, so a batch may come in several blocks.
         """
         recording, starts = self.recording, np.array(spans)[:, 0]
         rows, lead_rows = map(recording.channels.rows, (names, self.leads))
         data = recording.read_batch(rows, spans)
         leads = recording.read_batch(lead_rows, spans) if lead_rows else data[..., :0, :]
+        gaps = ~np.isfinite(leads)
+        if gaps.any():
+            leads = bridge(leads, gaps & (run_lengths(gaps) <= _LEAD_GAP * recording.sfreq))
         marked = None
         if self.marks or self.mask is not None:
             marked = np.reshape([self._marked(names, rows, *span) for span in spans], data.shape)

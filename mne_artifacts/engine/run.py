@@ -11,6 +11,7 @@ from .editing import Editing, Outcome
 from .gaps import full_mask
 from .progress import Progress, progress_bar
 from .sampling import Draw
+from .scaling import scaled_sample
 from .setup import Setup
 
 
@@ -25,6 +26,11 @@ class Pass(NamedTuple):
     mask: Any = None
     n_jobs: int | None = None
     progress: Progress | None = None
+
+
+def fit(method: Method, drawn: Draw) -> Model:
+    """Learn from a sample."""
+    return method.fit(scaled_sample(drawn.sample, drawn.setup.gains))
 
 
 def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) -> Outcome:
@@ -47,12 +53,12 @@ def fit_apply(
     The output is made only after the fit, so that the two do not take memory at once.
     """
     sample, setup, survey, whole, _ = drawn
-    if whole and isinstance(method, EditingMethod):
+    if whole and setup.gains is None and isinstance(method, EditingMethod):
         with progress_bar(work.recording, "Cleaning", work.progress) as progress:
             edited, edits = method.fit_edit(sample)
             editing = Editing(edited, setup, work.recording, output := new_output(), progress)
             return edited, output, editing.take(sample.blocks, edits, survey)
-    model = method.fit(sample)
+    model = fit(method, drawn)
     sample.lighten()
     output = new_output()
     return model, output, apply(model, setup, work._replace(output=output), survey)

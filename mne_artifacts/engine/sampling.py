@@ -27,6 +27,7 @@ from ..signals.spans import split, subtract, total
 from ..signals.survey import Survey
 from .gaps import check_left_out, full_mask, surveyed
 from .reader import BlockReader, batched
+from .scaling import equalising_gains
 from .setup import Setup
 
 _MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 3_000_000, 60.0
@@ -189,6 +190,7 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
         eeg_size=eeg_size,
         columns=recording.columns,
         high_passed=edits and filled.high_passed,
+        gains=equalising_gains(sample) if method.needs_sizes else None,
     )
     whole = spans == [s for s, _ in survey.parts] and np.all([a for _, a in survey.parts])
     return Draw(sample, setup, survey, bool(whole) and names == survey.names, others)

@@ -36,6 +36,8 @@ class Setup(Value):
         All columns of a DataFrame, if that was the input; none of them unless all names are text.
     high_passed : bool
         Whether the data had neither offsets nor drift.
+    gains : ndarray | None
+        If a scaler had standardised the channels, those by which the model sees them.
     """
 
     picks: tuple[str, ...]
@@ -53,6 +55,7 @@ class Setup(Value):
     eeg_size: float
     columns: tuple[str, ...] | None = None
     high_passed: bool = False
+    gains: Array | None = None
 
     @property
     def rank(self) -> int:

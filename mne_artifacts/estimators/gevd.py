@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from .._docs import fill_doc
 from ..methods.gevd.method import EyeMethod
-from .parameters import POSITIVE, Rule, one_of, whole
+from .parameters import BOOLEAN, POSITIVE, Rule, one_of, whole
 from .published import Published
 from .references import Referenced
 
@@ -35,6 +35,9 @@ class GEVDOcularRemover(Published, Referenced):
     denoise : {"wavelet", "null"}
         ``"wavelet"`` subtracts what stands out in each octave around events, and keeps the
         rank. ``"null"`` removes the components throughout, with their drift, as ICA does.
+    saccades : bool
+        Whether ``"auto"`` removes eye movements too. False removes blinks only, and keeps more of
+        the brain signal beside the eyes.
     %(cleaner_parameters)s
 
     Attributes
@@ -81,6 +84,7 @@ class GEVDOcularRemover(Published, Referenced):
     window: float = 0.25
     n_iter: int = 2
     denoise: str = "wavelet"
+    saccades: bool = True
 
     _method_type = EyeMethod
     _published: ClassVar[dict[str, Any]] = {"n_components": 1, "n_iter": 0, "denoise": "null"}
@@ -89,6 +93,7 @@ class GEVDOcularRemover(Published, Referenced):
         "threshold": POSITIVE,
         "window": POSITIVE,
         "n_iter": whole(0),
+        "saccades": BOOLEAN,
         "denoise": one_of("wavelet", "null"),
     }
 

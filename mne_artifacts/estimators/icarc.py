@@ -46,6 +46,9 @@ class ICARCRemover(Published, Referenced):
         The most Newton steps per source.
     tol : float
         The length of a step at which the iteration ends.
+    saccades : bool
+        Whether ``reference=None`` removes eye movements too. False removes only blinks of the eyes'
+        artifacts, and keeps more of the brain signal beside them.
     %(cleaner_parameters)s
 
     Attributes
@@ -97,6 +100,7 @@ class ICARCRemover(Published, Referenced):
     max_lag: float | None = 0.012
     max_iter: int = 100
     tol: float = 1e-4
+    saccades: bool = True
 
     _method_type = ICARCMethod
     _published: ClassVar[dict[str, Any]] = {
@@ -109,6 +113,7 @@ class ICARCRemover(Published, Referenced):
         "weight": one_of("n_times") | NOT_NEGATIVE,
         "events": BOOLEAN,
         "gate": BOOLEAN,
+        "saccades": BOOLEAN,
         "max_lag": one_of(None) | NOT_NEGATIVE,
         "max_iter": whole(1),
         "tol": POSITIVE,

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._typing import Array, Span
 from ..dsp.batches import joined, leading, piece_edges
-from ..dsp.copies import project, with_common_gain
+from ..dsp.copies import with_common_gain
 from ..dsp.filters import decimate, dilate, samples
 from ..dsp.linalg import deviations, winsorised_covariance
 from ..dsp.line_noise import find_line_noise, prominence, spectrum
@@ -25,11 +25,12 @@ from ..methods.shared.emg import rate_obstacle
 from ..methods.shared.eyes import course
 from ..methods.shared.eyes.evidence import sees_the_eyes
 from ..methods.shared.eyes.limits import LIMITS as EYES
-from ..methods.shared.eyes.saccades import saccade_filter
-from ..methods.shared.eyes.search import OcularSearch
+from ..methods.shared.eyes.saccades import find_saccades, jumps, step_noise
+from ..methods.shared.eyes.search import Component, OcularSearch
 from ..methods.shared.eyes.stack import EyeStack
 from ..methods.shared.heart.train import LIMITS as HEART
 from ..methods.shared.heart.train import find_train
+from ..methods.shared.placing import electrodes_of
 from ..methods.shared.sources import SourceModel
 from ..signals.channels import Channels
 from ..signals.recording import Recording
@@ -114,25 +115,33 @@ class Inspection:
             (block,) = map(_bridged, reader.read(sample.names, spans))
             yield block, self._cleaned(block)
 
-    def _blink_filter(self) -> Array | None:
-        """Seek the blinks that the EEG alone shows, and return their filter."""
+    @cached_property
+    def _eyes(self) -> tuple[OcularSearch, Component | None] | None:
+        """A search for the eyes that the EEG alone shows, and the blinks that it found."""
         sample = self.sample
-        if sample.channels.not_one_scalp(sample.names) or not sees_the_eyes(sample.electrodes):
+        if sample.channels.not_one_scalp(sample.names) or not sees_the_eyes(electrodes_of(sample)):
             return None
-        found = OcularSearch(EyeStack(sample, []), LIMITS.window, EYES.height, 1).run()
-        return sample.basis @ found[0].filter if found and found[0].verdict.is_blink else None
+        search = OcularSearch(EyeStack(sample, []), electrodes_of(sample), n_iter=1)
+        return search, search.blinks()
+
+    def _slow_pairs(self) -> Iterator[list[Array]]:
+        """Yield the slow copies before and after, as the eyes' filters expect them."""
+        for pair in self._pairs():
+            yield [with_common_gain(joined([b.slow]), self.sample.common_gain) for b in pair]
 
     def blinks(self, weights: Array | None = None) -> Found:
         """Count the blinks. Those after are sought by the same filter, at the same times.
 
         `weights` are that filter, if a fit has found it already.
         """
-        if weights is None and (weights := self._blink_filter()) is None:
-            return Found(0, 0)
+        if weights is None:
+            blink = self._eyes[1] if self._eyes else None
+            if blink is None:
+                return Found(0, 0)
+            weights = self.sample.basis @ blink.filter
         rate, least = self.rate, EYES.notable * self.sample.level
         half, counts, around = samples(LIMITS.blink_time, rate), np.zeros(2, dtype=int), []
-        for pair in self._pairs():
-            old, new = (with_common_gain(joined([b.slow]), self.sample.common_gain) for b in pair)
+        for old, new in self._slow_pairs():
             times, heights, _ = course.blinks_in(weights @ old, rate, least, EYES.height)[1].events
             left = dilate(course.bumps(weights @ new, rate), EYES.band[0] * rate)[times]
             counts += len(times), (left >= np.maximum(LIMITS.blink_left * heights, least)).sum()
@@ -144,16 +153,20 @@ class Inspection:
         events: Array = np.concatenate(around, axis=2)
         return Found(int(counts[0]), int(counts[1]), findings.share_left(*events))
 
-    def eye_movements(self) -> Found:
-        """Return the amplitude of horizontal eye movements that never stop, over the EEG's."""
-        sample, least = self.sample, LIMITS.saccade * self.sample.level
-        old = project(sample.basis, joined(sample.slow))
-        weights = saccade_filter(old, self.rate, least, sample.electrodes, sample.basis)
-        if weights is None:
-            return Found(0, 0)
-        new = sample.basis @ weights @ joined(self.cleaned.slow)
-        sizes = deviations(np.array([weights @ old, new])) / sample.level
-        return Found(*(sizes * (sizes > LIMITS.gaze)).tolist())
+    def saccades(self) -> tuple[Found, Found]:
+        """Count the horizontal saccades, and give their amplitude over the EEG's if they go on."""
+        found = self._eyes[0].saccades(self._eyes[1]) if self._eyes else None
+        if found is None:
+            return Found(0, 0), Found(0, 0)
+        weights, rate = self.sample.basis @ found.filter, self.rate
+        pairs = [[weights @ x for x in pair] for pair in self._slow_pairs()]
+        old, new = sources = np.hstack(pairs)
+        events, shares = find_saccades(old, rate, EYES.height * step_noise(old, rate))
+        plain = shares > 0.5
+        left = jumps(new, rate)[np.rint(events.times).astype(int)] / events.heights
+        sizes = deviations(sources) / self.sample.level
+        counts = Found(int(plain.sum()), int((left[plain] > LIMITS.blink_left).sum()))
+        return counts, Found(*(sizes * (sizes > LIMITS.gaze)).tolist())
 
     def muscle(self) -> Found | None:
         """Return the seconds with muscle bursts; None if the rate is too low to show them."""
@@ -187,13 +200,14 @@ class Inspection:
         old, new = (
             joined([b.detrended(sample.basis, sample.mains) for b in v]) for v in (before, after)
         )
-        model = SourceModel(sample.electrodes, sample.basis, winsorised_covariance(old))
+        model = SourceModel(electrodes_of(sample), sample.basis, winsorised_covariance(old))
         train = (leads and find_train(lead, edges, sfreq, None)) or find_train(
             old, edges, sfreq, model
         )
         if train is None or train.weight < 0.5:
             return Found(0, 0)
-        lags = np.arange(-(half := samples(LIMITS.beat_time, sfreq)), half)
+        half = samples(LIMITS.beat_time, sfreq)
+        lags = np.arange(-half, half)
         beats = [np.tensordot(sample.basis, locked(v, train.times, lags), 1) for v in (old, new)]
         beats = [v - v.mean(2, keepdims=True) for v in beats]
         if not findings.is_plain_beat(beats[0], sample.level):
@@ -234,6 +248,7 @@ class Inspection:
                     for x in (slow, new.slow)
                 )
             )
+            found |= findings.has_overshot(old.slow, slow, self.sample.amplitudes, self.rate)
             count, grown = count + int(found.any(0).sum()), grown | found.any(1)
         seconds = count * samples(LIMITS.window, self.rate) / self.rate
         return seconds, [name for name, hit in zip(self.sample.names, grown, strict=True) if hit]

@@ -163,10 +163,12 @@ _TO_VERSION_3: dict[type, Callable[[Fields, Fields], Fields]] = {
 }
 # Given its method, the first format version whose release ran a model as it is run today.
 _UNCHANGED_SINCE: dict[type, Callable[[Any], int]] = {
-    **dict.fromkeys((TransientModel, DampingModel, MuscleModel, PulseModel), lambda _: 3),
-    **dict.fromkeys((AutoregressiveModel, WICAModel), lambda _: 3),
-    TensorModel: lambda method: 3 if method.detect else 1,
-    EyeModel: lambda method: 1 if method.denoise == "null" else 3,
+    **dict.fromkeys((DampingModel, MuscleModel, PulseModel), lambda _: 3),
+    TransientModel: lambda _: 4,
+    WICAModel: lambda method: 4 if method.guarded else 3,
+    AutoregressiveModel: lambda method: 4 if {"pops", "bursts"} & set(method.kinds) else 3,
+    TensorModel: lambda method: 4 if method.detect else 1,
+    EyeModel: lambda method: 1 if method.denoise == "null" else 4,
     ICARCModel: lambda method: 3 if method.gate or method.max_lag is not None else 1,
 }
 _PARAMETERS_AS_IN_VERSION_2: dict[type, Fields] = {

@@ -107,15 +107,13 @@ class Review:
             )
 
     def _saccades(self, look: Inspection) -> None:
-        if size := look.eye_movements().after:
+        eyes = self.model.steps.get("eyes")
+        if not getattr(eyes and eyes.method, "saccades", True):
+            return  # the user asked for blinks only
+        size = look.saccades()[1].after
+        if size:
             what = f"continual saccades, {size:.1f} times as large as the EEG"
-            if not self._asked("eyes"):
-                self._report("eyes", what, "")
-            else:
-                warn(
-                    f"{LEFT_IN}: {what}. Eyes that move continually, as in reading, can only be "
-                    "told from the brain with a horizontal and a vertical EOG channel. Record both."
-                )
+            self._report("eyes", what, "Record a horizontal and a vertical EOG channel.")
 
     def _muscle(self, look: Inspection) -> None:
         found, seconds = look.muscle(), total(look.sample.spans) / look.sample.sfreq

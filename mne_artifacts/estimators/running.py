@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import mne
 import numpy as np
 
+from ..engine import run
 from ..engine.editing import Outcome
 from ..engine.parallel import one_blas_thread
 from ..engine.progress import Progress
@@ -15,10 +16,12 @@ from ..engine.run import Pass, apply, fit_apply
 from ..engine.sampling import Draw, draw, log_choice
 from ..engine.setup import Setup
 from ..methods.base import Method
+from ..methods.sample import Sample
 from ..signals.arrays import EvokedRecording
 from ..signals.containers import unwrap
 from ..signals.recording import ArrayOutput, Output, Recording
 from ..signals.spans import Mark
+from .leftover import warn_of_blinks
 from .review import Review
 
 if TYPE_CHECKING:
@@ -92,7 +95,7 @@ def fit(estimator: "Estimator", X: Any, y: Any, mask: Any = None, reference: Any
     """Fit an estimator. After an error it is unfitted."""
     with working(estimator):
         method, _, drawn = _prepare(estimator, X, y, mask, reference)
-        model = method.fit(drawn.sample)
+        model = run.fit(method, drawn)
     estimator.hold_(drawn.setup, model)
 
 
@@ -113,8 +116,7 @@ def fit_transform(
             method, drawn, work, lambda: new_output(recording, drawn.setup)
         )
         estimator.hold_(drawn.setup, model)
-        if estimator.reviewed:
-            Review(estimator.model_, drawn.setup, drawn.sample)(recording, output, outcome.marks)
+        _review(estimator, drawn.sample, recording, output, outcome.marks)
     return Result(recording, output.finish(outcome.changes), outcome.marks)
 
 
@@ -129,10 +131,24 @@ def transform(
     recording = unwrap_fitted(estimator, X)
     output = new_output(recording, estimator.setup_)
     outcome = _apply(estimator, Pass(recording, output, mask, estimator.n_jobs, progress))
-    if estimator.reviewed:
-        with working(estimator):
-            Review(estimator.model_, estimator.setup_, None)(recording, output, outcome.marks)
+    with working(estimator):
+        _review(estimator, None, recording, output, outcome.marks)
     return Result(recording, output.finish(outcome.changes), outcome.marks)
+
+
+def _review(
+    estimator: "Estimator",
+    sample: Sample | None,
+    recording: Recording,
+    output: Output,
+    marks: list[Mark],
+) -> None:
+    """Warn of what is left. `sample` is the fit's, if this is the fit's recording."""
+    model, setup = estimator.model_, estimator.setup_
+    if estimator.reviewed:
+        Review(model, setup, sample)(recording, output, marks)
+    elif model.method.claims_blinks:
+        warn_of_blinks(setup, recording, output, sample is not None)
 
 
 def find(estimator: "Estimator", X: Any) -> Result:

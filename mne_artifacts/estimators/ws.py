@@ -33,7 +33,8 @@ class WsEMGScorer(Published, Estimator):
     baseline : {"quiet", "all"}
         Which windows ``fit`` takes as the baseline: the quietest, or all of a clean recording.
     threshold : float
-        The log10 Ws above which a window is annotated.
+        The log10 Ws above which a window is annotated. A site counts only if its upper band has
+        risen too, for alpha raises the lower band alone.
     sites : str | list | None
         The channels to score. None takes Fp1, Fp2, T7, T8 and Oz or their nearest substitutes,
         else all picked channels.

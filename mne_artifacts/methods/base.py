@@ -89,7 +89,7 @@ class Model(Value, ABC):
     @classmethod
     def restored(cls, method: Any, stored: dict[str, Any]) -> Self:
         """Return the model whose fields were stored. Values among them come as dicts."""
-        return cls(method, **stored)
+        return cls(method=method, **stored)
 
     @abstractmethod
     def describe(self) -> Description:
@@ -172,6 +172,16 @@ class Method(ABC):
         return GapPolicy()
 
     @property
+    def claims_blinks(self) -> bool:
+        """Whether the user counts on it to remove blinks, and is warned if they stay."""
+        return False
+
+    @property
+    def needs_sizes(self) -> bool:
+        """Whether it compares the channels' sizes, so that a scaler before it must be undone."""
+        return False
+
+    @property
     def why_not_live(self) -> str | None:
         """Why its model cannot clean a stream, and what to do instead; None if it can."""
         return "it has no form that works on the last moments alone"
@@ -223,6 +233,10 @@ class EditingMethod(Method):
         A paper's settings give the paper's result, so they are not guarded.
         """
         return True
+
+    @property
+    def needs_sizes(self) -> bool:
+        return self.guarded and not self.gaps.fills_nan
 
     @abstractmethod
     def fit(self, sample: Sample) -> EditingModel:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from .._typing import Array
 from ..dsp.batches import joined
@@ -18,7 +19,6 @@ class Limits(NamedTuple):
     window: float = 0.25  # seconds over which an amplitude is measured
     blink_left: float = 0.35  # share of a blink's height from which it is still there
     blink_time: float = 0.3  # seconds on either side that hold a blink
-    saccade: float = 0.5  # the least step that counts as one
     gaze: float = 1.0  # amplitude between the eyes' events from which they move continually
     beat_time: float = 0.06  # the same for a heartbeat's QRS complex
     beat_chance: float = 3.0  # energy of the average beat, over that by chance, to be real
@@ -33,6 +33,8 @@ class Limits(NamedTuple):
     channels: int = 4  # fewer have no median to go by
     grown: float = 2.0  # a channel's amplitude after over that before
     grown_usual: float = 3.0  # and over its usual one
+    overshoot: float = 4.0  # a new peak, against the input's direction, over the usual amplitude
+    level_time: float = 1.0  # seconds of the running median from which that peak is measured
 
 
 LIMITS = Limits()
@@ -65,6 +67,24 @@ def has_grown(
     old, new = (joined([np.sqrt((windowed(x, rate) ** 2).mean(-1))]) for x in (before, after))
     usual = np.maximum(usual, np.median(usual))[:, None]
     return new > np.maximum(limits.grown * old, limits.grown_usual * usual)
+
+
+def has_overshot(
+    before: Array, after: Array, usual: Array, rate: float, limits: Limits = LIMITS
+) -> Array:
+    """Tell, per channel and window, where a slow copy got a peak that the input does not have.
+
+    Taking an artifact away moves a sample towards the level around it, never far past that.
+    """
+    least = limits.overshoot * np.maximum(usual, np.median(usual))[:, None]
+    rows, added = (np.abs(after - before) > least).any(-1), np.zeros(after.shape, dtype=bool)
+    size = samples(limits.level_time, rate) | 1
+    for row in zip(*np.nonzero(rows), strict=True):
+        old, new = (x - ndimage.median_filter(x, size) for x in (before[row], after[row]))
+        change = np.sign(new) * (after[row] - before[row])
+        beyond = np.abs(new) - np.maximum(np.sign(new) * old, 0)
+        added[row] = np.minimum(beyond, change) > least[row[-1]]
+    return joined([np.asarray(windowed(added, rate).any(-1))])
 
 
 def recurring_energy(events: Array) -> tuple[float, float]:

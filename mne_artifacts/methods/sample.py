@@ -1,7 +1,7 @@
 """The bounded part of a recording that a method learns from, and what is derived from it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,8 @@ class Sample:
         Brings curves that are laid out like the user's data to (n_curves, n_times).
     onsets : callable
         Returns the events in a span of the recording, as samples by kind.
+    memo : dict
+        What methods found out about the recording as a whole. The steps of a chain share it.
     """
 
     names: list[str]
@@ -61,6 +63,7 @@ class Sample:
     notes: list[str]
     align: Callable[[Array], Array]
     onsets: Callable[[Span], dict[str, Array]]
+    memo: dict[str, Array] = field(default_factory=dict)
 
     def holding(self, arrays: Sequence[Array]) -> "Sample":
         """Return the sample with other values in its blocks; itself if they are the same."""

@@ -20,6 +20,7 @@ from .causes import TONIC_EMG
 from .sample import Sample
 from .shared.emg import LIMITS as EMG
 from .shared.emg import check_rate, evidence_bins, rate_obstacle
+from .shared.placing import electrodes_of
 from .shared.sources import SourceModel
 
 
@@ -138,7 +139,7 @@ class TonicEMGMethod(EditingMethod):
             )
         logger.info("Tonic EMG: %s found.", counted(len(shares), "source"))
         limits = glitch_limits(sample.norms)
-        if keep.any() and (model := SourceModel(sample.electrodes, basis, fast)).placed:
+        if keep.any() and (model := SourceModel(electrodes_of(sample), basis, fast)).placed:
             fast = fast + LIMITS.cortex * (np.trace(fast) - (topographies**2).sum()) * model.cortex
         return TonicEMGModel(
             self, sample.mains, limits, topographies.T, shares, sample.by_channel(fast)

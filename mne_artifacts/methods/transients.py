@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .._typing import Array
-from ..dsp.copies import DETREND_REACH
+from ..dsp.copies import DETREND_REACH, project
 from ..dsp.filters import SLOW_PART_REACH, with_slow_part
 from ..dsp.frames import Background, Frames, frequencies
 from ..dsp.linalg import ramp
@@ -18,6 +18,7 @@ from .causes import TRANSIENT
 from .sample import Sample
 from .shared import onset, subspace
 from .shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
+from .shared.placing import electrodes_of
 from .shared.sources import ElectrodeTest, SourceModel, credence
 
 
@@ -107,10 +108,10 @@ class TransientModel(FramewiseModel):
     def frame_filter(self, background: Background, layout: Layout) -> TransientFilter:
         return TransientFilter(self, background, layout)
 
-    def complete(self, artifact: Array, block: Block) -> Array:
+    def complete(self, artifact: Array, block: Block, basis: Array) -> Array:
         if block.short or not self.unfiltered:
             return artifact
-        return with_slow_part(artifact, self.sfreq, block.offset)
+        return with_slow_part(artifact, project(basis, block.data), self.sfreq, block.offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,5 +123,5 @@ class TransientMethod(FramewiseMethod):
     def fit(self, sample: Sample) -> TransientModel:
         fields = baseline_fields(sample)
         return TransientModel(
-            self, **fields, electrodes=sample.electrodes, unfiltered=sample.unfiltered
+            self, **fields, electrodes=electrodes_of(sample), unfiltered=sample.unfiltered
         )

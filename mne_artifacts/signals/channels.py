@@ -12,6 +12,7 @@ import numpy as np
 
 from .._typing import Array
 from .head import standard_positions
+from .positions import on_standard_head
 
 _NEW_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 MEG_KINDS = ("mag", "grad", "ref_meg")
@@ -165,15 +166,19 @@ class Channels:
                 )
         return list(dict.fromkeys(chosen))
 
-    def positions(self, names: Sequence[str]) -> Array:
-        """Return head coordinates, shape (n, 3), from the montage or by name; NaN if unknown."""
-        found = self.locations[self.rows(names)]
-        if np.isfinite(found).all(1).mean() >= 0.5:
-            return found
+    def by_name(self, names: Sequence[str]) -> Array:
+        """Return the standard positions of 10-05 names, shape (n, 3); NaN for other names."""
         standard, unknown = standard_positions(), np.full(3, np.nan)
         found = np.array([standard.get(site(name), unknown) for name in names])
         # A few hits among many misses are accidents: BioSemi's C3 is not the 10-20 one.
         return found if np.isfinite(found[:, 0]).mean() >= 0.5 else np.full_like(found, np.nan)
+
+    def positions(self, names: Sequence[str]) -> Array:
+        """Return head coordinates, shape (n, 3), from the montage or by name; NaN if unknown."""
+        named = self.by_name(names)
+        placed = on_standard_head(self.locations[self.rows(names)], named)
+        found = np.where(np.isnan(placed), named, placed)
+        return found if np.isfinite(found[:, 0]).mean() >= 0.5 else named
 
     def not_one_scalp(self, names: Sequence[str]) -> str | None:
         """Say why some channels are not the scalp electrodes of one person, if they are not."""
@@ -202,10 +207,10 @@ class Channels:
         found, standard = np.full((len(names), 2, 3), np.nan), standard_positions()
         if self.not_one_scalp(names):
             return found
-        # Montages differ in their origin, so a name says more than a position does.
-        sites = [named_sites(name) if site(name) in standard else () for name in names]
-        by_name = all(sites)
-        found[:, 0] = [standard[pair[0]] for pair in sites] if by_name else self.positions(names)
-        if len({pair[1] for pair in sites if len(pair) > 1}) > 1:
-            found[:, 1] = [standard[pair[1]] if pair[1:] else found[0, 1] for pair in sites]
+        # The head model is a standard head, so a name says more than a position does.
+        named = self.by_name(names)
+        found[:, 0] = np.where(np.isnan(named), self.positions(names), named)
+        seconds = [(*named_sites(n), None, None)[1] if site(n) in standard else None for n in names]
+        if len(set(seconds)) > 1:
+            found[:, 1] = [standard.get(second or "", np.full(3, np.nan)) for second in seconds]
         return found

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array
 
-_CENTRE = np.array([0.0, 0.015, 0.041])  # of the sphere that fits the 10-05 sites
+CENTRE = np.array([0.0, 0.015, 0.041])  # of the sphere that fits the 10-05 sites
 _BERG = ((0.945, 0.413), (0.668, 2.073))  # eccentricity and weight; MNE's four-shell head
 _CORTEX_FLOOR = -0.3  # the sine of the lowest elevation at which there is cortex
 _EYEBALLS = np.array([[-0.032, 0.085, -0.012], [0.032, 0.085, -0.012]])
@@ -49,7 +49,7 @@ def _in_sphere(surface: Array, dipoles: Array) -> Array:
 
 
 def _on_sphere(positions: Array) -> Array:
-    return (positions - _CENTRE) / np.linalg.norm(positions - _CENTRE, axis=1, keepdims=True)
+    return (positions - CENTRE) / np.linalg.norm(positions - CENTRE, axis=1, keepdims=True)
 
 
 def _in_head(positions: Array, dipoles: Array) -> Array:

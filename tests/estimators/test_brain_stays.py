@@ -83,9 +83,8 @@ def test_icarc_keeps_the_k_complexes_that_show_in_the_eog(montage, blink_size, r
     remover, asleep = ma.ICARCRemover(), raw.times > 61
     given, out = raw.get_data("eeg"), remover.fit_transform(raw).get_data("eeg")
     assert relative_error(truth[:, asleep], out[:, asleep]) < 0.1
-    warned = any("Blinks are left in" in str(warning.message) for warning in recwarn)
-    assert warned == bool(blink_size and montage != "eeg")
-    if blink_size and montage == "eeg":
+    assert not any("Left in" in str(warning.message) for warning in recwarn)
+    if blink_size:
         assert remover.references_ == ["EOG"]
         assert error_reduction(*(x[:, ~asleep] for x in (truth, given, out))) > 6
 
@@ -128,13 +127,20 @@ def test_continual_saccades_go_and_the_brain_signal_in_the_eog_stays(cls, task):
     assert share(fitted.transform(with_data(raw, planted)).get_data("eeg") - out, erp) > 0.8
 
 
+@QUIET
 @pytest.mark.parametrize("task", ["reading", "free viewing"])
-def test_without_an_eog_continual_saccades_are_named(task):
-    raw = gazing(task)[0].pick("eeg")
-    with pytest.warns(CleaningWarning, match="continual saccades.*EOG"):
-        ma.AutoCleaner().fit_transform(raw)
+def test_on_a_cap_continual_saccades_go_without_an_eog(task):
+    raw, brain, eyes = gazing(task)
+    out = ma.AutoCleaner().fit_transform(raw.pick("eeg"))
+    assert share(out.get_data() - brain, eyes) < 0.3
     assert ma.assess(raw).eye_movements > 1 and "times the EEG" in str(ma.assess(raw))
     assert not ma.assess(dirty(32, 90, 250, ("blinks", "glances"))[0]).eye_movements
+
+
+def test_continual_saccades_that_the_fit_did_not_see_are_named():
+    cleaner = ma.AutoCleaner().fit(dirty(32, 90, 250, "blinks")[0].pick("eeg"))
+    with pytest.warns(CleaningWarning, match="continual saccades.*Fit on these"):
+        cleaner.transform(gazing("reading")[0].pick("eeg"))
 
 
 @QUIET

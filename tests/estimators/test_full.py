@@ -290,7 +290,7 @@ def test_full_on_the_command_line_and_in_the_report(tmp_path):
 
 
 def test_every_step_gives_the_same_in_blocks(monkeypatch):
-    raw, truth = dirty(8, 620, 128)
+    raw, truth = dirty(8, 720, 128)
     rng, eeg = np.random.default_rng(0), raw.copy().pick("eeg")
     lasting = truth.std() * sum(draw(eeg, rng) for draw in LASTING.values())
     raw = with_data(raw, eeg.get_data() + lasting, slice(0, 8))

@@ -41,6 +41,7 @@ EFFECTS = {
         "window": (0.6, OTHER),
         "n_iter": (0, OTHER),
         "denoise": ("null", MORE),
+        "saccades": (False, LESS),
     },
     ma.ICARCRemover: {
         "reference": ("ECG", LESS),
@@ -50,6 +51,7 @@ EFFECTS = {
         "max_lag": (None, OTHER, {"reference": "ECG"}),
         "max_iter": (1, STOPS, BY_FP1),
         "tol": (10.0, OTHER, BY_FP1),
+        "saccades": (False, LESS),
     },
     ma.WICARemover: {
         "frame_duration": (5, OTHER),

@@ -70,9 +70,10 @@ def test_gevd_does_not_take_a_popping_electrode_for_the_eyes():
     )
 
 
-def test_gevd_leaves_the_signal_between_blinks_alone():
-    raw, truth = dirty(19, 90, kinds="blinks")
-    out = GEVDOcularRemover().fit_transform(raw).get_data()
+@pytest.mark.parametrize(("n_channels", "saccades"), [(19, False), (8, True)])
+def test_gevd_leaves_the_signal_between_blinks_alone(n_channels, saccades):
+    raw, truth = dirty(n_channels, 90, kinds="blinks")
+    out = GEVDOcularRemover(saccades=saccades).fit_transform(raw).get_data()
     between = np.convolve((raw.get_data() != truth).any(0), np.ones(400), "same") == 0
     assert between.mean() > 0.4 and (out == truth)[:, between].mean() > 0.97
     assert error_reduction(truth, raw, out) > 11  # one-sided blinks, so with their slow part

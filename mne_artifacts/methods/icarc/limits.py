@@ -14,6 +14,10 @@ class Limits(NamedTuple):
     # Sources.
     event: float = 3.0  # a channel holds an event from so many baseline amplitudes on
     event_time: float = 0.2  # seconds over which that is measured, and faded
+    accident: float = (
+        4.0  # what has this multiple of the largest recurring power is not learnt from
+    )
+    accident_time: float = 1.0  # nor are so many seconds on either side of it
     strayed: float = 0.8  # a source that correlates less with the least-squares fit is another one
     new: float = 0.1  # a source is dropped if the earlier ones leave less of its amplitude
     over: float = 4.0  # a source is subtracted where it has this many times the brain's power in it

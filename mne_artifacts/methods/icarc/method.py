@@ -10,16 +10,18 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._log import logger, warn
 from ..._typing import Array
 from ...dsp.batches import joined, unjoined
-from ...dsp.linalg import MAD, divide, energy, unmixing, whitener
+from ...dsp.linalg import MAD, divide, energy, unit_rows, unmixing, whitener
 from ...signals.channels import listing
 from ..block import Block
 from ..causes import EYES, HEART
 from ..sample import Sample
+from ..shared.eyes.model import Eyes
 from ..shared.heart import train
 from ..shared.heart.beat import Beat, BeatFit, Pulse
 from ..shared.references import ReferencedMethod
 from . import regression
-from .curves import Reference, beat_curve, eog_curves, event_curve, eye_curves
+from .curves import Reference, beat_curve, event_curve, without_accidents
+from .eyes import ocular_sources
 from .limits import LIMITS
 from .model import REFERENCE, ICARCModel
 from .paper import Source, extract, whiten
@@ -69,6 +71,7 @@ class ICARCMethod(ReferencedMethod):
     max_lag: float | None
     max_iter: int
     tol: float
+    saccades: bool
 
     model_type = ICARCModel
     why_not_live = None
@@ -77,6 +80,10 @@ class ICARCMethod(ReferencedMethod):
     @property
     def guarded(self) -> bool:
         return bool(self.gate)
+
+    @property
+    def claims_blinks(self) -> bool:
+        return self._makes_curves
 
     def applies_after_fit(self, name: str, value: Any) -> bool:
         return name == "gate"
@@ -95,23 +102,28 @@ class ICARCMethod(ReferencedMethod):
         if obstacle:
             warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
         references, basis = self._read(sample), sample.basis
+        eyes: Eyes | None = None
+        ocular: list[tuple[Reference, Source]] = []
         if self._makes_curves:
             eog = [ref.name for ref in references if ref.kind == "eog"]
             references = [ref for ref in references if ref.kind != "eog"]
-            references += eog_curves(sample, eog) if eog else eye_curves(sample)
+            eyes, ocular = ocular_sources(sample, eog, self.saccades, self._source)
         x = joined(sample.detrended)
         leads, left = self._regress(x, references, sample.sfreq)
         beats = self._beats(sample, left, references)
         stride = _stride(x)
-        x = np.ascontiguousarray(x[:, ::stride])
+        calm = without_accidents(x, sample.sfreq)[::stride] if self.events else 1.0
+        x = x[:, ::stride] * calm
         z, white, covariance = whiten(x)
         used, sources, pulse = [], [], None
         for reference in references:
-            curve = self._curve(reference, sample)[::stride]
-            shown = reference.from_eeg or reference.name in leads | beats
+            curve = self._curve(reference, sample)[::stride] * calm
+            shown = reference.name in leads | beats
             if curve.std() and (shown or is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))):
                 used.append(reference)
                 sources.append(self._source(x, curve, reference.name))
+        used += [reference for reference, _ in ocular]
+        sources += [source for _, source in ocular]
         # An ECG that shows nothing is as good as none.
         if self._makes_curves and all(ref.kind != "ecg" for ref in used):
             pulse, source = self._own_heart(sample, covariance)
@@ -119,7 +131,9 @@ class ICARCMethod(ReferencedMethod):
                 used.append(Reference("heartbeats in the EEG", "ecg", [], from_eeg=True))
                 sources.append(source)
         logger.info("References that show in the EEG: %s.", listing(r.name for r in used) or "none")
-        vectors = np.reshape([source.pattern for source in sources], (-1, len(x))) @ white
+        vectors = unit_rows(
+            np.reshape([source.pattern for source in sources], (-1, len(x))) @ white
+        )
         correlations = np.array([source.correlation for source in sources])
         axes, colour = uncorrelated(vectors), white @ covariance @ basis.T
         # A curve from the EEG holds the source's brain activity too, so the channels must bound it.
@@ -147,6 +161,7 @@ class ICARCMethod(ReferencedMethod):
             beat_leads=tuple(beats),
             beats=tuple(beats.values()),
             pulse=pulse,
+            eyes=eyes,
         )
 
     def _read(self, sample: Sample) -> list[Reference]:
@@ -206,7 +221,7 @@ class ICARCMethod(ReferencedMethod):
     def _curve(self, reference: Reference, sample: Sample) -> Array:
         """Return a reference's curve. One that holds brain activity is cut down to its events."""
         curve = joined(reference.pieces)[0]
-        if not self.events or reference.kind not in _SEES_BRAIN or reference.from_eeg:
+        if not self.events or reference.kind not in _SEES_BRAIN:
             return curve
         return event_curve(curve, sample.sfreq, sample.level if reference.kind == "eog" else np.inf)
 

@@ -14,7 +14,9 @@ from ..base import Description, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, unchanged
 from ..causes import EYES, HEART, Cause
 from ..shared import rhythm, subspace
+from ..shared.eyes.model import Eyes
 from ..shared.heart.beat import Beat, Pulse
+from ..window import Shape
 from . import regression
 from .limits import LIMITS
 from .paper import without_sources
@@ -59,26 +61,38 @@ class ICARCModel(EditingModel):
     pulse: Pulse | None
     from_eeg: Array
     weights: Array
+    eyes: Eyes | None = None
 
     @classmethod
     def restored(cls, method: Any, stored: dict[str, Any]) -> Self:
         beats = tuple(Beat(**beat) for beat in stored["beats"])
         pulse = stored["pulse"] and Pulse(**stored["pulse"])
-        return super().restored(method, stored | {"beats": beats, "pulse": pulse})
+        eyes = stored.get("eyes") and Eyes(**stored["eyes"])
+        return super().restored(method, stored | {"beats": beats, "pulse": pulse, "eyes": eyes})
 
     @property
     def reach(self) -> float:
         gaze, pulse = (EYES.label in self.labels) * GAZE_REACH, bool(self.pulse) * Pulse.reach
-        return DRIFT_REACH + 5 + gaze + pulse + (self.method.max_lag or 0.0)
+        return (
+            DRIFT_REACH
+            + 5
+            + max(gaze, self.eyes.reach if self.eyes else 0)
+            + pulse
+            + (self.method.max_lag or 0.0)
+        )
+
+    @property
+    def regressed(self) -> dict[str, float]:
+        """The leads that are regressed out, with their usual amplitudes."""
+        leads = {name: beat.height for name, beat in zip(self.beat_leads, self.beats, strict=True)}
+        return leads | {n: float(v[1]) for n, v in zip(self.leads, self.lead_levels, strict=True)}
 
     @property
     def traits(self) -> Traits:
-        leads = {name: beat.height for name, beat in zip(self.beat_leads, self.beats, strict=True)}
-        leads |= {name: float(v[1]) for name, v in zip(self.leads, self.lead_levels, strict=True)}
-        return Traits(leads=leads)
+        return Traits(leads=self.regressed).union(self.eyes.traits if self.eyes else Traits())
 
     def describe(self) -> Description:
-        regressed, parts = list(self.traits.leads), []
+        regressed, parts = list(self.regressed), []
         sources = [self.references[k] for k in self._subtracted(regressed)]
         if sources:
             where = "where they stood out" if self.method.gate else "throughout"
@@ -90,6 +104,11 @@ class ICARCModel(EditingModel):
             parts.append(
                 "heartbeats were found in a source from ICA with a reference curve, and their "
                 "average was subtracted at each"
+            )
+        if self.eyes and self.method.gate:
+            parts.append(
+                "ocular sources were extracted by ICA with curves of blinks and saccades, "
+                "and subtracted by a Wiener filter in each octave"
             )
         cited = _PAPER if parts else None
         if self.leads:
@@ -109,10 +128,19 @@ class ICARCModel(EditingModel):
 
     def _subtracted(self, regressed: list[str]) -> list[int]:
         """Return the sources that are subtracted themselves, given the leads that are regressed."""
-        names = self.references[:-1] if self.pulse else self.references
+        others = bool(self.pulse) + (
+            len(self.eyes.weights) if self.eyes and self.method.gate else 0
+        )
+        names = self.references[: len(self.references) - others]
         return [k for k, name in enumerate(names) if name not in regressed]
 
     def editor(self, layout: Layout) -> Editor:
+        return self._editor(layout, self.eyes and self.eyes.around_events(layout))
+
+    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+        return self._editor(layout, self.eyes and self.eyes.live(layout, shape))
+
+    def _editor(self, layout: Layout, eyes: Any) -> Editor:
         rows, basis = layout
         fields = basis @ (basis.T @ self.fields[:, rows].T)
         filters = unmixing(basis.T @ fields, in_basis(self.covariance, rows, basis)) @ basis.T
@@ -121,11 +149,14 @@ class ICARCModel(EditingModel):
         def edit(block: Block) -> Edit:
             first = pulse(block)
             x, masks = first.data, dict(first.masks)
-            regressed = [name for name in self.traits.leads if name in block.leads]
+            regressed = [name for name in self.regressed if name in block.leads]
             for name in regressed:
                 artifact = self._predicted(block, name, layout)
                 x = np.subtract(x, artifact, out=artifact)
                 masks[self.labels[self.references.index(name)]] = np.ones_like(x[..., :1, :], bool)
+            if eyes and self.method.gate:
+                last = eyes(block.holding(x))
+                x, masks = last.data, masks | last.masks
             left = self._subtracted(regressed)
             if not left:
                 return Edit(x, masks)

@@ -45,7 +45,7 @@ class FramewiseModel(EditingModel):
     def frame_filter(self, background: Background, layout: Layout) -> FrameFilter:
         """Return the filter for some channels, given their baseline."""
 
-    def complete(self, artifact: Array, block: Block) -> Array:
+    def complete(self, artifact: Array, block: Block, basis: Array) -> Array:
         """Return the whole artifact, given its estimate from the high-passed data."""
         return artifact
 
@@ -63,7 +63,7 @@ class FramewiseModel(EditingModel):
             which, spectra = finder.artifact(frames, self.method.threshold)
             if not len(which):
                 return Edit(block.data)
-            artifact = self.complete(frames.overlap_add(spectra, which), block)
+            artifact = self.complete(frames.overlap_add(spectra, which), block, layout.basis)
             return subtracted(block, expand(layout.basis, artifact), self.cause.label, artifact)
 
         return edit

@@ -14,9 +14,13 @@ from .limits import LIMITS
 
 
 class ComponentJudge:
-    """Weighs the eyes, the electrodes and muscle against the brain."""
+    """Weighs the eyes, the electrodes and muscle against the brain.
 
-    def __init__(self, model: SourceModel, sfreq: float):
+    `seen` is the topography of the blinks that the fit saw, by channel, or zeros.
+    """
+
+    def __init__(self, model: SourceModel, sfreq: float, seen: Array):
+        self.seen = unit_rows(model.basis.T @ seen)
         self.sfreq, self.allowance = sfreq, model.allowance * model.placed
         self.electrodes, self.eyes = ElectrodeTest(model), model.test_for(model.eyes)
         self.centred = (model.basis - model.basis.mean(0)).T
@@ -44,6 +48,8 @@ class ComponentJudge:
         swell = dilate(others.max(1, initial=1.0), 2 * hold)[np.nonzero(which)[0]]
         by_size = LIMITS.by_excess * np.log(dilate(excess[which], hold) / LIMITS.excess + TINY)
         by_source = np.maximum(fault, eyes)[:, None] - LIMITS.by_excess * np.log(swell)
+        blinking = ramp(signs * (unit_rows(topographies) @ self.seen), *LIMITS.alike)[:, None]
+        by_source += blinking * (LIMITS.blink - by_source).clip(0)
         steps = onset.step_power(sources[which], self.sfreq)
         by_source += dilate(onset.pop_evidence(steps, smooth(steps, self.sfreq)), hold)
         muscle = self._is_muscle(sources[which])[:, None] * credence(by_size + LIMITS.muscle)

@@ -20,6 +20,8 @@ class Limits(NamedTuple):
     excess: float = 88.0  # this multiple of the baseline's power is as likely the brain's as not
     by_excess: float = 2.0  # evidence per natural logarithm of that multiple
     eyes: float = 1.35  # added for the eyes, whose topography a few seconds give only roughly
+    alike: tuple[float, float] = (0.85, 0.95)  # the cosine with the topography of the fit's blinks
+    blink: float = 8.0  # the evidence for a component that reaches it
     fault: float = 0.2  # the most for an electrode fault; a source can lie right under one
     muscle: float = 4.0  # evidence for a component whose power is mostly fast and broadband
     fast: tuple[float, float] = (0.4, 0.6)  # share of power above 20 Hz: it may be muscle, and is

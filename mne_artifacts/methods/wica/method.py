@@ -1,14 +1,14 @@
 """The wICA method and its model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
 from ...dsp.batches import joined, singly, stacked
-from ...dsp.copies import DETREND_REACH, expand
+from ...dsp.copies import DETREND_REACH, expand, project
 from ...dsp.filters import SLOW_PART_REACH, samples, with_slow_part
 from ...dsp.frames import Background
 from ...dsp.glitches import glitch_limits, without_glitches
@@ -17,6 +17,9 @@ from ..base import Description, EditingMethod, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import TRANSIENT
 from ..sample import Sample
+from ..shared.eyes.search import OcularSearch
+from ..shared.eyes.stack import EyeStack, is_full_cap
+from ..shared.placing import electrodes_of
 from ..shared.sources import SourceModel
 from . import wavelets
 from .bgsep import separate
@@ -49,7 +52,8 @@ class WICAModel(EditingModel):
 
     `covariance` is that of an ordinary segment. A step beyond `glitch_limits` is too brief for
     wavelets, which would smear it, so the default bridges it first. `patterns` only show what
-    the fit's data held. `unfiltered` data were not high-passed.
+    the fit's data held. `unfiltered` data were not high-passed. `blink` is the topography of the
+    blinks in them, if they had any.
     """
 
     method: "WICAMethod"
@@ -63,6 +67,7 @@ class WICAModel(EditingModel):
     glitch_limits: Array
     electrodes: Array
     unfiltered: bool
+    blink: Array = field(default_factory=lambda: np.empty(0))
 
     @property
     def reach(self) -> float:
@@ -96,6 +101,7 @@ class WICAModel(EditingModel):
         background = Background(self.bands, in_basis(self.covariances, rows, basis))
         baseline = background.pooled(np.ones(len(self.bands)))
         sources = SourceModel(self.electrodes[rows], basis, baseline)
+        blink = self.blink[rows] if self.blink.size else np.zeros(len(rows))
         denoiser = Denoiser(
             is_sparse=lambda sources: method.score(sources) > method.sparsity_limit,
             rule=method.denoise,
@@ -105,7 +111,7 @@ class WICAModel(EditingModel):
             sfreq=self.sfreq,
             n_frame=size,
             n_blocks=rule.n_blocks,
-            judge=ComponentJudge(sources, self.sfreq) if method.spare_brain else None,
+            judge=ComponentJudge(sources, self.sfreq, blink) if method.spare_brain else None,
             baseline=baseline,
             levels=wavelets.level_covariances(background, self.sfreq),
         )
@@ -123,7 +129,9 @@ class WICAModel(EditingModel):
             else:
                 artifact = find_artifacts(x, denoiser.frames, size, segment, power, block.offset)
             if rule.restores_slow_part and self.unfiltered and not block.short:
-                artifact = with_slow_part(artifact, self.sfreq, block.offset)
+                artifact = with_slow_part(
+                    artifact, project(basis, block.data), self.sfreq, block.offset
+                )
             artifact = expand(basis, artifact)
             if block is not given:
                 artifact += given.data - block.data
@@ -155,6 +163,10 @@ class WICAMethod(EditingMethod):
     @property
     def guarded(self) -> bool:
         return RULES[self.denoise].guarded
+
+    @property
+    def claims_blinks(self) -> bool:
+        return self.guarded
 
     def applies_after_fit(self, name: str, value: Any) -> bool:
         return True  # the fit learns only the baseline
@@ -191,6 +203,18 @@ class WICAMethod(EditingMethod):
             bands=sample.background.bands,
             covariances=sample.by_channel(sample.background.covariances),
             glitch_limits=glitch_limits(sample.norms),
-            electrodes=sample.electrodes,
+            electrodes=electrodes_of(sample),
             unfiltered=sample.unfiltered,
+            blink=_blink_topography(sample) if self.guarded else np.empty(0),
         )
+
+
+def _blink_topography(sample: Sample) -> Array:
+    """Return the blinks' topography on a full cap. A frame alone gives it only roughly."""
+    electrodes = electrodes_of(sample)
+    if sample.channels.not_one_scalp(sample.names) or not is_full_cap(
+        electrodes, sample.basis.shape[1]
+    ):
+        return np.empty(0)
+    found = OcularSearch(EyeStack(sample, []), electrodes, n_iter=1).blinks()
+    return sample.basis @ found.pattern if found else np.empty(0)

@@ -14,6 +14,7 @@ class Limits(NamedTuple):
     frequencies: int = 5  # fewer make no band
     line_noise: float = 6.0  # power of line noise over its neighbours from which it is subtracted
     line_width: float = 2.0  # Hz on either side of it that are left out
+    rise: float = 0.25  # log10 Ws that the upper band must reach for a site to be marked
     quiet: float = 2.0  # fast power of a baseline window, over that of the lower quartile
 
 

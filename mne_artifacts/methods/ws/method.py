@@ -86,7 +86,10 @@ class WsModel(ScoringModel):
         return log_ws(x, core, self.sfreq, [*zip(self.freqs, self.widths, means, sds, strict=True)])
 
     def verdict(self, scores: Array) -> str | None:
-        return LOUD.label if scores.max() > self.method.threshold else None
+        threshold = self.method.threshold
+        # Muscle is broadband. What raises the lower band alone is a rhythm, such as alpha.
+        broad = scores[:, -1] > min(threshold, LIMITS.rise)
+        return LOUD.label if (scores[broad] > threshold).any() else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from scipy import ndimage, signal
 
 from ...._typing import Array
 from ....dsp.filters import mirror, samples, smooth
-from ....dsp.linalg import deviations, ramp
+from ....dsp.linalg import deviations, divide, ramp
 from ....dsp.trains import locked, peaks
 from ..rhythm import ongoing
 from ..template import Events, Shape
@@ -42,9 +42,9 @@ def bumps(source: Array, rate: float) -> Array:
     return source - ndimage.median_filter(source, int(LIMITS.band[1] * rate) | 1, mode="mirror")
 
 
-def steps(source: Array, rate: float) -> Array:
-    """Return by how much a source changes within the time of a saccade."""
-    half = samples(LIMITS.saccade / 2, rate)
+def steps(source: Array, rate: float, seconds: float = LIMITS.saccade) -> Array:
+    """Return by how much a source changes within some seconds, by default those of a saccade."""
+    half = samples(seconds / 2, rate)
     padded = mirror(source, half, half)
     return padded[..., 2 * half :] - padded[..., : -2 * half]
 
@@ -120,3 +120,20 @@ def saccades_in(source: Array, rate: float, least: float, threshold: float, edge
     apart = smooth(around[:, half + 1 :] - around[:, half - 1 :: -1], LIMITS.saccade / 2 * rate)
     stays = (apart[:, int(LIMITS.saccade / 2 * rate) :] / curve[times, None]).min(1) > LIMITS.stays
     return _tally(curve, times, heights, abrupt & stays, 0.0)
+
+
+def plainest_blinks(x: Array, rate: float) -> tuple[Array, Found]:
+    """Return weights that pick the channel that shows blinks best, upward, and those blinks.
+
+    It goes by each channel's own time course, and knows nothing of positions or sizes.
+    """
+    picks = np.eye(len(x))
+    if len(x) <= LIMITS.headband:
+        picks = np.vstack([picks, -picks])
+    band, size = picks @ blink_band(x, rate), min(int(rate), x.shape[1])
+    band = divide(band, deviations(band)[:, None])
+    seconds = band[:, : band.shape[1] // size * size].reshape(len(band), -1, size)
+    up, down = (np.sort(side.max(2))[:, -LIMITS.recurs :].min(1) for side in (seconds, -seconds))
+    best = picks[np.argsort(down - up)[: LIMITS.recurs]]
+    found = [(pick, blinks_in(pick @ x, rate, 0.0, LIMITS.height)[1]) for pick in best]
+    return max(found, key=lambda pair: pair[1].number * pair[1].share)

@@ -12,6 +12,15 @@ from .course import Found, blinks_in, saccades_in
 from .limits import LIMITS
 from .stack import EyeStack
 
+# What a component is. The later phase is what else moves in a blink.
+BLINK, PHASE, SACCADE, OTHER = "blink", "later phase", "saccade", "other"
+
+
+FAINT = (
+    "Blinks barely stand out from the brain on these channels, so the smaller ones stay in. "
+    "Record Fp1, Fp2 or an EOG channel to remove them all."
+)
+
 
 class Verdict(NamedTuple):
     """`weight` is the share of a component to remove, and `sign` turns its `blinks` upward.
@@ -55,8 +64,12 @@ def blink_signs(model: SourceModel, eeg: Array) -> tuple[int, ...]:
     """
     if model.placed:
         expected = unit_rows(model.basis @ model.eye_movements()[0])
-        # Without a gradient only the sign is left to go by.
-        alike = expected @ unit_rows(eeg - eeg.mean()) if np.ptp(eeg) > LIMITS.alike else eeg[0]
+        if model.known[:, 1].all():
+            alike = expected @ unit_rows(eeg)
+        elif np.ptp(eeg) > LIMITS.alike:
+            alike = expected @ unit_rows(eeg - eeg.mean())
+        else:  # without a gradient only the sign is left to go by
+            alike = eeg[0]
         return tuple(sign for sign in (1, -1) if sign * alike > LIMITS.alike)
     return (
         (1, -1) if 2 < len(eeg) <= LIMITS.headband else (int(np.sign(eeg[np.abs(eeg).argmax()])),)
@@ -96,12 +109,15 @@ def judge(
     upright = sign in signs
     shares = blinks.share * (upright and not has_blinks), saccades.share
     by_blinks, by_saccades = np.multiply(LIMITS.course, np.square(shares))
+    if not model.placed and len(model.eyes) >= LIMITS.cap:  # many channels show any discharges
+        by_blinks = LIMITS.course[0] * ramp(shares[0], *LIMITS.mostly)
     by_course = max(by_blinks, by_saccades)
     if by_blinks:
         # A blink is one source. Bumps that come with other sources time after time are
         # discharges, and so their evidence turns against the eyes.
         own = explained[blinks.events.times]
         discharges = ramp(len(own), *LIMITS.many) * (1 - ramp(np.median(own), *LIMITS.alone))
+        discharges *= ramp(60 * len(own) * stack.rate / len(source), *LIMITS.periodic)
         by_course -= 2 * discharges * by_blinks
     by_topography = topography_evidence(stack, model, pattern) - LIMITS.prior
     weight = ramp(max(blinks.number * bool(signs), saccades.number), *LIMITS.present)

@@ -4,11 +4,13 @@ A reference's time course gives the active periods, a generalised eigenvalue dec
 the topography that stands out in them, and the evidence that it is ocular gives its weight.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...._log import warn
 from ...._typing import Array
+from ....dsp.batches import joined
 from ....dsp.filters import smooth
 from ....dsp.linalg import (
     TINY,
@@ -17,25 +19,29 @@ from ....dsp.linalg import (
     ramp,
     span,
     unit_rows,
+    unmixing,
     whitener,
     wiener_gain,
     winsorised_covariance,
 )
 from ....dsp.quiet import relative_power
-from ....dsp.trains import peaks
+from ....dsp.trains import locked, peaks
 from ...gevd.paper import gevd
 from ..rhythm import ongoing
 from ..sources import SourceModel, credence
-from .course import blink_band, bumps, recurring
-from .evidence import Verdict, judge, topography_evidence
+from ..template import Events
+from .course import Found, blink_band, bumps, plainest_blinks, recurring
+from .evidence import BLINK, FAINT, OTHER, PHASE, SACCADE, Verdict, judge, topography_evidence
 from .limits import LIMITS
-from .stack import EyeStack, loaded
+from .saccades import SaccadeSearch
+from .stack import EyeStack, is_full_cap, loaded
 
 
 class Component(NamedTuple):
     """A topography whose largest EEG value has size 1, its filter and its `active` periods.
 
-    If those are `locked` to the stimuli, the brain's responses could not be kept out of it.
+    If those are `locked` to the stimuli, the brain's responses could not be kept out of it. One
+    that was regressed from `steps` holds them, and the curve of the saccades among them.
     """
 
     pattern: Array
@@ -43,6 +49,16 @@ class Component(NamedTuple):
     active: Array
     locked: bool
     verdict: Verdict
+    role: str = OTHER
+    steps: tuple[Array, Array] | None = None
+
+    @classmethod
+    def given(cls, pattern: Array) -> Self:
+        """Return a component that is removed whole, whatever it is."""
+        none = np.empty(0)
+        return cls(
+            pattern, none, none, False, Verdict(1.0, 1.0, 1, Found(Events(none, none), 0, 0))
+        )
 
 
 class Seed(NamedTuple):
@@ -72,55 +88,155 @@ def _without_gaze(covariance: Array, stack: EyeStack) -> Array:
 class OcularSearch:
     """Works in the band of blinks and saccades. The parameters are the estimator's."""
 
-    def __init__(self, stack: EyeStack, window: float, threshold: float, n_iter: int):
+    def __init__(
+        self,
+        stack: EyeStack,
+        electrodes: Array,
+        window: float = LIMITS.window,
+        threshold: float = LIMITS.height,
+        n_iter: int = 2,
+    ):
         self.stack, self.threshold, self.n_iter = stack, threshold, n_iter
         self.width, self.x = window * stack.rate, blink_band(stack.x, stack.rate)
         self.induced = self.x if stack.evoked is None else stack.evoked.removed(self.x)
         self.baseline = loaded(_without_gaze(winsorised_covariance(self.x), stack))
         self.white, basis = whitener(self.baseline), stack.sample.basis
         eeg = self.baseline[: basis.shape[1], : basis.shape[1]]
-        self.model = SourceModel(stack.sample.electrodes, basis, eeg)
+        self.model = SourceModel(electrodes, basis, eeg)
+        self.on_cap = is_full_cap(electrodes, basis.shape[1]) and not stack.leads
+        leads = (0, len(stack.leads))
+        self.cortex = np.pad(self.model.cortex, leads)
+        self.expected = (
+            np.pad(self.model.eye_movements(), ((0, 0), leads))
+            if self.model.placed
+            else np.empty(0)
+        )
         self.power = energy(self.white @ self.x)
-        self.faint = False  # whether the last run saw blinks that it could not take
 
-    def run(self, curves: Array | None = None, trusted: bool = False) -> list[Component]:
+    def run(
+        self, curves: Array | None = None, trusted: bool = False, saccades: bool = True
+    ) -> list[Component]:
         """Return the ocular components, the blinks first. `trusted` references are ocular."""
         stack = self.stack
-        given = list(map(Seed, stack.basis[stack.rows] @ stack.x if curves is None else curves))
+        given = list(map(Seed, stack.curves if curves is None else curves))
+        vertical, further = self._vertical(), [Seed(None)] * 2
         if self.model.placed:
-            expected = np.pad(self.model.eye_movements(), ((0, 0), (0, len(stack.leads))))
-            up, sideways = np.linalg.solve(self.baseline, expected.T).T @ stack.x
-            vertical, others = [Seed(up), Seed(expected[0] @ stack.x, True)], [Seed(sideways)]
-        else:
-            vertical, others = [Seed(None)], [Seed(None)] * 2
-        own, others = ([], []) if trusted else (vertical, others)
+            further = [Seed(np.linalg.solve(self.baseline, self.expected[1]) @ stack.x)]
+        own, further = ([], []) if trusted else (vertical, further)
         firsts = [(self._component(seed, [], trusted), seed) for seed in given + own]
         first, used = max(firsts, key=lambda pair: pair[0].verdict.merit)
-        if first.verdict.weight < 0.5:
-            if trusted:  # the blinks may show elsewhere than in the reference
-                firsts += [(self._component(seed, [], False), seed) for seed in vertical]
-            self.faint = any(one.verdict.is_faint for one, _ in firsts)
+        if first.verdict.weight < 0.5 and trusted:  # the blinks may show elsewhere
+            firsts += [(self._component(seed, [], False), seed) for seed in vertical]
         tried = [first]
-        for seed in [seed for seed in given if seed is not used] + others:
+        for seed in [seed for seed in given if seed is not used] + further:
             if len(tried) < len(self.x):
                 tried.append(self._component(seed, tried, trusted))
+        found = [one for one in tried if one.verdict.weight]
+        found.sort(key=lambda one: not one.verdict.is_blink)
+        blinks = [one._replace(role=BLINK) for one in found[:1] if one.verdict.is_blink]
+        faint = first.verdict.weight < 0.5 and any(one.verdict.is_faint for one, _ in firsts)
+        if faint and not blinks:
+            warn(FAINT)
+        others = found[len(blinks) :] if saccades else []
+        if self.on_cap:  # the blink's component holds the vertical saccades too
+            others = [one for one in others if not (blinks and self._alike(one, blinks[0]))]
+        if saccades and len(self.x) > 2:
+            others = self._with_saccades(others, blinks, trusted)
+        found = blinks + others
         # What else stands out in blinks that are locked to a stimulus may be the response to it.
-        blinking = first.verdict.weight and first.verdict.is_blink and not first.locked
-        if blinking and len(tried) < len(self.x) - 1:
-            tried.append(self._later_phase(first, tried))
-        found = [one for one in tried if one.verdict.weight][: max(1, len(self.x) - 1)]
-        return sorted(found, key=lambda one: not one.verdict.is_blink)
+        if blinks and not blinks[0].locked and len(found) < len(self.x) - 1:
+            found.append(self._later_phase(found))
+        return [one for one in found if one.verdict.weight][: max(1, len(self.x) - 1)]
 
-    def _later_phase(self, blink: Component, known: list[Component]) -> Component:
-        """Return what else stands out in the blinks, for lid and eyeball do not move together."""
-        white, times = self._blind_to(known)[0], np.flatnonzero(blink.active)
-        active, power = self.induced[:, times], smooth(self.power, self.width)[times]
-        pattern, spatial = self._leading(
-            active * np.sqrt(blink.active[times] / np.maximum(power, np.median(power))), white
+    def blinks(self) -> Component | None:
+        """Return the blinks' component alone, if it is plain."""
+        first = max(
+            (self._component(s, [], False) for s in self._vertical()), key=lambda c: c.verdict.merit
         )
-        evidence = topography_evidence(self.stack, self.model, pattern) - LIMITS.prior
-        verdict = blink.verdict._replace(weight=blink.verdict.weight * float(credence(evidence)))
-        return blink._replace(pattern=pattern, filter=spatial, verdict=verdict)
+        return first if first.verdict.is_blink and first.verdict.weight > 0.5 else None
+
+    def saccades(self, blink: Component | None) -> Component | None:
+        """Return the horizontal saccades' component alone, if it is plain."""
+        if not self.model.placed or len(self.x) <= 2:
+            return None
+        found = self._by_steps(self._saccade_search([blink] if blink else []), bool(blink))
+        return found if found.verdict.weight > 0.5 else None
+
+    def _saccade_search(self, blinks: list[Component]) -> SaccadeSearch:
+        known = [(one.pattern, one.active) for one in blinks]
+        return SaccadeSearch(self.stack, self.cortex, self.baseline, *known)
+
+    def _vertical(self) -> list[Seed]:
+        """Return the references from which blinks are sought in the EEG."""
+        if not self.model.placed:
+            slow = joined(self.stack.sample.slow)
+            return [Seed(plainest_blinks(slow, self.stack.rate)[0] @ slow, True), Seed(None)]
+        filtered = np.linalg.solve(self.baseline, self.expected[0]) @ self.stack.x
+        return [Seed(filtered), Seed(self.expected[0] @ self.stack.x, True)]
+
+    def _with_saccades(
+        self, others: list[Component], blinks: list[Component], trusted: bool
+    ) -> list[Component]:
+        """Put first the component that shows saccades best. It may be one that only steps show."""
+        saccades = self._saccade_search(blinks)
+        # Eyes that blink are open, and open eyes move.
+        rivals = [one for one in others if one.verdict.weight > 0.5 and (blinks or self.stack.rows)]
+        # The faults of a loose EOG are steps too.
+        if self.model.placed and not trusted and not self.stack.leads:
+            rivals.append(self._by_steps(saccades, bool(blinks)))
+        rivals = [one for one in rivals if one.verdict.weight]
+        if not rivals:
+            return others
+        best = max(rivals, key=lambda one: one.verdict.weight * saccades.tally(one.pattern).power)
+        return [best._replace(role=SACCADE), *(one for one in others if not self._alike(one, best))]
+
+    def _by_steps(self, saccades: SaccadeSearch, awake: bool) -> Component:
+        """Return the horizontal saccades, of which most are too small to make active periods."""
+        changes, curve = saccades.curve(self.expected)
+        pattern = self.normalised(changes @ curve)
+        tally = saccades.tally(pattern)
+        evidence = topography_evidence(self.stack, self.model, pattern)
+        decisive = float(credence(evidence - (0 if awake else LIMITS.prior)))
+        weight = ramp(tally.votes, *LIMITS.votes[awake]) * ramp(tally.number, *LIMITS.present)
+        if not awake:  # the flanks of discharges are steps too, but they do not stay
+            weight *= ramp(tally.held, *LIMITS.held)
+        verdict = Verdict(float(decisive * weight), decisive, 1, Found(tally.events, 0.0, 0.0))
+        return Component(
+            pattern, tally.filter, tally.active, False, verdict, steps=(changes, curve)
+        )
+
+    def normalised(self, pattern: Array) -> Array:
+        """Scale a pattern so that its largest value in the EEG has size 1."""
+        return divide(pattern, np.abs(self.stack.on_channels(pattern)[0]).max())
+
+    def _alike(self, one: Component, other: Component) -> bool:
+        """Tell whether two components are too alike for a filter to part them."""
+        first, second = unit_rows(np.array([one.pattern, other.pattern]) @ self.white)
+        return bool(abs(first @ second) > LIMITS.alike)
+
+    def _later_phase(self, known: list[Component]) -> Component:
+        """Return what else the blinks have in common, for lid and eyeball do not move together."""
+        blink, stack = known[0], self.stack
+        half = int(1.5 * LIMITS.core * stack.rate)
+        x = stack.x if stack.evoked is None else stack.evoked.removed(stack.x)
+        x = smooth(x, LIMITS.saccade / 2 * stack.rate)
+        taken = span(np.array([one.pattern for one in known]).T)
+        blinks = locked(
+            x - taken @ (taken.T @ x), blink.verdict.blinks.events.times, np.arange(-half, half)
+        )
+        pattern = np.linalg.svd(np.median(blinks, axis=1), full_matrices=False)[0][:, 0]
+        pattern = self.normalised(pattern)
+        spatial = unmixing(np.c_[pattern, taken], self.baseline)[0]
+        waves = np.tensordot(spatial, blinks, 1)
+        # The t test of their average, for what they share must not be chance's.
+        ratio = divide(len(waves) * energy(waves.mean(0)), waves.var(0).sum()) * (
+            len(waves) > LIMITS.recurs
+        )
+        weight = blink.verdict.weight * ramp(ratio, *LIMITS.phase)
+        if not self.on_cap:
+            weight *= credence(topography_evidence(stack, self.model, pattern) - LIMITS.prior)
+        verdict = blink.verdict._replace(weight=float(weight))
+        return Component(pattern, spatial, blink.active, False, verdict, PHASE)
 
     def _blind_to(self, known: list[Component]) -> tuple[Array, Array]:
         """Return the whitener that leaves some components out, and the filters of their span."""
@@ -155,10 +271,12 @@ class OcularSearch:
             # The larger events always count, for faint or ceaseless ones reach no threshold.
             larger = recurring(power[peaks(power, 2 * self.width)])
             least = np.clip(self.threshold**2, LIMITS.minor**2 * larger, larger / 2) + TINY
-            times = np.flatnonzero(active := ramp(np.sqrt(power / least), LIMITS.active, 1))
+            active = ramp(np.sqrt(power / least), LIMITS.active, 1)
+            times = np.flatnonzero(active)
             # Each moment counts by the reference's power, however large the rest of it is.
             weights = np.sqrt(active[times] * np.minimum(power[times], larger) / overall[times])
-            pattern, spatial = self._leading(whole := self.x[:, times] * weights, white)
+            whole = self.x[:, times] * weights
+            pattern, spatial = self._leading(whole, white)
             if rounds_left:
                 new = spatial @ stack.x
                 source = new if source is None or new @ source >= 0 else -new
@@ -198,6 +316,5 @@ class OcularSearch:
         covariance = active @ active.T + 1e-12 * self.baseline
         deflate = self.baseline @ self.white @ white
         spatial = gevd(deflate @ covariance @ deflate.T, self.baseline).filters[0]
-        pattern = covariance @ spatial
-        pattern = divide(pattern, np.abs(self.stack.on_channels(pattern)[0]).max())
+        pattern = self.normalised(covariance @ spatial)
         return pattern, divide(spatial, spatial @ pattern)

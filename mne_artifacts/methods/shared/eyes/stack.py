@@ -8,8 +8,10 @@ from scipy.linalg import block_diag
 from ...._typing import Array
 from ....dsp.batches import joined, piece_edges
 from ....dsp.filters import samples
-from ....dsp.linalg import quantile
+from ....dsp.glitches import glitch_limits, without_glitches
+from ....dsp.linalg import deviations, quantile
 from ....dsp.trains import Evoked, design
+from ....signals.head import forehead_distance
 from ...sample import Sample
 from .limits import LIMITS
 
@@ -26,21 +28,41 @@ def loaded(cov: Array) -> Array:
     return cov + LIMITS.ridge * quantile(np.diag(cov), 0.5)[0] * np.eye(len(cov))
 
 
+def is_full_cap(electrodes: Array, rank: int) -> bool:
+    """Tell whether some channels can part the eyes from the brain by topography alone."""
+    distances = forehead_distance(electrodes[:, 0])
+    return bool(
+        rank >= LIMITS.cap and (np.isnan(distances).all() or np.nanmin(distances) < LIMITS.pole)
+    )
+
+
+def _never_rest(eeg: list[Array], eog: list[Array]) -> bool:
+    """Tell whether the eyes move continually, as in reading: the EEG then has no baseline."""
+    usual = [deviations(joined(rows)) for rows in (eeg, eog)]
+    return bool(usual[1].max() > LIMITS.never_rest * np.median(usual[0]))
+
+
 class EyeStack:
     """Stacks the reference channels that are not picked (`leads`) under the EEG, on its scale.
 
     `pieces` are its slow copies, at `rate` and in the coordinates of `basis`, and `x` is all of
-    them end to end. `rows` are those of the references among the channels and leads.
+    them end to end. `curves` are those of the references. With `eeg_only`, as on a full cap, they
+    only show when the eyes are active, and there are no leads unless the eyes never rest.
     """
 
-    def __init__(self, sample: Sample, references: list[str]):
+    def __init__(self, sample: Sample, references: list[str], eeg_only: bool = False):
+        self.glitch_limits = glitch_limits(sample.norms)
+        calm = [without_glitches(b.data, self.glitch_limits, b.sfreq) for b in sample.blocks]
+        sample = sample.holding(calm)
         self.sample, self.rate = sample, sample.sfreq / sample.factor
-        self.leads = [name for name in references if name not in sample.names]
-        self.rows = [[*sample.names, *self.leads].index(name) for name in references]
-        self.basis = block_diag(sample.basis, np.eye(len(self.leads)))
+        others = [name for name in references if name not in sample.names]
+        self.rows = [[*sample.names, *others].index(name) for name in references]
         self.heights, self.scales, slow = np.empty(0), np.empty(0), sample.slow
+        extra = [b.slow_of(b.lead_rows(others)) for b in sample.blocks if others]
+        self.curves = np.vstack([joined(part) for part in (slow, extra) if part])[self.rows]
+        self.leads = others if others and (not eeg_only or _never_rest(slow, extra)) else []
+        self.basis = block_diag(sample.basis, np.eye(len(self.leads)))
         if self.leads:
-            extra = [b.slow_of(b.lead_rows(self.leads)) for b in sample.blocks]
             self.heights = tall(extra)
             self.scales = tall(slow).max() / self.heights
             pairs = zip(slow, extra, strict=True)

@@ -97,7 +97,10 @@ def bursts(x: Array, norms: Norms, sfreq: float, limits: Limits = LIMITS) -> Arr
     if (peaks := power > limits.burst**2).any() and x.shape[-2] > 1:
         power /= np.maximum(np.sort(power, axis=-2)[..., [(x.shape[-2] - 1) // 2], :], 1)
     flanks = power > limits.burst_flank**2
-    return _followed(peaks & flanks, flanks, sfreq)
+    peaks &= flanks
+    if peaks.any() and x.shape[-2] >= limits.pop_channels:
+        peaks &= ~_spreading(x - smooth(x, REACH * sfreq), norms.level, sfreq, limits)
+    return _followed(peaks, flanks, sfreq)
 
 
 def pops(x: Array, precision: Array, level: float, sfreq: float, limits: Limits = LIMITS) -> Array:
@@ -111,4 +114,21 @@ def pops(x: Array, precision: Array, level: float, sfreq: float, limits: Limits 
         (surprise > least**2) & (surprise / own > (size * level) ** 2)
         for least, size in zip(limits.pop_surprise, limits.pop_size, strict=True)
     )
-    return _followed(alone & peaks, flanks, sfreq)
+    peaks &= alone
+    if peaks.any():
+        peaks &= ~_spreading(x, level, sfreq, limits)
+    return _followed(peaks, flanks, sfreq)
+
+
+def _spreading(x: Array, level: float, sfreq: float, limits: Limits) -> Array:
+    """Return where a wave rises gradually and a second channel follows it, as in a blink.
+
+    An electrode's fault is abrupt, and does not spread. `x` must be free of drift.
+    """
+    reach, (share, size) = 2 * limits.pop_time * sfreq, limits.spread
+    steps = dilate(np.abs(np.diff(x, prepend=x[..., :1])).max(-2, keepdims=True), 2 * reach)
+    x = smooth(x - np.median(x, axis=-2, keepdims=True), limits.pop_time * sfreq)
+    largest = np.take_along_axis(x, np.abs(x).argmax(-2, keepdims=True), -2)
+    second = np.sort(np.sign(largest) * x, axis=-2)[..., [-2], :]
+    follows = second > np.maximum(share * np.abs(largest), size * level)
+    return dilate(follows & (steps < limits.gradual * np.abs(largest)), reach)

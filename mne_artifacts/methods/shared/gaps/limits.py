@@ -17,6 +17,8 @@ class Limits(NamedTuple):
     pop_size: tuple[float, float] = (7.0, 0.7)  # at its peak, and down to which it is followed
     pop_surprise: tuple[float, float] = (8.0, 2.0)  # the same, in the baseline's prediction errors
     pop_alone: float = 0.85  # share of all that is unusual; brain events reach several channels
+    spread: tuple[float, float] = (0.15, 2.0)  # the share and size of a channel that follows
+    gradual: float = 0.75  # no sample of a blink rises by this share of its height
     pop_time: float = 0.05  # seconds over which the error is averaged
     margin: float = 0.02  # seconds deleted beyond a fault's flanks
 

@@ -17,6 +17,7 @@ from ...block import Block, Edit, Editor, Layout, subtracted, unchanged
 from ...causes import HEART
 from ...sample import Sample
 from .. import template
+from ..placing import electrodes_of
 from ..sources import SourceModel
 from ..template import Events, Shape, Template
 from . import train
@@ -122,7 +123,7 @@ class BeatFit:
         self.rate = sample.sfreq / self.factor
         self.x, self.edges = self.joined(pieces)
         self.covariance = winsorised_covariance(train.qrs_band(self.x, self.rate)[0])
-        self.model = SourceModel(sample.electrodes, sample.basis, self.covariance)
+        self.model = SourceModel(electrodes_of(sample), sample.basis, self.covariance)
 
     def joined(self, pieces: list[Array]) -> tuple[Array, Array]:
         """Return enough of some pieces, decimated and end to end, and where they end."""

@@ -2,25 +2,27 @@
 
 import numpy as np
 
-from ..._typing import Array
-from ...dsp import pyramid
-from ...dsp.batches import joined
-from ...dsp.filters import DRIFT_REACH, dilate, restore_drift, smooth, soft_gate
-from ...dsp.linalg import (
+from ...._typing import Array
+from ....dsp import pyramid
+from ....dsp.batches import joined
+from ....dsp.filters import DRIFT_REACH, dilate, smooth, soft_gate
+from ....dsp.linalg import (
     TINY,
+    divide,
     energy,
     group_covariance,
     quantile,
     ramp,
     span,
     unmixing,
+    whitener,
     wiener_gain,
 )
-from ...dsp.quiet import BASELINE_QUANTILE, QuietSegments
-from ..shared import rhythm
-from ..shared.eyes.limits import LIMITS as SEARCH
-from ..shared.eyes.stack import loaded
+from ....dsp.quiet import BASELINE_QUANTILE, QuietSegments
+from .. import rhythm
+from .evidence import BLINK, PHASE, SACCADE
 from .limits import LIMITS
+from .stack import loaded
 
 REACH = DRIFT_REACH + 2 * rhythm.LIMITS.seconds + 4  # seconds on either side that bear on a sample
 SLOW_LEVEL = 2  # events are sought from this octave down, below about 6 Hz
@@ -52,22 +54,56 @@ def baseline_covariances(pieces: list[Array], rate: float, patterns: Array) -> A
     return np.array(covariances)
 
 
+def gate(events: Array, rate: float, hold: float, fade: float) -> Array:
+    """Hold events for some seconds on either side, and fade them beyond."""
+    return soft_gate(dilate(events, hold * rate), fade * rate)
+
+
+def _gain(source: Array, floor: Array) -> Array:
+    return wiener_gain(smooth(source**2, _GAIN_SAMPLES), floor)
+
+
 class OcularFilter:
     """Filters for patterns of shape (n_dims, n_components), blinks first.
 
     `covariances` holds the octaves and, last, the slow band in which events are sought. `levels`
     is, per component, the amplitude at which it equals the background, and `ceilings` the most
-    power that the brain can have in it, by octave.
+    power that the brain can have in it, by octave. `cortex` is the head model's covariance on a
+    full cap, and otherwise empty.
     """
 
     def __init__(
-        self, patterns: Array, weights: Array, covariances: Array, levels: Array, ceilings: Array
+        self,
+        patterns: Array,
+        weights: Array,
+        roles: Array,
+        covariances: Array,
+        levels: Array,
+        ceilings: Array,
+        cortex: Array,
     ):
-        self.levels, self.basis = levels[:, None], span(patterns)
+        self.levels, self.basis, self.patterns = levels[:, None], span(patterns), patterns
         self.filters = np.array([unmixing(patterns, loaded(cov), weights) for cov in covariances])
         noise = ((self.filters @ covariances) * self.filters).sum(2)
         self.noise = np.minimum(noise, ceilings)[..., None]
         self.beside = np.trace(covariances[-1] - self.basis @ self.basis.T @ covariances[-1])
+        self.on_cap, self.roles = bool(cortex.size), roles
+        # Between blinks there is no later phase, and blocking it would only add noise.
+        self.between, rows = np.zeros_like(self.filters), roles != PHASE
+        self.between[:, rows] = [
+            unmixing(patterns[:, rows], loaded(c), weights[rows]) for c in covariances
+        ]
+        self.white = whitener(np.array([loaded(cov) for cov in covariances]))
+        # The power of a source whose whitened power is 1.
+        self.unit = divide(1, energy(self.white @ patterns, 1))[..., None]
+        if self.on_cap:
+            power = np.trace(covariances, 0, 1, 2)[:, None] / (1 + LIMITS.cap_cortex)
+            self.brain = (power * ((self.between @ cortex) * self.between).sum(2))[..., None]
+
+    def unexplained(self, level: int, x: Array) -> Array:
+        """Return the whitened power that the components leave of an octave, in a single row."""
+        rest = np.eye(len(self.patterns)) - self.patterns @ self.filters[level]
+        return energy(self.white[level] @ rest @ x, -2)[..., None, :]
 
     def explained(self, inside: Array, overall: Array) -> Array:
         """Tell how far the components hold most of the power beyond the baseline's."""
@@ -76,7 +112,7 @@ class OcularFilter:
     def activity(self, source: Array, power: Array, lasting: Array, threshold: float) -> Array:
         """Tell, from 0 to 1, where slow sources with a sliding `power` are events."""
         power = power / self.noise[-1]
-        size = np.minimum(np.sqrt(power) / threshold, np.abs(source) / self.levels / SEARCH.size)
+        size = np.minimum(np.sqrt(power) / threshold, np.abs(source) / self.levels / LIMITS.size)
         return ramp(size, 1 - LIMITS.doubt, 1 + LIMITS.doubt) * rhythm.stands_alone(
             power, lasting - 1
         )
@@ -97,39 +133,35 @@ class OcularFilter:
         return found.take(at, axis=-1), explained.take(at, axis=-1)
 
     def sources(
-        self,
-        bands: list[Array],
-        events: Array,
-        course: Array,
-        offset: int,
-        rate: float,
-        restore: bool,
+        self, bands: list[Array], events: Array, offset: int, rate: float, strictness: float
     ) -> Array:
-        """Return each component's artifact, exactly zero away from its events.
-
-        `course` is the part that the usual blink accounts for, and `bands` are the octaves
-        without it. `restore` gives back what the high-pass took.
-        """
-
-        def gate(strength: Array, hold: float, fade: float) -> Array:
-            return soft_gate(dilate(strength, hold * rate), fade * rate)
-
-        # The taller a blink is, the more of what remains around it is its own.
-        own = (LIMITS.varies * course[..., :1, :]) ** 2 / self.noise[-1, 0]
-        events = np.maximum(events, np.maximum(events[..., :1, :], wiener_gain(own, 1.0)))
-        core, kept = gate(events, *LIMITS.hold), []
+        """Return what stands out in each component's octaves. The first one's `events` go whole."""
+        core, kept = gate(events, rate, *LIMITS.hold), []
         for j, band in enumerate(bands):
-            source = self.filters[j] @ band
-            gain = wiener_gain(smooth(source**2, _GAIN_SAMPLES), LIMITS.over * self.noise[j])
             near = core.take(np.arange(band.shape[-1]) * 2**j - offset % 2**j, -1, mode="clip")
-            if j < SLOW_LEVEL:
-                gain *= near  # alpha and above go at the event only
-            else:  # or a residue shows in averages
-                gain[..., 0, :] = np.maximum(gain[..., 0, :], near[..., 0, :])
-            kept.append(source * gain)
-        sources = pyramid.synthesise(kept, offset)
-        if restore:
-            size = np.abs(course[0])
-            events = np.maximum(events, size > LIMITS.extent * dilate(size, SEARCH.tail * rate))
-            return restore_drift(sources + course, events, rate, offset)
-        return sources * gate(events, *LIMITS.flank) + course
+            blink = near[..., :1, :] * (self.roles[0] != SACCADE)
+            source, floor, phase = self.filters[j] @ band, LIMITS.over * self.noise[j], 0.0
+            if self.on_cap:
+                phase = source * blink * _gain(source, floor) * (self.roles == PHASE)[:, None]
+                source = self.between[j] @ band - self.between[j] @ self.patterns @ phase
+                floor = self._brain(j, band, source, rate, strictness)
+            # Alpha and faster activity go at events only.
+            gain = _gain(source, floor) * (near if j < SLOW_LEVEL else 1)
+            if j >= SLOW_LEVEL or self.on_cap:  # or a residue shows in averages
+                gain[..., :1, :] = np.maximum(gain[..., :1, :], blink)
+            kept.append(source * gain + phase)
+        return pyramid.synthesise(kept, offset)
+
+    def _brain(
+        self, level: int, band: Array, source: Array, rate: float, strictness: float
+    ) -> Array:
+        """Return the power that the brain may have in each source of an octave, at each moment.
+
+        That is what the head model expects, what the rest of the head has in excess, or what goes
+        on as a rhythm, whichever is most.
+        """
+        expected = np.where(self.roles == BLINK, LIMITS.continual, LIMITS.over)[:, None]
+        usual = LIMITS.rest * len(self.patterns) / (1 + LIMITS.cap_cortex)
+        excess = (smooth(self.unexplained(level, band), _GAIN_SAMPLES) - usual) * self.unit[level]
+        lasting = LIMITS.lasting * rhythm.ongoing(source**2, rate / 2**level)
+        return np.maximum(strictness**2 * expected * self.brain[level], np.maximum(excess, lasting))

@@ -6,13 +6,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..._typing import Array
-from ...dsp.copies import slow_factor
-from ...dsp.filters import samples, smooth
-from ...dsp.linalg import energy, wiener_gain
-from ..shared import rhythm
-from ..shared.eyes.limits import LIMITS as SEARCH
-from ..window import Shape
+from ...._typing import Array
+from ....dsp.copies import slow_factor
+from ....dsp.filters import samples, smooth
+from ....dsp.linalg import energy, wiener_gain
+from ...window import Shape
+from .. import rhythm
 from .denoising import N_LEVELS, SLOW_LEVEL, OcularFilter
 from .limits import LIMITS
 
@@ -76,7 +75,7 @@ class LiveOcularFilter:
         theta = np.min(self.theta)
         active = known.activity(source, source**2 @ self.means[0], theta, self.threshold)
         if self.blink:
-            active[0] = source[0] / self.blink > self.threshold / SEARCH.height / 2
+            active[0] = source[0] / self.blink > self.threshold / LIMITS.height / 2
         powers = np.array([energy(known.basis.T @ slow), energy(slow)]) @ self.means[0]
         return active * known.explained(*powers) > 0.5
 

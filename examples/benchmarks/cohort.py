@@ -1,0 +1,120 @@
+"""Real blinks and saccades of many people on a 19-channel cap, and what the brain's signal loses.
+
+Needs the peers: ``pip install ".[peers]"``. The people imagine moving a hand, and many of them
+look towards the side of the cue.
+"""
+
+import argparse
+from pathlib import Path
+
+import mne
+import numpy as np
+import peers
+from brain_signals import F7, FZ, PZ, field, spike_and_wave
+from common import TEN_TWENTY, blink_peaks, mean_and_error, quiet, table, with_positions
+from joblib import Parallel, delayed
+
+from mne_artifacts import GEVDOcularRemover
+
+LOOKS = 20e-6  # volts at F7 - F8 between the two cues, from which a person counts as looking
+# Each planted signal's focus, its radius in metres, and its peak in background deviations.
+PLANTED = {
+    "Parietal ERP": (PZ, 0.06, 1.5, lambda t: np.exp(-0.5 * (t / 0.07) ** 2)),
+    "Frontal ERP": (FZ, 0.05, 1.5, lambda t: -np.exp(-0.5 * (t / 0.07) ** 2)),
+    "ERP at F7": (F7, 0.04, 1.5, lambda t: -np.exp(-0.5 * (t / 0.07) ** 2)),
+    "Spike and wave at F7": (F7, 0.04, 10, spike_and_wave),
+}
+
+
+def person(folder: Path) -> mne.io.BaseRaw:
+    """Return a person's runs, high-passed at 0.5 Hz and average-referenced."""
+    runs = []
+    for path in sorted(folder.glob("*.edf")):
+        raw = mne.io.read_raw_edf(path, preload=True)
+        mne.datasets.eegbci.standardize(raw)
+        runs.append(raw.crop(tmax=raw.times[-1] - 1.5).pick(TEN_TWENTY).filter(0.5, None))
+    return with_positions(mne.concatenate_raws(runs)).set_eeg_reference()
+
+
+def blinks_only(train: peers.Data) -> peers.Clean:
+    """Fit the eye remover that leaves saccades in."""
+    model = GEVDOcularRemover(saccades=False).fit(train)
+    return lambda inst: model.transform(inst).get_data("eeg")
+
+
+def contenders(with_peers: bool) -> dict[str, peers.Method]:
+    """Return our eye removers, then the presets and the peers."""
+    names = ("GEVDOcularRemover", "ICARCRemover", "WICARemover")
+    found = {f"`{name}()`": peers.ours(name) for name in names}
+    found |= {"`GEVDOcularRemover(saccades=False)`": blinks_only} | peers.contenders(with_peers)
+    del found["No cleaning"]
+    if with_peers:
+        found["ICA with `find_bads_eog`"] = peers.ica(peers.by_eog, _by_horizontal_eog)
+    return found
+
+
+def _by_horizontal_eog(model: mne.preprocessing.ICA, inst: peers.Data) -> list[int]:
+    both = mne.set_bipolar_reference(inst, "F7", "F8", "HEOG", drop_refs=False)
+    scores = model.find_bads_eog(both.set_channel_types({"HEOG": "eog"}), "HEOG")[1]
+    return [int(np.abs(scores).argmax())]  # among so few, it is seldom an outlier
+
+
+def average(x: np.ndarray, times: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Return the average around some samples, with the lags along the last axis."""
+    times = times[(times + lags[0] >= 0) & (times + lags[-1] < x.shape[-1])]
+    return x[..., times[:, None] + lags].mean(-2)
+
+
+def gaze(raw: mne.io.BaseRaw, x: np.ndarray) -> float:
+    """Return by how much F7 - F8 differs between the cues, 0.3 to 0.6 s after them."""
+    events, codes = mne.events_from_annotations(raw)
+    trace = x[raw.ch_names.index("F7")] - x[raw.ch_names.index("F8")]
+    lags = np.arange(*(np.array([-0.2, 0.6]) * raw.info["sfreq"]).astype(int))
+    left, right = (
+        average(trace, events[events[:, 2] == codes[cue], 0] - raw.first_samp, lags)
+        for cue in ("T1", "T2")
+    )
+    wave = left - right
+    return float(wave[lags > lags[-1] / 2].mean() - wave[lags < 0].mean())
+
+
+def figures(name: str, folder: Path, with_peers: bool) -> list[float]:
+    """Return the percentages left of the blink and of the gaze, and kept of each planted signal."""
+    quiet()
+    raw = person(folder)
+    clean, sfreq = contenders(with_peers)[name](raw.copy()), raw.info["sfreq"]
+    x, out = raw.get_data(), clean(raw.copy())
+    lags, peaks = np.arange(-int(0.3 * sfreq), int(0.3 * sfreq)), blink_peaks(raw)
+    before, after = (np.ptp(average(v[:2].mean(0), peaks, lags)) for v in (x, out))
+    shares = [after / before, abs(gaze(raw, out) / gaze(raw, x))]
+    if abs(gaze(raw, x)) < LOOKS:
+        shares[1] = np.nan
+    for focus, radius, height, wave in PLANTED.values():
+        course = sum(wave(raw.times - onset) for onset in np.arange(2, raw.times[-1] - 2, 4.3))
+        added = height * np.median(np.abs(x)) / 0.6745 * np.outer(field(raw, focus, radius), course)
+        planted = raw.copy()
+        planted[:] = x + added
+        shares.append(((clean(planted) - out) * added).sum() / (added**2).sum())
+    return [100 * share for share in shares]
+
+
+def main() -> None:
+    """Print the means over the people, with their standard errors."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="with cohort/")
+    parser.add_argument("--no-peers", action="store_true")
+    args = parser.parse_args()
+    people, rows = sorted((args.folder / "cohort").glob("S*")), []
+    if not people:
+        parser.error(f"{args.folder} holds no cohort/; docs/benchmarks.md lists the recordings")
+    for name in contenders(not args.no_peers):
+        work = (delayed(figures)(name, folder, not args.no_peers) for folder in people)
+        columns = [one[np.isfinite(one)] for one in np.transpose(Parallel(-1)(work))]
+        means = [mean_and_error(one, 0) for one in columns]
+        rows.append([name, means[0], f"{columns[0].max():.0f}", *means[1:]])
+    header = ["Method", "Blink left", "In the worst person", "Gaze left", *PLANTED]
+    table(f"In percent; {len(people)} people, of whom {len(columns[1])} look", header, rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""The eyes without a named reference: curves of blinks and saccades, and their sources."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._typing import Array
+from ...dsp.filters import smooth, soft_gate
+from ...dsp.linalg import divide, energy, unit_rows, unmixing
+from ..sample import Sample
+from ..shared.eyes.course import blink_band
+from ..shared.eyes.evidence import PHASE, sees_the_eyes
+from ..shared.eyes.fit import fit_eyes, searches
+from ..shared.eyes.model import Eyes
+from ..shared.eyes.search import Component, OcularSearch
+from ..shared.eyes.stack import is_full_cap
+from ..shared.placing import electrodes_of
+from .curves import Reference
+from .limits import LIMITS
+from .paper import Source
+
+Extractor = Callable[[Array, Array, str], Source]
+
+
+def ocular_sources(
+    sample: Sample, leads: list[str], saccades: bool, extract: Extractor
+) -> tuple[Eyes | None, list[tuple[Reference, Source]]]:
+    """Return what subtracts the eyes, and each component's reference and its source in the EEG."""
+    electrodes, count = electrodes_of(sample), sample.basis.shape[1]
+    if not leads and (sample.channels.not_one_scalp(sample.names) or not sees_the_eyes(electrodes)):
+        return None, []
+    for search in searches(sample, leads, is_full_cap(electrodes, count)):
+        components = search.run(saccades=saccades)
+        if components:
+            break
+    stack, found, sources = search.stack, [], []
+    unnamed = dict(zip(leads, blink_band(stack.curves, stack.rate), strict=True))
+    for number, one in enumerate(components, 1):
+        name = _lead_of(one, search, unnamed) or f"frontal events {number} in the EEG"
+        unnamed.pop(name, None)
+        source = _extracted(one, search, extract, name)
+        pattern = search.normalised(source.pattern) * np.sign(source.pattern @ one.pattern)
+        found.append(one if one.role == PHASE else one._replace(pattern=pattern))
+        eeg = found[-1].pattern[:count]
+        spatial = unmixing(eeg[:, None], search.baseline[:count, :count])[0]
+        size = (spatial @ stack.x[:count]).std()
+        source = source._replace(pattern=eeg * size, filter=spatial / size)
+        sources.append((Reference(name, "eog", [], one.verdict.weight, from_eeg=True), source))
+    return (fit_eyes(search, found, saccades) if found else None), sources
+
+
+def _lead_of(one: Component, search: OcularSearch, curves: dict[str, Array]) -> str | None:
+    """Return the first EOG that follows a component in its active periods."""
+    source = unit_rows(one.filter @ search.x * one.active)
+    likeness = {name: abs(unit_rows(curve * one.active) @ source) for name, curve in curves.items()}
+    return next((name for name, value in likeness.items() if value > LIMITS.strayed), None)
+
+
+def _extracted(one: Component, search: OcularSearch, extract: Extractor, name: str) -> Source:
+    """Return the source that the curve of a component's events leads to."""
+    if one.steps is not None:
+        return extract(*one.steps, name)  # a saccade is a pulse among the steps
+    x = search.x if one.locked else search.induced
+    # Any other artifact would draw the iteration away.
+    power = smooth(energy(search.white @ (x - np.outer(one.pattern, one.filter @ x))), search.width)
+    x = x / np.sqrt(np.maximum(divide(power, np.median(power)), 1))
+    gate = soft_gate(one.active, search.width)
+    source = extract(x, one.filter @ x * gate, name)
+    return source._replace(pattern=x @ (source.filter @ x * gate))
