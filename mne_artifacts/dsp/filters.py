@@ -215,7 +215,12 @@ def follow_gaze(artifact: Array, whole: Array, gate: Array, sfreq: float, offset
 
 def slow_band(x: Array, sfreq: float, offset: int = 0) -> Array:
     """Return what `highpass` takes, less the electrodes' drift: 0.05 to 0.25 Hz."""
-    return drift(x, sfreq, offset) - drift(x, _GAZE_SCALE * sfreq, offset)
+    return drift(x, sfreq, offset) - slowest(x, sfreq, offset)
+
+
+def slowest(x: Array, sfreq: float, offset: int = 0) -> Array:
+    """Return what lies below 0.05 Hz."""
+    return drift(x, _GAZE_SCALE * sfreq, offset)
 
 
 def keeps_slow_waves(pieces: list[Array], sfreq: float) -> bool:

@@ -78,9 +78,9 @@ class Eyes(Value):
     @property
     def reach(self) -> float:
         """How far an editor looks, in seconds, beside its window."""
-        return REACH + max(
-            self.unfiltered * RESTORE_REACH, bool(self.leads or self.unfiltered) * GAZE_REACH
-        )
+        gaze = bool(self.leads or self.unfiltered) * GAZE_REACH
+        restored = self.unfiltered * RESTORE_REACH
+        return REACH + (gaze + restored if self.continual else max(gaze, restored))
 
     def around_events(
         self, layout: Layout, threshold: float = LIMITS.height, window: float = LIMITS.window

@@ -17,6 +17,7 @@ from ....dsp.filters import (
     interpolate,
     restore_drift,
     slow_band,
+    slowest,
     smooth,
     soft_gate,
 )
@@ -79,9 +80,10 @@ class Subtraction:
             sources = (
                 sources * np.maximum(gate(events, rate, *LIMITS.flank), always[:, None]) + course
             )
-            sources = sources + self._slow_part(sources, whole, offset) if slow_part else sources
+            if slow_part:
+                sources = sources + self._slow_part(sources, whole, size, offset)
         elif slow_part:
-            events = np.maximum(events, size > LIMITS.extent * dilate(size, LIMITS.tail * rate))
+            events = np.maximum(events, self._during(size))
             sources = restore_drift(
                 sources + course, ocular.filters[-1] @ whole, events, rate, offset
             )
@@ -152,11 +154,24 @@ class Subtraction:
                 events[..., row, :] = np.maximum(events[..., row, :], after[..., 0, :].clip(0, 1))
             course[..., row, :] += place(heights * shares, eyes.saccade_wave[None])[..., 0, :]
 
-    def _slow_part(self, sources: Array, whole: Array, offset: int) -> Array:
-        """Return what the high-pass took of the sources. More than they hold is drift."""
-        slow = slow_band(self.ocular.between[-1] @ whole, self.rate, offset)
+    def _during(self, size: Array) -> Array:
+        """Tell, from the size of the usual blinks, when they last."""
+        return size > LIMITS.extent * dilate(size, LIMITS.tail * self.rate)
+
+    def _slow_part(self, sources: Array, whole: Array, size: Array, offset: int) -> Array:
+        """Return what the high-pass took of the sources. More than they hold is drift.
+
+        Below 0.05 Hz the data are all drift, so there it is the mean of the blinks themselves.
+        """
+        given = self.ocular.between[-1] @ whole
+        slow = slow_band(given, self.rate, offset)
         power = smooth(np.array([sources, slow]) ** 2, LIMITS.slow * self.rate).clip(0)
-        return slow * np.minimum(divide(*power), 1)
+        slow *= np.minimum(divide(*power), 1)
+        during = dilate(self._during(size), LIMITS.saccade * self.rate)[None]
+        slow[:1] += slowest(
+            restore_drift(sources[:1], given[:1], during, self.rate, offset), self.rate, offset
+        )
+        return slow
 
     def _edges(self, given: Array, events: Array, block: Block) -> Array:
         """Return what the slow copy lacks of the steepest rises. Without it they would ring."""
