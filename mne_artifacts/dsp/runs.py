@@ -44,3 +44,8 @@ def distinct_columns(mask: Array) -> tuple[Array, Array]:
     keys = packed.view(f"V{packed.shape[1]}")[:, 0]
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     return mask.T[first], which
+
+
+def bridged(x: Array, mask: Array) -> Array:
+    """Return `x` with straight lines through its gaps; itself if it has none."""
+    return bridge(x, mask) if mask.any() else x

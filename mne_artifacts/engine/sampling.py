@@ -16,7 +16,7 @@ from ..dsp.batches import singly
 from ..dsp.copies import differences, normalised_scatter
 from ..dsp.filters import samples
 from ..dsp.linalg import subspace
-from ..dsp.runs import bridge
+from ..dsp.runs import bridged
 from ..methods.base import EditingMethod, Method
 from ..methods.block import Block
 from ..methods.sample import Sample
@@ -201,7 +201,7 @@ def without_gaps(sample: Sample, method: Method) -> Sample:
     if not method.gaps.fills_nan:
         return sample
     gaps = ((block.data, block.missing()) for block in sample.blocks)
-    return sample.holding([bridge(x, mask) if mask.any() else x for x, mask in gaps])
+    return sample.holding([bridged(x, mask) for x, mask in gaps])
 
 
 def _steps(blocks: Sequence[Block]) -> Array:

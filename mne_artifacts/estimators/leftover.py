@@ -12,7 +12,7 @@ from .._log import warn
 from .._typing import Array, Span
 from ..dsp.batches import joined
 from ..dsp.filters import decimate, samples
-from ..dsp.runs import bridge
+from ..dsp.runs import bridged
 from ..engine.reader import batched
 from ..engine.sampling import spread_over
 from ..engine.setup import Setup
@@ -67,8 +67,7 @@ def _slow(
     parts = []
     for some in batched(spans, len(rows), sfreq):
         x = source.read_batch(rows, some)
-        gaps = ~np.isfinite(x)
-        x = decimate(bridge(x, gaps) if gaps.any() else x, factor, 0)
+        x = decimate(bridged(x, ~np.isfinite(x)), factor, 0)
         parts.append(x - np.median(x, axis=-1, keepdims=True))
     return joined(parts)
 

@@ -13,7 +13,7 @@ from ....dsp.filters import DRIFT_REACH, highpass, samples
 from ....dsp.glitches import Norms
 from ....dsp.linalg import in_basis
 from ....dsp.quiet import QuietSegments
-from ....dsp.runs import bridge
+from ....dsp.runs import bridged
 from ...base import EditingMethod, EditingModel, GapPolicy
 from ...block import Block, Edit, Editor, Layout
 from ...sample import Sample
@@ -22,11 +22,6 @@ from .filling import Solver
 from .repair import Repair
 
 _SEGMENT_SECONDS = 0.5  # per segment that is judged quiet or not
-
-
-def bridged(x: Array, mask: Array) -> Array:
-    """Return `x` with straight lines through its gaps; itself if it has none."""
-    return bridge(x, mask) if mask.any() else x
 
 
 def detector(
