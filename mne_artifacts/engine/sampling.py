@@ -120,6 +120,14 @@ def usable_spans(method: Method, recording: Recording, survey: Survey) -> list[S
         spans = subtract(spans, [(start, stop) for start, stop in bad if stop > start])
     spans = [(start, stop) for start, stop in spans if stop - start > 1]
     have, need = total(spans) / recording.sfreq, method.min_seconds(len(names))
+    eeg = subtract(spans, [(survey.end_of_eeg, recording.n_times)])
+    if need * recording.sfreq <= total(eeg) < total(spans):
+        logger.info(
+            "From %s on, the data are far larger or smaller than before, as when the cap has come "
+            "off. That part is left out of the fit.",
+            recording.locate(survey.end_of_eeg),
+        )
+        return eeg
     if have < need or not spans:
         aside = " outside BAD spans and padding" if total(spans) < recording.n_times else ""
         raise UnsuitableDataError(

@@ -163,8 +163,8 @@ _TO_VERSION_3: dict[type, Callable[[Fields, Fields], Fields]] = {
 }
 # Given its method, the first format version whose release ran a model as it is run today.
 _UNCHANGED_SINCE: dict[type, Callable[[Any], int]] = {
-    **dict.fromkeys((DampingModel, MuscleModel, PulseModel), lambda _: 3),
-    TransientModel: lambda _: 4,
+    **dict.fromkeys((MuscleModel, PulseModel), lambda _: 3),
+    **dict.fromkeys((DampingModel, TransientModel), lambda _: 4),
     WICAModel: lambda method: 4 if method.guarded else 3,
     AutoregressiveModel: lambda method: 4 if {"pops", "bursts"} & set(method.kinds) else 3,
     TensorModel: lambda method: 4 if method.detect else 1,

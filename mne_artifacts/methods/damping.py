@@ -21,7 +21,10 @@ class Limits(NamedTuple):
     """Sizes are peaks on the strongest channel, in background amplitudes."""
 
     edges: tuple[float, ...] = (0.0, 7.0, 30.0, 120.0)  # Hz; slow waves, rhythms, and muscle
-    size: float = 2.0  # from which a component is damped; the larger it is, the less is left
+    # From which a component is damped, on a headband and on a full cap. Many channels make even a
+    # small one stand out from the baseline covariance.
+    size: tuple[float, float] = (2.0, 3.5)
+    channels: tuple[int, int] = (8, 16)  # that a headband has at most, and a full cap at least
     rhythm: tuple[float, float] = (15.0, 25.0)  # that a rhythm seldom reaches, and never
 
 
@@ -34,6 +37,7 @@ class Damper:
     def __init__(self, background: Background, sfreq: float, basis: Array, level: float):
         freqs = frequencies(len(background.bands), sfreq)
         index = np.where(background.bands == LINE, 0, np.searchsorted(LIMITS.edges, freqs, "right"))
+        self.size = float(np.interp(basis.shape[1], LIMITS.channels, LIMITS.size))
         self.filters = [
             subspace.SubspaceFilter(background, sfreq, basis, level, bins, bins)
             for band in reversed(range(1, len(LIMITS.edges)))  # the widest gives all coefficients
@@ -42,7 +46,7 @@ class Damper:
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
         """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
-        least = LIMITS.size * threshold
+        least = self.size * threshold
 
         def judge(found: subspace.Components) -> tuple[Array, Array]:
             no_rhythm = np.maximum(found.alone, ramp(found.size / threshold, *LIMITS.rhythm))

@@ -20,6 +20,9 @@ class Limits(NamedTuple):
     lasting: float = 10.0  # seconds; anything briefer is an artifact, or a newborn's burst
     at_end: float = 2.0  # seconds that are enough at a recording's start or end
     state: float = 5.0  # ratio within which windows are of one state
+    changed: float = 2.5  # ratio from which the end of a recording is another state than the rest
+    part: float = 0.15  # share of the recording that each of the two must be to matter for a fit
+    bridged: float = 0.98  # correlation that all channels reach only if they pick up the same noise
     shared: float = 0.35  # correlation that two channels of EEG reach, and amplifier noise does not
 
 
@@ -58,11 +61,14 @@ def window_sizes(data: Array, sfreq: float) -> tuple[Array, Array]:
 
 
 def is_amplifier_noise(data: Array, sfreq: float, least: float = LIMITS.shared) -> bool:
-    """Tell whether no two channels of some windows, (n_windows, n_channels, n_times), are alike."""
+    """Tell whether all channels or none are alike in windows, (n_windows, n_channels, n_times)."""
     lag = max(1, round(LIMITS.slow / 2 * sfreq))
     steps = np.nan_to_num(np.hstack(list(data[..., lag:] - data[..., :-lag])), posinf=0, neginf=0)
     steps /= np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300
-    return len(steps) > 1 and bool(np.abs(np.triu(steps @ steps.T, 1)).max() < least)
+    alike = np.abs(steps @ steps.T)[np.triu_indices(len(steps), 1)]
+    return bool(
+        alike.size and (alike.max() < least or (alike.size > 1 and alike.min() > LIMITS.bridged))
+    )
 
 
 def eeg_size(sizes: Array, is_noise: Callable[[Array], bool]) -> float:
@@ -80,6 +86,25 @@ def eeg_size(sizes: Array, is_noise: Callable[[Array], bool]) -> float:
     if np.isfinite(louder).sum() > enough and is_noise(state):
         return eeg_size(louder, is_noise)
     return size
+
+
+def junk_onset(sizes: Array, is_noise: Callable[[Array], bool]) -> int | None:
+    """Return the window from which a recording stays unlike the EEG before it, if it does.
+
+    That is the best split into two levels of size. The quieter one is the EEG, unless it is noise.
+    """
+    usable = np.flatnonzero(np.isfinite(sizes))
+    least = int(max(3 * LIMITS.lasting / LIMITS.window, LIMITS.part * len(usable)))
+    if len(usable) <= 2 * least:
+        return None
+    logs, counts = np.log(sizes[usable]), np.arange(1, len(usable))
+    contrast = np.cumsum(logs - logs.mean())[:-1] ** 2 / (counts * counts[::-1])
+    split = least + int(contrast[least - 1 : 1 - least].argmax())
+    rise = np.median(logs[split:]) - np.median(logs[:split])
+    if abs(rise) < np.log(LIMITS.changed):
+        return None
+    is_junk = not is_noise(usable[:split]) if rise > 0 else is_noise(usable[split:])
+    return int(usable[split - 1]) if is_junk else None
 
 
 def non_eeg_spans(sizes: Sizes, eeg: float, sfreq: float) -> list[Span]:

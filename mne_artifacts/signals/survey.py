@@ -1,6 +1,7 @@
 """One pass over a recording to find what is not signal: gaps, flat channels, padding, no EEG."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -54,17 +55,30 @@ class Survey:
 
     def eeg_size(self) -> float:
         """Return the size that the EEG in this recording has; 0 if it cannot be told."""
-        starts = np.concatenate([windows.edges[:, :-1].ravel() for windows in self._sizes])
-        lengths = np.concatenate([np.diff(windows.edges).ravel() for windows in self._sizes])
+        starts, _, values = self._windows
+        return sizes.eeg_size(np.where(starts < self.end_of_eeg, values, np.nan), self._is_noise)
 
-        def is_noise(state: Array) -> bool:
-            some = state[:: len(state) // _PROBES + 1]
-            data = [
-                self.recording.read(self._rows, t, t + lengths[some].min()) for t in starts[some]
-            ]
-            return sizes.is_amplifier_noise(np.array(data), self.recording.sfreq)
+    @cached_property
+    def end_of_eeg(self) -> int:
+        """The sample from which the recording is junk to its end, or else its length."""
+        starts, _, values = self._windows
+        onset = sizes.junk_onset(values, self._is_noise)
+        return self.recording.n_times if onset is None else int(starts[onset])
 
-        return sizes.eeg_size(np.hstack([one.values.ravel() for one in self._sizes]), is_noise)
+    @cached_property
+    def _windows(self) -> tuple[Array, Array, Array]:
+        """Each window's first sample, length and size."""
+        return (
+            np.concatenate([one.edges[:, :-1].ravel() for one in self._sizes]),
+            np.concatenate([np.diff(one.edges).ravel() for one in self._sizes]),
+            np.concatenate([one.values.ravel() for one in self._sizes]),
+        )
+
+    def _is_noise(self, windows: Array) -> bool:
+        starts, lengths, _ = self._windows
+        some = windows[:: len(windows) // _PROBES + 1]
+        data = [self.recording.read(self._rows, t, t + lengths[some].min()) for t in starts[some]]
+        return sizes.is_amplifier_noise(np.array(data), self.recording.sfreq)
 
     def set_aside(self, eeg_size: float) -> None:
         """Take out of `parts` what is far from the size of EEG for long."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import dilate, soft_gate
-from ...dsp.linalg import TINY, divide, whitener
+from ...dsp.linalg import TINY, divide, leading_eigen, whitener
 from . import wavelets
 from .bgsep import separate
 from .judge import ComponentJudge
@@ -47,8 +47,29 @@ class Denoiser:
                 settings = self.wavelet, len(self.levels) - 1, self.n_frame
                 out[batch] = wica(x, self.n_blocks, self.is_sparse, *settings)
             else:
-                out[batch] = self._artifacts(x, *separate(x, self.n_blocks), np.empty(0), 1.0)
+                out[batch] = self._artifacts(x, *self._separate(x), np.empty(0), 1.0)
         return out
+
+    def _separate(self, x: Array) -> tuple[Array, Array]:
+        """Return filters and patterns by BGSEP, which needs to look at a few dimensions only.
+
+        Pops and muscle are in those that exceed the baseline most. Frequent eye movements are in
+        the baseline too, but they are the strongest.
+        """
+        if self.rule != "robust" or x.shape[1] <= LIMITS.excessive + LIMITS.strongest:
+            return separate(x, self.n_blocks)
+        covariance, white = x @ x.swapaxes(1, 2), self._white
+        excessive = white @ leading_eigen(white @ covariance @ white, LIMITS.excessive)[1]
+        strongest = leading_eigen(covariance, LIMITS.strongest)[1]
+        axes = np.linalg.qr(np.dstack([excessive, strongest]))[0].swapaxes(1, 2)
+        filters = separate(axes @ x, self.n_blocks)[0] @ axes
+        shared = filters @ covariance
+        patterns = np.linalg.pinv(shared @ filters.swapaxes(1, 2), hermitian=True) @ shared
+        return filters, patterns.swapaxes(1, 2)
+
+    @cached_property
+    def _white(self) -> Array:
+        return whitener(self.baseline)
 
     def short(self, x: Array) -> Array:
         """Return the artifact of each short segment, from its whitened principal components.
@@ -56,7 +77,7 @@ class Denoiser:
         Noise at the baseline's level fills a segment up to a frame, for sparsity only means
         something against a background.
         """
-        white, length = whitener(self.baseline), max(self.n_frame, x.shape[2])
+        white, length = self._white, max(self.n_frame, x.shape[2])
         whitened = white @ x
         powers, axes = np.linalg.eigh(whitened @ whitened.swapaxes(1, 2))
         powers, axes = powers[:, -LIMITS.sources :], axes[..., -LIMITS.sources :].swapaxes(1, 2)

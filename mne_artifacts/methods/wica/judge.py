@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from ..._typing import Array
-from ...dsp.filters import dilate, smooth
+from ...dsp.filters import dilate, mirror, smooth
 from ...dsp.frames import frequencies
 from ...dsp.linalg import TINY, divide, ramp, unit_rows
 from ..shared import onset, rhythm, subspace
@@ -14,13 +14,9 @@ from .limits import LIMITS
 
 
 class ComponentJudge:
-    """Weighs the eyes, the electrodes and muscle against the brain.
+    """Weighs the eyes, the electrodes and muscle against the brain."""
 
-    `seen` is the topography of the blinks that the fit saw, by channel, or zeros.
-    """
-
-    def __init__(self, model: SourceModel, sfreq: float, seen: Array):
-        self.seen = unit_rows(model.basis.T @ seen)
+    def __init__(self, model: SourceModel, sfreq: float):
         self.sfreq, self.allowance = sfreq, model.allowance * model.placed
         self.electrodes, self.eyes = ElectrodeTest(model), model.test_for(model.eyes)
         self.centred = (model.basis - model.basis.mean(0)).T
@@ -48,12 +44,20 @@ class ComponentJudge:
         swell = dilate(others.max(1, initial=1.0), 2 * hold)[np.nonzero(which)[0]]
         by_size = LIMITS.by_excess * np.log(dilate(excess[which], hold) / LIMITS.excess + TINY)
         by_source = np.maximum(fault, eyes)[:, None] - LIMITS.by_excess * np.log(swell)
-        blinking = ramp(signs * (unit_rows(topographies) @ self.seen), *LIMITS.alike)[:, None]
-        by_source += blinking * (LIMITS.blink - by_source).clip(0)
         steps = onset.step_power(sources[which], self.sfreq)
         by_source += dilate(onset.pop_evidence(steps, smooth(steps, self.sfreq)), hold)
         muscle = self._is_muscle(sources[which])[:, None] * credence(by_size + LIMITS.muscle)
-        return np.maximum(credence(by_size + by_source), muscle)
+        return np.maximum(credence(by_size + by_source) * self._is_alone(excess[which]), muscle)
+
+    def _is_alone(self, excess: Array) -> Array | float:
+        """Tell, from 0 to 1, where a source is no wave of a rhythm, which may outlast the frame."""
+        if len(self.blink) < LIMITS.channels:
+            return 1.0
+        half = int(rhythm.LIMITS.seconds / 2 * self.sfreq) * (excess.shape[1] > 4 * self.sfreq)
+        lasting = rhythm.ongoing(mirror(excess, half, half), self.sfreq)[:, half:][
+            :, : excess.shape[1]
+        ]
+        return rhythm.stands_alone(dilate(excess, LIMITS.hold * self.sfreq), lasting - LIMITS.usual)
 
     def _is_muscle(self, sources: Array) -> Array:
         """Tell, from 0 to 1, whether most of a source's power is fast, and no rhythm."""

@@ -8,6 +8,15 @@ class Limits(NamedTuple):
 
     samples_per_source: int = 40  # a frame needs so many samples for each source
     sources: int = 24  # no more are separated; artifacts are strong, so the weakest are left out
+    excessive: int = 6  # by default, only among so many components that exceed the baseline most
+    strongest: int = 4  # and so many that are strongest
+    cortex: float = 10.0  # the blinks' filter blocks modelled cortex of this power, in baselines
+    peak: float = 0.08  # seconds over which a blink's peak is measured
+    doubt: float = 0.2  # one within this share of the least amplitude is removed in part
+    channels: int = 9  # on fewer, a rhythm cannot be told from a run of blinks or movements
+    usual: float = 3.0  # up to this multiple of the baseline's power, what goes on is no rhythm
+    rebound: float = 0.5  # seconds around it that hold its troughs
+    upward: tuple[float, float] = (1.1, 1.4)  # its height over their depth
     own_ica: float = 0.4  # a segment needs this share of a frame for an ICA of its own
     ordinary: float = 0.9  # samples up to this quantile of power are ordinary, for eq. 13
     over: float = 1.5  # nothing is taken from a level below this multiple of the brain's power
@@ -20,8 +29,6 @@ class Limits(NamedTuple):
     excess: float = 88.0  # this multiple of the baseline's power is as likely the brain's as not
     by_excess: float = 2.0  # evidence per natural logarithm of that multiple
     eyes: float = 1.35  # added for the eyes, whose topography a few seconds give only roughly
-    alike: tuple[float, float] = (0.85, 0.95)  # the cosine with the topography of the fit's blinks
-    blink: float = 8.0  # the evidence for a component that reaches it
     fault: float = 0.2  # the most for an electrode fault; a source can lie right under one
     muscle: float = 4.0  # evidence for a component whose power is mostly fast and broadband
     fast: tuple[float, float] = (0.4, 0.6)  # share of power above 20 Hz: it may be muscle, and is

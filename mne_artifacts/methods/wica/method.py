@@ -17,12 +17,11 @@ from ..base import Description, EditingMethod, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import TRANSIENT
 from ..sample import Sample
-from ..shared.eyes.search import OcularSearch
-from ..shared.eyes.stack import EyeStack, is_full_cap
 from ..shared.placing import electrodes_of
 from ..shared.sources import SourceModel
 from . import wavelets
 from .bgsep import separate
+from .blinks import BlinkComponent, blink_topography
 from .denoiser import Denoiser
 from .judge import ComponentJudge
 from .limits import LIMITS
@@ -101,7 +100,6 @@ class WICAModel(EditingModel):
         background = Background(self.bands, in_basis(self.covariances, rows, basis))
         baseline = background.pooled(np.ones(len(self.bands)))
         sources = SourceModel(self.electrodes[rows], basis, baseline)
-        blink = self.blink[rows] if self.blink.size else np.zeros(len(rows))
         denoiser = Denoiser(
             is_sparse=lambda sources: method.score(sources) > method.sparsity_limit,
             rule=method.denoise,
@@ -111,11 +109,20 @@ class WICAModel(EditingModel):
             sfreq=self.sfreq,
             n_frame=size,
             n_blocks=rule.n_blocks,
-            judge=ComponentJudge(sources, self.sfreq, blink) if method.spare_brain else None,
+            judge=ComponentJudge(sources, self.sfreq) if method.spare_brain else None,
             baseline=baseline,
             levels=wavelets.level_covariances(background, self.sfreq),
         )
         power = np.diag(in_basis(self.covariance, rows, basis))
+        known = None
+        if (
+            self.blink.size
+            and rule.guarded
+            and denoiser.min_peak
+            and method.sparsity_limit < np.inf
+        ):
+            settings = self.sfreq, denoiser.min_peak, method.wavelet
+            known = BlinkComponent(self.blink[rows], sources, denoiser.levels, *settings)
 
         def edit(given: Block) -> Edit:
             block = given
@@ -124,10 +131,13 @@ class WICAModel(EditingModel):
                     without_glitches(given.data, self.glitch_limits[rows], self.sfreq)
                 )
             x = block.detrended(basis, self.mains)
+            blinks = known.artifact(x) if known else 0.0
+            x = x - blinks
             if block.n_times < LIMITS.own_ica * size:
                 artifact = denoiser.short(stacked(x)).reshape(x.shape)
             else:
                 artifact = find_artifacts(x, denoiser.frames, size, segment, power, block.offset)
+            artifact += blinks
             if rule.restores_slow_part and self.unfiltered and not block.short:
                 artifact = with_slow_part(
                     artifact, project(basis, block.data), self.sfreq, block.offset
@@ -205,16 +215,5 @@ class WICAMethod(EditingMethod):
             glitch_limits=glitch_limits(sample.norms),
             electrodes=electrodes_of(sample),
             unfiltered=sample.unfiltered,
-            blink=_blink_topography(sample) if self.guarded else np.empty(0),
+            blink=blink_topography(sample) if self.guarded else np.empty(0),
         )
-
-
-def _blink_topography(sample: Sample) -> Array:
-    """Return the blinks' topography on a full cap. A frame alone gives it only roughly."""
-    electrodes = electrodes_of(sample)
-    if sample.channels.not_one_scalp(sample.names) or not is_full_cap(
-        electrodes, sample.basis.shape[1]
-    ):
-        return np.empty(0)
-    found = OcularSearch(EyeStack(sample, []), electrodes, n_iter=1).blinks()
-    return sample.basis @ found.pattern if found else np.empty(0)

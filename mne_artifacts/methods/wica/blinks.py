@@ -1,0 +1,71 @@
+"""The one component that every frame shares: the blinks' on a full cap."""
+
+import numpy as np
+import pywt
+
+from ..._typing import Array
+from ...dsp.filters import dilate, smooth, soft_gate
+from ...dsp.linalg import divide, ramp, unmixing, wiener_gain
+from ..sample import Sample
+from ..shared.eyes.course import blink_band
+from ..shared.eyes.search import OcularSearch
+from ..shared.eyes.stack import EyeStack, is_full_cap, loaded
+from ..shared.placing import electrodes_of
+from ..shared.sources import SourceModel
+from .limits import LIMITS
+from .paper import transform
+
+
+def blink_topography(sample: Sample) -> Array:
+    """Return the blinks' topography on a full cap. A frame alone gives it only roughly."""
+    electrodes = electrodes_of(sample)
+    if sample.channels.not_one_scalp(sample.names) or not is_full_cap(
+        electrodes, sample.basis.shape[1]
+    ):
+        return np.empty(0)
+    found = OcularSearch(EyeStack(sample, []), electrodes, n_iter=1).blinks()
+    return sample.basis @ found.pattern if found else np.empty(0)
+
+
+class BlinkComponent:
+    """A frame's ICA splits frequent or uneven blinks over components, and those are not sparse.
+
+    So the blinks of the fit have a filter of their own, which blocks the modelled cortex. Their
+    source is denoised like any other, around its upward peaks of `min_peak` and more.
+    """
+
+    def __init__(
+        self,
+        topography: Array,
+        model: SourceModel,
+        levels: Array,
+        sfreq: float,
+        min_peak: float,
+        wavelet: str,
+    ):
+        self.sfreq, self.min_peak, self.wavelet = sfreq, min_peak, wavelet
+        self.pattern = model.basis.T @ topography / np.abs(topography).max()
+        blocked = loaded(model.baseline + LIMITS.cortex * model.cortex)
+        self.filter = unmixing(self.pattern[:, None], blocked)[0]
+        channels = np.median(((model.basis @ levels) * model.basis).sum(2), axis=1)
+        self.noise = LIMITS.over * np.minimum(self.filter @ levels @ self.filter, channels)
+
+    def artifact(self, x: Array) -> Array:
+        """Return the blinks in (..., n_dims, n_times)."""
+        source = np.atleast_2d(self.filter @ x)
+        slow = smooth(source, LIMITS.peak * self.sfreq)
+        peaks = ramp(slow / self.min_peak, 1 - LIMITS.doubt, 1 + LIMITS.doubt)
+        # A rhythm falls as far before its peaks as it rises. The rebound of a blink is smaller.
+        band = blink_band(source, self.sfreq)
+        peaks *= ramp(
+            divide(band, dilate(np.abs(band.clip(None, 0)), LIMITS.rebound * self.sfreq)),
+            *LIMITS.upward,
+        )
+        levels = transform(source, self.wavelet, len(self.noise) - 1)
+        kept = [
+            level * wiener_gain(smooth(level**2, 3), noise)
+            for level, noise in zip(levels, self.noise, strict=True)
+        ]
+        gate = soft_gate(dilate(peaks, LIMITS.hold * self.sfreq), LIMITS.fade * self.sfreq)
+        blinks = pywt.waverec(kept, self.wavelet)[:, : x.shape[-1]] * gate
+        return self.pattern[:, None] * blinks.reshape(*x.shape[:-2], 1, -1)
