@@ -31,7 +31,7 @@ CHANGED = dict.fromkeys(
 ) | dict.fromkeys(
     """AutoCleaner full auto-array auto-own-steps auto-leads pipeline GEVDOcularRemover gevd-eog
     gevd-nothing-found WICARemover TensorCompletionRepair tensor-rows AutoregressiveRepair
-    TransientRemover""".split(),
+    TransientRemover ExcessDamper""".split(),
     3,
 )
 # What each is for. The others are for all artifacts.

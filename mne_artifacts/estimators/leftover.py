@@ -1,7 +1,7 @@
-"""After one eye remover has run: warn if blinks are plainly still there, and name the cause.
+"""After one of the single cleaners has run: warn if its artifact is plainly still there, and why.
 
-The check goes by one channel's time course. It shares no position, size or filter with the fit,
-so it also sees the blinks that the fit missed.
+The check for blinks goes by one channel's time course. It shares no position, size or filter with
+the fit, so it also sees the blinks that the fit missed.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from ..engine.setup import Setup
 from ..methods.shared.eyes.course import bumps, plainest_blinks
 from ..signals.recording import Output, Recording
 from ..signals.spans import split
-from .review import LEFT_IN
+from .review import LEFT_IN, inspection_of
 
 
 class Limits(NamedTuple):
@@ -58,6 +58,23 @@ def warn_of_blinks(setup: Setup, recording: Recording, output: Output, is_fit_da
         index = np.concatenate([np.arange(*span, factor) for span in spans])
         cause = _cause(recording, index[times.clip(0, len(index) - 1)], is_fit_data)
         warn(f"{LEFT_IN}: {min(left, 1):.0%} of what look like blinks at {names[row]!r}. {cause}")
+
+
+def warn_of_heartbeat(
+    setup: Setup, recording: Recording, output: Output, is_fit_data: bool
+) -> None:
+    """Warn if no beat was subtracted, although the average at the beats shows the heart."""
+    has_lead = bool(recording.channels.of_kind("ecg"))
+    # Without an ECG, this would only repeat the search of the fit.
+    if not has_lead and (is_fit_data or not recording.is_continuous):
+        return
+    look = inspection_of(setup, recording, output)
+    pulse = look.heartbeat().after if look else 0
+    if pulse:
+        cause = "The data that the cleaner was fitted on did not show it. Fit it on these data."
+        if is_fit_data:
+            cause = "The ECG does not predict it. Check that channel, or mark it as bad."
+        warn(f"{LEFT_IN}: the heartbeat, {pulse:.0f} beats a minute. {cause}")
 
 
 def _slow(

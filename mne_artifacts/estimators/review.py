@@ -49,15 +49,9 @@ class Review:
     def __call__(self, recording: Recording, output: Output, marks: list[Mark]) -> None:
         if not (self.said or self.skipped) or _too_short(recording, marks):
             return
-        if recording.n_times < LIMITS.judged * recording.sfreq:
+        look = inspection_of(self.setup, recording, output, self.sample)
+        if look is None:
             return
-        try:
-            sample = self.sample or draw_to_inspect(Looking(), recording, list(self.setup.ch_names))
-        except UnsuitableDataError:  # too little is usable, which the marks say
-            return
-        look = Inspection(
-            sample, lambda names, spans: output.read_batch(recording.channels.rows(names), spans)
-        )
         logged = logger.isEnabledFor(logging.INFO)
         if self._asked("eyes") or logged:
             self._blinks(look)
@@ -134,6 +128,21 @@ class Review:
         if pulse := look.heartbeat().after:
             what = f"the heartbeat, {pulse:.0f} beats a minute"
             self._report("heart", what, "Check the ECG channel." if has_lead else "Record an ECG.")
+
+
+def inspection_of(
+    setup: Setup, recording: Recording, output: Output, sample: Sample | None = None
+) -> Inspection | None:
+    """Return what compares a recording with its output; None if too little of it is usable."""
+    if recording.n_times < LIMITS.judged * recording.sfreq:
+        return None
+    try:
+        sample = sample or draw_to_inspect(Looking(), recording, list(setup.ch_names))
+    except UnsuitableDataError:
+        return None
+    return Inspection(
+        sample, lambda names, spans: output.read_batch(recording.channels.rows(names), spans)
+    )
 
 
 def _too_short(recording: Recording, marks: list[Mark]) -> bool:

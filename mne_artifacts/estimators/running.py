@@ -16,12 +16,13 @@ from ..engine.run import Pass, apply, fit_apply
 from ..engine.sampling import Draw, draw, log_choice
 from ..engine.setup import Setup
 from ..methods.base import Method
+from ..methods.causes import HEART
 from ..methods.sample import Sample
 from ..signals.arrays import EvokedRecording
 from ..signals.containers import unwrap
 from ..signals.recording import ArrayOutput, Output, Recording
 from ..signals.spans import Mark
-from .leftover import warn_of_blinks
+from .leftover import warn_of_blinks, warn_of_heartbeat
 from .review import Review
 
 if TYPE_CHECKING:
@@ -147,8 +148,10 @@ def _review(
     model, setup = estimator.model_, estimator.setup_
     if estimator.reviewed:
         Review(model, setup, sample)(recording, output, marks)
-    elif model.method.claims_blinks:
+    if model.method.claims_blinks:
         warn_of_blinks(setup, recording, output, sample is not None)
+    if model.method.claims_heartbeat and all(mark.label != HEART.label for mark in marks):
+        warn_of_heartbeat(setup, recording, output, sample is not None)
 
 
 def find(estimator: "Estimator", X: Any) -> Result:

@@ -177,6 +177,11 @@ class Method(ABC):
         return False
 
     @property
+    def claims_heartbeat(self) -> bool:
+        """The same for the heartbeat."""
+        return False
+
+    @property
     def needs_sizes(self) -> bool:
         """Whether it compares the channels' sizes, so that a scaler before it must be undone."""
         return False

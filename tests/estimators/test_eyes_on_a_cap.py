@@ -156,3 +156,53 @@ def test_most_of_a_discharge_beside_the_eyes_stays_among_real_saccades(looking):
     planted = with_data(looking, x + added)
     kept = cleaner.fit_transform(planted).get_data() - cleaner.transform(looking).get_data()
     assert (kept * added).sum() > 0.75 * (added**2).sum()
+
+
+@pytest.mark.parametrize("hz", [1.5, 3, 6])
+def test_wica_spares_a_rhythm_that_waxes_and_wanes(hz):
+    eeg = simulate.make_eeg(19, 60, 160)
+    wave = np.sin(2 * np.pi * hz * eeg.times) * np.exp(-(((eeg.times - 31) / 4) ** 4))
+    topography = np.array([name == "F7" for name in eeg.ch_names]) + 0.3
+    rhythm = 10 * eeg.get_data().std() * np.outer(topography, wave)
+    raw = with_data(eeg, eeg.get_data() + rhythm)
+    change = ma.WICARemover().fit_transform(raw).get_data() - raw.get_data()
+    assert np.linalg.norm(change) < 0.15 * np.linalg.norm(rhythm)
+
+
+def test_wica_removes_blinks_too_frequent_to_be_sparse():
+    eeg = simulate.make_eeg(19, 60, 160)
+    one, truth = simulate.add_artifacts(eeg, "blinks")
+    blinks = one.get_data() - truth
+    topography = blinks[:, blinks[0].argmax()]
+    onsets = np.cumsum(np.random.default_rng(0).uniform(0.7, 1.3, 58))
+    course = np.exp(-(((eeg.times - onsets[:, None]) / 0.09) ** 2)).sum(0)
+    raw = with_data(eeg, truth + np.outer(topography, course)).filter(1, None)
+    assert error_reduction(eeg.filter(1, None), raw, ma.WICARemover().fit_transform(raw)) > 8
+
+
+@pytest.mark.parametrize("size", [0.2, 4, 10])
+def test_junk_at_the_end_does_not_change_how_the_rest_is_cleaned(size):
+    raw = dirty(19, 60, 160, "blinks")[0].pick(["Fp1", "Fz", "Cz", "Pz"])
+    x, rng = raw.get_data(), np.random.default_rng(0)
+    junk = mne.filter.filter_data(rng.standard_normal((4, 2 * raw.n_times)), 160, 0.5, 20)
+    junk *= size * x[2].std() / junk.std()
+    alone = ma.AutoCleaner().fit_transform(raw).get_data()
+    whole = ma.AutoCleaner().fit_transform(mne.io.RawArray(np.hstack([x, junk]), raw.info))
+    good = slice(50 * 160)
+    differ = np.linalg.norm(whole.get_data()[:, good] - alone[:, good])
+    assert differ < 0.15 * np.linalg.norm((x - alone)[:, good])
+
+
+def test_icarc_warns_of_a_heartbeat_that_its_fit_did_not_see():
+    raw, truth = dirty(19, 60, 160, "heart")
+    fitted = ma.ICARCRemover().fit(with_data(raw, truth, slice(0, 19)))
+    with pytest.warns(CleaningWarning, match="the heartbeat, .* did not show it"):
+        fitted.transform(raw)
+
+
+@each(EYES)
+def test_no_offset_is_written_into_high_passed_data(cls):
+    """A high-pass has taken the blinks' mean already, and it must not be taken twice."""
+    raw = blinking()[0].filter(0.2, None)
+    change = cls().fit_transform(raw).get_data("Fp1")[0] - raw.get_data("Fp1")[0]
+    assert abs(change.mean()) < 0.05 * change.std()

@@ -85,6 +85,12 @@ class ICARCMethod(ReferencedMethod):
     def claims_blinks(self) -> bool:
         return self._makes_curves
 
+    @property
+    def claims_heartbeat(self) -> bool:
+        return self._makes_curves or (
+            isinstance(self.reference, str) and self.reference.lower() == "ecg"
+        )
+
     def applies_after_fit(self, name: str, value: Any) -> bool:
         return name == "gate"
 

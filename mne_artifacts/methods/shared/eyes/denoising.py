@@ -10,15 +10,13 @@ from ....dsp.linalg import (
     TINY,
     divide,
     energy,
-    group_covariance,
-    quantile,
     ramp,
     span,
     unmixing,
     whitener,
     wiener_gain,
 )
-from ....dsp.quiet import BASELINE_QUANTILE, QuietSegments
+from ....dsp.quiet import QuietSegments
 from .. import rhythm
 from .evidence import BLINK, PHASE, SACCADE
 from .limits import LIMITS
@@ -31,11 +29,8 @@ _ENOUGH, _ENOUGH_PER_DIM = 1500, 60  # samples for a covariance
 _GAIN_SAMPLES = 5  # of an octave, over which a source's power is averaged
 
 
-def baseline_covariances(pieces: list[Array], rate: float, patterns: Array) -> Array:
-    """Return the covariance of each octave, finest first, and last that of the slow band.
-
-    They are taken where the components are quiet, and where nothing else stands out.
-    """
+def baseline_covariances(pieces: list[Array], rate: float) -> Array:
+    """Return the covariance of each octave where nothing stands out, and last the slow band's."""
     levels = [pyramid.analyse(piece, N_LEVELS) for piece in pieces]
     bands = [joined(parts) for parts in zip(*levels, strict=True)]
     bands.append(joined([pyramid.synthesise(parts[SLOW_LEVEL:]) for parts in levels]))
@@ -43,14 +38,7 @@ def baseline_covariances(pieces: list[Array], rate: float, patterns: Array) -> A
     for x, level in zip(bands, [*range(N_LEVELS), SLOW_LEVEL], strict=True):
         width, enough = max(1, round(rate / 2) >> level), max(_ENOUGH, _ENOUGH_PER_DIM * len(x))
         stride = int(np.clip(x.shape[1] // enough, 1, max(1, width // 4)))
-        segments = QuietSegments(x[:, ::stride], width // stride)
-        power = energy(
-            np.tensordot(unmixing(patterns, loaded(segments.covariance)), segments.groups, 1), 2
-        )
-        calm = segments.quiet & (power <= LIMITS.calm * quantile(power, BASELINE_QUANTILE)).all(0)
-        covariances.append(
-            group_covariance(segments.groups, calm) if calm.any() else segments.covariance
-        )
+        covariances.append(QuietSegments(x[:, ::stride], width // stride).covariance)
     return np.array(covariances)
 
 

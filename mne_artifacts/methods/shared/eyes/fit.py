@@ -65,7 +65,7 @@ def fit_eyes(search: OcularSearch, found: list[Component], saccades: bool) -> Ey
     patterns = stack.basis.T @ np.hstack([eyes.patterns, eyes.lead_patterns]).T
     if BLINK in eyes.roles:
         eyes, calm = _with_blink(eyes, search, found[0], patterns)
-    covariances = baseline_covariances(unjoined(calm, stack.pieces), stack.rate, patterns)
+    covariances = baseline_covariances(unjoined(calm, stack.pieces), stack.rate)
     if search.on_cap:
         # The eyes are never quiet, so the baseline is what the components leave.
         blocked = _with_cortex(covariances, cortex, LIMITS.cap_cortex)

@@ -73,7 +73,6 @@ class Limits(NamedTuple):
     faint: float = 6.0  # many blinks are missed if they reach fewer standard deviations
     cortex: float = 1.5  # filters block modelled cortical sources of this power, in baselines
     glitch: float = 10.0  # an EOG's step of so many blinks' heights is a fault
-    calm: float = 4.0  # a component is at its baseline up to this multiple of its usual power
     doubt: float = 0.15  # an event within this share of a limit is removed in part
     restless: float = 1.5  # eyes that move continually mostly exceed so many standard deviations
     over: float = 1.5  # nothing is subtracted below this multiple of the baseline's power

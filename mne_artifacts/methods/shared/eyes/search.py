@@ -21,7 +21,6 @@ from ....dsp.linalg import (
     unit_rows,
     unmixing,
     whitener,
-    wiener_gain,
     winsorised_covariance,
 )
 from ....dsp.quiet import relative_power
@@ -71,20 +70,6 @@ class Seed(NamedTuple):
     upward: bool = False
 
 
-def _without_gaze(covariance: Array, stack: EyeStack) -> Array:
-    """Take out of a baseline what the eye channels hold beyond any brain signal.
-
-    In reading or free viewing the eyes move continually, and would not stand out from it otherwise.
-    """
-    count = len(stack.leads)
-    if not count:
-        return covariance
-    brain = np.median(np.diag(stack.basis @ covariance @ stack.basis.T)[:-count])
-    shared = covariance[:, -count:] / stack.scales
-    powers, axes = np.linalg.eigh(shared[-count:] / stack.scales[:, None])
-    return covariance - (shared @ axes * wiener_gain(powers, brain) / powers) @ (shared @ axes).T
-
-
 class OcularSearch:
     """Works in the band of blinks and saccades. The parameters are the estimator's."""
 
@@ -99,7 +84,7 @@ class OcularSearch:
         self.stack, self.threshold, self.n_iter = stack, threshold, n_iter
         self.width, self.x = window * stack.rate, blink_band(stack.x, stack.rate)
         self.induced = self.x if stack.evoked is None else stack.evoked.removed(self.x)
-        self.baseline = loaded(_without_gaze(winsorised_covariance(self.x), stack))
+        self.baseline = loaded(winsorised_covariance(self.x))
         self.white, basis = whitener(self.baseline), stack.sample.basis
         eeg = self.baseline[: basis.shape[1], : basis.shape[1]]
         self.model = SourceModel(electrodes, basis, eeg)

@@ -161,16 +161,17 @@ class Subtraction:
     def _slow_part(self, sources: Array, whole: Array, size: Array, offset: int) -> Array:
         """Return what the high-pass took of the sources. More than they hold is drift.
 
-        Below 0.05 Hz the data are all drift, so there it is the mean of the blinks themselves.
+        Below 0.05 Hz the data are all drift, so there it is the mean of the blinks themselves, as
+        far as a high-pass has not taken that already.
         """
         given = self.ocular.between[-1] @ whole
         slow = slow_band(given, self.rate, offset)
         power = smooth(np.array([sources, slow]) ** 2, LIMITS.slow * self.rate).clip(0)
         slow *= np.minimum(divide(*power), 1)
         during = dilate(self._during(size), LIMITS.saccade * self.rate)[None]
-        slow[:1] += slowest(
-            restore_drift(sources[:1], given[:1], during, self.rate, offset), self.rate, offset
-        )
+        restored = restore_drift(sources[:1], given[:1], during, self.rate, offset)
+        mean, held = slowest(np.array([restored, given[:1]]), self.rate, offset)
+        slow[:1] += mean.clip(-np.abs(held), np.abs(held))
         return slow
 
     def _edges(self, given: Array, events: Array, block: Block) -> Array:
