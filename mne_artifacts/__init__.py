@@ -7,15 +7,18 @@ __version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from .assessment import assess as assess
+    from .confound import artifact_confound as artifact_confound
     from .estimators.auto import AutoCleaner as AutoCleaner
     from .estimators.autoregressive import AutoregressiveRepair as AutoregressiveRepair
     from .estimators.channels import BadChannelRepair as BadChannelRepair
+    from .estimators.conversion import EpochsToArray as EpochsToArray
     from .estimators.damping import ExcessDamper as ExcessDamper
     from .estimators.gevd import GEVDOcularRemover as GEVDOcularRemover
     from .estimators.heartbeat import HeartbeatRemover as HeartbeatRemover
     from .estimators.icarc import ICARCRemover as ICARCRemover
     from .estimators.mains import MainsRemover as MainsRemover
     from .estimators.muscle import MuscleRemover as MuscleRemover
+    from .estimators.pipeline import make_cleaner as make_cleaner
     from .estimators.tensor import TensorCompletionRepair as TensorCompletionRepair
     from .estimators.tone import SteadyMuscleRemover as SteadyMuscleRemover
     from .estimators.transient import TransientRemover as TransientRemover
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from .io.reading import read_recording as read_recording
     from .io.saved import read_estimator as read_estimator
     from .recovery import signal_recovery as signal_recovery
+    from .trials import trial_log as trial_log
 
 # Imported on first use, so that the command line can answer without loading MNE.
 _HOMES = {
@@ -42,6 +46,10 @@ _HOMES = {
     "ExcessDamper": "estimators.damping",
     "HeartbeatRemover": "estimators.heartbeat",
     "assess": "assessment",
+    "EpochsToArray": "estimators.conversion",
+    "artifact_confound": "confound",
+    "trial_log": "trials",
+    "make_cleaner": "estimators.pipeline",
     "read_estimator": "io.saved",
     "read_recording": "io.reading",
     "signal_recovery": "recovery",

@@ -11,6 +11,12 @@ _SHARED = {
     "output": """output : {"same", "array"}
     ``"same"`` returns the input's kind of object. ``"array"`` returns an ndarray of the
     picked channels, laid out like the input.""",
+    "skip": """skip_by_annotation : str | list of str | None
+    Spans whose annotation starts so, in any case, are left out of the fit and come back unchanged.
+    Changes fade out over 0.25 s on either side. A stream has no annotations, and ignores this.""",
+    "weights": """The share of each that is removed, from 0 to 1. This is the one attribute to
+edit: set an entry to 0 to keep that component. ``transform``, ``annotate``, ``stream`` and
+``save`` follow it, and the next ``fit`` resets it.""",
     "input_parameters": """picks : str | list | slice | None
     Channel types, names or indices to work on. None takes the good EEG channels.
 sfreq : float | None
@@ -68,7 +74,7 @@ out : Raw | Epochs | Evoked | ndarray | DataFrame
     Of the input's kind and shape. With ``output="array"``, an ndarray of the picked
     channels.""",
 }
-_SHARED["cleaner_parameters"] = "{output}\n{input_parameters}".format(**_SHARED)
+_SHARED["cleaner_parameters"] = "{skip}\n{output}\n{input_parameters}".format(**_SHARED)
 _SHARED["cleaner_attributes"] = "{rank}\n{input_attributes}".format(**_SHARED)
 
 

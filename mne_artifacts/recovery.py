@@ -11,8 +11,9 @@ import numpy as np
 
 from ._errors import UnsuitableDataError
 from ._typing import Array
+from ._wording import aligned
 from .engine.parallel import one_blas_thread
-from .estimators.adapter import as_function
+from .estimators.adapter import Adapter
 from .estimators.experiment import FEWEST, Experiment
 from .methods.recovery.probes import DEFAULTS, Probe, default_probes, own_probe
 from .signals.channels import listing
@@ -92,10 +93,7 @@ class SignalRecovery:
         return draw_recovery(self, axes, show)
 
     def __str__(self) -> str:
-        rows = table_rows(self)
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join(lines + remarks(self))
+        return "\n".join(aligned(table_rows(self)) + remarks(self))
 
     __repr__ = __str__
 
@@ -176,7 +174,7 @@ def signal_recovery(
     """
     if isinstance(duration, bool) or not (isinstance(duration, Real) and duration > 0):
         raise ValueError(f"duration must be a positive time in seconds, got {duration!r}.")
-    clean = as_function(cleaner)
+    clean = Adapter(cleaner)
     # The copies are not the user's result, so what is said of them would only mislead.
     with warnings.catch_warnings(), mne.use_log_level("error"), one_blas_thread():
         warnings.simplefilter("ignore")

@@ -9,7 +9,9 @@ import pytest
 import mne_artifacts as ma
 from mne_artifacts import simulate
 
-ESTIMATORS = [getattr(ma, name) for name in ma.__all__ if name[0].isupper()]
+ESTIMATORS = [
+    getattr(ma, name) for name in ma.__all__ if name[0].isupper() and name != "EpochsToArray"
+]
 REPAIRERS = [ma.AutoregressiveRepair, ma.TensorCompletionRepair]
 CLEANERS = [cls for cls in ESTIMATORS if cls is not ma.WsEMGScorer]
 # The artifact that each cleaner is for.

@@ -13,13 +13,24 @@ from matplotlib import pyplot as plt
 import mne_artifacts as ma
 from mne_artifacts.assessment import Assessment
 from mne_artifacts.cli import main
+from mne_artifacts.confound import Confound
 from mne_artifacts.engine.stream import Stream
+from mne_artifacts.estimators.pipeline import CleaningPipeline
 from mne_artifacts.recovery import SignalRecovery
+from mne_artifacts.trials import TrialLog
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = sorted((ROOT / "examples").glob("plot_*.py"))
 NAMED = [getattr(m, name) for m in (ma, ma.viz, ma.simulate, ma.metrics) for name in m.__all__]
-PUBLIC = [*filter(callable, NAMED), Assessment, SignalRecovery, Stream]
+PUBLIC = [
+    *filter(callable, NAMED),
+    Assessment,
+    CleaningPipeline,
+    Confound,
+    SignalRecovery,
+    Stream,
+    TrialLog,
+]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

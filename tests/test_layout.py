@@ -27,7 +27,10 @@ FORBIDDEN = {
     "estimators": {"matplotlib"},
     "cli": {"mne_artifacts.dsp", "mne_artifacts.methods", "numpy", "scipy"},
 }
-SAVE = ("estimators/base.py", "mne_artifacts.io.saved.write_estimator")  # `save` is a method
+SAVE = {  # `save` is a method
+    (f"estimators/{name}.py", "mne_artifacts.io.saved.write_estimator")
+    for name in ("base", "pipeline")
+}
 CLASSES = {name for name in mne_artifacts.__all__ if name[0].isupper()} | {"Repairer"}
 
 
@@ -61,7 +64,7 @@ def test_layers(layer):
         tuple(f"{name}." for name in above | FORBIDDEN.get(layer, set())),
         set(imports(layer)),
     )
-    assert found and not {pair for pair in found if f"{pair[1]}.".startswith(banned)} - {SAVE}
+    assert found and not {pair for pair in found if f"{pair[1]}.".startswith(banned)} - SAVE
     assert not [name for _, name in found if name.startswith(("mne.", "sklearn.")) and "._" in name]
 
 

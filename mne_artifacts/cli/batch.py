@@ -15,7 +15,7 @@ from ..io.batch import finding, receipts
 from ..io.bids import dataset, derivative
 from ..io.extras import require
 from ..io.reading import check_options
-from .cleaning import build_steps, file_options
+from .cleaning import build_chain, file_options
 from .job import Job, Row, Settings
 from .overview import FILES, write_overview
 
@@ -100,7 +100,7 @@ def _find(args: Namespace, source: Path, target: Path) -> list[Path]:
 
 def _prepare(args: Namespace, source: Path, target: Path) -> list[Job]:
     """Plan the jobs, and set up the output folder if it may be written to."""
-    build_steps(args.steps, args.strength)  # bad options fail once, not per file
+    build_chain(args.steps, args.strength)  # bad options fail once, not per file
     check_options(options := file_options(args))
     paths, is_bids = _find(args, source, target), dataset.is_bids(source)
     if is_bids and args.channels:

@@ -3,26 +3,25 @@
 from argparse import Namespace
 from contextlib import ExitStack
 
-from sklearn.pipeline import make_pipeline
 from tqdm import tqdm
 
 from .._files import drafts, remove_leftovers, staged
 from .._log import Messages, collecting
-from ..estimators.base import Estimator
-from ..estimators.sequence import provenance, steps_of
+from ..estimators.pipeline import CleaningPipeline, as_chain
+from ..estimators.provenance import provenance
 from ..io.reading import name_channels, open_recording
 from ..io.saved import read_estimator, write_estimator
 from ..io.writing import check_holds, check_outputs, output_files, write_recording
 from ..signals.containers import unwrap
-from .cleaning import build_steps, clean_raw, file_options, save_report, tell
+from .cleaning import build_chain, clean_raw, file_options, save_report, tell
 
 
-def _steps(args: Namespace) -> list[Estimator]:
+def _chain(args: Namespace) -> CleaningPipeline:
     if args.cleaner is None:
-        return build_steps(args.steps, args.strength)
+        return build_chain(args.steps, args.strength)
     if args.steps or args.strength is not None:
         raise ValueError("A saved cleaner brings its own steps. Drop --steps and --strength.")
-    return steps_of(read_estimator(args.cleaner))
+    return as_chain(read_estimator(args.cleaner))
 
 
 def run(args: Namespace) -> int:
@@ -30,7 +29,8 @@ def run(args: Namespace) -> int:
     messages = Messages()
     outputs = [*output_files(args.output), *filter(None, (args.report, args.save_cleaner))]
     with collecting(messages), ExitStack() as stack:
-        steps = _steps(args)
+        chain = _chain(args)
+        steps = chain.estimators_()
         source = open_recording(args.input, file_options(args))
         raw, inputs = source.inst, [*source.files, *filter(None, [args.cleaner])]
         check_outputs(outputs, inputs, args.overwrite)
@@ -51,7 +51,7 @@ def run(args: Namespace) -> int:
             bars[0].update(n_times)
 
         fit, recovery = args.cleaner is None, bool(args.report) and not args.no_recovery
-        summary = clean_raw(raw, steps, args.output.parent, fit, progress, recovery)
+        summary = clean_raw(raw, chain, args.output.parent, fit, progress, recovery)
         progress(0)
         progress(bars[0].total - bars[0].n)  # padding is skipped, not cleaned
         bars[0].close()
@@ -64,7 +64,7 @@ def run(args: Namespace) -> int:
             save_report(summary, messages, args.input.name, draft)
         if args.save_cleaner:
             draft = stack.enter_context(staged(args.save_cleaner, args.overwrite))
-            write_estimator(steps[0] if len(steps) == 1 else make_pipeline(*steps), draft, False)
+            write_estimator(steps[0] if len(steps) == 1 else chain, draft, False)
         summary.amount(), summary.held()  # measured while errors can still stop the outputs
     tell(summary, messages)
     print("Wrote", ", ".join(map(str, outputs)))

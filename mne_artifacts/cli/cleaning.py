@@ -12,9 +12,8 @@ import mne_artifacts
 
 from .._log import Messages
 from ..engine.progress import Progress
-from ..estimators.base import Estimator
+from ..estimators.pipeline import CleaningPipeline, make_cleaner
 from ..estimators.review import LEFT_IN
-from ..estimators.sequence import run_steps
 from ..io.source import Options
 from ..signals.recording import Output
 from ..signals.scratch import ScratchOutput
@@ -26,8 +25,8 @@ from .arguments import STEPS
 IN_MEMORY_VALUES = 2**24  # larger recordings go through a temporary file
 
 
-def build_steps(names: Sequence[str] | None, strength: float | None) -> list[Estimator]:
-    """Return unfitted estimators."""
+def build_chain(names: Sequence[str] | None, strength: float | None) -> CleaningPipeline:
+    """Return the unfitted chain."""
     names = names or ["auto"]
     if strength is not None and not {"auto", "full"} & set(names):
         raise ValueError("--strength belongs to the auto step. Add auto to --steps, or drop it.")
@@ -39,7 +38,7 @@ def build_steps(names: Sequence[str] | None, strength: float | None) -> list[Est
             _ = step.method  # a bad value fails before any file is read
         elif name == "ws":
             step.set_params(output="same")
-    return steps
+    return make_cleaner(*steps)
 
 
 def file_options(args: Namespace) -> Options:
@@ -49,7 +48,7 @@ def file_options(args: Namespace) -> Options:
 
 def clean_raw(
     raw: mne.io.BaseRaw | mne.BaseEpochs,
-    steps: Sequence[Estimator],
+    chain: CleaningPipeline,
     scratch: Path,
     fit: bool = True,
     progress: Progress = lambda _: None,
@@ -62,7 +61,7 @@ def clean_raw(
 
     if not raw.preload and int(raw.n_times) * raw.info["nchan"] <= IN_MEMORY_VALUES:
         raw.load_data(verbose="error")
-    run = run_steps(steps, raw, fit=fit, new_output=new_output, progress=progress)
+    run = chain.run_(raw, fit=fit, new_output=new_output, progress=progress)
     return Summary(run, recovery)
 
 

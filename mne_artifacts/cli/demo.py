@@ -8,7 +8,7 @@ from .. import metrics, simulate
 from .._files import staged
 from .._log import Messages, collecting
 from ..viz.general import draw_traces
-from .cleaning import build_steps, clean_raw, save_report, tell
+from .cleaning import build_chain, clean_raw, save_report, tell
 
 
 def run(args: Namespace) -> int:
@@ -21,7 +21,7 @@ def run(args: Namespace) -> int:
         raw.filter(1, None, verbose="error")
     messages = Messages()
     with collecting(messages):
-        summary = clean_raw(dirty, build_steps(None, None), args.output, recovery=True)
+        summary = clean_raw(dirty, build_chain(None, None), args.output, recovery=True)
         gain = metrics.error_reduction(eeg, dirty, summary.run.result)
     verdict = f"The error against the truth fell by {gain:.1f} dB."
     figure = draw_traces(

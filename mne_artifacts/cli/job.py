@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import Counter
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from .. import __version__
 from .._errors import UnsuitableDataError
 from .._files import drafts, staged
 from .._log import Messages, collecting
-from ..estimators.sequence import provenance
+from ..estimators.provenance import provenance
 from ..estimators.ws import WsEMGScorer
 from ..io.batch import receipts
 from ..io.bids import sidecars
@@ -26,7 +27,7 @@ from ..recovery import SignalRecovery
 from ..viz.summary import Summary
 from . import describe
 from .advice import in_options
-from .cleaning import build_steps, clean_raw, save_report
+from .cleaning import build_chain, clean_raw, save_report
 
 Row = dict[str, Any]
 _ONE_AT_A_TIME = threading.Lock()  # warnings and figures belong to the process, not the thread
@@ -127,11 +128,11 @@ class Job:
         receipt = {"made_from": self._fingerprint(read), "read": read}
         receipt |= {"source": str(self.source), "digest": receipts.digest(path)}
         name_channels(raw, settings.eog, settings.ecg, settings.bad)
-        steps = build_steps(settings.steps, settings.strength)
-        summary = clean_raw(raw, steps, self.target, recovery=settings.recovery)
+        chain = build_chain(settings.steps, settings.strength)
+        summary = clean_raw(raw, chain, self.target, recovery=settings.recovery)
         scores = _muscle_scores(summary, messages)
         with staged(receipts.prepared(self.target / self.output), True, source.files) as draft:
-            result, record = summary.run.result, provenance(steps)
+            result, record = summary.run.result, provenance(summary.run.steps)
             if bids:
                 messages.warnings += write_derivative(result, draft, record, bids)
             else:
@@ -164,6 +165,20 @@ def _row(summary: Summary, scores: list[float | None], messages: Messages) -> Ro
         "warnings": in_options(" | ".join(messages.warnings)),
         **_assessed(summary),
         **_least_kept(summary),
+        **_counts(summary),
+    }
+
+
+def _counts(summary: Summary) -> Row:
+    """Return the columns that count the events of each cause, and the removed components."""
+    events = Counter(mark.label for mark in summary.run.events)
+    said = [step.model_.describe() for step in summary.run.leaves()]
+    return {
+        **{
+            f"{label}_events": events[label]
+            for label in ("eyes", "muscle", "transient", "repaired")
+        },
+        "components": sum(bool(one.weight) for step in said for one in step.components),
     }
 
 

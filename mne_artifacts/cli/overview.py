@@ -14,7 +14,7 @@ _COLUMNS = {
     "recording": "Recording",
     "status": "Status",
     "duration_s": "Seconds",
-    "time_altered_percent": "Time altered (%)",
+    "time_altered_percent": "Time with events (%)",
     "variance_removed_percent": "Variance removed (%)",
     "ws_before": "Ws before",
     "ws_after": "Ws after",
@@ -32,6 +32,11 @@ _COLUMNS = {
     "least_kept_percent": "Least brain signal kept (%)",
     "least_kept_signal": "Signal kept least",
     "output": "Output",
+    "eyes_events": "Eye events",
+    "muscle_events": "Muscle bursts",
+    "transient_events": "Pops and movements",
+    "repaired_events": "Repaired gaps",
+    "components": "Components removed",
 }
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Cleaned recordings</title>

@@ -10,15 +10,14 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from .._log import Messages, collecting
-from ..estimators.base import Estimator
-from ..estimators.sequence import steps_of
+from ..estimators.pipeline import CleaningPipeline, as_chain
 from ..io.assembly import Column
 from ..io.lsl import relay
 from ..io.lsl.connection import Inlet, Outlet
 from ..io.reading import check_options, name_channels
 from ..io.saved import read_estimator
 from ..io.source import Options
-from .cleaning import build_steps, tell_warnings
+from .cleaning import build_chain, tell_warnings
 
 _OPENING = 1.0  # seconds that show a stream's unit
 _SILENCE = 1.0  # seconds without samples after which the source counts as gone
@@ -49,24 +48,25 @@ class Status:
         self.state = ""
 
 
-def _cleaner(args: Namespace) -> Estimator:
-    """Return the one step, once all options are known to be right."""
+def _cleaner(args: Namespace) -> CleaningPipeline:
+    """Return the chain, once all options are known to be right."""
     check_options(Options(unit=args.unit))
     if args.cleaner and (args.steps or args.strength or args.eog or args.ecg or args.bad):
         raise ValueError(
             "A saved cleaner brings its own steps and channels. Drop --steps, --strength, --eog, "
             "--ecg and --bad."
         )
-    steps = (
-        steps_of(read_estimator(args.cleaner))
+    chain = (
+        as_chain(read_estimator(args.cleaner))
         if args.cleaner
-        else build_steps(args.steps, args.strength)
+        else build_chain(args.steps, args.strength)
     )
-    if len(steps) > 1:
-        raise ValueError("A stream runs one step, as their delays would add up. Use auto or full.")
-    if why := steps[0].method.why_not_live:
-        raise ValueError(f"{type(steps[0]).__name__} cannot clean a stream: {why}.")
-    return steps[0]
+    for step in chain.estimators_():
+        if step.method.why_not_live:
+            raise ValueError(
+                f"{type(step).__name__} cannot clean a stream: {step.method.why_not_live}."
+            )
+    return chain
 
 
 def _columns(inlet: Inlet, names: list[str] | None) -> list[Column]:
@@ -134,7 +134,7 @@ def _serve(
 
 
 def _start(
-    args: Namespace, cleaner: Estimator, inlet: Inlet, status: Status
+    args: Namespace, cleaner: CleaningPipeline, inlet: Inlet, status: Status
 ) -> tuple[relay.Relay, relay.Pieces]:
     """Calibrate. Also return the samples that have come and are still to be cleaned."""
     columns, messages = _columns(inlet, args.channels), Messages()

@@ -119,6 +119,10 @@ class Chain(EditingMethod):
         reasons = {k: s.why_not_live for k, s in self.steps.items() if not s.gaps.fills_nan}
         return next((f"its step {k!r} cannot, as {why}" for k, why in reasons.items() if why), None)
 
+    @property
+    def learns_from(self) -> frozenset[str]:
+        return frozenset[str]().union(*(step.learns_from for step in self.steps.values()))
+
     def leads(self, channels: Channels) -> list[str]:
         return list(dict.fromkeys(n for step in self.steps.values() for n in step.leads(channels)))
 

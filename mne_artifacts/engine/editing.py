@@ -14,7 +14,8 @@ from ..dsp.filters import DRIFT_REACH, SLOW_WAVE_SECONDS
 from ..dsp.linalg import divide
 from ..methods.base import EditingModel
 from ..methods.block import Block, Edit
-from ..methods.causes import EXCESS, REPAIRED, Cause
+from ..methods.causes import EXCESS, REPAIRED
+from ..methods.events import EVENT
 from ..signals.channels import listing
 from ..signals.recording import Changes, Output, Recording
 from ..signals.spans import Mark, merge_marks, runs_by_row, split, subtract
@@ -22,6 +23,7 @@ from ..signals.survey import Survey
 from . import gaps, guard, parallel
 from .dependencies import check_dependencies
 from .progress import Progress
+from .protecting import ProtectedOutput, outside
 from .reader import BlockReader, batched
 from .scaling import scaled_editor
 from .setup import Setup
@@ -30,10 +32,14 @@ BLOCK_VALUES = 1_600_000  # per block, unless its margins call for more
 
 
 class Outcome(NamedTuple):
-    """Where a recording was changed or flagged, and what its output's annotations should say."""
+    """Where a recording was changed or flagged, and what its output's annotations should say.
+
+    `events` are the changes that a person would count, if they were asked for.
+    """
 
     marks: list[Mark]
     changes: Changes
+    events: Sequence[Mark] = ()
 
 
 class _Job(NamedTuple):
@@ -59,9 +65,13 @@ class Editing:
         recording: Recording,
         output: Output | None,
         progress: Progress | None = None,
+        lists_events: bool = False,
     ):
+        self.level = float(np.median(setup.amplitudes)) * lists_events
         self.model, self.setup, self.recording = model, setup, recording
         self.output, self.progress, self.gaps = output, progress, model.method.gaps
+        if output is not None and recording.skipped:
+            self.output = ProtectedOutput(output, recording)
         self.traits = model.traits
         self.rows = {name: row for row, name in enumerate(setup.ch_names)}
 
@@ -119,7 +129,7 @@ class Editing:
                 first = job.segments[0][0]
                 if block.n_times > stop - start:
                     block = replace(block, wanted=(first + start - around, first + stop + around))
-                edit = editors[job.rows](block)
+                edit = editors[job.rows](replace(block, level=self.level) if self.level else block)
                 block = block.part(*edit.span) if edit.span else block
                 core = slice(start - block.offset, stop - block.offset)
                 done.append(self._write(block, edit, core, names))
@@ -210,15 +220,18 @@ class Editing:
         marks = merge_marks(marks, recording.epoch_size)
         if self.gaps.marks_padding:
             marks += gaps.padding_marks(recording, survey)
-        marks = sorted(marks + gaps.non_eeg_marks(recording, survey, damped))
+        marks = sorted(
+            outside(marks, recording.skipped) + gaps.non_eeg_marks(recording, survey, damped)
+        )
+        events = [
+            m._replace(label=m.label.removeprefix(EVENT))
+            for m in marks
+            if m.label.startswith(EVENT)
+        ]
+        marks = [mark for mark in marks if not mark.label.startswith(EVENT)]
         gaps.warn_of_lost(recording, marks, self.gaps)
-        return Outcome(marks, gaps.changes(recording, self.setup.ch_names, marks, self.gaps))
-
-
-def brief_spans(marks: Iterable[Mark], causes: Iterable[Cause]) -> list[Span]:
-    """Return the marks' spans, less those of causes that are there throughout."""
-    lasting = {cause.label for cause in causes if cause.throughout}
-    return [mark[:2] for mark in marks if mark.label not in lasting]
+        changes = gaps.changes(recording, self.setup.ch_names, marks, self.gaps)
+        return Outcome(marks, changes, events)
 
 
 def _marks(mask: Array, starts: Array, label: str, names: list[str]) -> list[Mark]:

@@ -15,7 +15,7 @@ from ..methods.block import Block
 from ..methods.causes import FAULTY, NOT_EEG, REPAIRED, UNREPAIRED
 from ..signals.channels import listing
 from ..signals.recording import Changes, Recording
-from ..signals.spans import Mark, total
+from ..signals.spans import Mark, MarkIndex, total
 from ..signals.survey import Survey
 
 _INTERPOLATE = "add it to info['bads'] and use MNE's interpolate_bads"
@@ -115,13 +115,16 @@ def changes(
     done = [mark for mark in marks if mark.label == REPAIRED.label]
     lost = [mark for mark in marks if mark.label == UNREPAIRED.label]
     live = set(names) - recording.channels.bads
+    is_done, is_lost = (
+        MarkIndex(done).touches,
+        MarkIndex(lost + [Mark(*span, "") for span in recording.skipped]).touches,
+    )
     mended = [
         mark
         for mark in (recording.marks if gaps.fills_marked else ())
-        if live.issuperset(mark.channels)
-        and any(map(mark.overlaps, done))
-        and not any(map(mark.overlaps, lost))
+        if live.issuperset(mark.channels) and is_done(mark) and not is_lost(mark)
     ]
     bad = lost + [mark for mark in marks if mark.label in (NOT_EEG.label, FAULTY.label)]
-    new = [mark for mark in bad if not any(old.covers(mark) for old in recording.marks)]
+    known = MarkIndex(recording.marks)
+    new = [mark for mark in bad if not any(old.covers(mark) for old in known.near(mark))]
     return Changes(done + new, mended)

@@ -12,7 +12,7 @@ from ..dsp.runs import bridge, run_lengths
 from ..methods.base import GapPolicy
 from ..methods.block import Block
 from ..signals.recording import Recording
-from ..signals.spans import batches
+from ..signals.spans import MarkIndex, batches
 
 _LEAD_GAP = 1.0  # seconds; a shorter gap in a lead, such as a lost packet, is bridged
 BATCH_VALUES = 2**19  # per batch of epochs; more would not stay in the processor's cache
@@ -40,8 +40,7 @@ class BlockReader:
     ):
         self.recording, self.leads, self.mask = recording, list(leads), mask
         self.drift_free = drift_free
-        self.marks = recording.marks if gaps.fills_marked else []
-        self._edges = np.array([mark[:2] for mark in self.marks], dtype=int).reshape(-1, 2)
+        self.marks = MarkIndex(recording.marks if gaps.fills_marked else [])
 
     def read(self, names: Sequence[str], spans: Sequence[Span], offset: int = 0) -> list[Block]:
         """Read some channels in spans of one length, which start `offset` into their segments.
@@ -56,7 +55,7 @@ class BlockReader:
         if gaps.any():
             leads = bridge(leads, gaps & (run_lengths(gaps) <= _LEAD_GAP * recording.sfreq))
         marked = None
-        if self.marks or self.mask is not None:
+        if self.marks.marks or self.mask is not None:
             marked = np.reshape([self._marked(names, rows, *span) for span in spans], data.shape)
         whole = Block(
             data,
@@ -75,8 +74,7 @@ class BlockReader:
 
     def _marked(self, names: Sequence[str], rows: list[int], start: int, stop: int) -> Array:
         marked = np.zeros((len(names), stop - start), dtype=bool)
-        for index in np.flatnonzero((self._edges[:, 1] > start) & (self._edges[:, 0] < stop)):
-            mark = self.marks[int(index)]
+        for mark in self.marks.near((start, stop)):
             hit = [not mark.channels or name in mark.channels for name in names]
             marked[hit, max(mark.start - start, 0) : mark.stop - start] = True
         return marked if self.mask is None else marked | self.mask[rows, start:stop]

@@ -1,7 +1,10 @@
 """The engine's entry points: apply a model, or fit one and apply it to the same recording."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..methods.base import EditingMethod, EditingModel, Method, Model, ScoringModel
 from ..signals.recording import Output, Recording
@@ -26,6 +29,7 @@ class Pass(NamedTuple):
     mask: Any = None
     n_jobs: int | None = None
     progress: Progress | None = None
+    lists_events: bool = False
 
 
 def fit(method: Method, drawn: Draw) -> Model:
@@ -41,7 +45,7 @@ def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) 
     setup = setup if survey else setup.under_projectors(work.recording)
     mask = full_mask(work.recording, work.mask, setup.picks)
     with progress_bar(work.recording, "Cleaning", work.progress) as progress:
-        editing = Editing(model, setup, work.recording, work.output, progress)
+        editing = Editing(model, setup, work.recording, work.output, progress, work.lists_events)
         return editing.run(mask, work.n_jobs, survey)
 
 
@@ -55,6 +59,9 @@ def fit_apply(
     sample, setup, survey, whole, _ = drawn
     if whole and setup.gains is None and isinstance(method, EditingMethod):
         with progress_bar(work.recording, "Cleaning", work.progress) as progress:
+            if work.lists_events:
+                level = float(np.median(setup.amplitudes))
+                sample = replace(sample, blocks=[replace(b, level=level) for b in sample.blocks])
             edited, edits = method.fit_edit(sample)
             editing = Editing(edited, setup, work.recording, output := new_output(), progress)
             return edited, output, editing.take(sample.blocks, edits, survey)

@@ -116,9 +116,12 @@ def usable_spans(method: Method, recording: Recording, survey: Survey) -> list[S
     if not spans:
         raise UnsuitableDataError("All picked channels are flat. Check the file and picks.")
     if not method.gaps.fills_marked:
-        bad = [m[:2] for m in recording.marks if not m.channels or names.intersection(m.channels)]
+        marks = [mark for mark in recording.marks if mark.label not in method.learns_from]
+        bad = [m[:2] for m in marks if not m.channels or names.intersection(m.channels)]
         spans = subtract(spans, [(start, stop) for start, stop in bad if stop > start])
-    spans = [(start, stop) for start, stop in spans if stop - start > 1]
+    spans = [
+        (start, stop) for start, stop in subtract(spans, recording.skipped) if stop - start > 1
+    ]
     have, need = total(spans) / recording.sfreq, method.min_seconds(len(names))
     eeg = subtract(spans, [(survey.end_of_eeg, recording.n_times)])
     if need * recording.sfreq <= total(eeg) < total(spans):
@@ -129,7 +132,11 @@ def usable_spans(method: Method, recording: Recording, survey: Survey) -> list[S
         )
         return eeg
     if have < need or not spans:
-        aside = " outside BAD spans and padding" if total(spans) < recording.n_times else ""
+        aside = (
+            f" outside BAD spans{', skipped spans' * bool(recording.skipped)} and padding"
+            if total(spans) < recording.n_times
+            else ""
+        )
         raise UnsuitableDataError(
             f"{have:.3g} s of data{aside}; at least {need:g} s are needed for {len(names)} "
             "channels. Fit on a longer recording; transform then takes any length."
@@ -164,7 +171,7 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     names, blocks = _without_flat(method, names, blocks, who)
     drift_free = drift_free_seconds(singly([block.known() for block in blocks]), sfreq)
     blocks = [replace(block, drift_free=drift_free) for block in blocks]
-    basis, spread = _subspace(blocks)
+    basis, spread = data_subspace(blocks)
     lowpass = np.inf if recording.info is None else recording.info["lowpass"]
     sample = Sample(
         names,
@@ -177,6 +184,7 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
         notes,
         recording.align,
         recording.events,
+        recording.periods,
     )
     # A scorer needs its sites alone, unless channels can only be matched by their order.
     edits = isinstance(method, EditingMethod)
@@ -236,7 +244,7 @@ def _without_flat(
     ]
 
 
-def _subspace(blocks: Sequence[Block]) -> tuple[Array, Array]:
+def data_subspace(blocks: Sequence[Block]) -> tuple[Array, Array]:
     """Return a basis of the data, and their `normalised_scatter`."""
     steps = _steps(blocks)
     steps = steps[:, np.isfinite(steps).all(0)]

@@ -1,45 +1,93 @@
-"""Any transformer, pipeline or function as a function that cleans an MNE object."""
+"""Any transformer, pipeline or function as something that cleans MNE objects and arrays."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sized
 from typing import Any
 
-from sklearn.base import clone
+import numpy as np
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from ..signals.channels import Channels
 from .base import Estimator
-from .sequence import steps_of
+from .pipeline import steps_of
+
+_CHANNELS_FIRST = ("mne", "meegkit", "pyriemann")  # scikit-learn puts the samples first
+_REFUSED = (TypeError, ValueError, AttributeError, IndexError)
 
 
-def as_function(cleaner: Any) -> Callable[[Any], Any]:
-    """Return the function. A transformer that is not fitted is cloned and fitted on each call."""
-    if isinstance(cleaner, type) or not (hasattr(cleaner, "transform") or callable(cleaner)):
-        raise TypeError(
-            "cleaner must be a transformer, such as AutoCleaner(), or a function, got "
-            f"{cleaner!r}. For an MNE ICA, pass its apply method."
-        )
-    if not hasattr(cleaner, "transform"):
-        return cleaner
-    try:
-        for step in steps_of(cleaner):  # a Pipeline would ask its last step alone
-            if step not in (None, "passthrough"):
+def is_fitted(cleaner: Any) -> bool:
+    """Tell whether every step has been fitted, or needs no fit."""
+    for step in steps_of(cleaner):  # a Pipeline would ask its last step alone
+        if isinstance(step, BaseEstimator):
+            try:
                 check_is_fitted(step)
-        work = cleaner.transform
-    except NotFittedError:
-        work = partial(_fit_a_clone, cleaner)
-    return work if isinstance(steps_of(cleaner)[0], Estimator) else partial(_or_on_array, work)
+            except NotFittedError:
+                return False
+        elif hasattr(step, "fit") and not _has_learnt(step):
+            return False
+    return True
 
 
-def _fit_a_clone(cleaner: Any, data: Any) -> Any:
-    return clone(cleaner).fit_transform(data)
+def _has_learnt(step: Any) -> bool:
+    """Some libraries set their fitted attributes beforehand, to nothing."""
+
+    def is_set(value: Any) -> bool:
+        if isinstance(value, tuple):
+            return any(map(is_set, value))
+        return len(value) > 0 if isinstance(value, Sized) else bool(value)
+
+    return any(is_set(v) for k, v in vars(step).items() if k.endswith("_") and k[0] != "_")
 
 
-def _or_on_array(work: Callable[[Any], Any], inst: Any) -> Any:
-    """Give a transformer that refuses MNE objects their good EEG, laid out as it expects."""
-    data = inst.get_data(Channels.from_info(inst.info).of_kind("eeg"))
-    try:
-        return work(inst)
-    except (TypeError, ValueError, AttributeError):
-        return work(data.T if data.ndim == 2 else data)
+class Adapter:
+    """A transformer that is not fitted is cloned for each fit. Anything else is used as it is."""
+
+    def __init__(self, cleaner: Any):
+        if isinstance(cleaner, type) or not (hasattr(cleaner, "transform") or callable(cleaner)):
+            raise TypeError(
+                "cleaner must be a transformer, such as AutoCleaner(), or a function, got "
+                f"{cleaner!r}. For an MNE ICA, pass its apply method."
+            )
+        self.cleaner, self.is_function = cleaner, not hasattr(cleaner, "transform")
+        self.needs_fit = not (self.is_function or is_fitted(cleaner))
+        self.first = next(iter(steps_of(cleaner)), None)
+
+    def fitted_on(self, inst: Any) -> "Adapter":
+        """Return the cleaner as fitted on some data; itself if it needs no fit."""
+        if not self.needs_fit:
+            return self
+        fitted = Adapter(clone(self.cleaner, safe=False))
+        fitted.needs_fit = False
+        self._either_way(fitted.cleaner.fit, inst)
+        return fitted
+
+    def __call__(self, inst: Any) -> Any:
+        """Clean data, which the cleaner may overwrite. It is fitted on them if need be."""
+        if self.is_function:
+            return self.cleaner(inst)
+        if not self.needs_fit:
+            return self._either_way(self.cleaner.transform, inst)
+        if isinstance(self.cleaner, BaseEstimator) and hasattr(self.cleaner, "fit_transform"):
+            return self._either_way(lambda data: clone(self.cleaner).fit_transform(data), inst)
+        return self.fitted_on(inst)(inst)
+
+    def _either_way(self, work: Callable[[Any], Any], inst: Any) -> Any:
+        """Give a transformer that refuses MNE objects their good EEG, laid out as it expects."""
+        if isinstance(self.first, Estimator) or not hasattr(inst, "get_data"):
+            return work(inst)
+        data = inst.get_data(Channels.from_info(inst.info).of_kind("eeg"))
+        library = type(self.first).__module__.partition(".")[0]
+        channels_first = library in _CHANNELS_FIRST or not isinstance(self.first, BaseEstimator)
+        try:
+            return work(inst)
+        except _REFUSED:
+            pass
+        try:
+            out = work(data if channels_first or data.ndim == 3 else data.T)
+        except _REFUSED as error:
+            raise ValueError(
+                f"{type(self.first).__name__} takes neither the {type(inst).__name__} nor its EEG "
+                f"as an array ({error}). Pass a function that calls it as it expects."
+            ) from error
+        return out.reshape(data.shape) if channels_first and np.size(out) == data.size else out

@@ -168,6 +168,11 @@ class AutoCleaner(Cleaner):
         for name in _DEFAULTS:
             if isinstance(given := getattr(self, name), dict | Cleaner) or given:
                 step = steps[name] = _build(name, given)
+                if step.skip_by_annotation:
+                    raise ValueError(
+                        f"The {name} step has a skip_by_annotation of its own. Give it to the "
+                        "AutoCleaner, or chain the steps with make_cleaner."
+                    )
                 step.sfreq, step.info, step.picks = self.sfreq, self.info, self.picks
                 for threshold in step.method.thresholds:
                     setattr(step, threshold, getattr(step, threshold) / self.strength)

@@ -21,7 +21,8 @@ from .features import NamedFeatures
 from .migration import FORMAT_VERSION, migrated, warn_if_changed
 from .parameters import JOBS, Rule, one_of
 
-_APPLIED = ("sfreq", "info", "output", "n_jobs", "verbose")  # read anew by every call
+# Read anew by every call.
+_APPLIED = ("sfreq", "info", "output", "n_jobs", "verbose", "skip_by_annotation")
 _SHARED_RULES = {
     "channel_axis": one_of("auto", 0, 1, -1),
     "output": one_of("same", "array"),
@@ -42,6 +43,8 @@ def _snapshot(value: Any) -> Any:
     """Return a parameter in a form that can be compared, and that later edits do not reach."""
     if isinstance(value, Estimator):
         value = {"class": type(value), **value.get_params(deep=False)}
+    if isinstance(value, mne.Annotations):
+        value = [value.onset, value.duration, list(value.description), str(value.orig_time)]
     if isinstance(value, dict):
         return {key: _snapshot(item) for key, item in value.items() if key not in _APPLIED}
     return joblib.hash(value) if isinstance(value, list | tuple | np.ndarray) else value
@@ -56,8 +59,8 @@ def _fitted_names(estimator: "Estimator") -> list[str]:
 class Estimator(NamedFeatures):
     """Base of all estimators. A subclass names its `_method_type` and its parameters' `_rules`.
 
-    `method`, `model_`, `setup_`, `parts_`, `hold_`, `forget_` and `reviewed` are how the rest of
-    the library sees an estimator. They are not part of the public interface.
+    `method`, `model_`, `setup_`, `parts_`, `hold_`, `forget_`, `deliver_` and `reviewed` are how
+    the rest of the library sees an estimator. They are not public.
     """
 
     picks: Any = None
@@ -193,13 +196,14 @@ class Estimator(NamedFeatures):
         _, recording = running.unwrap_to_fit(self, X, y)
         return self.fit(recording).transform(recording)
 
-    def _delivered(self, result: running.Result, given: Any) -> Any:
+    def deliver_(self, result: running.Result, given: Any) -> Any:
         """Return a result in the container that `set_output` asked for."""
         return self._contained(result.output, given, result.recording.channel_axis != 1)
 
     def _build_method(self) -> Method:
         names = {f.name for f in fields(self._method_type)} & {f.name for f in fields(self)}
-        return self._method_type(**{name: getattr(self, name) for name in names})
+        params = {name: getattr(self, name) for name in names}
+        return self._method_type(**{k: running.for_method(v) for k, v in params.items()})
 
     def _set_attributes(self, model: Any) -> None:
         """Set the attributes that the subclass documents."""
@@ -212,7 +216,9 @@ class Estimator(NamedFeatures):
 
     def _held(self) -> Any:
         """Return the model with today's parameters, and with any edits of its attributes."""
-        shown = {name: vars(self).get(f"{name}_") for name in vars(self._model)}
+        shown = {
+            name: vars(self).get(f"{name}_") for name in vars(self._model) if name != "weights"
+        }
         arrays = {name: value for name, value in shown.items() if isinstance(value, np.ndarray)}
         return replace(self._model, method=self._build_method(), **arrays)
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from .._docs import fill_doc
+from .._typing import Array
+from ..engine.scaling import scaled_layout
 from ..methods.gevd.method import EyeMethod
 from .parameters import BOOLEAN, POSITIVE, Rule, one_of, whole
 from .published import Published
@@ -20,8 +22,9 @@ class GEVDOcularRemover(Published, Referenced):
 
     Parameters
     ----------
-    reference : str | list | ndarray | None
-        Channel names, types or indices, or curves of shape (n_curves, n_times). None takes
+    reference : str | list | ndarray | mne.Annotations | None
+        Channel names, types or indices, or curves of shape (n_curves, n_times). Annotations are
+        active periods that you marked: a few blinks teach it the rest, and are believed. None takes
         every EOG channel, else frontal EEG, else the most frequent outlier in the data.
     n_components : int | "auto"
         How many components to remove. ``"auto"`` takes those whose topography and time course
@@ -45,7 +48,7 @@ class GEVDOcularRemover(Published, Referenced):
     patterns_ : ndarray, shape (n_components, n_channels)
         The topographies of the removed components, each with a largest value of 1.
     weights_ : ndarray, shape (n_components,)
-        The share of each that is removed: below 1 where the evidence for it is borderline.
+        %(weights)s
     eigenvalues_ : ndarray, shape (n_dims,)
         Power in active periods over overall power, descending. Empty if none was active.
     n_components_ : int
@@ -55,7 +58,7 @@ class GEVDOcularRemover(Published, Referenced):
     See Also
     --------
     mne_artifacts.ICARCRemover : Removes what follows an ECG, an EOG or another reference.
-    mne_artifacts.viz.plot_gevd : Shows the ocular components.
+    mne_artifacts.viz.plot_components : Shows each component and the evidence for it.
 
     Notes
     -----
@@ -98,5 +101,11 @@ class GEVDOcularRemover(Published, Referenced):
     }
 
     def _set_attributes(self, model: Any) -> None:
-        self.patterns_, self.weights_ = model.patterns.copy(), model.weights.copy()
+        super()._set_attributes(model)
+        self.patterns_ = model.patterns.copy()
         self.eigenvalues_, self.n_components_ = model.eigenvalues.copy(), len(model.patterns)
+
+    def _filters(self) -> Array:
+        layout = self.setup_.layout(range(len(self.ch_names_)))
+        gains = self.setup_.gains
+        return self.model_.source_filters(layout if gains is None else scaled_layout(layout, gains))

@@ -3,14 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from .._docs import fill_doc
 from .._typing import Array
-from ..dsp.filters import highpass
-from ..engine.gaps import surveyed
 from ..methods.icarc.method import ICARCMethod
-from . import running
 from .parameters import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, one_of, whole
 from .published import Published
 from .references import Referenced
@@ -26,8 +21,9 @@ class ICARCRemover(Published, Referenced):
 
     Parameters
     ----------
-    reference : str | list | ndarray | None
-        Channel names, types or indices, or curves of shape (n_curves, n_times). None takes the
+    reference : str | list | ndarray | mne.Annotations | None
+        Channel names, types or indices, or curves of shape (n_curves, n_times). Annotations are
+        events that you marked: the curve is made from them, and they are believed. None takes the
         ECG channels and the ocular part of the EOG channels. For whichever is lacking, curves are
         made from the EEG's own frontal events or train of heartbeats.
     weight : float | "n_times"
@@ -60,6 +56,8 @@ class ICARCRemover(Published, Referenced):
         They give sources of unit variance.
     patterns_ : ndarray, shape (n_sources, n_channels)
         Each source's topography, in the data's unit.
+    weights_ : ndarray, shape (n_sources,)
+        %(weights)s
     correlations_ : ndarray, shape (n_sources,)
         Of each source with its reference.
     n_iter_ : int
@@ -70,6 +68,7 @@ class ICARCRemover(Published, Referenced):
     --------
     mne_artifacts.GEVDOcularRemover : Removes blinks and saccades.
     mne_artifacts.HeartbeatRemover : Removes the heartbeat without an ECG.
+    mne_artifacts.viz.plot_components : Shows each source and the evidence for it.
     mne_artifacts.viz.plot_icarc : Shows the sources and their references.
 
     Notes
@@ -119,28 +118,11 @@ class ICARCRemover(Published, Referenced):
         "tol": POSITIVE,
     }
 
-    def get_sources(self, inst: Any) -> Array:
-        """Return the extracted sources, without offset and drift.
-
-        Parameters
-        ----------
-        inst : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
-            The data, as for ``transform``.
-
-        Returns
-        -------
-        sources : ndarray
-            Laid out like the data, with the sources in place of the channels.
-        """
-        recording, model = running.unwrap_fitted(self, inst), self.model_
-        rows = recording.channels.rows(self.ch_names_)
-        sources = np.zeros((len(model.filters), recording.n_times))
-        for (start, stop), _ in surveyed(recording, self.ch_names_, model.method.gaps).parts:
-            mixed = model.filters @ recording.read(rows, start, stop)
-            sources[:, start:stop] = highpass(mixed, model.sfreq)
-        return recording.to_layout(sources)
+    def _filters(self) -> Array:
+        return self.model_.filters
 
     def _set_attributes(self, model: Any) -> None:
+        super()._set_attributes(model)
         self.references_, self.n_iter_ = list(model.references), model.n_iter
         self.filters_, self.patterns_ = model.filters.copy(), model.patterns.copy()
         self.correlations_ = model.correlations.copy()

@@ -1,10 +1,11 @@
-"""After one of the single cleaners has run: warn if its artifact is plainly still there, and why.
+"""After a cleaner has run: warn if its artifact is plainly still there, and why.
 
 The check for blinks goes by one channel's time course. It shares no position, size or filter with
 the fit, so it also sees the blinks that the fit missed.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from ..dsp.runs import bridged
 from ..engine.reader import batched
 from ..engine.sampling import spread_over
 from ..engine.setup import Setup
+from ..methods.causes import HEART
+from ..methods.sample import Sample
 from ..methods.shared.eyes.course import bumps, plainest_blinks
 from ..signals.recording import Output, Recording
-from ..signals.spans import split
-from .review import LEFT_IN, inspection_of
+from ..signals.spans import Mark, split, subtract
+from .review import LEFT_IN, Review, inspection_of
 
 
 class Limits(NamedTuple):
@@ -36,11 +39,44 @@ class Limits(NamedTuple):
 LIMITS = Limits()
 
 
+class Cleaned(NamedTuple):
+    """An estimator's input and output. `sample` is that of its fit, if that is still at hand."""
+
+    estimator: Any
+    recording: Recording
+    output: Output
+    marks: list[Mark]
+    is_fit_data: bool
+    sample: Sample | None = None
+
+
+def warn_of_what_is_left(cleaned: Cleaned, others: Sequence[Any] = ()) -> None:
+    """Check for each artifact once, if the estimator or the `others` in its chain claim it."""
+    estimator, recording, output, marks, is_fit_data, sample = cleaned
+    steps = [(step, step.model_) for step in (*others, estimator)]
+    for step, model in steps:
+        if step.reviewed:
+            Review(model, step.setup_, is_fit_data, sample)(recording, output, marks)
+            return
+    if any(model.describe().keeps_some for _, model in steps):
+        return
+    eyes = [step.setup_ for step, model in steps if model.method.claims_blinks]
+    if eyes:
+        warn_of_blinks(eyes[-1], recording, output, is_fit_data)
+    heart = [step.setup_ for step, model in steps if model.method.claims_heartbeat]
+    if heart and all(mark.label != HEART.label for mark in marks):
+        warn_of_heartbeat(heart[-1], recording, output, is_fit_data)
+
+
 def warn_of_blinks(setup: Setup, recording: Recording, output: Output, is_fit_data: bool) -> None:
     """Warn if the plainest blinks of a recording are still in its output."""
     sfreq, channels = recording.sfreq, recording.channels
     names = [name for name in setup.ch_names if name not in channels.bads]
-    whole = [span for span in recording.segments if span[1] - span[0] >= LIMITS.segment * sfreq]
+    whole = [
+        span
+        for span in subtract(recording.segments, recording.skipped)
+        if span[1] - span[0] >= LIMITS.segment * sfreq
+    ]
     if not names or not whole or recording.n_times < LIMITS.judged * sfreq:
         return
     size, factor = samples(2 * LIMITS.judged, sfreq), max(1, int(sfreq / LIMITS.rate))

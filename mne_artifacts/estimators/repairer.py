@@ -52,7 +52,7 @@ class Repairer(Cleaner):
 
         %(cleaned)s
         """
-        return self._delivered(running.transform(self, X, self._new_output(), mask), X)
+        return self.deliver_(running.transform(self, X, self._new_output(), mask), X)
 
     def fit_transform(self, X: Any, y: Any = None, mask: Array | None = None) -> Any:  # type: ignore[override]
         """Fit on a recording and repair it.

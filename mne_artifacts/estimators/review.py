@@ -38,9 +38,10 @@ _LIVE = "Pass whole recordings or epochs of 0.5 s and more; for a live signal, u
 
 
 class Review:
-    """`sample` is the fit's, if this is the fit's recording."""
+    """`sample` is the fit's, if this is the fit's recording and that is still at hand."""
 
-    def __init__(self, model: ChainModel, setup: Setup, sample: Sample | None):
+    def __init__(self, model: ChainModel, setup: Setup, is_fit_data: bool, sample: Sample | None):
+        self.is_fit_data = is_fit_data
         self.said: Mapping[str, Description] = {
             k: step.describe() for k, step in model.steps.items()
         }
@@ -73,7 +74,9 @@ class Review:
         """Warn of something left, with the cause, unless no step was meant to take it."""
         if not self._asked(step):
             logger.info("Left in, as no step is set to remove it: %s.", what)
-        elif self.sample is None and not (step in self.said and self.said[step].found):
+        elif step in self.said and self.said[step].keeps_some:
+            logger.info("Left in, as weights_ keep it: %s.", what)
+        elif not self.is_fit_data and not (step in self.said and self.said[step].found):
             warn(
                 f"Left in: {what}. The data that the cleaner was fitted on did not show any. "
                 "Fit it on data that do, such as these."
@@ -81,7 +84,11 @@ class Review:
         elif step in self.skipped:
             warn(f"Left in: {what}, because {self.skipped[step]}. {remedy}")
         else:
-            other = "" if self.sample else " Fit on these data, in case they differ from the fit's."
+            other = (
+                ""
+                if self.is_fit_data
+                else " Fit on these data, in case they differ from the fit's."
+            )
             warn(
                 f"Left in: {what}. The {step} step could not tell all of it from the brain."
                 f"{other} {remedy}"

@@ -1,6 +1,6 @@
 """Hand an estimator's parameters and the user's data to the engine."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,14 +16,12 @@ from ..engine.run import Pass, apply, fit_apply
 from ..engine.sampling import Draw, draw, log_choice
 from ..engine.setup import Setup
 from ..methods.base import Method
-from ..methods.causes import HEART
-from ..methods.sample import Sample
+from ..methods.shared.references import Marked
 from ..signals.arrays import EvokedRecording
 from ..signals.containers import unwrap
 from ..signals.recording import ArrayOutput, Output, Recording
 from ..signals.spans import Mark
-from .leftover import warn_of_blinks, warn_of_heartbeat
-from .review import Review
+from .leftover import Cleaned, warn_of_what_is_left
 
 if TYPE_CHECKING:
     from .base import Estimator
@@ -37,6 +35,25 @@ class Result(NamedTuple):
     recording: Recording
     output: Any
     marks: list[Mark]
+    events: Sequence[Mark] = ()
+
+
+class Call(NamedTuple):
+    """How a chain runs a step: with its own `progress`, and its own `review` of what is left."""
+
+    review: Callable[[Cleaned], None] = warn_of_what_is_left
+    progress: Progress | None = None
+    lists_events: bool = False
+
+
+ALONE = Call()
+
+
+def for_method(value: Any) -> Any:
+    """Return a parameter as a method takes it. Methods know nothing of MNE's objects."""
+    if isinstance(value, mne.Annotations):
+        return Marked(value, frozenset(value.description))
+    return value
 
 
 def same_kind(recording: Recording, _: Setup) -> Output:
@@ -65,6 +82,7 @@ def unwrap_to_fit(estimator: "Estimator", X: Any, y: Any) -> tuple[Method, Recor
     recording = unwrap(X, *given, labelled=y is not None, picks=estimator.picks)
     if isinstance(recording, EvokedRecording):
         raise TypeError("An Evoked is too short to fit on. Fit on its Raw or Epochs instead.")
+    recording.skip(getattr(estimator, "skip_by_annotation", None))
     return method, recording
 
 
@@ -76,6 +94,7 @@ def unwrap_fitted(estimator: "Estimator", X: Any) -> Recording:
     rate = setup.sfreq if sfreq is None and info is None else sfreq
     recording = unwrap(X, rate, info, axis, n_channels=setup.n_features_in, picks=estimator.picks)
     setup.match(recording, type(estimator).__name__)
+    recording.skip(getattr(estimator, "skip_by_annotation", None))
     return recording
 
 
@@ -84,9 +103,14 @@ def _prepare(
 ) -> tuple[Method, Recording, Draw]:
     method, recording = unwrap_to_fit(estimator, X, y)
     if reference is not None:
-        if np.asarray(reference).dtype.kind not in "fiub":
-            raise ValueError("fit takes reference curves; give channel names to the constructor.")
-        method = replace(method, reference=np.asarray(reference, dtype=float))  # type: ignore[call-arg]
+        if not isinstance(reference, mne.Annotations):
+            if np.asarray(reference).dtype.kind not in "fiub":
+                raise ValueError(
+                    "fit takes reference curves or Annotations; give channel names to the "
+                    "constructor."
+                )
+            reference = np.asarray(reference, dtype=float)
+        method = replace(method, reference=for_method(reference))  # type: ignore[call-arg]
     who = type(estimator).__name__
     log_choice(drawn := draw(method, recording, estimator.picks, who, mask))
     return method, recording, drawn
@@ -107,18 +131,18 @@ def fit_transform(
     new_output: NewOutput,
     mask: Any = None,
     reference: Any = None,
-    progress: Progress | None = None,
+    call: Call = ALONE,
 ) -> Result:
     """Fit an estimator and apply it to the same data, which are read as few times as possible."""
     with working(estimator):
         method, recording, drawn = _prepare(estimator, X, y, mask, reference)
-        work = Pass(recording, None, mask, estimator.n_jobs, progress)
+        work = Pass(recording, None, mask, estimator.n_jobs, call.progress, call.lists_events)
         model, output, outcome = fit_apply(
             method, drawn, work, lambda: new_output(recording, drawn.setup)
         )
         estimator.hold_(drawn.setup, model)
-        _review(estimator, drawn.sample, recording, output, outcome.marks)
-    return Result(recording, output.finish(outcome.changes), outcome.marks)
+        call.review(Cleaned(estimator, recording, output, outcome.marks, True, drawn.sample))
+    return Result(recording, output.finish(outcome.changes), outcome.marks, outcome.events)
 
 
 def transform(
@@ -126,32 +150,17 @@ def transform(
     X: Any,
     new_output: NewOutput,
     mask: Any = None,
-    progress: Progress | None = None,
+    call: Call = ALONE,
 ) -> Result:
     """Apply a fitted estimator."""
     recording = unwrap_fitted(estimator, X)
     output = new_output(recording, estimator.setup_)
-    outcome = _apply(estimator, Pass(recording, output, mask, estimator.n_jobs, progress))
+    outcome = _apply(
+        estimator, Pass(recording, output, mask, estimator.n_jobs, call.progress, call.lists_events)
+    )
     with working(estimator):
-        _review(estimator, None, recording, output, outcome.marks)
-    return Result(recording, output.finish(outcome.changes), outcome.marks)
-
-
-def _review(
-    estimator: "Estimator",
-    sample: Sample | None,
-    recording: Recording,
-    output: Output,
-    marks: list[Mark],
-) -> None:
-    """Warn of what is left. `sample` is the fit's, if this is the fit's recording."""
-    model, setup = estimator.model_, estimator.setup_
-    if estimator.reviewed:
-        Review(model, setup, sample)(recording, output, marks)
-    if model.method.claims_blinks:
-        warn_of_blinks(setup, recording, output, sample is not None)
-    if model.method.claims_heartbeat and all(mark.label != HEART.label for mark in marks):
-        warn_of_heartbeat(setup, recording, output, sample is not None)
+        call.review(Cleaned(estimator, recording, output, outcome.marks, False))
+    return Result(recording, output.finish(outcome.changes), outcome.marks, outcome.events)
 
 
 def find(estimator: "Estimator", X: Any) -> Result:

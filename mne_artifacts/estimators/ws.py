@@ -170,7 +170,7 @@ class WsEMGScorer(Published, Estimator):
             The values of ``score_sites``, or a copy of the input.
         """
         if self.output == "same":
-            return self._delivered(running.transform(self, X, running.same_kind), X)
+            return self.deliver_(running.transform(self, X, running.same_kind), X)
         scores = self.score_sites(X)
         return self._contained(scores.reshape(len(scores), -1), None)
 

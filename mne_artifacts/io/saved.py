@@ -18,11 +18,12 @@ import mne_artifacts
 from .._files import staged
 from .._typing import Array
 from ..estimators.migration import FORMAT_VERSION
+from ..estimators.pipeline import CleaningPipeline
 
 _FORMAT = "mne_artifacts"
 _STATE = ("format_version", "setup", "model", "stale")
 _MAX_BYTES = 2**31
-_CLASSES = [name for name in mne_artifacts.__all__ if name[0].isupper()]
+_CLASSES = [name for name in mne_artifacts.__all__ if name[0].isupper() and name != "EpochsToArray"]
 
 
 def _encode(value: Any, arrays: dict[str, Array]) -> Any:
@@ -35,6 +36,10 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
         with tempfile.TemporaryDirectory() as folder:
             mne.io.write_info(path := Path(folder) / "saved-info.fif", value)
             return {"info": _encode(np.fromfile(path, np.uint8), arrays)}
+    if isinstance(value, mne.Annotations):
+        origin = value.orig_time and value.orig_time.strftime("%Y-%m-%d %H:%M:%S.%f")
+        parts = [value.onset, value.duration, list(value.description), origin, value.ch_names]
+        return {"annotations": _encode(parts, arrays)}
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         arrays[key := f"array{len(arrays)}"] = value
         return {"array": key}
@@ -74,7 +79,9 @@ def _decode(value: Any, arrays: Any) -> Any:
             content.tofile(path := Path(folder) / "saved-info.fif")
             return mne.io.read_info(path, verbose="error")
     if kind == "pipeline":
-        return Pipeline(content)
+        return CleaningPipeline(content)
+    if kind == "annotations":
+        return mne.Annotations(*content)
     name, params, state = content
     known = all(key in _STATE or key.endswith("_") for key in state)  # the latter in version 1
     if kind != "estimator" or name not in _CLASSES or not known:
@@ -108,7 +115,7 @@ def read_estimator(fname: str | os.PathLike[str]) -> Any:
     Returns
     -------
     estimator : object
-        Ready for ``transform``. A Pipeline, if the command line saved several steps.
+        Ready for ``transform``. A chain comes back as :func:`make_cleaner` gives it.
 
     See Also
     --------

@@ -18,12 +18,28 @@ from .window import Shape
 _SECONDS_PER_CHANNEL, _SECONDS = 0.25, (2.0, 16.0)  # that a fit needs; at least and at most
 
 
+class Candidate(NamedTuple):
+    """A component that a fit considered, and the evidence in words.
+
+    `weight` is the share that is removed, and `fitted` the share that the fit chose. `label` is
+    that of its cause, and empty if the fit kept it.
+    """
+
+    name: str
+    label: str
+    pattern: Array
+    weight: float
+    fitted: float
+    evidence: str
+
+
 class Description(NamedTuple):
     """A model in words, for the summary and the report.
 
     `sentence` goes into a methods paragraph, and `source` is its paper. `figure` names the
     report's figure, if there is one. `found` is false if the fit met nothing to remove.
-    `skipped` gives, by name, why a part of the work could not be done.
+    `skipped` gives, by name, why a part of the work could not be done. `components` are those that
+    the user can inspect, and `overruled` says what the user decided in the fit's place.
     """
 
     sentence: str
@@ -32,6 +48,13 @@ class Description(NamedTuple):
     figure: str | None = None
     found: bool = True
     skipped: Mapping[str, str] = MappingProxyType({})
+    components: tuple[Candidate, ...] = ()
+    overruled: tuple[str, ...] = ()
+
+    @property
+    def keeps_some(self) -> bool:
+        """Whether the user lowered a weight. What stays then is no cause for a warning."""
+        return any(one.weight < one.fitted for one in self.components)
 
 
 class GapPolicy(NamedTuple):
@@ -170,6 +193,11 @@ class Method(ABC):
     def gaps(self) -> GapPolicy:
         """What the method does about gaps."""
         return GapPolicy()
+
+    @property
+    def learns_from(self) -> frozenset[str]:
+        """The labels of annotations that show it the artifact. They are fitted on, even if BAD."""
+        return frozenset()
 
     @property
     def claims_blinks(self) -> bool:

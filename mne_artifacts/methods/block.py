@@ -13,6 +13,7 @@ from ..dsp.baseline import is_short, without_drift
 from ..dsp.batches import flagged
 from ..dsp.copies import project, slow_copy
 from ..dsp.line_noise import without_line_noise
+from .events import events_in
 
 
 class Layout(NamedTuple):
@@ -32,7 +33,8 @@ class Block:
     `start` counts from the recording's first sample, for each epoch, and `offset` from the
     segment's. `leads` holds the helper channels, such as EOG and ECG. `marked` tells which values
     are to be imputed. The recording does not drift within `drift_free` seconds. If only a part of
-    the result is used, `wanted` is that span of the recording.
+    the result is used, `wanted` is that span of the recording. `level` is the background amplitude
+    if events are to be listed, and otherwise 0.
     """
 
     data: Array
@@ -43,6 +45,7 @@ class Block:
     marked: Array | None = None
     drift_free: float = 0.0
     wanted: Span | None = None
+    level: float = 0.0
 
     @property
     def n_times(self) -> int:
@@ -153,7 +156,8 @@ def subtracted(block: Block, artifact: Array, label: str, where: Array | None = 
     where = np.any(artifact if where is None else where, axis=-2, keepdims=True)
     if not where.any():
         return Edit(block.data)
-    return Edit(np.subtract(block.data, artifact, out=artifact), {label: where})
+    masks = {label: where} | events_in(artifact, label, block.sfreq, block.level)
+    return Edit(np.subtract(block.data, artifact, out=artifact), masks)
 
 
 def by_epoch(block: Block, which: Array, edit: Callable[[tuple[int, ...]], Edit]) -> Edit:

@@ -25,3 +25,6 @@ EXCESS = Cause("excess", "Other large activity that was damped")
 FAULTY = Cause("faulty_channel", "Bad channels that were not interpolated")
 NOT_EEG = Cause("BAD_not_eeg", "Data that are not EEG, and were marked")
 UNREPAIRED = Cause("BAD_unrepaired", "Faulty samples that could not be restored")
+
+
+LASTING = frozenset(cause.label for cause in (HEART, LINE_NOISE, TONIC_EMG))

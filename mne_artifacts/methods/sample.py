@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,8 @@ class Sample:
         Brings curves that are laid out like the user's data to (n_curves, n_times).
     onsets : callable
         Returns the events in a span of the recording, as samples by kind.
+    periods : callable
+        Tells at which samples of the recording some annotations lie.
     memo : dict
         What methods found out about the recording as a whole. The steps of a chain share it.
     """
@@ -63,6 +66,7 @@ class Sample:
     notes: list[str]
     align: Callable[[Array], Array]
     onsets: Callable[[Span], dict[str, Array]]
+    periods: Callable[[Any], Array]
     memo: dict[str, Array] = field(default_factory=dict)
 
     def holding(self, arrays: Sequence[Array]) -> "Sample":

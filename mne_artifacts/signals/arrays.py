@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Span
 from .channels import Channels
 from .recording import ArrayOutput, Changes, Output, Recording
 
@@ -35,14 +35,25 @@ class ArrayRecording(Recording):
         return ArrayOutput(self, range(len(self.channels.names)))
 
 
-def excerpt(recording: Recording, start: int, stop: int) -> ArrayRecording:
-    """Load a part of any recording, with its breaks and marks."""
-    data = recording.read_across(range(len(recording.channels.names)), start, stop)
-    part = ArrayRecording(data, recording.channels, recording.sfreq, 0)
-    cuts = [(max(low, start) - start, min(high, stop) - start) for low, high in recording.segments]
-    part.segments, part.info = [(low, high) for low, high in cuts if high > low], recording.info
-    part.marks = [m._replace(start=m.start - start, stop=m.stop - start) for m in recording.marks]
-    return part
+class Excerpt(ArrayRecording):
+    """A loaded part of any recording, with its breaks and marks."""
+
+    def __init__(self, recording: Recording, start: int, stop: int):
+        data = recording.read_across(range(len(recording.channels.names)), start, stop)
+        super().__init__(data, recording.channels, recording.sfreq, 0)
+        self.whole, self.span, self.info = recording, (start, stop), recording.info
+        self.segments = self._within(recording.segments)
+        self.marks = [
+            m._replace(start=m.start - start, stop=m.stop - start) for m in recording.marks
+        ]
+
+    def annotated(self, prefixes: tuple[str, ...]) -> list[Span]:
+        return self._within(self.whole.annotated(prefixes) or [])
+
+    def _within(self, spans: list[Span]) -> list[Span]:
+        start, stop = self.span
+        cuts = [(max(low, start) - start, min(high, stop) - start) for low, high in spans]
+        return [(low, high) for low, high in cuts if high > low]
 
 
 class FrameRecording(ArrayRecording):

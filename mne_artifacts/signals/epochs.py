@@ -1,7 +1,7 @@
 """MNE's Epochs, and lists of them, as a Recording."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from .._log import warn
-from .._typing import Array
+from .._typing import Array, Span
 from .channels import Channels
 from .recording import Changes, Output, Recording, append_notes, is_bad, is_break, mended_label
 from .spans import Mark
@@ -64,33 +64,77 @@ class EpochsRecording(Recording):
             self.baseline = slice(inside[0], inside[-1] + 1) if len(inside) else None
         self._event_times = np.unique(np.concatenate([part.events[:, 0] for part in self.parts]))
         self._repeats = len(self._event_times) < kept
-        self._notes = self._read_marks()
+        self._notes = self._read_marks(lambda text: is_bad(text) and not is_break(text))
         self.marks = [mark for _, mark in self._notes]
 
     @cached_property
-    def _starts(self) -> Array | None:
-        """Return when each epoch begins, or None if the events are a mere count."""
-        if np.diff(self._event_times).min(initial=2) == 1:
+    def onsets(self) -> Array | None:
+        """When each epoch begins on its annotations' clock; None if the events are a mere count."""
+        from_arrays = all(part.annotations is None for part in self.parts)
+        if from_arrays and np.diff(self._event_times).min(initial=2) == 1:
             return None
         return np.concatenate([_zero_times(part) + part.tmin for part in self.parts])
 
-    def _read_marks(self) -> list[tuple[int, Mark]]:
-        """Return the BAD marks, each with the index of its annotation."""
+    def _read_marks(self, wanted: Callable[[str], bool]) -> list[tuple[int, Mark]]:
+        """Return the marks of some annotations, each with the index of its annotation."""
         found, first = [], 0
         for part in self.parts:
-            notes, count = part.annotations, len(part.events)
+            notes, epochs = part.annotations, slice(first, first + len(part.events))
             labels = [] if notes is None else notes.description
-            bad = [i for i, text in enumerate(labels) if is_bad(text) and not is_break(text)]
-            if bad and self._starts is not None:
-                onsets = notes.onset[bad] - self._starts[first : first + count, None]
-                edges = np.array([onsets, onsets + notes.duration[bad]]) * self.sfreq
-                low, high = np.clip(np.round(edges), 0, self.size).astype(int)
-                for epoch, k in zip(*np.nonzero(high > low), strict=True):
-                    base, index = int(first + epoch) * self.size, bad[k]
-                    span = base + int(low[epoch, k]), base + int(high[epoch, k])
-                    found.append((index, Mark(*span, labels[index], tuple(notes.ch_names[index]))))
-            first += count
-        return found
+            chosen = [k for k, text in enumerate(labels) if wanted(text)]
+            if chosen:
+                for k, *span in self._placed(notes.onset[chosen], notes.duration[chosen], epochs):
+                    index = chosen[k]
+                    found.append(
+                        (index, Mark(span[0], span[1], labels[index], tuple(notes.ch_names[index])))
+                    )
+            first = epochs.stop
+        return sorted(found, key=lambda pair: (pair[1].start // self.size, pair[0]))
+
+    def _placed(
+        self, onsets: Array, durations: Array, epochs: slice = slice(0, None)
+    ) -> list[tuple[int, int, int]]:
+        """Return an entry for each of some epochs that an interval touches."""
+        if self.onsets is None:
+            return super()._placed(onsets, durations)
+        order = epochs.start + np.argsort(self.onsets[epochs])
+        starts, ends = self.onsets[order], onsets + durations
+        first = np.searchsorted(starts, onsets - self.size / self.sfreq)
+        counts = np.searchsorted(starts, ends, "right") - first
+        which = np.repeat(np.arange(len(onsets)), counts)
+        epoch = order[np.arange(len(which)) + (first + counts - counts.cumsum())[which]]
+        edges = np.round((np.array([onsets, ends])[:, which] - self.onsets[epoch]) * self.sfreq)
+        low, high = edges.clip(0, self.size).astype(int) + epoch * self.size
+        return list(zip(*np.array([which, low, high])[:, high > low].tolist(), strict=True))
+
+    @property
+    def conditions(self) -> list[str]:
+        names = {code: name for part in self.parts for name, code in part.event_id.items()}
+        return [names[code] for part in self.parts for code in part.events[:, 2]]
+
+    def spans_in(self, raw: mne.io.BaseRaw) -> list[Span]:
+        """Return where the epochs lie in the Raw that they were cut from."""
+        sfreq = raw.info["sfreq"]
+        size = round((self.size - 1) * sfreq / self.sfreq) + 1
+        if self.onsets is not None:
+            starts = np.round((self.onsets - raw.first_time) * sfreq).astype(int)
+            slack = int(np.ceil(sfreq / self.sfreq))  # resampling rounds an epoch's ends
+            if starts.min() >= -slack and starts.max() + size <= raw.n_times + slack:
+                return [(max(t, 0), min(t + size, raw.n_times)) for t in starts.tolist()]
+        raise ValueError(
+            "These Epochs do not lie within this Raw. Pass the Raw that they were cut from, "
+            "without cropping or resampling it afterwards."
+        )
+
+    def annotated(self, prefixes: tuple[str, ...]) -> list[Span] | None:
+        if all(part.annotations is None for part in self.parts):
+            return None
+        found = self._read_marks(lambda text: text.lower().startswith(prefixes))
+        return [mark[:2] for _, mark in found]
+
+    def _clock(self, origin: Any) -> float:
+        own = self.parts[0].info["meas_date"]
+        return 0.0 if origin is None or own is None else float((origin - own).total_seconds())
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
         epoch, low = divmod(start, self.size)
@@ -114,7 +158,7 @@ class EpochsRecording(Recording):
 
     def apply_changes(self, epochs: mne.BaseEpochs, changes: Changes) -> None:
         """Annotate a copy of the Epochs."""
-        if not changes.added or self._repeats or self._starts is None:
+        if not changes.added or self._repeats or self.onsets is None:
             return
         notes = self.annotations(changes.added)
         if epochs.annotations is not None:
@@ -127,9 +171,9 @@ class EpochsRecording(Recording):
     def _onsets(self, starts: Array) -> tuple[Array, Any]:
         notes = self.parts[0].annotations
         origin = None if notes is None else notes.orig_time
-        if self._starts is None:
+        if self.onsets is None:
             return starts / self.sfreq, origin
-        return self._starts[starts // self.size] + starts % self.size / self.sfreq, origin
+        return self.onsets[starts // self.size] + starts % self.size / self.sfreq, origin
 
 
 class _EpochsOutput(Output):

@@ -27,13 +27,9 @@ class RawRecording(Recording):
         self.sfreq, self.n_times = float(raw.info["sfreq"]), int(raw.n_times)
         self._lock = threading.Lock()  # MNE's readers make no promise about threads
         notes = raw.annotations
-        edges = np.array([notes.onset, notes.onset + notes.duration]) - raw.first_time
-        starts, stops = np.clip(np.round(edges * self.sfreq), 0, self.n_times).astype(int).tolist()
         self._notes = [
-            Mark(start, stop, str(label), tuple(names))
-            for start, stop, label, names in zip(
-                starts, stops, notes.description, notes.ch_names, strict=True
-            )
+            Mark(start, stop, str(notes.description[k]), tuple(notes.ch_names[k]))
+            for k, start, stop in self._placed(notes.onset - raw.first_time, notes.duration)
         ]
         self.marks = [m for m in self._notes if is_bad(m.label) and not is_break(m.label)]
         breaks = [(m.start, m.start) for m in self._notes if is_break(m.label)]
@@ -51,6 +47,15 @@ class RawRecording(Recording):
             if span[0] <= note.start < span[1] and not (is_bad(note.label) or is_break(note.label)):
                 found.setdefault(note.label, []).append(note.start)
         return super().events(span) | {label: np.array(times) for label, times in found.items()}
+
+    def annotated(self, prefixes: tuple[str, ...]) -> list[Span]:
+        return [note[:2] for note in self._notes if note.label.lower().startswith(prefixes)]
+
+    def _clock(self, origin: Any) -> float:
+        own = self.raw.annotations.orig_time
+        if origin is None or own is None:
+            return 0.0
+        return float((origin - own).total_seconds() - self.raw.first_time)
 
     def output(self) -> Output:
         return _RawOutput(self)

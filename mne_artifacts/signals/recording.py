@@ -9,11 +9,13 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._log import warn
 from .._typing import Array, Span
 from .channels import Channels
-from .spans import Mark, split
+from .spans import Mark, merge, split
 
 REPAIRED = "repaired"
+_EVENT = 0.15  # seconds on either side of a point that the user marks, such as the peak of a blink
 _MOST_CODES = 256  # a trigger channel with more is an analogue one
 
 
@@ -71,6 +73,8 @@ class Recording(ABC):
         Segments without a break; nothing may be smoothed across their ends.
     marks : list of Mark
         The ``BAD`` annotations.
+    skipped : list of (int, int)
+        The spans that the user protects, once `skip` has been called.
     epoch_size : int | None
         Samples per epoch; None for continuous data.
     baseline : slice | None
@@ -92,6 +96,7 @@ class Recording(ABC):
     baseline: slice | None = None
     columns: tuple[str, ...] | None = None
     can_mark = False
+    skipped: Sequence[Span] = ()
     _own_names: dict[str, str] | None = None
 
     @property
@@ -106,6 +111,46 @@ class Recording(ABC):
         bads = frozenset(new[name] for name in self.channels.bads)
         self.channels = replace(self.channels, names=list(names), bads=bads)
         self.marks = [m._replace(channels=tuple(new[n] for n in m.channels)) for m in self.marks]
+
+    @property
+    def conditions(self) -> list[str]:
+        """The name of each epoch's event."""
+        return ["all"] * len(self.segments)
+
+    def annotated(self, prefixes: tuple[str, ...]) -> list[Span] | None:
+        """Return the spans of the annotations that start so; None if the data can hold none."""
+        return None
+
+    def skip(self, prefixes: str | Sequence[str] | None) -> None:
+        """Protect the spans that MNE's `skip_by_annotation` would name."""
+        wanted = tuple(map(str.lower, [prefixes] if isinstance(prefixes, str) else prefixes or ()))
+        spans = self.annotated(wanted) if wanted else []
+        if spans is None:
+            warn(
+                "skip_by_annotation protects nothing, for these data cannot hold annotations. Pass "
+                "a Raw, or Epochs that were cut from one."
+            )
+        self.skipped = merge(span for span in spans or () if span[1] > span[0])
+
+    def periods(self, notes: mne.Annotations) -> Array:
+        """Tell at which samples the user's annotations lie. A point stands for one brief event."""
+        onsets = notes.onset + self._clock(notes.orig_time)
+        reach = min(_EVENT, np.median(np.diff(onsets)) / 6) if len(onsets) > 1 else _EVENT
+        lacking = np.maximum(reach - notes.duration / 2, 0)
+        mask = np.zeros(self.n_times, dtype=bool)
+        for _, start, stop in self._placed(onsets - lacking, notes.duration + 2 * lacking):
+            mask[start:stop] = True
+        return mask
+
+    def _clock(self, origin: Any) -> float:
+        """Return the seconds to add to onsets with this origin, before they are `_placed`."""
+        return 0.0
+
+    def _placed(self, onsets: Array, durations: Array) -> list[tuple[int, int, int]]:
+        """Return the index, first and end sample of each interval in seconds."""
+        edges = np.round(np.array([onsets, onsets + durations]) * self.sfreq)
+        starts, stops = edges.clip(0, self.n_times).astype(int).tolist()
+        return list(zip(range(len(starts)), starts, stops, strict=True))
 
     def keep_baseline(self, old: Array, new: Array) -> Array:
         """Shift a cleaned epoch so that its baseline keeps its mean."""

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,24 @@ class Mark(NamedTuple):
         within = bool(other.channels) and set(other.channels) <= set(self.channels)
         inside = within or not self.channels
         return self.start <= other.start and other.stop <= self.stop and inside
+
+
+class MarkIndex:
+    """Finds the marks near an interval without looking at the others."""
+
+    def __init__(self, marks: Iterable[Mark]):
+        self.marks = sorted(marks)
+        self.starts = [mark.start for mark in self.marks]
+        self.reached = list(accumulate((mark.stop for mark in self.marks), max))
+
+    def near(self, span: Span | Mark) -> list[Mark]:
+        """Return the marks that share a sample with an interval, on whichever channels."""
+        some = self.marks[bisect_right(self.reached, span[0]) : bisect_left(self.starts, span[1])]
+        return [mark for mark in some if mark.stop > span[0]]
+
+    def touches(self, mark: Mark) -> bool:
+        """Tell whether any of them shares a value with a mark."""
+        return any(map(mark.overlaps, self.near(mark)))
 
 
 def runs(mask: Array, shift: int = 0) -> list[Span]:

@@ -8,11 +8,13 @@ from matplotlib.figure import Figure
 
 from .._docs import fill_doc
 from .._typing import Span
+from ..dsp.filters import dilate
 from ..signals.spans import merge, runs
 from . import style
 from .comparison import Comparison
 
 _MAX_TRACES = 12
+_SHADED, _MARGIN = 2.0, 0.1  # a change of so many standard deviations, and the seconds around it
 
 
 @fill_doc
@@ -27,7 +29,7 @@ def plot_traces(
     axes: Any = None,
     show: bool = True,
 ) -> Figure:
-    """Plot traces before and after, the part removed, and the spans that differ.
+    """Plot traces before and after, the part removed, and the spans that differ plainly.
 
     Parameters
     ----------
@@ -70,7 +72,7 @@ def draw_traces(
     axes: Any = None,
     limit: int = _MAX_TRACES,
 ) -> Figure:
-    """Draw one segment. `spans` are shaded; None shades whatever differs."""
+    """Draw one segment. `spans` are shaded; None shades what differs plainly."""
     sfreq, n_times = comparison.sfreq, comparison.before.n_times
     low, high = round(start * sfreq), min(round((start + duration) * sfreq), n_times)
     if not 0 <= low < high:
@@ -79,7 +81,12 @@ def draw_traces(
         )
     old, new = (style.MICRO * x for x in comparison.read((low, high)))
     if spans is None:
-        spans = runs(((old != new) & ~np.isnan(new)).any(0), low)
+        change, level = (
+            np.nan_to_num(np.abs(old - new), nan=np.inf),
+            np.nanmedian(np.nanstd(new, axis=1)),
+        )
+        large = ((change > _SHADED * level) & ~np.isnan(new)).any(0)
+        spans = runs(dilate(large, _MARGIN * sfreq), low)
     # Half of the rows go to the most altered channels, the rest are spread over the cap.
     worst = np.argsort(-np.nansum((old - new) ** 2, axis=1), kind="stable")
     others = np.sort(worst[limit // 2 :])

@@ -1,5 +1,7 @@
 """Figures of what each method found."""
 
+from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ from ..estimators.icarc import ICARCRemover
 from ..estimators.repairer import Repairer
 from ..estimators.wica import WICARemover
 from ..estimators.ws import WsEMGScorer
-from ..signals.arrays import ArrayRecording, excerpt
+from ..signals.arrays import ArrayRecording, Excerpt
 from ..signals.recording import ArrayOutput, Recording
 from ..signals.spans import Mark
 from . import style
@@ -44,8 +46,19 @@ def _cleaned(cleaner: Cleaner, part: ArrayRecording) -> Array:
         return running.transform(cleaner, part, lambda *_: ArrayOutput(part, rows)).output
 
 
-def _opening(recording: Recording) -> ArrayRecording:
-    return excerpt(recording, 0, min(recording.n_times, samples(_EXCERPT, recording.sfreq)))
+def passed_through(steps: Sequence[Estimator], part: Excerpt) -> Excerpt:
+    """Return an excerpt as some fitted steps leave it."""
+    for step in steps:
+        with collecting(Messages()):
+            cleaned = running.transform(step, part, running.same_kind).output
+        part = copy(part)
+        part.data = cleaned[None]
+    return part
+
+
+def opening(recording: Recording) -> Excerpt:
+    """Return the part of a recording that the figures show."""
+    return Excerpt(recording, 0, min(recording.n_times, samples(_EXCERPT, recording.sfreq)))
 
 
 @fill_doc
@@ -75,15 +88,15 @@ def plot_gevd(
     >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
     >>> figure = viz.plot_gevd(GEVDOcularRemover().fit(raw), raw, show=False)
     """
-    part, count = _opening(_unwrap(remover, GEVDOcularRemover, inst)), remover.n_components_
+    part, count = opening(_unwrap(remover, GEVDOcularRemover, inst)), remover.n_components_
     cleaned = _cleaned(remover, part)
     figure, (first, *maps, last) = style.panels(axes, count + 2, (5.5 + 2.4 * count, 3))
     values = remover.eigenvalues_[:12]
     first.bar(np.arange(len(values)) + 1, values, color=style.AFTER)
     first.set(xlabel="Component", ylabel="Active over overall power", title="Eigenvalues")
     for index, (ax, pattern) in enumerate(zip(maps, remover.patterns_, strict=True)):
-        style.scalp(ax, pattern, remover.ch_names_, remover.setup_.positions, "")
-        ax.set_title(f"Component {index + 1}")
+        style.scalp(ax, pattern, remover.ch_names_, remover.setup_.positions, "", True)
+        ax.set_title(f"Component {index}")
     peaks = np.empty(0, dtype=int)
     if count:
         row, half = int(np.abs(remover.patterns_[0]).argmax()), samples(0.5, part.sfreq)
@@ -175,7 +188,7 @@ def plot_icarc(
     >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "heart")
     >>> figure = viz.plot_icarc(ICARCRemover().fit(raw), raw, show=False)
     """
-    part, count = _opening(_unwrap(remover, ICARCRemover, inst)), max(1, len(remover.references_))
+    part, count = opening(_unwrap(remover, ICARCRemover, inst)), max(1, len(remover.references_))
     sources = remover.get_sources(part)
     figure, rows = style.panels(axes, count, (9, 0.8 + 1.8 * count), nrows=count)
     if not remover.references_:
@@ -231,9 +244,13 @@ def plot_repair(repairer: Repairer, inst: Any, *, axes: Any = None, show: bool =
 
 
 def draw_repair(
-    repairer: Repairer, recording: Recording, marks: list[Mark], axes: Any = None
+    repairer: Repairer,
+    recording: Recording,
+    marks: list[Mark],
+    axes: Any = None,
+    earlier: Sequence[Estimator] = (),
 ) -> Figure:
-    """Draw the longest of the marks that are repairs."""
+    """Draw the longest of the marks that are repairs, on what the `earlier` steps left."""
     gaps = sorted((m for m in marks if m.label == "repaired"), key=lambda m: m.start - m.stop)[:3]
     figure, slots = style.panels(axes, 3, (11, 2.8))
     for ax in slots[len(gaps) :]:
@@ -241,7 +258,10 @@ def draw_repair(
     sfreq, context = recording.sfreq, samples(repairer.model_.reach, recording.sfreq)
     for ax, gap in zip(slots, gaps, strict=False):
         low, high = max(0, gap.start - context), min(recording.n_times, gap.stop + context)
-        part, name = excerpt(recording, low, high), (gap.channels or repairer.ch_names_)[0]
+        part, name = (
+            passed_through(earlier, Excerpt(recording, low, high)),
+            (gap.channels or repairer.ch_names_)[0],
+        )
         old = part.read(part.channels.rows([name]), 0, part.n_times)[0]
         new = _cleaned(repairer, part)[repairer.ch_names_.index(name)]
         times = np.arange(low, high) / sfreq

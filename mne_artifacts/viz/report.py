@@ -1,9 +1,10 @@
 """One self-contained page on what a cleaner did."""
 
+import itertools
 import json
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from html import escape
-from itertools import chain, repeat
 from typing import Any
 
 import mne
@@ -11,45 +12,31 @@ import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
-from .. import __version__
-from .._errors import MissingValuesError
+from .._errors import UnsuitableDataError
 from .._log import Messages, collecting
-from ..estimators.base import Estimator
-from ..estimators.sequence import Run, provenance, run_steps, steps_of
+from ..estimators.cleaner import Cleaner
+from ..estimators.outcome import Run
+from ..estimators.pipeline import as_chain
+from ..estimators.provenance import provenance
+from ..estimators.references import Referenced
 from ..methods.causes import REPAIRED
 from ..recovery import SignalRecovery, remarks, table_rows
 from ..signals.channels import listing
+from ..trials import log_of
+from ..writeup import methods_text
 from . import general, methods, style
+from .components import plot_components
 from .summary import Summary
 from .timeline import draw_timeline
 
 _SEGMENT = 10.0  # seconds
 
-Drawing = Callable[[Any, Run], Figure | None]
-
-
-def _of_input(plot: Callable[..., Figure]) -> Drawing:
-    def draw(step: Any, run: Run) -> Figure:
-        try:
-            return plot(step, run.before, show=False)
-        except MissingValuesError:  # an earlier step filled gaps, which only repairers take
-            return plot(step, run.after, show=False)
-
-    return draw
-
-
-def _repairs(step: Any, run: Run) -> Figure | None:
-    repaired = any(mark.label == REPAIRED.label for mark in run.marks)
-    return methods.draw_repair(step, run.before, run.marks) if repaired else None
-
-
 # The figures that a model's description can ask for, with their titles.
-_FIGURES: dict[str, tuple[str, Drawing]] = {
-    "repairs": ("Repaired gaps", _repairs),
-    "eyes": ("Eyes", _of_input(methods.plot_gevd)),
-    "references": ("References", _of_input(methods.plot_icarc)),
-    "sparsity": ("Sparse components", _of_input(methods.plot_wica)),
-    "scores": ("Muscle score", lambda step, run: methods.plot_ws(step, run.after, show=False)),
+_FIGURES: dict[str, tuple[str, Callable[..., Figure]]] = {
+    "eyes": ("Eyes", methods.plot_gevd),
+    "references": ("References", methods.plot_icarc),
+    "sparsity": ("Sparse components", methods.plot_wica),
+    "scores": ("Muscle score", methods.plot_ws),
 }
 
 
@@ -94,15 +81,9 @@ def make_report(
     >>> report = viz.make_report(GEVDOcularRemover().fit(raw), raw)
     >>> path = report.save("report.html", open_browser=False)
     """
-    steps = steps_of(cleaner)
-    if not all(isinstance(step, Estimator) for step in steps):
-        raise TypeError(
-            "A report needs this library's estimators only. Slice them out of a longer Pipeline, "
-            "as in pipeline[:2]."
-        )
-    messages = Messages()
+    chain, messages = as_chain(cleaner), Messages()
     with collecting(messages):
-        summary = Summary(run_steps(steps, inst, fit=False), recovery)
+        summary = Summary(chain.run_(inst, fit=False), recovery)
     return build_report(summary, messages.warnings, title, report)
 
 
@@ -126,7 +107,7 @@ def build_report(
     parameters = json.dumps(provenance(summary.run.steps), indent=2, ensure_ascii=False)
     style_ = "max-height: 24em; overflow: auto"
     report.add_html(f'<pre style="{style_}">{escape(parameters)}</pre>', "Parameters", **where)
-    report.add_html(_methods(summary.run.leaves()), "Methods", **where)
+    report.add_html(_methods(summary.run), "Methods", **where)
     return report
 
 
@@ -162,7 +143,9 @@ def _recovery(found: SignalRecovery | str) -> str:
         return f"<p>{escape(found)}</p>"
     rows = "".join(
         "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        for tag, row in zip(chain(["th"], repeat("td")), table_rows(found), strict=False)
+        for tag, row in zip(
+            itertools.chain(["th"], itertools.repeat("td")), table_rows(found), strict=False
+        )
     )
     return (
         "<p>Modelled brain signals were added to up to two minutes of this recording, which were "
@@ -188,19 +171,35 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
     general.draw_spectra(comparison, left)
     general.draw_removed(comparison, right)
     yield "PSD and topography", figure
-    for step in run.leaves():
-        if (said := step.model_.describe()).figure and said.found:
-            title, draw = _FIGURES[said.figure]
-            if (drawn := draw(step, run)) is not None:
-                yield title, drawn
+    yield from _step_figures(run)
 
 
-def _methods(steps: Sequence[Estimator]) -> str:
-    sentences, sources = [], []
-    descriptions = [step.model_.describe() for step in steps]
-    for sentence, source in {said.sentence: said.source for said in descriptions}.items():
-        sources += [source] if source else []
-        sentences.append(f"{sentence} [{len(sources)}]." if source else f"{sentence}.")
-    opening = f"The EEG was cleaned with mne_artifacts {__version__}, with the parameters above."
-    cited = "".join(f"<li>{escape(source)}</li>" for source in sources)
-    return f"<p>{escape(' '.join([opening, *sentences]))}</p><ol>{cited}</ol>"
+def _step_figures(run: Run) -> Iterator[tuple[str, Figure]]:
+    """Draw each step on what the earlier ones left of the recording's first minutes."""
+    steps, given = run.leaves(), methods.opening(run.before)
+    repaired = any(mark.label == REPAIRED.label for mark in run.marks)
+    for index, step in enumerate(steps):
+        said, is_last = step.model_.describe(), index == len(steps) - 1
+        if said.figure == "repairs" and repaired:
+            figure = methods.draw_repair(step, run.before, run.marks, earlier=steps[:index])
+            yield "Repaired gaps", figure
+        elif said.figure in _FIGURES and said.found:
+            title, plot = _FIGURES[said.figure]
+            # A scorer changes nothing, so the whole result is what it was given.
+            whole = is_last and not isinstance(step, Cleaner)
+            with suppress(UnsuitableDataError):  # those minutes are flat or marked BAD
+                yield title, plot(step, run.after if whole else given, show=False)
+        if isinstance(step, Referenced) and said.components:
+            yield f"Components of {type(step).__name__}", plot_components(step, given, show=False)
+        if not is_last:
+            given = methods.passed_through([step], given)
+
+
+def _methods(run: Run) -> str:
+    trials = run.before
+    text = (
+        log_of(run, trials, trials.segments).methods_text()
+        if trials.epoch_size
+        else methods_text(run)
+    )
+    return "".join(f"<p>{escape(paragraph)}</p>" for paragraph in text.split("\n\n"))

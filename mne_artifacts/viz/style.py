@@ -13,6 +13,7 @@ from .._typing import Array
 
 # From Okabe and Ito's palette for colour-blind readers.
 BEFORE, AFTER, REMOVED, SHADE = "#D55E00", "#0072B2", "#333333", "#F0E442"
+KEPT = "#808080"
 MICRO = 1e6
 
 
@@ -60,7 +61,9 @@ def label_rows(ax: Any, places: Array, names: Sequence[str]) -> None:
     ax.set_yticks(places[::step], [literal(name) for name in names[::step]], fontsize="small")
 
 
-def scalp(ax: Any, values: Array, names: Sequence[str], positions: Array, unit: str) -> None:
+def scalp(
+    ax: Any, values: Array, names: Sequence[str], positions: Array, unit: str, signed: bool = False
+) -> None:
     """Draw a map of the placed channels, or bars where there are too few of them."""
     placed = np.isfinite(positions[:, 0])
     if placed.sum() < 4 or len(np.unique(positions[placed].round(4), axis=0)) < placed.sum():
@@ -71,7 +74,7 @@ def scalp(ax: Any, values: Array, names: Sequence[str], positions: Array, unit: 
     info = mne.create_info(int(placed.sum()), 1.0, "eeg")
     places = dict(zip(info["ch_names"], positions[placed], strict=True))
     info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"), verbose="error")
-    signed, top = values.min() < 0, np.abs(values).max() or 1.0
+    signed, top = signed or values.min() < 0, np.abs(values).max() or 1.0
     image, _ = mne.viz.plot_topomap(
         values[placed],
         info,
@@ -82,4 +85,4 @@ def scalp(ax: Any, values: Array, names: Sequence[str], positions: Array, unit: 
         sphere=(0, 0.015, 0.02, 0.1),
         contours=0,
     )
-    ax.figure.colorbar(image, ax=ax, shrink=0.6, label=unit)
+    ax.get_figure().colorbar(image, ax=ax, shrink=0.6, label=unit)

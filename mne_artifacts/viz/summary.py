@@ -8,9 +8,9 @@ from .._log import Messages, collecting
 from .._typing import Span
 from .._wording import counted
 from ..assessment import Assessment, assess
-from ..engine.editing import brief_spans
-from ..estimators.sequence import Run, run_steps
-from ..methods.causes import FAULTY, NOT_EEG, REPAIRED
+from ..estimators.outcome import Run
+from ..estimators.pipeline import make_cleaner
+from ..methods.causes import FAULTY, LASTING, REPAIRED
 from ..recovery import SignalRecovery, signal_recovery
 from ..signals.parts import as_mne
 from ..signals.recording import is_bad
@@ -30,11 +30,11 @@ class Summary:
         self.wants_recovery = recovery
         self.run, self.comparison = run, Comparison(run.before, run.after, run.cleaned_channels())
         self.duration = run.before.n_times / run.before.sfreq
-        labels = {mark.label for mark in run.marks}
-        causes = [*(cause for said in run.descriptions() for cause in said.causes), NOT_EEG]
-        self.causes = [cause for cause in dict.fromkeys(causes) if cause.label in labels]
-        changes = [mark for mark in run.marks if not is_bad(mark.label)]
-        self.time_altered = total(brief_spans(changes, self.causes)) / run.before.n_times
+        labels = {mark.label for mark in (*run.events, *run.marks)}
+        self.causes = [cause for cause in run.causes() if cause.label in labels]
+        self.time_altered = (
+            total(m[:2] for m in run.events if not is_bad(m.label)) / run.before.n_times
+        )
 
     @cached_property
     def assessment(self) -> Assessment | None:
@@ -51,7 +51,7 @@ class Summary:
             return None
 
         def clean(part: Any) -> Any:
-            return run_steps(self.run.steps, part, fit=False).result
+            return make_cleaner(*self.run.steps).run_(part, fit=False, lists_events=False).result
 
         try:
             with collecting(Messages()):
@@ -68,12 +68,13 @@ class Summary:
         return str(self.assessment or "Too few usable data to judge what is left.").splitlines()
 
     def spans(self) -> list[Span]:
-        """Return the spans worth shading: a cause that is there throughout would cover all."""
-        return brief_spans(self.run.marks, self.causes)
+        """Return the spans worth shading: the events."""
+        return [mark[:2] for mark in self.run.events]
 
     def spans_of(self, label: str) -> list[Span]:
-        """Return the segments in which any channel has a mark with this label."""
-        return merge(mark[:2] for mark in self.run.marks if mark.label == label)
+        """Return the events of a cause or, if it is there throughout, where it was subtracted."""
+        marks = self.run.marks if label in LASTING else self.run.events
+        return [mark[:2] for mark in marks if mark.label == label]
 
     def _lasting(self, label: str, seconds: float) -> dict[str, str]:
         """Return the channels that have a label for over so long, each in words with its time."""
@@ -94,15 +95,18 @@ class Summary:
         if interpolated:
             lines.append(f"Channels that were interpolated: {', '.join(interpolated.values())}.")
         for label, wording, throughout in self.causes:
-            named = set(interpolated) if label == REPAIRED.label else set()
-            marks = (m for m in self.run.marks if m.label == label)
-            spans = merge(m[:2] for m in marks if not named.intersection(m.channels))
+            spans = self.spans_of(label)
+            if label == REPAIRED.label:
+                marks = (m for m in self.run.marks if m.label == label)
+                spans = merge(m[:2] for m in marks if not interpolated.keys() & m.channels)
             seconds = total(spans) / self.run.before.sfreq
-            extent = f"{seconds:.1f} s in {counted(len(spans), 'segment')}"
+            extent = f"{counted(len(spans), 'event')}, {seconds:.1f} s in all"
             if label == FAULTY.label:
                 extent = ", ".join(self._lasting(label, 0).values()) or extent
-            if spans:
-                lines.append(f"{wording}: {'subtracted throughout' if throughout else extent}.")
+            elif throughout or not spans:
+                extent = "subtracted throughout" if throughout else "small changes only"
+            if spans or label != REPAIRED.label:
+                lines.append(f"{wording}: {extent}.")
         return lines or ["Nothing was changed."]
 
     def amount(self) -> str:
@@ -110,6 +114,6 @@ class Summary:
         lasting = " and ".join(cause.wording.lower() for cause in self.causes if cause.throughout)
         return (
             f"{counted(len(self.comparison.names), 'channel')}, {self.duration:.1f} s: "
-            f"{self.time_altered:.0%} of the time was altered{lasting and f' ({lasting} aside)'} "
-            f"and {self.comparison.variance_removed:.0%} of the variance removed."
+            f"{self.time_altered:.0%} of the time held events{lasting and f' ({lasting} aside)'}, "
+            f"and {self.comparison.variance_removed:.0%} of the variance was removed."
         )

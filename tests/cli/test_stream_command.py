@@ -129,7 +129,7 @@ def test_a_missing_stream():
 
 
 @pytest.mark.parametrize(
-    ("steps", "message"), [("wica", "runs an ICA"), ("gevd,muscle", "one step")]
+    ("steps", "message"), [("wica", "runs an ICA"), ("gevd,wica", "runs an ICA")]
 )
 def test_steps_that_cannot_run_are_refused_before_lsl_is_touched(
     steps, message, capsys, monkeypatch

@@ -203,6 +203,7 @@ def test_icarc_warns_of_a_heartbeat_that_its_fit_did_not_see():
 @each(EYES)
 def test_no_offset_is_written_into_high_passed_data(cls):
     """A high-pass has taken the blinks' mean already, and it must not be taken twice."""
-    raw = blinking()[0].filter(0.2, None)
-    change = cls().fit_transform(raw).get_data("Fp1")[0] - raw.get_data("Fp1")[0]
-    assert abs(change.mean()) < 0.05 * change.std()
+    raw, truth = blinking()
+    mean = (raw.get_data() - truth)[0].mean()
+    raw.filter(0.2, None)
+    assert abs((cls().fit_transform(raw).get_data() - raw.get_data())[0].mean()) < mean / 2

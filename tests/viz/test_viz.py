@@ -12,7 +12,6 @@ from sklearn.pipeline import make_pipeline
 
 import mne_artifacts as ma
 from mne_artifacts import viz
-from mne_artifacts.estimators.sequence import run_steps
 from mne_artifacts.viz.summary import Summary
 from mne_artifacts.viz.timeline import draw_timeline
 
@@ -117,8 +116,8 @@ def test_the_timeline_shows_when_what_was_removed(seconds, unit, per_unit):
     start = 0.75 * seconds
     pop = 5e-4 * np.exp(-np.abs(raw.times - start) / 0.1) * (raw.times >= start)
     raw = with_data(raw, raw.get_data("C3") + pop, "C3")
-    summary = Summary(run_steps([ma.TransientRemover()], raw, fit=True))
-    assert summary.changed()[0].endswith(" s in 1 segment.")
+    summary = Summary(ma.make_cleaner(ma.TransientRemover()).run_(raw, fit=True))
+    assert summary.changed()[0].startswith("Pops and movements: 1 event, ")
     top, bottom = draw_timeline(summary, [start]).axes
     assert bottom.get_xlabel() == f"Time ({unit})" and bottom.get_xlim() == (0, seconds / per_unit)
     assert [label.get_text() for label in bottom.get_yticklabels()] == ["Pops and movements"]
@@ -128,3 +127,29 @@ def test_the_timeline_shows_when_what_was_removed(seconds, unit, per_unit):
     assert per_unit * edges[before.argmax()] == pytest.approx(start, abs=2)
     assert before.max() > 2 * np.median(before) and after[before.argmax()] < 1.5 * np.median(after)
     assert np.median(after) == pytest.approx(raw.get_data(units="uV").std(), rel=0.2)
+
+
+@pytest.mark.parametrize("cls", [ma.GEVDOcularRemover, ma.ICARCRemover])
+def test_components_are_shown_with_weight_and_evidence(cls):
+    raw, calm = dirty(19, 60, 160, "blinks")[0], ma.simulate.make_eeg(19, 60)
+    fitted = cls().fit(raw)
+    fitted.weights_[0] = 0.5
+    said = " ".join(texts(viz.plot_components(fitted, epochs_of(raw, 4))).split())
+    assert re.search(r"Component 0, .*?: weight 0.5, where the fit chose 1\. Its topography", said)
+    said = texts(viz.plot_components(cls().fit(calm), calm))
+    assert "Considered and kept" in said and "Component 0" not in said
+
+
+def test_the_report_draws_each_step_on_what_it_was_given(monkeypatch):
+    raw, seen = dirty(8, 40, 160, "blinks")[0], []
+    first = ma.GEVDOcularRemover().fit(raw)
+    first.weights_[:] = 0.5
+    given = first.transform(raw)
+
+    def note(step, part, show):
+        seen.append(part.read(range(8), 0, part.n_times))
+        return plt.figure()
+
+    monkeypatch.setitem(viz.report._FIGURES, "eyes", ("Eyes", note))
+    viz.make_report(ma.make_cleaner(first, ma.GEVDOcularRemover().fit(given)), raw, recovery=False)
+    assert_allclose(seen, [raw.get_data(), given.get_data()], atol=1e-12)

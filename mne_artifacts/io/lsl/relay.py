@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._log import logger
 from ..._typing import Array
-from ...estimators.base import Estimator
+from ...engine.setup import Setup
+from ...estimators.pipeline import CleaningPipeline
 from ...signals.channels import Channels, listing, named_sites
 from ..assembly import Column, assembled, unique
 from ..timing import timeline
@@ -79,9 +80,9 @@ def as_raw(
     return assembled(Path(name), filled, line, columns[0].unit).inst
 
 
-def _places(cleaner: Estimator, columns: Sequence[Column], name: str) -> dict[int, int]:
+def _places(setup: Setup, columns: Sequence[Column], name: str) -> dict[int, int]:
     """Return, for the channels that the cleaner knows, their rows in the stream."""
-    setup, names = cleaner.setup_, unique([column.name for column in columns])
+    names = unique([column.name for column in columns])
     if setup.input_names is None or names == [f"Ch{k + 1}" for k in range(len(names))]:
         if len(names) != setup.n_features_in:
             raise ValueError(
@@ -109,7 +110,7 @@ class Relay:
 
     def __init__(
         self,
-        cleaner: Estimator,
+        cleaner: CleaningPipeline,
         name: str,
         columns: Sequence[Column],
         opening: Array,
@@ -117,13 +118,13 @@ class Relay:
         delay: float,
         calibrated: bool,
     ):
-        self.stream, setup = cleaner.stream(delay), cleaner.setup_
+        self.stream, setup = cleaner.stream(delay), cleaner.estimators_()[0].setup_
         if not np.isclose(sfreq, setup.sfreq, rtol=1e-5):
             raise ValueError(
                 f"{name!r} has a rate of {sfreq:g} Hz, but the cleaner was fitted at "
                 f"{setup.sfreq:g} Hz. Use --calibrate."
             )
-        places, usual = _places(cleaner, columns, name), float(np.median(setup.amplitudes))
+        places, usual = _places(setup, columns, name), float(np.median(setup.amplitudes))
         self.own, self.rows, self.count = list(places), list(places.values()), setup.n_features_in
         factors = np.array([[volts(columns[row].unit)] for row in self.rows], dtype=float)
         self.factors = factors / (1.0 if calibrated or usual < _IN_VOLTS else 1e-6)

@@ -12,11 +12,12 @@ from ..._wording import counted
 from ...dsp.batches import joined
 from ...dsp.filters import samples
 from ...signals.head import forehead_distance
+from ...signals.spans import runs
 from ..block import Block
 from ..sample import Sample
 from ..shared.eyes.evidence import sees_the_eyes
-from ..shared.eyes.fit import bare_eyes, fit_eyes, searches
-from ..shared.eyes.search import Component, OcularSearch
+from ..shared.eyes.fit import bare_eyes, evidence_fields, fit_eyes, searches
+from ..shared.eyes.search import Component, OcularSearch, Result
 from ..shared.eyes.stack import EyeStack, is_full_cap, tall
 from ..shared.placing import electrodes_of
 from ..shared.references import ReferencedMethod
@@ -71,20 +72,25 @@ class EyeMethod(ReferencedMethod):
         electrodes, automatic = electrodes_of(sample), self.n_components == "auto" or obstacle
         eeg_only = self.guarded and is_full_cap(electrodes, sample.basis.shape[1])
         settings = self.window, self.threshold, self.n_iter
+        periods = self.marked(sample, sample.factor)
         if automatic:
             slow = joined(list(map(Block.slow_of, sample.blocks, curves))) if curves else None
             trusted = curves is not None or (self.reference is not None and bool(names))
             for search in searches(sample, names, eeg_only, *settings):
-                found = [] if obstacle else search.run(slow, trusted, self.saccades)
-                if found:
+                marked = (
+                    None if periods is None else search.believed(search.marked(periods), periods)
+                )
+                result = (
+                    Result([], []) if obstacle else search.run(slow, trusted, self.saccades, marked)
+                )
+                if result.found:
                     break
-            stack = search.stack
-            eigenvalues = _spectrum(search, found)
+            eigenvalues = _spectrum(search, result.found)
         else:
-            stack = EyeStack(sample, names)
-            search = OcularSearch(stack, electrodes, *settings)
-            patterns, eigenvalues = self._ranked(stack, curves, int(self.n_components))
-            found, search.on_cap = list(map(Component.given, patterns.T)), False
+            search = OcularSearch(EyeStack(sample, names), electrodes, *settings)
+            patterns, eigenvalues = self._ranked(search.stack, curves, int(self.n_components))
+            result, search.on_cap = Result(list(map(Component.given, patterns.T)), []), False
+        stack, found = search.stack, result.found
         logger.info("Eyes: %s found.", counted(len(found), "component"))
         eyes, means = bare_eyes(stack, found), np.empty(0)
         if found and self.denoise == "null":
@@ -95,7 +101,14 @@ class EyeMethod(ReferencedMethod):
             )
         elif found:
             eyes = fit_eyes(search, found, self.saccades)
-        return EyeModel(method=self, **vars(eyes), eigenvalues=eigenvalues, means=means)
+        return EyeModel(
+            method=self,
+            **vars(eyes),
+            **evidence_fields(stack, result),
+            n_marked=0 if periods is None else len(runs(periods)),
+            eigenvalues=eigenvalues,
+            means=means,
+        )
 
     def _ranked(
         self, stack: EyeStack, curves: list[Array] | None, count: int
@@ -108,7 +121,13 @@ class EyeMethod(ReferencedMethod):
                 f"{counted(len(x), 'independent channel')} (n_features={len(x)}). "
                 "Lower it, or use 'auto'."
             )
-        if curves is not None:
+        active = self.marked(sample)
+        if active is not None:
+            first = gevd(x[:, active] @ x[:, active].T / active.sum(), x @ x.T / x.shape[1])
+            if not self.n_iter:
+                return first.patterns[:, :count], first.eigenvalues
+            references = first.filters[:1] @ x
+        elif curves is not None:
             references = joined(list(map(Block.without_drift, sample.blocks, curves)))
         elif stack.rows:
             references = stack.basis[stack.rows] @ x

@@ -10,6 +10,8 @@ from ...dsp.linalg import unmixing
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import EYES
+from ..shared.decisions import Decisions
+from ..shared.eyes.evidence import OTHER
 from ..shared.eyes.model import Eyes, View
 from ..window import Shape
 from .paper import ocular_part
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class EyeModel(Eyes, EditingModel):
+class EyeModel(Eyes, Decisions, EditingModel):
     """The channels' `means` serve ``denoise="null"``."""
 
     method: "EyeMethod"
@@ -44,17 +46,25 @@ class EyeModel(Eyes, EditingModel):
             "for ocular artifact removal from EEG recordings. ICA 2009, 419-426.",
             "eyes",
             found=bool(len(self.patterns)),
+            **self.told(
+                self.roles or [OTHER] * len(self.weights),
+                [EYES.label] * len(self.weights),
+                self.patterns,
+                self.weights,
+            ),
         )
 
     def editor(self, layout: Layout) -> Editor:
+        eyes = self.weighted(self.applied(self.weights))
         if self.method.denoise == "null":
-            return self.by_leads(layout, self._nulling)
-        return self.around_events(layout, self.method.threshold, self.method.window)
+            return eyes.by_leads(layout, self._nulling)
+        return eyes.around_events(layout, self.method.threshold, self.method.window)
 
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
         if self.method.denoise == "null":
             return replace(self, means=np.zeros_like(self.means)).editor(layout)
-        return self.live(layout, shape, self.method.threshold, self.method.window)
+        eyes = self.weighted(self.applied(self.weights))
+        return eyes.live(layout, shape, self.method.threshold, self.method.window)
 
     def _nulling(self, view: View) -> Editor:
         filters = unmixing(view.patterns, view.covariances[0]) @ view.inward
@@ -62,6 +72,6 @@ class EyeModel(Eyes, EditingModel):
         def edit(block: Block) -> Edit:
             x = np.concatenate([block.data, block.lead_rows(view.leads)], axis=-2)
             x -= self.means[view.rows, None]
-            return subtracted(block, ocular_part(x, filters, view.shown), EYES.label)
+            return subtracted(block, ocular_part(x, filters, view.removed), EYES.label)
 
         return edit

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...dsp.filters import dilate, samples, smooth, soft_gate
-from ...dsp.linalg import divide, energy
+from ...dsp.linalg import divide, energy, whitener
 from ...dsp.quiet import relative_power
 from ...dsp.trains import laid_out, locked
 from ..shared.eyes.course import recurring
@@ -25,6 +25,7 @@ class Reference(NamedTuple):
     pieces: list[Array]
     weight: float = 1.0
     from_eeg: bool = False
+    evidence: str = "The EEG follows this reference more than chance would make it."
 
 
 def event_curve(channel: Array, sfreq: float, brain: float) -> Array:
@@ -35,6 +36,14 @@ def event_curve(channel: Array, sfreq: float, brain: float) -> Array:
     width = LIMITS.event_time * sfreq
     power = np.maximum(relative_power(channel, width), smooth(channel**2, width) / brain**2)
     return channel * soft_gate(power > LIMITS.event**2, width)
+
+
+def marked_curve(x: Array, marked: Array) -> Array:
+    """Return the source that stands out most at the marked samples, with zeros between them."""
+    z = whitener(x @ x.T) @ x[:, marked]
+    curve = np.zeros(x.shape[1])
+    curve[marked] = np.linalg.eigh(z @ z.T)[1][:, -1] @ z
+    return curve
 
 
 def beat_curve(source: Array, times: Array, rate: float) -> Array:

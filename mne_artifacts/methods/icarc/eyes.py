@@ -1,6 +1,7 @@
 """The eyes without a named reference: curves of blinks and saccades, and their sources."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,15 +23,33 @@ from .paper import Source
 Extractor = Callable[[Array, Array, str], Source]
 
 
+class Ocular(NamedTuple):
+    """What subtracts the eyes, each component's reference and source, and those `kept`."""
+
+    eyes: Eyes | None = None
+    sources: Sequence[tuple[Reference, Source]] = ()
+    kept: Sequence[tuple[Array, str]] = ()
+
+
 def ocular_sources(
-    sample: Sample, leads: list[str], saccades: bool, extract: Extractor
-) -> tuple[Eyes | None, list[tuple[Reference, Source]]]:
-    """Return what subtracts the eyes, and each component's reference and its source in the EEG."""
+    sample: Sample,
+    leads: list[str],
+    saccades: bool,
+    extract: Extractor,
+    periods: Array | None = None,
+) -> Ocular:
+    """Find the eyes' sources in the EEG. If the user marked `periods`, only if those are ocular."""
     electrodes, count = electrodes_of(sample), sample.basis.shape[1]
     if not leads and (sample.channels.not_one_scalp(sample.names) or not sees_the_eyes(electrodes)):
-        return None, []
+        return Ocular()
     for search in searches(sample, leads, is_full_cap(electrodes, count)):
-        components = search.run(saccades=saccades)
+        marked = None
+        if periods is not None:
+            marked = search.marked(periods)
+            if not (marked.verdict.is_blink or marked.verdict.decisive > 0.5):
+                return Ocular()
+            marked = search.believed(marked, periods)
+        components, rejected = search.run(saccades=saccades, marked=marked)
         if components:
             break
     stack, found, sources = search.stack, [], []
@@ -45,8 +64,10 @@ def ocular_sources(
         spatial = unmixing(eeg[:, None], search.baseline[:count, :count])[0]
         size = (spatial @ stack.x[:count]).std()
         source = source._replace(pattern=eeg * size, filter=spatial / size)
-        sources.append((Reference(name, "eog", [], one.verdict.weight, from_eeg=True), source))
-    return (fit_eyes(search, found, saccades) if found else None), sources
+        reference = Reference(name, "eog", [], one.verdict.weight, True, one.verdict.reason)
+        sources.append((reference, source))
+    kept = [(stack.on_channels(one.pattern)[0], one.verdict.reason) for one in rejected]
+    return Ocular(fit_eyes(search, found, saccades) if found else None, sources, kept)
 
 
 def _lead_of(one: Component, search: OcularSearch, curves: dict[str, Array]) -> str | None:

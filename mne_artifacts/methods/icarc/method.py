@@ -12,16 +12,16 @@ from ..._typing import Array
 from ...dsp.batches import joined, unjoined
 from ...dsp.linalg import MAD, divide, energy, unit_rows, unmixing, whitener
 from ...signals.channels import listing
+from ...signals.spans import runs
 from ..block import Block
 from ..causes import EYES, HEART
 from ..sample import Sample
-from ..shared.eyes.model import Eyes
 from ..shared.heart import train
 from ..shared.heart.beat import Beat, BeatFit, Pulse
 from ..shared.references import ReferencedMethod
 from . import regression
-from .curves import Reference, beat_curve, event_curve, without_accidents
-from .eyes import ocular_sources
+from .curves import Reference, beat_curve, event_curve, marked_curve, without_accidents
+from .eyes import Ocular, ocular_sources
 from .limits import LIMITS
 from .model import REFERENCE, ICARCModel
 from .paper import Source, extract, whiten
@@ -108,13 +108,17 @@ class ICARCMethod(ReferencedMethod):
         if obstacle:
             warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
         references, basis = self._read(sample), sample.basis
-        eyes: Eyes | None = None
-        ocular: list[tuple[Reference, Source]] = []
-        if self._makes_curves:
+        ocular, periods = Ocular(), self.marked(sample, sample.factor)
+        if self._makes_curves or (periods is not None and self.events):
             eog = [ref.name for ref in references if ref.kind == "eog"]
             references = [ref for ref in references if ref.kind != "eog"]
-            eyes, ocular = ocular_sources(sample, eog, self.saccades, self._source)
-        x = joined(sample.detrended)
+            ocular = ocular_sources(sample, eog, self.saccades, self._source, periods)
+        x, marked, kept = joined(sample.detrended), self.marked(sample), list(ocular.kept)
+        if marked is not None and not ocular.sources:
+            curve = marked_curve(x, marked)[None]
+            references = [
+                Reference("marked events", "curve", [curve], evidence="You marked its events.")
+            ]
         leads, left = self._regress(x, references, sample.sfreq)
         beats = self._beats(sample, left, references)
         stride = _stride(x)
@@ -124,17 +128,21 @@ class ICARCMethod(ReferencedMethod):
         used, sources, pulse = [], [], None
         for reference in references:
             curve = self._curve(reference, sample)[::stride] * calm
-            shown = reference.name in leads | beats
+            shown = self.is_marked or reference.name in leads | beats
             if curve.std() and (shown or is_shared(z, curve[None] - curve.mean(), np.eye(len(z)))):
                 used.append(reference)
                 sources.append(self._source(x, curve, reference.name))
-        used += [reference for reference, _ in ocular]
-        sources += [source for _, source in ocular]
+            elif curve.std():
+                why = f"The EEG follows {reference.name!r} no more than chance would make it."
+                kept.append((unit_rows(basis @ (x @ curve)), why))
+        used += [reference for reference, _ in ocular.sources]
+        sources += [source for _, source in ocular.sources]
         # An ECG that shows nothing is as good as none.
         if self._makes_curves and all(ref.kind != "ecg" for ref in used):
             pulse, source = self._own_heart(sample, covariance)
             if pulse and source:
-                used.append(Reference("heartbeats in the EEG", "ecg", [], from_eeg=True))
+                why = f"The EEG holds a regular train of QRS complexes, {pulse.rate:.0f} a minute."
+                used.append(Reference("heartbeats in the EEG", "ecg", [], 1.0, True, why))
                 sources.append(source)
         logger.info("References that show in the EEG: %s.", listing(r.name for r in used) or "none")
         vectors = unit_rows(
@@ -167,7 +175,11 @@ class ICARCMethod(ReferencedMethod):
             beat_leads=tuple(beats),
             beats=tuple(beats.values()),
             pulse=pulse,
-            eyes=eyes,
+            eyes=ocular.eyes,
+            evidence=tuple(ref.evidence for ref in used),
+            kept_patterns=np.reshape([pattern for pattern, _ in kept], (-1, len(sample.names))),
+            kept_evidence=tuple(why for _, why in kept),
+            n_marked=0 if periods is None else len(runs(periods)),
         )
 
     def _read(self, sample: Sample) -> list[Reference]:

@@ -1,6 +1,6 @@
 """What is known of the references after a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,7 +13,9 @@ from ...signals.channels import listing
 from ..base import Description, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, unchanged
 from ..causes import EYES, HEART, Cause
+from ..events import events_in
 from ..shared import rhythm, subspace
+from ..shared.decisions import Decisions
 from ..shared.eyes.model import Eyes
 from ..shared.heart.beat import Beat, Pulse
 from ..window import Shape
@@ -32,7 +34,7 @@ REFERENCE = Cause("reference", "Activity that follows the reference")
 
 
 @dataclass(frozen=True, eq=False)
-class ICARCModel(EditingModel):
+class ICARCModel(Decisions, EditingModel):
     """A source per entry of `references`, and a regression per entry of `leads`.
 
     `fields` are those of the sources made uncorrelated, and `noise` is the power of the brain
@@ -124,6 +126,7 @@ class ICARCModel(EditingModel):
             cited,
             "references",
             found=bool(self.references),
+            **self.told(self.references, self.labels, self.patterns, self.weights),
         )
 
     def _subtracted(self, regressed: list[str]) -> list[int]:
@@ -135,29 +138,38 @@ class ICARCModel(EditingModel):
         return [k for k, name in enumerate(names) if name not in regressed]
 
     def editor(self, layout: Layout) -> Editor:
-        return self._editor(layout, self.eyes and self.eyes.around_events(layout))
+        return self._editor(layout, self.eyes and self._weighted(self.eyes).around_events(layout))
 
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
-        return self._editor(layout, self.eyes and self.eyes.live(layout, shape))
+        return self._editor(layout, self.eyes and self._weighted(self.eyes).live(layout, shape))
+
+    def _weighted(self, eyes: Eyes) -> Eyes:
+        """Return the eyes with their weights, which are the last but for the pulse's."""
+        end = len(self.references) - bool(self.pulse)
+        return eyes.weighted(self.applied(self.weights)[end - len(eyes.weights) : end])
 
     def _editor(self, layout: Layout, eyes: Any) -> Editor:
         rows, basis = layout
         fields = basis @ (basis.T @ self.fields[:, rows].T)
         filters = unmixing(basis.T @ fields, in_basis(self.covariance, rows, basis)) @ basis.T
-        pulse = self.pulse.editor(layout) if self.pulse else unchanged
+        weights = self.applied(self.weights)
+        by_name = dict(zip(self.references, weights, strict=True))
+        pulse: Editor = unchanged
+        if self.pulse and weights[-1]:
+            pulse = replace(self.pulse, patterns=weights[-1] * self.pulse.patterns).editor(layout)
 
         def edit(block: Block) -> Edit:
             first = pulse(block)
             x, masks = first.data, dict(first.masks)
             regressed = [name for name in self.regressed if name in block.leads]
-            for name in regressed:
-                artifact = self._predicted(block, name, layout)
+            for name in filter(by_name.get, regressed):
+                artifact = self._predicted(block, name, layout, by_name[name])
                 x = np.subtract(x, artifact, out=artifact)
                 masks[self.labels[self.references.index(name)]] = np.ones_like(x[..., :1, :], bool)
             if eyes and self.method.gate:
                 last = eyes(block.holding(x))
                 x, masks = last.data, masks | last.masks
-            left = self._subtracted(regressed)
+            left = [k for k in self._subtracted(regressed) if weights[k]]
             if not left:
                 return Edit(x, masks)
             whole = filters[left] @ x
@@ -170,14 +182,17 @@ class ICARCModel(EditingModel):
                     if self.labels[k] == EYES.label and not block.short:
                         gate = 1.0 * (gate > 0)
                         source[:] = follow_gaze(source, given, gate, self.sfreq, block.offset)
-                    source *= self.weights[k]
+                source *= weights[k]
                 masks[self.labels[k]] = masks.get(self.labels[k], False) | (source != 0)
+                size = np.abs(fields[:, k]).max() * source
+                for label, mask in events_in(size, self.labels[k], self.sfreq, block.level).items():
+                    masks[label] = masks.get(label, False) | mask
             return Edit(without_sources(x, fields[:, left], sources), masks)
 
         return edit
 
-    def _predicted(self, block: Block, name: str, layout: Layout) -> Array:
-        """Return what a lead predicts in the channels."""
+    def _predicted(self, block: Block, name: str, layout: Layout, share: float) -> Array:
+        """Return a share of what a lead predicts in the channels."""
         lead = regression.without_50_and_60_hz(block.without_drift(block.lead_rows([name])), block)
         topographies, courses = [], []
         if name in self.leads:
@@ -189,7 +204,7 @@ class ICARCModel(EditingModel):
             topographies.append(beat.patterns.T)
             courses.append(beat.sources(lead, block))
         weights = expand(layout.basis, project(layout.basis, np.hstack(topographies)[layout.rows]))
-        return weights @ np.concatenate(courses, axis=-2)
+        return share * weights @ np.concatenate(courses, axis=-2)
 
     def _gate(self, source: Array, index: int) -> Array:
         """Return the share of a source that stands above the brain activity in it."""

@@ -1,7 +1,7 @@
 """The wICA method and its model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ from ...dsp.glitches import glitch_limits, without_glitches
 from ...dsp.linalg import in_basis
 from ..base import Description, EditingMethod, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, subtracted
-from ..causes import TRANSIENT
+from ..causes import EYES, TRANSIENT
+from ..events import events_in
 from ..sample import Sample
 from ..shared.placing import electrodes_of
 from ..shared.sources import SourceModel
@@ -131,12 +132,16 @@ class WICAModel(EditingModel):
                     without_glitches(given.data, self.glitch_limits[rows], self.sfreq)
                 )
             x = block.detrended(basis, self.mains)
-            blinks = known.artifact(x) if known else 0.0
+            blinks: Any = known.artifact(x) if known else 0.0
             x = x - blinks
             if block.n_times < LIMITS.own_ica * size:
                 artifact = denoiser.short(stacked(x)).reshape(x.shape)
             else:
                 artifact = find_artifacts(x, denoiser.frames, size, segment, power, block.offset)
+            events: dict[str, Array] = {}
+            if known and given.level:  # they are counted as what they are
+                for label, part in (EYES.label, blinks), (TRANSIENT.label, artifact):
+                    events |= events_in(expand(basis, part), label, self.sfreq, given.level)
             artifact += blinks
             if rule.restores_slow_part and self.unfiltered and not block.short:
                 artifact = with_slow_part(
@@ -145,7 +150,8 @@ class WICAModel(EditingModel):
             artifact = expand(basis, artifact)
             if block is not given:
                 artifact += given.data - block.data
-            return subtracted(given, artifact, TRANSIENT.label)
+            done = subtracted(given, artifact, TRANSIENT.label)
+            return replace(done, masks=done.masks | events)
 
         return edit
 

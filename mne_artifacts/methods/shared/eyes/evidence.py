@@ -25,13 +25,15 @@ FAINT = (
 class Verdict(NamedTuple):
     """`weight` is the share of a component to remove, and `sign` turns its `blinks` upward.
 
-    `decisive` tells how far the topography alone shows that it is ocular.
+    `decisive` tells how far the topography alone shows that it is ocular, and `reason` gives the
+    evidence in words.
     """
 
     weight: float
     decisive: float
     sign: int
     blinks: Found
+    reason: str = ""
 
     @property
     def is_blink(self) -> bool:
@@ -111,17 +113,37 @@ def judge(
     by_blinks, by_saccades = np.multiply(LIMITS.course, np.square(shares))
     if not model.placed and len(model.eyes) >= LIMITS.cap:  # many channels show any discharges
         by_blinks = LIMITS.course[0] * ramp(shares[0], *LIMITS.mostly)
-    by_course = max(by_blinks, by_saccades)
+    by_course, discharges = max(by_blinks, by_saccades), 0.0
     if by_blinks:
         # A blink is one source. Bumps that come with other sources time after time are
         # discharges, and so their evidence turns against the eyes.
         own = explained[blinks.events.times]
-        discharges = ramp(len(own), *LIMITS.many) * (1 - ramp(np.median(own), *LIMITS.alone))
-        discharges *= ramp(60 * len(own) * stack.rate / len(source), *LIMITS.periodic)
+        discharges = float(ramp(len(own), *LIMITS.many) * (1 - ramp(np.median(own), *LIMITS.alone)))
+        discharges *= float(ramp(60 * len(own) * stack.rate / len(source), *LIMITS.periodic))
         by_course -= 2 * discharges * by_blinks
     by_topography = topography_evidence(stack, model, pattern) - LIMITS.prior
     weight = ramp(max(blinks.number * bool(signs), saccades.number), *LIMITS.present)
     weight *= 1.0 if trusted else credence(by_topography + by_course)
     if not upright:  # some amplifiers invert the signal
         blinks = blinks._replace(share=max(0.0, 3 * blinks.share - 2) * bool(signs))
-    return Verdict(float(weight), float(credence(by_topography)), sign, blinks)
+    decisive = float(credence(by_topography))
+    reason = (
+        f"{topography_in_words(model, decisive)} Of its events, {len(blinks.events.times)} have "
+        f"the shape of a blink and {len(saccades.events.times)} that of a saccade."
+    )
+    if discharges > 0.5:
+        reason += " They recur together with other sources, as discharges do."
+    if trusted:
+        reason += " It follows your reference."
+    return Verdict(float(weight), decisive, sign, blinks, reason)
+
+
+def topography_in_words(model: SourceModel, decisive: float) -> str:
+    """Say what a topography shows."""
+    if decisive > 0.75:
+        return "Its topography is that of the eyes."
+    if not model.placed:
+        return "Without positions, its topography cannot show that it is ocular."
+    if decisive > 0.25:
+        return "Its topography fits the eyes and the brain alike."
+    return "The brain or one electrode could have its topography."

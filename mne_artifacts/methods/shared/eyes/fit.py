@@ -22,7 +22,7 @@ from .evidence import BLINK, FAINT, PHASE, SACCADE
 from .limits import LIMITS
 from .model import Eyes
 from .saccades import find_saccades, step_noise
-from .search import Component, OcularSearch
+from .search import Component, OcularSearch, Result
 from .stack import EyeStack, loaded
 
 
@@ -56,6 +56,16 @@ def bare_eyes(stack: EyeStack, found: list[Component]) -> Eyes:
         glitch_limits=np.r_[stack.glitch_limits, LIMITS.glitch * stack.heights],
         common_gain=sample.common_gain,
     )
+
+
+def evidence_fields(stack: EyeStack, result: Result) -> dict[str, Any]:
+    """Return the fields of `Decisions` that a search gives."""
+    kept = [stack.on_channels(one.pattern)[0] for one in result.kept]
+    return {
+        "evidence": tuple(one.verdict.reason for one in result.found),
+        "kept_patterns": np.reshape(kept, (-1, len(stack.sample.names))),
+        "kept_evidence": tuple(one.verdict.reason for one in result.kept),
+    }
 
 
 def fit_eyes(search: OcularSearch, found: list[Component], saccades: bool) -> Eyes:

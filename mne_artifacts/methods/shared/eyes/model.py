@@ -1,9 +1,9 @@
 """What is known of the eyes after a fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -14,7 +14,7 @@ from ....dsp.filters import (
     GAZE_REACH,
     RESTORE_REACH,
 )
-from ....dsp.linalg import in_basis, unmixing
+from ....dsp.linalg import divide, in_basis, unmixing
 from ...base import Traits, Value
 from ...block import Block, Edit, Editor, Layout, unchanged
 from ...causes import EYES
@@ -23,6 +23,7 @@ from .denoising import REACH, OcularFilter
 from .evidence import OTHER
 from .limits import LIMITS
 from .live import LiveOcularFilter
+from .stack import loaded
 from .subtraction import Subtraction
 
 
@@ -38,6 +39,7 @@ class View(NamedTuple):
     cortex: Array
     at_leads: Array  # each component's largest value at a lead, in the data's unit
     shown: Array  # (n_channels, n_components)
+    removed: Array  # the same, times the share of each component that the user lets go
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Eyes(Value):
     filter that blocks `blink_covariance`. Its other events are removed as far as its topography is
     `decisive`. `saccade_wave` is the usual saccade, and `saccade_noise` the steps between them.
     `cortex` is the head model's covariance if the channels are a full cap. With `continual`, the
-    blink's component is removed between blinks too.
+    blink's component is removed between blinks too. `shares` are set by `weighted` alone.
     """
 
     sfreq: float
@@ -74,6 +76,26 @@ class Eyes(Value):
     saccade_noise: float = 0.0
     cortex: Array = field(default_factory=lambda: np.empty(0))
     continual: bool = False
+    shares: Array | float = 1.0
+
+    def weighted(self, chosen: Array) -> Self:
+        """Return the eyes with the user's weights.
+
+        A component that is to stay is still estimated, so that the others' filters block it.
+        """
+        if np.array_equal(chosen, self.weights):
+            return self
+        weights = np.maximum(chosen, self.weights)
+        gains = divide(weights, self.weights).clip(0, 1e3)[:, None]
+        waves = gains * self.blink_waves if self.blink_waves.size else self.blink_waves
+        return replace(self, weights=weights, blink_waves=waves, shares=divide(chosen, weights))
+
+    def source_filters(self, layout: Layout) -> Array:
+        """Return filters, (n_components, n_channels), that show each component in the EEG alone."""
+        if not len(self.patterns):
+            return self.patterns
+        view = self._view(layout, [])
+        return unmixing(view.patterns, loaded(view.covariances[-1])) @ view.inward
 
     @property
     def reach(self) -> float:
@@ -112,7 +134,7 @@ class Eyes(Value):
 
     def by_leads(self, layout: Layout, build: Callable[[View], Editor]) -> Editor:
         """Return an editor that is built for whichever leads a block has."""
-        if not len(self.patterns):
+        if not len(self.patterns) or not np.any(self.shares):
             return unchanged
 
         @cache
@@ -132,6 +154,7 @@ class Eyes(Value):
             in_basis(cov, rows, basis) if cov.size else cov
             for cov in (self.covariances, self.blink_covariance, self.cortex)
         )
+        shown = (basis @ patterns)[: len(layout.rows)]
         return View(
             leads=[self.leads[index] for index in present],
             rows=rows,
@@ -141,7 +164,8 @@ class Eyes(Value):
             blink_covariance=blink_covariance,
             cortex=cortex,
             at_leads=np.abs(self.lead_patterns / self.lead_scales)[:, present].max(1, initial=0),
-            shown=(basis @ patterns)[: len(layout.rows)],
+            shown=shown,
+            removed=shown * self.shares,
         )
 
     def filter(self, view: View) -> OcularFilter:
@@ -168,6 +192,6 @@ class Eyes(Value):
             sources = ocular.sources(view.inward @ x)
             if sources is None:
                 return Edit(window.data)
-            return taken(window, view.shown @ sources, EYES.label, self.level)
+            return taken(window, view.removed @ sources, EYES.label, self.level)
 
         return edit

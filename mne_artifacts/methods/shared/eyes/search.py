@@ -10,6 +10,7 @@ import numpy as np
 
 from ...._log import warn
 from ...._typing import Array
+from ...._wording import counted
 from ....dsp.batches import joined
 from ....dsp.filters import smooth
 from ....dsp.linalg import (
@@ -25,12 +26,23 @@ from ....dsp.linalg import (
 )
 from ....dsp.quiet import relative_power
 from ....dsp.trains import locked, peaks
+from ....signals.spans import runs
 from ...gevd.paper import gevd
 from ..rhythm import ongoing
 from ..sources import SourceModel, credence
 from ..template import Events
 from .course import Found, blink_band, bumps, plainest_blinks, recurring
-from .evidence import BLINK, FAINT, OTHER, PHASE, SACCADE, Verdict, judge, topography_evidence
+from .evidence import (
+    BLINK,
+    FAINT,
+    OTHER,
+    PHASE,
+    SACCADE,
+    Verdict,
+    judge,
+    topography_evidence,
+    topography_in_words,
+)
 from .limits import LIMITS
 from .saccades import SaccadeSearch
 from .stack import EyeStack, is_full_cap, loaded
@@ -54,10 +66,24 @@ class Component(NamedTuple):
     @classmethod
     def given(cls, pattern: Array) -> Self:
         """Return a component that is removed whole, whatever it is."""
-        none = np.empty(0)
-        return cls(
-            pattern, none, none, False, Verdict(1.0, 1.0, 1, Found(Events(none, none), 0, 0))
+        none, reason = (
+            np.empty(0),
+            "It is among the n_components that stand out most in active periods.",
         )
+        return cls(
+            pattern,
+            none,
+            none,
+            False,
+            Verdict(1.0, 1.0, 1, Found(Events(none, none), 0, 0), reason),
+        )
+
+
+class Result(NamedTuple):
+    """The components to remove, the blinks first, and those that were tried and are `kept`."""
+
+    found: list[Component]
+    kept: list[Component]
 
 
 class Seed(NamedTuple):
@@ -99,16 +125,26 @@ class OcularSearch:
         self.power = energy(self.white @ self.x)
 
     def run(
-        self, curves: Array | None = None, trusted: bool = False, saccades: bool = True
-    ) -> list[Component]:
-        """Return the ocular components, the blinks first. `trusted` references are ocular."""
+        self,
+        curves: Array | None = None,
+        trusted: bool = False,
+        saccades: bool = True,
+        marked: Component | None = None,
+    ) -> Result:
+        """Return the ocular components. A `marked` one is ocular, as are `trusted` references."""
         stack = self.stack
         given = list(map(Seed, stack.curves if curves is None else curves))
         vertical, further = self._vertical(), [Seed(None)] * 2
         if self.model.placed:
             further = [Seed(np.linalg.solve(self.baseline, self.expected[1]) @ stack.x)]
         own, further = ([], []) if trusted else (vertical, further)
-        firsts = [(self._component(seed, [], trusted), seed) for seed in given + own]
+        if marked:
+            firsts, further = (
+                [(marked, Seed(None))],
+                vertical[: not marked.verdict.is_blink] + further,
+            )
+        else:
+            firsts = [(self._component(seed, [], trusted), seed) for seed in given + own]
         first, used = max(firsts, key=lambda pair: pair[0].verdict.merit)
         if first.verdict.weight < 0.5 and trusted:  # the blinks may show elsewhere
             firsts += [(self._component(seed, [], False), seed) for seed in vertical]
@@ -122,16 +158,51 @@ class OcularSearch:
         faint = first.verdict.weight < 0.5 and any(one.verdict.is_faint for one, _ in firsts)
         if faint and not blinks:
             warn(FAINT)
-        others = found[len(blinks) :] if saccades else []
+        others = [one for one in found[len(blinks) :] if saccades or one is marked]
         if self.on_cap:  # the blink's component holds the vertical saccades too
             others = [one for one in others if not (blinks and self._alike(one, blinks[0]))]
         if saccades and len(self.x) > 2:
-            others = self._with_saccades(others, blinks, trusted)
+            others = self._with_saccades(others, blinks, trusted, tried)
         found = blinks + others
         # What else stands out in blinks that are locked to a stimulus may be the response to it.
         if blinks and not blinks[0].locked and len(found) < len(self.x) - 1:
             found.append(self._later_phase(found))
-        return [one for one in found if one.verdict.weight][: max(1, len(self.x) - 1)]
+        found = [one for one in found if one.verdict.weight][: max(1, len(self.x) - 1)]
+        rejected = [one for one in tried if not one.verdict.weight and one.pattern.any()]
+        return Result(
+            found, [one for one in rejected if not any(self._alike(one, other) for other in found)]
+        )
+
+    def marked(self, periods: Array) -> Component:
+        """Return what stands out in the periods that the user marked, refined on its other events.
+
+        It is removed whatever the evidence, which `decisive` and `is_blink` still show.
+        """
+        pattern, spatial = self._leading(self.x[:, periods], self.white)
+        found = self._component(Seed(spatial @ self.stack.x), [], False)
+        if not self._alike(found, found._replace(pattern=pattern)):  # larger events drew it away
+            found = found._replace(
+                pattern=pattern, filter=spatial, active=1.0 * periods, locked=False
+            )
+            found = found._replace(
+                verdict=Verdict(0.0, 0.0, 1, Found(Events(pattern[:0], pattern[:0]), 0, 0))
+            )
+        return found
+
+    def believed(self, one: Component, periods: Array) -> Component:
+        """Return a `marked` component that goes whole. If in doubt, the marks are its blinks."""
+        verdict = one.verdict._replace(
+            weight=1.0, reason=f"You marked its events. {one.verdict.reason}".strip()
+        )
+        if not verdict.is_blink and verdict.decisive < 0.5:
+            curve = bumps(one.filter @ self.stack.x, self.stack.rate)
+            times = np.array([a + np.abs(curve[a:b]).argmax() for a, b in runs(periods)])
+            sign = np.sign(curve[times].sum())
+            verdict = verdict._replace(
+                blinks=Found(Events(times, np.abs(curve[times])), len(times), 1.0)
+            )
+            one = one._replace(pattern=sign * one.pattern, filter=sign * one.filter)
+        return one._replace(verdict=verdict)
 
     def blinks(self) -> Component | None:
         """Return the blinks' component alone, if it is plain."""
@@ -160,15 +231,23 @@ class OcularSearch:
         return [Seed(filtered), Seed(self.expected[0] @ self.stack.x, True)]
 
     def _with_saccades(
-        self, others: list[Component], blinks: list[Component], trusted: bool
+        self,
+        others: list[Component],
+        blinks: list[Component],
+        trusted: bool,
+        tried: list[Component],
     ) -> list[Component]:
-        """Put first the component that shows saccades best. It may be one that only steps show."""
+        """Put first the component that shows saccades best.
+
+        It may be one that only steps show, which is then added to those `tried`.
+        """
         saccades = self._saccade_search(blinks)
         # Eyes that blink are open, and open eyes move.
         rivals = [one for one in others if one.verdict.weight > 0.5 and (blinks or self.stack.rows)]
         # The faults of a loose EOG are steps too.
         if self.model.placed and not trusted and not self.stack.leads:
             rivals.append(self._by_steps(saccades, bool(blinks)))
+            tried.append(rivals[-1])
         rivals = [one for one in rivals if one.verdict.weight]
         if not rivals:
             return others
@@ -185,7 +264,11 @@ class OcularSearch:
         weight = ramp(tally.votes, *LIMITS.votes[awake]) * ramp(tally.number, *LIMITS.present)
         if not awake:  # the flanks of discharges are steps too, but they do not stay
             weight *= ramp(tally.held, *LIMITS.held)
-        verdict = Verdict(float(decisive * weight), decisive, 1, Found(tally.events, 0.0, 0.0))
+        number = counted(round(tally.number), "plain saccade")
+        reason = f"{topography_in_words(self.model, decisive)} It shows {number}."
+        verdict = Verdict(
+            float(decisive * weight), decisive, 1, Found(tally.events, 0.0, 0.0), reason
+        )
         return Component(
             pattern, tally.filter, tally.active, False, verdict, steps=(changes, curve)
         )
@@ -220,7 +303,8 @@ class OcularSearch:
         weight = blink.verdict.weight * ramp(ratio, *LIMITS.phase)
         if not self.on_cap:
             weight *= credence(topography_evidence(stack, self.model, pattern) - LIMITS.prior)
-        verdict = blink.verdict._replace(weight=float(weight))
+        reason = f"It recurs with the blinks, at {ratio:.0f} times the power that chance gives."
+        verdict = blink.verdict._replace(weight=float(weight), reason=reason)
         return Component(pattern, spatial, blink.active, False, verdict, PHASE)
 
     def _blind_to(self, known: list[Component]) -> tuple[Array, Array]:
@@ -280,7 +364,8 @@ class OcularSearch:
         if stack.leads:  # the faults of a loose EOG fit the EEG only by chance
             t_value = self._t_value(pattern, spatial, whole, active.sum() / self.width)
             shown = float(ramp(t_value, *LIMITS.significant))
-            verdict = verdict._replace(weight=verdict.weight * shown)
+            doubt = " The EEG hardly follows the EOG in them." * (shown < 1)
+            verdict = verdict._replace(weight=verdict.weight * shown, reason=verdict.reason + doubt)
         return Component(verdict.sign * pattern, verdict.sign * spatial, active, locked, verdict)
 
     def _t_value(self, pattern: Array, spatial: Array, active: Array, n_windows: float) -> float:

@@ -95,7 +95,8 @@ class Subtraction:
         sources = interpolate(sources, self.factor, block.n_times, block.offset)
         if ocular.on_cap and self.factor > 1:
             sources += self._edges(given, events, block)
-        return subtracted(block, self.view.shown @ sources, EYES.label, sources)
+        taken = sources[..., self.view.removed.any(0), :]
+        return subtracted(block, self.view.removed @ sources, EYES.label, taken)
 
     def _channels(self, block: Block) -> Array:
         """Return a block and its leads without glitches."""

@@ -1,0 +1,111 @@
+"""EpochsToArray."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Array
+from ..engine.sampling import pick
+from ..signals.channels import listing
+from ..signals.containers import unwrap
+from ..signals.recording import Recording
+
+
+class EpochsToArray(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Turn Epochs into the array that MNE's and pyRiemann's decoders take.
+
+    scikit-learn's splitters make a list of Epochs, which those refuse. This step stands where a
+    cleaner with ``output="array"`` would, in the arm of a comparison that has none.
+
+    Parameters
+    ----------
+    picks : str | list | slice | None
+        Channel types, names or indices. None takes the good EEG channels, as the cleaners do.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+        The picked channels, in the data's order. Those of an array are named by their index.
+
+    See Also
+    --------
+    mne_artifacts.artifact_confound : Tells whether a decoder reads artifacts.
+
+    Examples
+    --------
+    >>> import mne
+    >>> from mne_artifacts import EpochsToArray, simulate
+    >>> epochs = mne.make_fixed_length_epochs(simulate.make_eeg(8, 30), 2, verbose="error")
+    >>> EpochsToArray(picks=["Fp1", "O1"]).fit_transform(epochs).shape
+    (15, 2, 500)
+    """
+
+    def __init__(self, picks: Any = None):
+        self.picks = picks
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the channels.
+
+        Parameters
+        ----------
+        X : Epochs | list of Epochs | ndarray, shape (n_epochs, n_channels, n_times)
+            The trials.
+        y : array-like | None
+            Not used, other than to notice epochs that are dropped on loading.
+
+        Returns
+        -------
+        self : EpochsToArray
+            The fitted transformer.
+        """
+        self.ch_names_ = pick(as_trials(X, y is not None).channels, self.picks)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """Return the picked channels of some trials.
+
+        Parameters
+        ----------
+        X : Epochs | list of Epochs | ndarray, shape (n_epochs, n_channels, n_times)
+            Trials that have the channels seen at ``fit``.
+
+        Returns
+        -------
+        data : ndarray, shape (n_epochs, n_picked, n_times)
+            A copy, in the data's unit.
+        """
+        check_is_fitted(self)
+        trials = as_trials(X)
+        missing = [name for name in self.ch_names_ if name not in trials.channels.names]
+        if missing:
+            raise ValueError(
+                f"Channels seen at fit are missing: {listing(missing)}. Pass the same channels, or "
+                "fit again."
+            )
+        return trial_array(trials, self.ch_names_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array, tags.input_tags.two_d_array = True, False
+        return tags
+
+
+def as_trials(
+    inst: Any, labelled: bool = False, sfreq: float | None = None, info: Any = None
+) -> Recording:
+    """Unwrap Epochs or a 3-D array. The rate of an array is 1 Hz unless it is given."""
+    trials = unwrap(inst, 1.0 if sfreq is None and info is None else sfreq, info, labelled=labelled)
+    if not trials.epoch_size:
+        raise TypeError(
+            "Expected Epochs, or an array of shape (n_epochs, n_channels, n_times). Cut continuous "
+            "data into trials with mne.Epochs."
+        )
+    return trials
+
+
+def trial_array(trials: Recording, names: Sequence[str]) -> Array:
+    """Return a copy of some channels, shape (n_epochs, n_channels, n_times)."""
+    return np.array([trials.read(trials.channels.rows(names), *span) for span in trials.segments])
