@@ -89,6 +89,7 @@ class Confound:
     ch_names: list[str]
     times: Array
     _positions: Array
+    _reliability: Array  # of `difference`: its size over the spread of the trials
 
     def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
         """Draw the three scores, and the removed part's class difference over time and the scalp.
@@ -107,7 +108,7 @@ class Confound:
         """
         from .viz.confound import draw_confound  # Matplotlib is slow to load
 
-        return draw_confound(self, self._positions, axes, show)
+        return draw_confound(self, self._positions, self._reliability, axes, show)
 
     def __str__(self) -> str:
         rows = [["Decoded from", "Score", "p"]] + [
@@ -292,6 +293,11 @@ def _compare(
     classes, difference, power_difference = _class_difference(
         removed, decoding.y, is_classifier(decoding.decoder)
     )
+    # Labels that are the Epochs' own codes are called by their names.
+    named = set(zip(decoding.y.astype(str).tolist(), trials.recording.conditions, strict=True))
+    if len(named) == len(dict(named)) == len({name for _, name in named}):
+        classes = tuple(dict(named).get(one, one) for one in classes)
+    spread = removed.std(0)
     return Confound(
         scores={arm: one.score for arm, one in tests.items()},
         errors={arm: one.error for arm, one in tests.items()},
@@ -307,6 +313,7 @@ def _compare(
         classes=classes,
         ch_names=trials.names,
         times=trials.times,
+        _reliability=divide(np.abs(difference), spread + spread.mean()),
         _positions=trials.recording.channels.positions(trials.names),
     )
 

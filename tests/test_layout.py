@@ -89,7 +89,8 @@ def test_nothing_branches_on_an_estimators_class():
     assert not tested
 
 
-COMMON = ("base", "block", "causes", "sample", "window")  # what the engine and the methods agree on
+# What the engine and the methods agree on.
+COMMON = ("base", "block", "causes", "events", "sample", "window")
 PAPERS = ("gevd", "icarc", "wica", "tensor", "ws")
 
 

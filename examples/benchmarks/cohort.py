@@ -49,11 +49,12 @@ def contenders(with_peers: bool) -> dict[str, peers.Method]:
     found |= {"`GEVDOcularRemover(saccades=False)`": blinks_only} | peers.contenders(with_peers)
     del found["No cleaning"]
     if with_peers:
-        found["ICA with `find_bads_eog`"] = peers.ica(peers.by_eog, _by_horizontal_eog)
+        found["ICA with `find_bads_eog`"] = peers.ica(peers.by_eog, by_horizontal_eog)
     return found
 
 
-def _by_horizontal_eog(model: mne.preprocessing.ICA, inst: peers.Data) -> list[int]:
+def by_horizontal_eog(model: mne.preprocessing.ICA, inst: peers.Data) -> list[int]:
+    """Return the component that follows F7 - F8 best."""
     both = mne.set_bipolar_reference(inst, "F7", "F8", "HEOG", drop_refs=False)
     scores = model.find_bads_eog(both.set_channel_types({"HEOG": "eog"}), "HEOG")[1]
     return [int(np.abs(scores).argmax())]  # among so few, it is seldom an outlier

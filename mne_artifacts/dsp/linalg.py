@@ -127,7 +127,7 @@ def quiet_groups(x: Array, limit: float = 2.5, reach: int = 0) -> Array:
     x = np.ascontiguousarray(x)
     n_dims, n_groups, _ = x.shape
     power = energy(x, 2)
-    size = (divide(power, quantile(power, 0.5))).sum(0)
+    size = (divide(power, quantile(power, 0.25))).sum(0)
     quiet = size <= limit * quantile(size, 0.25)
     for _ in range(2):
         white = whitener(group_covariance(x, quiet))

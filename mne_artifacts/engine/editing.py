@@ -29,6 +29,7 @@ from .scaling import scaled_editor
 from .setup import Setup
 
 BLOCK_VALUES = 1_600_000  # per block, unless its margins call for more
+_WHOLE = 10  # a recording of up to so many blocks is short
 
 
 class Outcome(NamedTuple):
@@ -105,6 +106,9 @@ class Editing:
         # A piece is at least half of `size`, and must not pass for a short segment.
         least = max(1.5 * margin, 2 * SLOW_WAVE_SECONDS * self.setup.sfreq + 2)
         size = max(BLOCK_VALUES // len(good), int(least))
+        # Margins are work done twice, which only the memory of a long recording is worth.
+        if n_jobs is None and len(good) * self.recording.n_times <= _WHOLE * BLOCK_VALUES:
+            size = 2 * (size + 2 * margin)
         around = int(guard.REACH * self.setup.sfreq)
         jobs = [
             _Job(segments, core, rows)
@@ -179,6 +183,7 @@ class Editing:
             data = guard.guarded(base, data, usual, self.setup.layout(rows).basis, as_given)
         if self.gaps.fills_nan:
             void = edit.void is not None and not recording.can_mark
+            data = data if recording.baseline is None else recording.on_baseline(block.data, data)
             return np.where(edit.void, np.nan, data) if void else data  # type: ignore[arg-type]
         if recording.baseline is not None:
             data = recording.keep_baseline(block.data, data)
@@ -210,6 +215,9 @@ class Editing:
             marks += new
             if self.progress is not None:
                 self.progress(n_times)
+        if self.gaps.fills_nan:
+            flat = [name for name in self.setup.picks if name not in self.rows]
+            marks += gaps.fill_flat(recording, flat, self.output)
         damped = self.traits.damps_any_trial and bool(recording.epoch_size)
         if damped:
             marks += self._damp_non_eeg(survey)

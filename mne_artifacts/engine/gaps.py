@@ -10,12 +10,13 @@ from .._errors import MissingValuesError, UnsuitableDataError
 from .._log import logger, warn
 from .._typing import Array
 from ..dsp.batches import joined
+from ..dsp.runs import bridge, runs_touching
 from ..methods.base import GapPolicy
 from ..methods.block import Block
 from ..methods.causes import FAULTY, NOT_EEG, REPAIRED, UNREPAIRED
 from ..signals.channels import listing
-from ..signals.recording import Changes, Recording
-from ..signals.spans import Mark, MarkIndex, total
+from ..signals.recording import Changes, Output, Recording
+from ..signals.spans import Mark, MarkIndex, runs, total
 from ..signals.survey import Survey
 
 _INTERPOLATE = "add it to info['bads'] and use MNE's interpolate_bads"
@@ -65,6 +66,23 @@ def check_left_out(block: Block, names: Sequence[str], left_out: Array) -> None:
         )
     if gone := list(compress(names, left_out & (joined([block.missing()]).mean(1) > _THROUGHOUT))):
         warn(f"{listing(gone)} is marked throughout and stays as it is: {_INTERPOLATE}.")
+
+
+def fill_flat(recording: Recording, names: Sequence[str], output: Output | None) -> list[Mark]:
+    """Give the gaps of flat channels, such as a stored reference, the value that they hold."""
+    marks = []
+    for name, row in zip(names, recording.channels.rows(names), strict=True):
+        for start, stop in recording.segments:
+            x = recording.read([row], start, stop)
+            gaps = ~np.isfinite(x)
+            if gaps.any() and not gaps.all():
+                filled = bridge(x, gaps)
+                # Where the line has a slope, the channel is not flat.
+                gaps &= ~runs_touching(gaps, np.diff(filled, prepend=filled[:, :1]) != 0)
+                marks += [Mark(*span, REPAIRED.label, (name,)) for span in runs(gaps[0], start)]
+                if output is not None:
+                    output.write([row], start, np.where(gaps, filled, x))
+    return marks
 
 
 def padding_marks(recording: Recording, survey: Survey) -> list[Mark]:

@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array, Span
 from ..dsp.filters import samples
 from ..signals.recording import Changes, Output, Recording
-from ..signals.spans import Mark, subtract
+from ..signals.spans import Mark, each_without
 
 _FADE = 0.25  # seconds before and after such a span, over which a change fades out
 
@@ -51,4 +51,5 @@ def outside(marks: list[Mark], spans: Sequence[Span]) -> list[Mark]:
     """Return what is left of some marks beside the spans."""
     if not spans:
         return marks
-    return [m._replace(start=a, stop=b) for m in marks for a, b in subtract([m[:2]], spans)]
+    left = zip(marks, each_without((mark[:2] for mark in marks), spans), strict=True)
+    return [mark._replace(start=a, stop=b) for mark, pieces in left for a, b in pieces]

@@ -7,13 +7,14 @@ import numpy as np
 
 from .._log import logger
 from .._typing import Array
-from ..dsp.batches import joined
+from ..dsp.batches import joined, leading
 from ..dsp.filters import smooth
 from ..dsp.linalg import TINY, deviations, divide
 from ..methods.block import Block, Edit, Editor, Layout
 from ..methods.sample import Sample
 
 _BAND = 3, 9  # samples of two running means, between which lie some 4 to 12 Hz
+_ENOUGH = 4000  # samples of the slow copy
 _FEWEST = 6  # channels; fewer can be equally large by chance
 _EVENER = 0.25  # a scaler leaves at most this share of the spread that the baselines have
 
@@ -23,7 +24,7 @@ def equalising_gains(sample: Sample) -> Array | None:
     if len(sample.names) < _FEWEST:
         return None
     x = joined([block.data for block in sample.blocks])
-    slow = joined([block.slow for block in sample.blocks])
+    slow = joined(leading([block.slow for block in sample.blocks], _ENOUGH))
     baselines = deviations(smooth(slow, _BAND[0]) - smooth(slow, _BAND[1]))
 
     def spread(sizes: Array) -> float:

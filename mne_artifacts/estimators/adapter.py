@@ -1,6 +1,6 @@
 """Any transformer, pipeline or function as something that cleans MNE objects and arrays."""
 
-from collections.abc import Callable, Sized
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -30,14 +30,19 @@ def is_fitted(cleaner: Any) -> bool:
 
 
 def _has_learnt(step: Any) -> bool:
-    """Some libraries set their fitted attributes beforehand, to nothing."""
+    """Some libraries set fitted attributes beforehand, so it is compared with a new instance."""
+    try:
+        beforehand = _filled(type(step)())
+    except _REFUSED:
+        beforehand = set()
+    return bool(_filled(step) - beforehand)
 
-    def is_set(value: Any) -> bool:
-        if isinstance(value, tuple):
-            return any(map(is_set, value))
-        return len(value) > 0 if isinstance(value, Sized) else bool(value)
 
-    return any(is_set(v) for k, v in vars(step).items() if k.endswith("_") and k[0] != "_")
+def _filled(step: Any) -> set[str]:
+    named = {k: v for k, v in vars(step).items() if k.endswith("_") and not k.startswith("_")}
+    return {
+        k for k, v in named.items() if v is not None and not (isinstance(v, list | dict) and not v)
+    }
 
 
 class Adapter:

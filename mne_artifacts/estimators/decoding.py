@@ -101,8 +101,11 @@ class Decoding:
     def chance(self) -> float:
         """Return the score of a decoder that ignores the data."""
         dummy = DummyClassifier() if is_classifier(self.decoder) else DummyRegressor()
-        nothing = [np.zeros((len(self.y), 1))] * len(self.splits)
-        return float(_fold_scores(dummy, self.scoring, nothing, self.y, self.splits).mean())
+        nothing, scorer = np.zeros((len(self.y), 1)), check_scoring(dummy, self.scoring)
+        dummy.fit(nothing, self.y)
+        return float(
+            np.mean([scorer(dummy, nothing[test], self.y[test]) for _, test in self.splits])
+        )
 
     def test(self, data: Sequence[Array]) -> Tested:
         """Score some data, and permute until the p value is clear (Besag and Clifford, 1991)."""

@@ -11,7 +11,7 @@ from .._typing import Array, Span
 from ..dsp.batches import joined, leading, piece_edges
 from ..dsp.copies import with_common_gain
 from ..dsp.filters import decimate, dilate, samples
-from ..dsp.linalg import deviations, winsorised_covariance
+from ..dsp.linalg import deviations, divide, winsorised_covariance
 from ..dsp.line_noise import find_line_noise, prominence, spectrum
 from ..dsp.runs import bridge
 from ..dsp.trains import locked
@@ -28,6 +28,7 @@ from ..methods.shared.eyes.limits import LIMITS as EYES
 from ..methods.shared.eyes.saccades import find_saccades, jumps, step_noise
 from ..methods.shared.eyes.search import Component, OcularSearch
 from ..methods.shared.eyes.stack import EyeStack
+from ..methods.shared.heart.beat import NO_TRAIN
 from ..methods.shared.heart.train import LIMITS as HEART
 from ..methods.shared.heart.train import find_train
 from ..methods.shared.placing import electrodes_of
@@ -153,6 +154,17 @@ class Inspection:
         events: Array = np.concatenate(around, axis=2)
         return Found(int(counts[0]), int(counts[1]), findings.share_left(*events))
 
+    def may_hold_gaze(self) -> bool:
+        """Tell, without a search, whether continual saccades could be left."""
+        cleaned, count = self.cleaned, len(self.sample.names)
+        model = SourceModel(electrodes_of(self.sample), np.eye(count), np.eye(count))
+        if not model.placed:
+            return False
+        pattern = model.eye_movements()[1]
+        weights = divide(pattern * np.abs(pattern).max(), pattern @ pattern)[None]
+        source = joined([block.slow_of(weights @ block.data) for block in cleaned.blocks])
+        return bool(deviations(source)[0] > LIMITS.gaze * self.sample.level)
+
     def saccades(self) -> tuple[Found, Found]:
         """Count the horizontal saccades, and give their amplitude over the EEG's if they go on."""
         found = self._eyes[0].saccades(self._eyes[1]) if self._eyes else None
@@ -189,6 +201,8 @@ class Inspection:
     def heartbeat(self) -> Found:
         """Return the beats per minute, where they show in the EEG; else 0."""
         sample, sfreq = self.sample, self.sample.sfreq
+        if NO_TRAIN in sample.memo and not sample.channels.of_kind("ecg"):
+            return Found(0, 0)
         size = samples(HEART.search, sfreq)
         before, after = (
             [replace(sample.blocks[0], data=x) for x in leading([b.data for b in s.blocks], size)]

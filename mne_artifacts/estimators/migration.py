@@ -164,10 +164,9 @@ _TO_VERSION_3: dict[type, Callable[[Fields, Fields], Fields]] = {
 # Given its method, the first format version whose release ran a model as it is run today.
 _UNCHANGED_SINCE: dict[type, Callable[[Any], int]] = {
     **dict.fromkeys((MuscleModel, PulseModel), lambda _: 3),
-    **dict.fromkeys((DampingModel, TransientModel), lambda _: 4),
+    **dict.fromkeys((AutoregressiveModel, DampingModel, TransientModel), lambda _: 4),
     WICAModel: lambda method: 4 if method.guarded else 3,
-    AutoregressiveModel: lambda method: 4 if {"pops", "bursts"} & set(method.kinds) else 3,
-    TensorModel: lambda method: 4 if method.detect else 1,
+    TensorModel: lambda method: 4 if method.detect or method.fold == "lags" else 1,
     EyeModel: lambda method: 1 if method.denoise == "null" else 4,
     ICARCModel: lambda method: 3 if method.gate or method.max_lag is not None else 1,
 }

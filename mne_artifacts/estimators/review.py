@@ -111,7 +111,7 @@ class Review:
         eyes = self.model.steps.get("eyes")
         if not getattr(eyes and eyes.method, "saccades", True):
             return  # the user asked for blinks only
-        size = look.saccades()[1].after
+        size = look.may_hold_gaze() and look.saccades()[1].after
         if size:
             what = f"continual saccades, {size:.1f} times as large as the EEG"
             self._report("eyes", what, "Record a horizontal and a vertical EOG channel.")

@@ -12,7 +12,7 @@ from ..dsp.filters import dilate, highpass
 from ..dsp.linalg import divide, energy, whitener
 from .base import Description
 from .block import Layout
-from .causes import REPAIRED, UNREPAIRED
+from .causes import FAULTY, REPAIRED, UNREPAIRED
 from .shared.gaps.banded import conditional_mean, lag_precision
 from .shared.gaps.filling import Solver
 from .shared.gaps.method import RepairMethod, RepairModel
@@ -98,7 +98,7 @@ class AutoregressiveModel(RepairModel):
     def describe(self) -> Description:
         return Description(
             "Faulty samples were set to their conditional mean under a vector autoregressive model",
-            (REPAIRED, UNREPAIRED),
+            (REPAIRED, UNREPAIRED, FAULTY),
             figure="repairs",
         )
 

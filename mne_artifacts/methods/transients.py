@@ -71,8 +71,10 @@ class TransientFilter:
         evidence, topographies[some] = self.test(topographies[some])
         evidence = np.minimum(evidence, self.most)
         evidence += LIMITS.by_excess * np.log(excess[some] / self.even)
-        spectra = frames.spectra(found.frames[np.nonzero(some)[0]])
-        course = fft.idct(np.einsum("in,inb->ib", found.filters[some], spectra))
+        judged = np.any(some, axis=1)
+        course = fft.idct(
+            (found.filters[judged] @ frames.spectra(found.frames[judged]))[some[judged]]
+        )
         steps = onset.step_power(course, self.sfreq)
         evidence += onset.pop_evidence(steps.max(1), steps.mean(1))
         shares = np.zeros(some.shape)

@@ -57,7 +57,12 @@ class EpochsRecording(Recording):
         self.size = self.epoch_size = len(first.times)
         self.sfreq, self.n_times = float(first.info["sfreq"]), kept * self.size
         self.segments = [(start, start + self.size) for start in range(0, self.n_times, self.size)]
-        if first.baseline is not None:
+        # MNE keeps the baseline's times if they are cropped away, but the rest has a mean.
+        margin = 0.5 / self.sfreq
+        if (
+            first.baseline is not None
+            and first.tmin - margin <= first.baseline[0] <= first.baseline[1] <= first.tmax + margin
+        ):
             inside = np.flatnonzero(
                 (first.times >= first.baseline[0]) & (first.times <= first.baseline[1])
             )

@@ -158,6 +158,14 @@ class Recording(ABC):
             return new
         return new - (new[..., self.baseline] - old[..., self.baseline]).mean(-1, keepdims=True)
 
+    def on_baseline(self, old: Array, new: Array) -> Array:
+        """Shift a repaired epoch back by what its fault had made the baseline correction take."""
+        if old.shape[-1] != self.epoch_size:
+            return new
+        before, shift = (x[..., self.baseline].mean(-1, keepdims=True) for x in (old, new - old))
+        # A fault that was put in after the correction has shifted nothing.
+        return new - np.where(np.abs(before) < np.abs(shift) / 2, shift, 0.0)
+
     @abstractmethod
     def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
         """Return float64 samples from within one segment. They may be a view: do not write."""

@@ -1,7 +1,7 @@
 """Half-open sample intervals and the masks they stand for."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
@@ -92,14 +92,17 @@ def merge_marks(marks: Iterable[Mark], epoch_size: int | None = None) -> list[Ma
 
 def subtract(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
     """Cut holes out of intervals. A hole of no length splits the interval that holds it."""
-    cuts, out = merge(holes), []
+    return [piece for pieces in each_without(spans, holes) for piece in pieces]
+
+
+def each_without(spans: Iterable[Span], holes: Iterable[Span]) -> Iterator[list[Span]]:
+    """Yield what `subtract` leaves of each interval."""
+    cuts = merge(holes)
     lows, highs = [low for low, _ in cuts], [high for _, high in cuts]
     for start, stop in spans:
-        for low, high in cuts[bisect_right(highs, start) : bisect_left(lows, stop)]:
-            out.append((start, low))
-            start = high
-        out.append((start, stop))
-    return [(start, stop) for start, stop in out if stop > start]
+        inside = cuts[bisect_right(highs, start) : bisect_left(lows, stop)]
+        edges = [start, *(edge for cut in inside for edge in cut), stop]
+        yield [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b > a]
 
 
 def split(span: Span, size: int) -> list[Span]:

@@ -9,7 +9,7 @@ import numpy as np
 from .._typing import Array, Span
 from . import sizes
 from .recording import Recording
-from .spans import batches, merge, runs, runs_by_row, split, subtract
+from .spans import batches, each_without, merge, runs, runs_by_row, split, subtract
 
 _READ_VALUES, _READ_SECONDS = 2**19, 4.0  # per read; the latter at least
 _MIN_PADDING, _MIN_PADDING_SAMPLES = 0.1, 8  # seconds and samples, away from a segment's ends
@@ -90,8 +90,11 @@ class Survey:
         if found:
             self.non_eeg = subtract(found, self.padding)
             eeg = subtract([span for span, _ in self.parts], found)
-            self.non_eeg_parts = [(p, a) for span, a in self.parts for p in subtract([span], eeg)]
-            self.parts = [(p, alive) for span, alive in self.parts for p in subtract([span], found)]
+            self.non_eeg_parts, self.parts = self._parts_without(eeg), self._parts_without(found)
+
+    def _parts_without(self, holes: list[Span]) -> list[tuple[Span, Array]]:
+        left = each_without((span for span, _ in self.parts), holes)
+        return [(p, alive) for (_, alive), some in zip(self.parts, left, strict=True) for p in some]
 
     def _look_at(self, segments: list[Span]) -> sizes.Sizes:
         """Look at segments of one length side by side, piece by piece."""

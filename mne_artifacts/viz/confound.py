@@ -13,13 +13,15 @@ from . import style
 _SMOOTHED = 0.1  # share of a trial over which a difference of power is averaged
 
 
-def draw_confound(found: Confound, positions: Array, axes: Any, show: bool) -> Figure:
+def draw_confound(
+    found: Confound, positions: Array, reliability: Array, axes: Any, show: bool
+) -> Figure:
     """Draw bars, the time course and the scalp. Muscle differs in its size, and not in its mean."""
     figure, (bars, course, scalp) = style.panels(
         axes, 3, (11, 3.3), ncols=3, width_ratios=(3, 4, 2.6)
     )
     scores, errors = ([values[arm] for arm in ARMS] for values in (found.scores, found.errors))
-    labels = [f"{name}\np = {found.p_values[arm]:.2f}" for arm, name in ARMS.items()]
+    labels = [f"{name.split()[0]}\np = {found.p_values[arm]:.2f}" for arm, name in ARMS.items()]
     colours = style.BEFORE, style.AFTER, style.KEPT
     bars.bar(labels, scores, yerr=np.nan_to_num(errors), color=colours)
     bars.axhline(found.chance, color=style.REMOVED, ls="--", lw=1)
@@ -32,12 +34,13 @@ def draw_confound(found: Confound, positions: Array, axes: Any, show: bool) -> F
     if found.causes[:1] in (["muscle"], ["heart"]):
         unit = "µV rms"
         values = style.MICRO * smooth(found.power_difference, _SMOOTHED * len(found.times))
-    row, peak = np.unravel_index(np.abs(values).argmax(), values.shape)
+        reliability = np.abs(values)
+    row, peak = np.unravel_index(reliability.argmax(), values.shape)
     course.plot(found.times, values.T, color=style.KEPT, lw=0.4)
     course.plot(
         found.times, values[row], color=style.REMOVED, label=style.literal(found.ch_names[row])
     )
-    title = style.literal("Removed part: class {} less class {}".format(*found.classes))
+    title = style.literal("Removed part: {} less {}".format(*found.classes))
     course.set(xlabel="Time (s)", ylabel=unit, title=title)
     course.legend()
     style.scalp(scalp, values[:, peak], found.ch_names, positions, unit, True)

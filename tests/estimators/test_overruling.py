@@ -97,7 +97,7 @@ def test_a_step_of_an_auto_cleaner_can_be_overruled(recwarn):
 @each(BOTH)
 @pytest.mark.parametrize(
     "spoil",
-    [lambda w: w[1:], lambda w: w + 1, lambda w: -w, lambda w: w * np.nan, str, lambda w: 0],
+    [lambda w: w[1:], lambda w: w + 1, lambda w: -w, lambda w: w * np.nan, str, lambda _: 0],
 )
 def test_wrong_weights_are_refused(cls, spoil):
     raw = dirty(kinds="blinks")[0]

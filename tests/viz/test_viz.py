@@ -146,7 +146,7 @@ def test_the_report_draws_each_step_on_what_it_was_given(monkeypatch):
     first.weights_[:] = 0.5
     given = first.transform(raw)
 
-    def note(step, part, show):
+    def note(_, part, **__):
         seen.append(part.read(range(8), 0, part.n_times))
         return plt.figure()
 

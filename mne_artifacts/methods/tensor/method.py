@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
@@ -9,11 +10,11 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._typing import Array
 from ..base import Description
 from ..block import Layout
-from ..causes import REPAIRED, UNREPAIRED
+from ..causes import FAULTY, REPAIRED, UNREPAIRED
 from ..shared.gaps.filling import Solver, unknown_subspaces
 from ..shared.gaps.method import RepairMethod, RepairModel
 from .joining import joined
-from .lags import complete_lags
+from .lags import complete_bounded, complete_lags
 from .paper import complete_rows
 
 _JOIN_DECAY = 0.1  # seconds over which the step at a fill's end is faded
@@ -29,7 +30,7 @@ class TensorModel(RepairModel):
         fold = "rows, as in the paper" if self.method.fold == "rows" else "lags (a Hankel tensor)"
         return Description(
             f"Faulty samples were imputed by low-rank tensor completion, folded by {fold}",
-            (REPAIRED, UNREPAIRED),
+            (REPAIRED, UNREPAIRED, FAULTY),
             "Li, Li, Thakor, Cichocki and Bezerianos. A new perspective of noise removal from EEG.",
             "repairs",
         )
@@ -56,7 +57,7 @@ class TensorMethod(RepairMethod):
     adjustable = (*RepairMethod.adjustable, "join", "penalty", "max_iter", "tol", "fold", "n_lags")
 
     @property
-    def solves_twice(self) -> bool:
+    def guides_long_gaps(self) -> bool:
         return self.fold == "lags"
 
     def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
@@ -66,7 +67,14 @@ class TensorMethod(RepairMethod):
         """Fill one window."""
         settings = self.penalty, self.max_iter, self.tol
         if self.fold == "lags":
-            filled, converged = complete_lags(x, mask, projector, *settings, self.n_lags)
+            complete = partial(
+                complete_lags,
+                penalty=self.penalty,
+                max_iter=self.max_iter,
+                tol=self.tol,
+                n_lags=self.n_lags,
+            )
+            filled, converged = complete_bounded(complete, x, mask, projector)
         else:
             unknown = [] if projector is None else unknown_subspaces(mask, projector)
             filled, converged = complete_rows(x, mask, *settings, unknown)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
+from ...dsp.copies import expand
 from ...dsp.filters import dilate, soft_gate
 from ...dsp.linalg import TINY, divide, leading_eigen, whitener
 from . import wavelets
@@ -15,7 +16,7 @@ from .judge import ComponentJudge
 from .limits import LIMITS
 from .paper import denoised, transform, wica
 
-_BATCH = 32  # frames separated side by side
+_BATCH = 2**21  # values in the frames that are separated side by side
 
 
 @dataclass
@@ -40,8 +41,12 @@ class Denoiser:
     def frames(self, frames: Array) -> Array:
         """Return the artifact of each frame, from an ICA of its own."""
         out = np.zeros_like(frames)
-        loud = np.flatnonzero(np.abs(self.basis @ frames).max((1, 2)) > self.min_peak)
-        for batch in np.array_split(loud, -(-len(loud) // _BATCH)) if len(loud) else ():
+        channels = expand(self.basis, frames)
+        loud = np.flatnonzero(
+            np.maximum(channels.max((1, 2)), -channels.min((1, 2))) > self.min_peak
+        )
+        for start in range(0, len(loud), count := max(1, _BATCH // frames[0].size)):
+            batch = loud[start : start + count]
             x = frames[batch]
             if self.rule == "universal" and not self.min_peak and self.judge is None:
                 settings = self.wavelet, len(self.levels) - 1, self.n_frame

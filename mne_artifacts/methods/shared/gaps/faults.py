@@ -1,44 +1,93 @@
 """Find samples that are not signal: glitches, flat runs, pops and bursts."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from scipy import ndimage, special
 
 from ...._typing import Array
-from ....dsp.filters import dilate, highpass, smooth
+from ....dsp.batches import joined
+from ....dsp.filters import dilate, highpass, samples, smooth
 from ....dsp.glitches import Norms, glitch_limits, glitches
 from ....dsp.linalg import TINY, divide
 from ....dsp.runs import bridge, run_lengths, runs_touching
+from ....signals.spans import runs
 from .limits import LIMITS, Limits
 
 KINDS = ("glitches", "flat", "pops", "bursts")
 REACH = 2.0  # seconds by which a fault is followed from its peak
+_CONTEXT = 1.25  # seconds on either side of a peak that bear on what is found there
 
 
 def detect(
-    x: Array, kinds: tuple[str, ...], norms: Norms, precision: Array, sfreq: float, offset: int
-) -> Array:
-    """Return the mask of faulty values. `precision` is the inverse of the baseline covariance."""
+    x: Array,
+    kinds: tuple[str, ...],
+    norms: Norms,
+    precision: Array,
+    sfreq: float,
+    offset: int,
+    failing: Array,
+) -> tuple[Array, Array]:
+    """Return the mask of faulty values, and that of the pops and bursts among them.
+
+    `precision` is the inverse of the baseline covariance. No pops or bursts are sought in the rows
+    of the mask `failing`.
+    """
     steps, found = np.diff(x), np.zeros(x.shape, dtype=bool)
     if "flat" in kinds:
         found |= flat_runs(x, steps, max(norms.run, round(LIMITS.flat * sfreq)), REACH * sfreq)
     if "glitches" in kinds:
         found |= glitches(steps, glitch_limits(norms), sfreq)
-    if {"pops", "bursts"} & set(kinds):
+    if not {"pops", "bursts"} & set(kinds):
+        return found, np.zeros_like(found)
+    if found.any():
         x = bridge(x, found)
+        steps = np.diff(x)
+    loose, usable = np.zeros_like(found), ~failing[:, None]
     if "bursts" in kinds:
-        found |= bursts(x, norms, sfreq)
+        usual = np.maximum(norms.steps[:, None], LIMITS.least_step * norms.level)
+        steep = (np.abs(steps, out=steps) > LIMITS.burst * usual) & usable
+        loose |= _around(steep, x, lambda part: bursts(part, norms, sfreq), sfreq)
     if "pops" in kinds and x.shape[-2] >= LIMITS.pop_channels:
-        found |= pops(highpass(x, sfreq, offset), precision, norms.level, sfreq)
+        x, own = highpass(x, sfreq, offset), np.diag(precision)[:, None]
+        errors = precision @ x
+        large = (np.abs(errors, out=errors) > LIMITS.pop_size[0] * norms.level * own) & usable
+        loose |= _around(large, x, lambda part: pops(part, precision, norms.level, sfreq), sfreq)
+    loose &= usable
+    return found | loose, loose
+
+
+def _around(suspects: Array, x: Array, find: Callable[[Array], Array], sfreq: float) -> Array:
+    """Run a detector only near the samples that could be a fault's peak, or in their epochs."""
+    found, times = np.zeros(x.shape, dtype=bool), np.any(suspects, axis=-2)
+    if x.ndim == 3:
+        some = np.any(times, axis=-1)
+        found[some] = find(x[some]) if some.any() else False
+        return found
+    for start, stop in runs(dilate(np.append(times, False), _CONTEXT * sfreq)):
+        found[:, start:stop] = find(x[:, start:stop])
     return found
+
+
+def failing_rows(loose: Sequence[Array], sfreq: float) -> Array:
+    """Tell which electrodes fail throughout, given the pops and bursts of a sample.
+
+    If many do, the cause is not the electrodes.
+    """
+    mask, size = joined(loose), samples(1.0, sfreq)
+    seconds = mask[:, : mask.shape[1] // size * size].reshape(len(mask), -1, size).any(2).sum(1)
+    failing = seconds > max(LIMITS.failing[0] * mask.shape[1] / size, LIMITS.failing[1])
+    return failing & (failing.sum() <= LIMITS.intact * len(mask))
 
 
 def flat_runs(x: Array, steps: Array, shortest: int, reach: float) -> Array:
     """Return where a channel stands still, as it does when it clips or drops out."""
     same, found = steps == 0, np.zeros(x.shape, dtype=bool)
-    runs = same
-    for _ in range(min(shortest, 8) - 2):  # a cheap first sieve
-        runs = runs[..., 1:] & runs[..., :-1]
-    rows = np.any(runs, axis=-1)
+    sieve, length = same, 1
+    while length < shortest - 1:  # each pass doubles the length that a run must have
+        step = min(length, shortest - 1 - length)
+        sieve, length = sieve[..., step:] & sieve[..., :-step], length + step
+    rows = np.any(sieve, axis=-1)
     if not rows.any():
         return found
     long = run_lengths(same[rows]) >= shortest - 1
@@ -55,7 +104,8 @@ def beyond_rails(filled: Array, x: Array, found: Array, steps: Array, sfreq: flo
 
     A channel runs into a rail at its own pace, whereas it jumps into a dropout.
     """
-    for row in np.flatnonzero(found.any(1)):
+    still = found[:, 1:] & (x[:, 1:] == x[:, :-1])
+    for row in np.flatnonzero(still.any(1)):
         step = np.abs(np.diff(x[row], prepend=x[row, [0, 0]]))
         jump = step[1:] > LIMITS.dropout * np.maximum(step[:-1], steps[row])
         for sign in (1, -1):

@@ -5,14 +5,17 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...._typing import Array
-from ....dsp.filters import highpass
+from ....dsp.filters import highpass, samples
 from ....dsp.linalg import TINY
 from ....dsp.runs import bridge, distinct_columns, run_lengths
+from ....signals.spans import runs_by_row
 from .limits import LIMITS
 
 # Takes zero-mean data with a first guess in the gaps, their mask and a projector (or None),
 # and returns the data with the gaps filled. See `unknown_subspaces` for the projector.
 Solver = Callable[[Array, Array, Array | None], Array]
+
+_PER_GUIDE, _ENOUGH = 4, 1000  # samples that a regression needs for each channel, and in all
 
 
 def beyond_repair(mask: Array, max_gap: int, sfreq: float) -> Array:
@@ -67,24 +70,69 @@ def fill(
     size: int,
     sfreq: float,
     offset: int,
-    twice: bool,
+    guided: bool,
 ) -> Array:
     """Impute `mask` in half-overlapping windows of `size`, but only those with `wanted` times.
 
-    The first guess at a long gap passes in part for drift, so such a gap may be solved `twice`.
-    A gap at either end is not, for its drift is known from one side only.
+    The first guess at a long gap passes in part for drift, which the solver does not see. If
+    `guided`, that guess comes from the other channels.
     """
     if projector is None:
-        guess = bridge(x, mask)
+        guess = (
+            _guided(bridge(x, mask), mask, wanted, size // 2, sfreq) if guided else bridge(x, mask)
+        )
     else:
         guess, lines = x.copy(), bridge(x, np.broadcast_to(mask.any(0), x.shape))
         for times, onto in unknown_subspaces(mask, projector):
             guess[:, times] += onto @ (lines - x)[:, times]
-    at_end = np.minimum.accumulate(mask, 1) | np.minimum.accumulate(mask[:, ::-1], 1)[:, ::-1]
-    long = np.any(run_lengths(mask & ~at_end) > LIMITS.long * sfreq, axis=0) & wanted
-    for times in [wanted, long] if twice and long.any() else [wanted]:
-        detrended = highpass(guess, sfreq, offset)
-        guess = guess + _change(detrended, mask, times, solve, projector, size, offset)
+    long = np.any(run_lengths(mask) > LIMITS.long * sfreq, axis=0) & wanted
+    # A fault that went through the reference is in every channel, so its first fill is the guide.
+    again = guided and projector is not None and long.any()
+    for times in [wanted, long] if again else [wanted]:
+        guess += _change(
+            highpass(guess, sfreq, offset), mask, times, solve, projector, size, offset
+        )
+    return guess
+
+
+def best_predictors(covariance: Array, targets: Array, allowed: Array, count: int) -> list[int]:
+    """Choose rows one by one, each explaining most of what the others left (forward selection)."""
+    left, chosen, free = covariance.copy(), list[int](), allowed.copy()
+    floor, sizes = 1e-6 * np.diag(covariance) + TINY, np.diag(covariance)[targets, None] + TINY
+    for _ in range(min(count, free.sum())):
+        own = np.diag(left) + floor
+        gains = (left[targets] ** 2 / sizes).sum(0) / own
+        chosen.append(best := int(np.where(free, gains, -1).argmax()))
+        free[best] = False
+        left -= np.outer(left[best], left[best] / own[best])
+    return chosen
+
+
+def _guided(lines: Array, mask: Array, wanted: Array, context: int, sfreq: float) -> Array:
+    """Replace the straight `lines` through long gaps by a regression on channels that have none."""
+    guess, long = lines.copy(), run_lengths(mask) > LIMITS.long * sfreq
+    for row, start, stop in runs_by_row(long, np.zeros(len(long), dtype=int)):
+        if not wanted[start:stop].any():
+            continue
+        near = slice(low := max(start - context, 0), stop + context)
+        x, gap = lines[:, near], mask[row, near]
+        known = ~long[:, near].any(0) if (~long[:, near].any(0)).mean() > LIMITS.intact else ~gap
+        # Changes over a second show the slow waves, and are free of the electrodes' offsets.
+        lag = max(1, min(samples(1.0, sfreq), known.sum() // 4))
+        steps = (x[:, lag:] - x[:, :-lag])[:, known[lag:] & known[:-lag]]
+        if steps.shape[1] < _PER_GUIDE * LIMITS.guides:
+            continue
+        steps = steps[:, :: max(1, steps.shape[1] // _ENOUGH)]
+        covariance = steps @ steps.T
+        covariance += LIMITS.ridge * np.diag(np.diag(covariance) + TINY)
+        guides = best_predictors(
+            covariance, np.array([row]), ~long[:, start:stop].any(1), LIMITS.guides
+        )
+        predicted = (
+            np.linalg.solve(covariance[np.ix_(guides, guides)], covariance[guides, row]) @ x[guides]
+        )
+        residual = bridge((x[row] - predicted)[None], gap[None])[0]
+        guess[row, start:stop] = (predicted + residual)[start - low : stop - low]
     return guess
 
 

@@ -22,9 +22,13 @@ class Limits(NamedTuple):
     pop_time: float = 0.05  # seconds over which the error is averaged
     margin: float = 0.02  # seconds deleted beyond a fault's flanks
 
+    # An electrode fails throughout if this share of its seconds, and so many, hold pops or bursts.
+    failing: tuple[float, float] = (0.3, 20.0)
     # Filling.
     intact: float = 0.25  # share of the channels that a fill needs to go by
     long: float = 0.15  # seconds from which a gap shifts the estimate of the drift
+    guides: int = 12  # channels from which its first guess is made
+    ridge: float = 0.02  # share of their power that counts as noise in it
     blackout: float = 0.1  # seconds that can be bridged with fewer: a cycle of alpha
     dependent: float = 0.02  # a channel's weight in a dependency, below which it takes no part
     broken: float = 0.05  # size by which a dependency fails beyond rounding

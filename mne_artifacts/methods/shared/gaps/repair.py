@@ -8,7 +8,7 @@ from ....dsp.filters import dilate, samples
 from ....dsp.glitches import Norms
 from ....dsp.runs import runs_touching
 from ...block import Block, Edit, by_epoch
-from ...causes import REPAIRED, UNREPAIRED
+from ...causes import FAULTY, REPAIRED, UNREPAIRED
 from . import filling
 from .faults import beyond_rails
 from .limits import LIMITS
@@ -17,7 +17,8 @@ from .limits import LIMITS
 class Repair:
     """For channels that span `basis`. Gaps of up to `max_gap` seconds are filled.
 
-    With `twice`, long gaps are solved again once the drift has been estimated from the first fill.
+    If `guided`, the other channels give a long gap its drift. The rows in the mask `failing` are
+    marked throughout.
     """
 
     def __init__(
@@ -27,20 +28,25 @@ class Repair:
         norms: Norms,
         max_gap: float,
         sfreq: float,
-        twice: bool,
+        guided: bool,
+        failing: Array,
     ):
-        self.twice = twice
+        self.guided, self.failing = guided, failing
         self.solve, self.basis, self.norms, self.sfreq = solve, basis, norms, sfreq
         self.null = null_space(basis.T) if basis.shape[1] < len(basis) else basis[:, :0]
         self.max_gap = samples(max_gap, sfreq)
 
     def __call__(self, block: Block, bridged: Array, missing: Array, found: Array) -> Edit:
         """Impute what is `missing`, where `bridged` holds straight lines, and what was `found`."""
-        return by_epoch(
+        edit = by_epoch(
             block,
             np.any(missing | found, axis=(-2, -1)),
             lambda k: self._repaired(block.epochs(k), bridged[k], missing[k], found[k]),
         )
+
+        if self.failing.any():
+            edit.masks[FAULTY.label] = np.broadcast_to(self.failing[:, None], found.shape)
+        return edit
 
     def _repaired(self, block: Block, bridged: Array, missing: Array, found: Array) -> Edit:
         x, faulty, found = bridged, missing | found, found & ~missing
@@ -73,7 +79,7 @@ class Repair:
     ) -> Array:
         times, size = np.any(wanted, axis=0), 2 * self.max_gap
         return filling.fill(
-            x, mask, times, self.solve, projector, size, self.sfreq, offset, self.twice
+            x, mask, times, self.solve, projector, size, self.sfreq, offset, self.guided
         )
 
     def _came_back(self, filled: Array, given: Array, gaps: Array) -> Array:

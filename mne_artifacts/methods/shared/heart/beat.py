@@ -22,6 +22,7 @@ from ..sources import SourceModel
 from ..template import Events, Shape, Template
 from . import train
 
+NO_TRAIN = "no train"  # in a sample's memo, once its EEG has been searched in vain
 _RATE = 200.0  # Hz, at least, at which a beat is described
 _SECONDS = 240.0  # of a sample that are averaged; more gain nothing, as beats differ
 
@@ -134,7 +135,10 @@ class BeatFit:
     def find(self, lead: Array | None = None) -> train.Train | None:
         """Return the train in a joined lead, or else in the EEG."""
         x, model = (self.x, self.model) if lead is None else (lead[None], None)
-        return train.find_train(x, self.edges, self.rate, model)
+        found = train.find_train(x, self.edges, self.rate, model)
+        if lead is None and found is None:
+            self.sample.memo[NO_TRAIN] = np.empty(0)
+        return found
 
     def topography(self, times: Array) -> Array:
         """Return the topography in which the QRS complex stands out most from the EEG."""
