@@ -26,13 +26,13 @@ PLANTED = {
 }
 
 
-def person(folder: Path) -> mne.io.BaseRaw:
+def person(folder: Path, channels: list[str] = TEN_TWENTY) -> mne.io.BaseRaw:
     """Return a person's runs, high-passed at 0.5 Hz and average-referenced."""
     runs = []
     for path in sorted(folder.glob("*.edf")):
         raw = mne.io.read_raw_edf(path, preload=True)
         mne.datasets.eegbci.standardize(raw)
-        runs.append(raw.crop(tmax=raw.times[-1] - 1.5).pick(TEN_TWENTY).filter(0.5, None))
+        runs.append(raw.crop(tmax=raw.times[-1] - 1.5).pick(channels).filter(0.5, None))
     return with_positions(mne.concatenate_raws(runs)).set_eeg_reference()
 
 

@@ -1,7 +1,7 @@
 """Time and memory, as ratios within one run. Needs the peers: ``pip install ".[peers]"``.
 
-Times are for ``fit`` and then ``transform``, unless a row says otherwise. Memory is the peak that
-tracemalloc sees, output included, over the size of the data.
+Times are for ``fit_transform`` on one thread. Memory is the peak that tracemalloc sees, output
+included, over the size of the data.
 """
 
 import argparse
@@ -11,13 +11,13 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 from unittest.mock import patch
 
 import mne
 import numpy as np
 import peers
-from common import EIGHT, TEN_TWENTY, best_time, eegbci, quiet, table
+from cohort import person
+from common import TEN_TWENTY, best_time, eegbci, quiet, table
 from mne.decoding import CSP
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import cross_val_score
@@ -25,24 +25,22 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 import mne_artifacts
-from mne_artifacts import AutoCleaner, WsEMGScorer, simulate
+from mne_artifacts import AutoCleaner, make_cleaner, simulate
 from mne_artifacts.cli import main as command_line
 
 FIVE = ("GEVDOcularRemover", "ICARCRemover", "WICARemover", "TensorCompletionRepair", "WsEMGScorer")
 OURS = {f"`{name}()`": getattr(mne_artifacts, name) for name in (*FIVE, "AutoCleaner")}
 OURS["`AutoCleaner.full()`"] = AutoCleaner.full
+CHAIN = ("TensorCompletionRepair", "ICARCRemover", "GEVDOcularRemover", "WICARemover")
+OURS["The chain of four"] = lambda **shared: make_cleaner(
+    *(getattr(mne_artifacts, name)(**shared) for name in CHAIN)
+)
+THIRTY_TWO = [*TEN_TWENTY, *"AF3 AF4 FC5 FC1 FC2 FC6 CP5 CP1 CP2 CP6 PO3 PO4 Oz".split()]
 
 
-def recording(n_channels: int, minutes: int = 2) -> mne.io.BaseRaw:
-    """Return EEG at 160 Hz with every kind of artifact added; long ones repeat two minutes.
-
-    The background is real up to 64 channels and simulated above.
-    """
-    if n_channels <= 64:
-        eeg = eegbci(1, 4, {8: EIGHT, 19: TEN_TWENTY, 64: None}[n_channels]).crop(0, 120)
-    else:
-        eeg = simulate.make_eeg(n_channels, 120, 160).set_eeg_reference()
-    raw = simulate.add_artifacts(eeg)[0].filter(1, None, picks="all")
+def recording(minutes: int) -> mne.io.BaseRaw:
+    """Return two minutes of real EEG on 64 channels with every kind of artifact added, repeated."""
+    raw = simulate.add_artifacts(eegbci(1, 4).crop(0, 120))[0].filter(1, None, picks="all")
     return mne.io.RawArray(np.tile(raw.get_data(), minutes // 2), raw.info)
 
 
@@ -55,63 +53,43 @@ def peak_memory(work: Callable[[], object]) -> int:
     return peak
 
 
-def lead(ours: Callable[[], object], theirs: Callable[[], object]) -> float:
-    """Return how many times faster ours is. They take turns, so both meet the same machine."""
-    times = [(best_time(ours), best_time(theirs, 1))]
-    if times[0][1] < 3:
-        times += [(best_time(ours), best_time(theirs, 1)) for _ in range(2)]
-    mine, other = np.min(times, axis=0)
-    return float(other / mine)
-
-
-def against_peers(n_channels: int) -> dict[str, object]:
-    """Return our lead over each peer, and what the time and memory of AutoCleaner come to."""
-    raw = recording(n_channels)
-    epochs = mne.make_fixed_length_epochs(raw, 1, preload=True)
-
-    def work(method: peers.Method, inst: peers.Data = raw) -> Callable[[], object]:
-        return lambda: method(inst)(inst)
-
-    full = peers.ours("AutoCleaner", "full")
-    auto, meegkit, asr = peers.ours("AutoCleaner"), peers.meegkit_asr, peers.denoise_asr(20)
-    pairs = {
-        "`AutoCleaner()`, meegkit's ASR": (auto, meegkit),
-        "`AutoCleaner.full()`, meegkit's ASR": (full, meegkit),
-        "`AutoCleaner()`, mne-denoise's ASR": (auto, asr),
-        "`AutoCleaner()`, ICA with ICLabel": (auto, peers.ica(peers.by_iclabel, peers.by_ecg)),
-        "`GEVDOcularRemover`, ICA": (peers.ours("GEVDOcularRemover"), peers.ica(peers.by_eog)),
-        "`ICARCRemover`, ICA": (peers.ours("ICARCRemover"), peers.ica(peers.by_ecg)),
+def real(folder: Path) -> dict[str, list[mne.io.BaseRaw]]:
+    """Return six people of the cohort, and one dense recording, with nothing added."""
+    people = sorted((folder / "cohort").glob("S*"))[:6]
+    faces = mne.io.read_raw(folder / "faces128" / "faces.edf", preload=True)
+    return {
+        "Six people, 32 channels": [person(path, THIRTY_TWO) for path in people],
+        "128 channels": [faces],
     }
-    found: dict[str, object] = {name: lead(*map(work, pair)) for name, pair in pairs.items()}
-    for name in list(OURS)[-2:]:
-        at_once = partial(OURS[name]().fit_transform, raw)
-        found[f"{name} by `fit_transform`, meegkit's ASR"] = lead(at_once, work(meegkit))
-    # With more channels, ASR refuses epochs this short.
-    by_epoch = lead(work(full, epochs), work(asr, epochs)) if n_channels <= 64 else ""
-    found["`AutoCleaner.full()`, mne-denoise's ASR, on 1 s epochs"] = by_epoch
-    fast = raw.copy().resample(250)  # so that both bands are whole
-    scorer = WsEMGScorer().fit(fast)
-    sites, freqs = fast.get_data(scorer.ch_names_)[None], np.concatenate(scorer.freqs_)
-    found["`WsEMGScorer`, one `tfr_array_morlet`"] = lead(
-        lambda: WsEMGScorer().fit_transform(fast),
-        lambda: np.abs(mne.time_frequency.tfr_array_morlet(sites, 250, freqs, n_cycles=7)),
-    )
-    found["Milliseconds of `AutoCleaner()`"] = round(1e3 * best_time(work(auto)))
-    for name, method in {"`AutoCleaner()`": auto, "mne-denoise's ASR": asr}.items():
-        found[f"Memory of {name}"] = peak_memory(work(method)) / raw.get_data().nbytes
-    found["Memory of meegkit's ASR"] = peak_memory(work(meegkit)) / raw.get_data().nbytes
-    return found
 
 
-def epochs_over_raw(n_channels: int) -> dict[str, object]:
+def against_asr(recordings: list[mne.io.BaseRaw]) -> dict[str, float]:
+    """Return how many times faster each of ours is than meegkit's ASR."""
+
+    def seconds(work: Callable[[mne.io.BaseRaw], object], repeats: int) -> float:
+        return sum(best_time(partial(work, raw), repeats) for raw in recordings)
+
+    times = {name: seconds(make().fit_transform, 2) for name, make in OURS.items()}
+    asr = seconds(lambda raw: peers.meegkit_asr(raw)(raw), 2)
+    return {name: asr / taken for name, taken in times.items()}
+
+
+def dense_over_sparse(raw: mne.io.BaseRaw) -> dict[str, float]:
+    """Return the time for all channels over that for every fourth."""
+    sparse = raw.copy().pick(raw.ch_names[::4])
+    return {
+        name: np.divide(*(best_time(partial(make().fit_transform, r), 1) for r in (raw, sparse)))
+        for name, make in OURS.items()
+    }
+
+
+def epochs_over_raw(raw: mne.io.BaseRaw) -> dict[str, float]:
     """Return the time for one-second Epochs over that for the same samples as a Raw."""
-    raw = recording(n_channels)
     epochs = mne.make_fixed_length_epochs(raw, 1, preload=True)
-
-    def work(make: Callable[[], Any], inst: peers.Data) -> Callable[[], object]:
-        return lambda: make().fit(inst).transform(inst)
-
-    return {name: lead(work(make, raw), work(make, epochs)) for name, make in OURS.items()}
+    return {
+        name: np.divide(*(best_time(partial(make().fit_transform, inst)) for inst in (epochs, raw)))
+        for name, make in OURS.items()
+    }
 
 
 def trials(count: int) -> tuple[np.ndarray, mne.Info]:
@@ -141,7 +119,7 @@ def cross_validation() -> list[list[object]]:
 
 def long_recordings() -> list[list[object]]:
     """Return how time and memory grow, and what a second thread gains."""
-    short, long = recording(64, 4), recording(64, 40)
+    short, long = recording(4), recording(40)
     with threadpool_limits(1):
         times = [
             best_time(lambda raw=raw, n_jobs=n_jobs: AutoCleaner(n_jobs=n_jobs).fit_transform(raw))
@@ -180,25 +158,27 @@ def night() -> list[object]:
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--channels", type=int, nargs="*", default=[8, 19, 64, 128])
+    parser.add_argument("folder", type=Path, help="with cohort/ and faces128/")
+    parser.add_argument(
+        "--more", action="store_true", help="also a cross-validation and a large table"
+    )
     parser.add_argument("--night", action="store_true", help="also 8 hours; needs 4 GB of disk")
     args = parser.parse_args()
     quiet()
-    for title, first, measure in (
-        ("Times faster", "Ours, peer", against_peers),
-        ("One-second Epochs over the Raw", "Estimator", epochs_over_raw),
-    ):
-        columns = [measure(n) for n in args.channels]
-        rows = ([name, *(column[name] for column in columns)] for name in (columns or [{}])[0])
-        table(title, [first, *(f"{n} channels" for n in args.channels)], rows)
-    header = ["First step", "Seconds", "Times no cleaner", "Ten times the trials"]
-    table("Cross-validation", header, cross_validation())
+    sets = real(args.folder)
+    (first, *_), (dense,) = sets.values()
+    with threadpool_limits(1):
+        columns = {name: against_asr(recordings) for name, recordings in sets.items()}
+        columns["Time on 128 over 32 channels"] = dense_over_sparse(dense)
+        columns["Time on Epochs over Raw"] = epochs_over_raw(first)
+    rows = ([name, *(column[name] for column in columns.values())] for name in OURS)
+    table("Times faster than meegkit's ASR, and two ratios of our own", ["", *columns], rows)
     table("AutoCleaner, 64 channels", ["Measure", "Ratio"], long_recordings(), 2)
-    table(
-        "A table of 100 MB",
-        ["Seconds to read", "Times faster than without pandas"],
-        [large_table()],
-    )
+    if args.more:
+        header = ["First step", "Seconds", "Times no cleaner", "Ten times the trials"]
+        table("Cross-validation", header, cross_validation())
+        header = ["Seconds to read", "Times faster than without pandas"]
+        table("A table of 100 MB", header, [large_table()])
     if args.night:
         table("mne-artifacts clean on a night", ["Peak memory (MB)", "Report (MB)"], [night()])
 

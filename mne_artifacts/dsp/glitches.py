@@ -69,18 +69,17 @@ def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
 
 def _mark(found: Array, steps: Array, rows: Array, limits: Array, sfreq: float) -> None:
     """Mark in `found` the glitches of one piece of data, some `rows` of which jump."""
-    sizes = np.abs(steps)
     longest, half = max(_LONGEST_SAMPLES, round(_LONGEST * sfreq)), samples(_AROUND, sfreq)
     for row in rows:
-        times = peaks(sizes[row], longest, limits[row])
-        for time in times:
-            around = sizes[:, max(time - half, 0) : time + half + 1]
-            if sizes[row, time] <= _STEPS * np.median(around[row]) / MAD:
+        sizes = np.abs(steps[row])
+        for time in peaks(sizes, longest, limits[row]):
+            around = np.abs(steps[:, max(time - half, 0) : time + half + 1])
+            if sizes[time] <= _STEPS * np.median(around[row]) / MAD:
                 continue
             near = slice(low := max(time - longest, 0), time + longest + 1)
             least = _FLANK * np.median(around, axis=1) / MAD
-            large = sizes[:, near] > np.maximum(least, _COPY * sizes[row, time])[:, None]
+            large = np.abs(steps[:, near]) > np.maximum(least, _COPY * sizes[time])[:, None]
             first, last = low + np.flatnonzero(large[row])[[0, -1]]
-            returns = abs(steps[row, first : last + 1].sum()) < sizes[row, time] / 2
+            returns = abs(steps[row, first : last + 1].sum()) < sizes[time] / 2
             if returns and last - first <= longest:
                 found[large[:, first - low : last - low + 1].any(1), first + 1 : last + 1] = True

@@ -1,32 +1,33 @@
 """Runs of true values along the rows of a mask."""
 
 import numpy as np
-from scipy import ndimage
 
 from .._typing import Array
 from .batches import flagged
 
-ALONG_ROWS = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
 
-
-def label_runs(mask: Array) -> Array:
-    """Number the true runs of each row from 1 on."""
-    return ndimage.label(mask.reshape(-1, mask.shape[-1]), ALONG_ROWS)[0].reshape(mask.shape)
+def _lengths(mask: Array) -> Array:
+    """Return the length of each true run along the rows, in the order in which they come."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[1::2] - edges[::2]
 
 
 def run_lengths(mask: Array) -> Array:
     """Return for each true value the length of its run, else 0."""
-    lengths, rows = np.zeros(mask.shape, dtype=int), mask.any(-1)
-    if rows.any():
-        labels = label_runs(mask[rows])
-        lengths[rows] = np.bincount(labels.ravel())[labels] * mask[rows]
-    return lengths
+    out, lengths = np.zeros(mask.shape, dtype=np.int32), _lengths(mask)
+    out[mask] = np.repeat(lengths, lengths)
+    return out
 
 
 def runs_touching(mask: Array, seeds: Array) -> Array:
     """Return the runs of `mask` that hold a seed."""
-    labels = label_runs(mask)
-    return np.isin(labels, labels[seeds & mask]) & mask
+    out, lengths = np.zeros(mask.shape, dtype=bool), _lengths(mask)
+    if len(lengths):
+        held = np.logical_or.reduceat(
+            np.broadcast_to(seeds, mask.shape)[mask], lengths.cumsum() - lengths
+        )
+        out[mask] = np.repeat(held, lengths)
+    return out
 
 
 def bridge(x: Array, mask: Array) -> Array:

@@ -14,8 +14,10 @@ from ..dsp.copies import slow_factor
 from ..dsp.filters import decimate, dilate, interpolate, samples, smooth
 from ..dsp.linalg import energy
 from ..methods.block import Block
+from ..signals.spans import runs
 
 REACH = 2.5  # seconds, beyond that of the high-pass
+_AROUND = 6  # windows on either side of an excess that are worked on; the outer half is a margin
 
 
 class Limits(NamedTuple):
@@ -96,17 +98,42 @@ def guarded(
     artifact = block.data - cleaned
     copies = [block.slow]
     if as_given:
-        copies.append(decimate(block.data, slow_factor(block.sfreq), block.offset))
+        copies.append(block.decimated)
     slow, fast = _excesses(block, copies, artifact, amplitudes)
     if not (rows := np.any(np.maximum(slow, fast), axis=-1)).any():
         return cleaned
-    some = selection(np.any(rows, axis=-1))
-    part, left, copies = block.epochs(some), artifact[some], [x[some] for x in copies]
-    left -= _given_back(left, slow[some], fast[some], part, basis)
-    common = np.maximum(*_excesses(part, copies, left, amplitudes)).max(-2, keepdims=True)
-    left *= 1 - _held(common, part)
-    artifact[some] = left
+    if block.data.ndim == 3:
+        some = selection(np.any(rows, axis=-1))
+        given = block.epochs(some), [x[some] for x in copies], slow[some], fast[some]
+        artifact[some] = _scaled_back(artifact[some], *given, amplitudes, basis)
+        return np.subtract(block.data, artifact, out=artifact)
+    factor, grown = slow_factor(block.sfreq), np.any(np.maximum(slow, fast), axis=0)
+    lead = block.offset % factor
+    for first, last in runs(dilate(grown, _AROUND * _width(block))):
+        bins, times = (
+            np.s_[:, first:last],
+            slice(max(first * factor - lead, 0), last * factor - lead),
+        )
+        part = block.part(block.start + times.start, block.start + times.stop)
+        given = part, [x[bins] for x in copies], slow[bins], fast[bins]
+        artifact[:, times] = _scaled_back(artifact[:, times], *given, amplitudes, basis)
     return np.subtract(block.data, artifact, out=artifact)
+
+
+def _scaled_back(
+    artifact: Array,
+    block: Block,
+    copies: list[Array],
+    slow: Array,
+    fast: Array,
+    amplitudes: Array,
+    basis: Array,
+) -> Array:
+    """Give back the shares of each band, and scale all channels where that is not enough."""
+    left = artifact - _given_back(artifact, slow, fast, block, basis)
+    common = np.maximum(*_excesses(block, copies, left, amplitudes)).max(-2, keepdims=True)
+    common *= dilate(np.maximum(slow, fast).any(-2, keepdims=True), _AROUND / 2 * _width(block))
+    return left * (1 - _held(common, block))
 
 
 def _given_back(artifact: Array, slow: Array, fast: Array, block: Block, basis: Array) -> Array:
@@ -132,7 +159,7 @@ def common_gain(given: Array, taken: Array, usual: Array) -> float:
 def guarded_whole(block: Block, cleaned: Array, amplitudes: Array) -> Array:
     """Like `guarded` for an epoch whose baseline is zero, which one gain throughout keeps so."""
     artifact = block.data - cleaned
-    slow = decimate(block.data, slow_factor(block.sfreq), block.offset)
+    slow = block.decimated
     # Each sample carries the baseline's chance value, which doubles its power, and drift since.
     usual = np.sqrt(2) * amplitudes + np.ptp(slow - block.slow, axis=-1) / LIMITS.usual
     share = np.maximum(*_excesses(block, [slow], artifact, usual)).max((-2, -1), keepdims=True)

@@ -11,7 +11,8 @@ import numpy as np
 from .._typing import Array, Span
 from ..dsp.baseline import is_short, without_drift
 from ..dsp.batches import flagged
-from ..dsp.copies import project, slow_copy
+from ..dsp.copies import project, slow_copy, slow_factor
+from ..dsp.filters import decimate
 from ..dsp.line_noise import without_line_noise
 from .events import events_in
 
@@ -95,7 +96,15 @@ class Block:
     @cached_property
     def slow(self) -> Array:
         """The channels from 0.25 to about 25 Hz, decimated."""
-        return self.slow_of(self.data)
+        factor = slow_factor(self.sfreq)
+        return without_drift(
+            self.decimated, self.sfreq / factor, self.offset // factor, self.drift_free
+        )
+
+    @cached_property
+    def decimated(self) -> Array:
+        """The same with their offset and drift."""
+        return decimate(self.data, slow_factor(self.sfreq), self.offset)
 
     def slow_of(self, x: Array) -> Array:
         """Return the like of `slow` for other rows that run alongside."""

@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array, Span
 from ..dsp.batches import joined, singly
 from ..dsp.copies import slow_factor, with_common_gain
-from ..dsp.filters import decimate, keeps_slow_waves, samples
+from ..dsp.filters import keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
 from ..dsp.glitches import Norms, usual
 from ..dsp.linalg import deviations, divide
@@ -180,7 +180,7 @@ class Sample:
         """Whether the data have neither offsets nor drift, so that their slow copy is as large."""
         if (block := max(self.blocks, key=lambda block: block.n_times)).short:
             return False
-        ratios = divide(deviations(decimate(block.data, self.factor)), deviations(block.slow))
+        ratios = divide(*(deviations(x) for x in (block.decimated, block.slow)))
         return bool(np.median(ratios) < _SAME_SIZE)
 
     @cached_property

@@ -1,10 +1,11 @@
 """Take the steps out of the ends of a fill, which the paper's fold leaves there."""
 
 import numpy as np
-from scipy import ndimage
 
 from ..._typing import Array
-from ...dsp.runs import ALONG_ROWS, label_runs, run_lengths
+from ...dsp.filters import dilate
+from ...dsp.runs import run_lengths
+from ...signals.spans import runs_by_row
 from ..shared.gaps.filling import Solver
 
 _SHORTEST = 8  # samples; a shorter fill meets its neighbours anyway
@@ -21,11 +22,11 @@ def joined(solve: Solver, decay: float) -> Solver:
         long = run_lengths(mask) >= _SHORTEST
         if projector is not None or not long.any():
             return solve(x, mask, projector)
-        wide = mask | ndimage.binary_dilation(long, ALONG_ROWS)
+        wide = mask | dilate(long, 1)
         filled = solve(x, wide, None)
         error = x - filled
-        for rows, times in ndimage.find_objects(label_runs(long)):
-            row, count = rows.start, times.stop - times.start
+        for row, start, stop in runs_by_row(long, np.zeros(len(long), dtype=int)):
+            times, count = slice(start, stop), stop - start
             steps = np.arange(1, count + 1)
             fade = (1 - steps / (count + 1)) * np.exp(-steps / decay)
             if times.start > 0:

@@ -17,7 +17,7 @@ def block_covariances(x: Array, n_blocks: int) -> Array:
     return blocks @ blocks.swapaxes(-1, -2) / size
 
 
-def bgsep(covariances: Array, schedule: tuple[int, ...] = _SCHEDULE) -> Array:
+def bgsep(covariances: Array, tolerance: float = _TOLERANCE) -> Array:
     """Return the unmixing matrices that give sources of unit variance.
 
     `covariances` has shape (n_frames, n_blocks, n_dims, n_dims). Frames are solved side by
@@ -28,7 +28,7 @@ def bgsep(covariances: Array, schedule: tuple[int, ...] = _SCHEDULE) -> Array:
     covariances = covariances + ridge[:, None]
     unmixing = whitener(mean + ridge)
     mixed = unmixing[:, None] @ covariances @ unmixing[:, None].swapaxes(-1, -2)
-    for round_, n_steps in enumerate(schedule):
+    for round_, n_steps in enumerate(_SCHEDULE):
         power = np.diagonal(mixed, axis1=2, axis2=3)
         weights = 1 / power if round_ else np.ones_like(power)
         live = np.arange(len(mixed))
@@ -40,7 +40,7 @@ def bgsep(covariances: Array, schedule: tuple[int, ...] = _SCHEDULE) -> Array:
             scale = np.diagonal(part, axis1=2, axis2=3).mean(1) ** -0.5
             mixed[live] = part * (scale[:, :, None] * scale[:, None])[:, None]
             unmixing[live] = scale[:, :, None] * step @ unmixing[live]
-            live = live[np.abs(leak).max((1, 2)) > _TOLERANCE]
+            live = live[np.abs(leak).max((1, 2)) > tolerance]
             if not len(live):
                 break
     return unmixing
@@ -64,7 +64,7 @@ def _leakage(mixed: Array, weights: Array) -> Array:
     return leak / np.maximum(longest / 0.9, 1)[:, None, None]
 
 
-def separate(frames: Array, n_blocks: int) -> tuple[Array, Array]:
+def separate(frames: Array, n_blocks: int, tolerance: float = _TOLERANCE) -> tuple[Array, Array]:
     """Return filters and patterns for frames of shape (n_frames, n_dims, n_times).
 
     A frame supports only so many sources. Artifacts are strong, so the weakest principal
@@ -73,5 +73,5 @@ def separate(frames: Array, n_blocks: int) -> tuple[Array, Array]:
     covariances = block_covariances(frames, min(n_blocks, frames.shape[2]))
     count = min(LIMITS.sources, max(2, frames.shape[2] // LIMITS.samples_per_source))
     axes = np.linalg.eigh(covariances.mean(1))[1][:, :, -count:]
-    unmixing = bgsep(axes.swapaxes(1, 2)[:, None] @ covariances @ axes[:, None])
+    unmixing = bgsep(axes.swapaxes(1, 2)[:, None] @ covariances @ axes[:, None], tolerance)
     return unmixing @ axes.swapaxes(1, 2), axes @ np.linalg.inv(unmixing)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
+from ...dsp.batches import selection
 from ...dsp.copies import expand
 from ...dsp.filters import dilate, soft_gate
 from ...dsp.linalg import TINY, divide, leading_eigen, whitener
@@ -15,8 +16,6 @@ from .bgsep import separate
 from .judge import ComponentJudge
 from .limits import LIMITS
 from .paper import denoised, transform, wica
-
-_BATCH = 2**21  # values in the frames that are separated side by side
 
 
 @dataclass
@@ -40,19 +39,21 @@ class Denoiser:
 
     def frames(self, frames: Array) -> Array:
         """Return the artifact of each frame, from an ICA of its own."""
-        out = np.zeros_like(frames)
         channels = expand(self.basis, frames)
-        loud = np.flatnonzero(
-            np.maximum(channels.max((1, 2)), -channels.min((1, 2))) > self.min_peak
-        )
-        for start in range(0, len(loud), count := max(1, _BATCH // frames[0].size)):
-            batch = loud[start : start + count]
-            x = frames[batch]
-            if self.rule == "universal" and not self.min_peak and self.judge is None:
-                settings = self.wavelet, len(self.levels) - 1, self.n_frame
-                out[batch] = wica(x, self.n_blocks, self.is_sparse, *settings)
-            else:
-                out[batch] = self._artifacts(x, *self._separate(x), np.empty(0), 1.0)
+        loud = np.maximum(channels.max((1, 2)), -channels.min((1, 2))) > self.min_peak
+        if not loud.any():
+            return np.zeros_like(frames)
+        x = frames[selection(loud)]
+        if self.rule == "universal" and not self.min_peak and self.judge is None:
+            found = wica(
+                x, self.n_blocks, self.is_sparse, self.wavelet, len(self.levels) - 1, self.n_frame
+            )
+        else:
+            found = self._artifacts(x, *self._separate(x), np.empty(0), 1.0)
+        if loud.all():
+            return found
+        out = np.zeros_like(frames)
+        out[loud] = found
         return out
 
     def _separate(self, x: Array) -> tuple[Array, Array]:
@@ -67,7 +68,7 @@ class Denoiser:
         excessive = white @ leading_eigen(white @ covariance @ white, LIMITS.excessive)[1]
         strongest = leading_eigen(covariance, LIMITS.strongest)[1]
         axes = np.linalg.qr(np.dstack([excessive, strongest]))[0].swapaxes(1, 2)
-        filters = separate(axes @ x, self.n_blocks)[0] @ axes
+        filters = separate(axes @ x, self.n_blocks, LIMITS.settled)[0] @ axes
         shared = filters @ covariance
         patterns = np.linalg.pinv(shared @ filters.swapaxes(1, 2), hermitian=True) @ shared
         return filters, patterns.swapaxes(1, 2)
@@ -99,7 +100,8 @@ class Denoiser:
 
         A component's sparsity is measured with the `filler`, over its `scale`, appended.
         """
-        out, sources, peaks = np.zeros_like(x), filters @ x, np.abs(self.basis @ patterns).max(1)
+        out, sources = np.zeros(x.shape), filters @ x
+        peaks = np.abs(expand(self.basis, patterns)).max(1)
         shares = np.abs(sources) > divide(self.min_peak, peaks[..., None])
         sparse = shares.any(2)
         if sparse.any():
@@ -108,6 +110,7 @@ class Denoiser:
         some = sparse.any(1)
         if not some.any():
             return out
+        some = selection(some)
         x, sources, patterns, peaks = x[some], sources[some], patterns[some], peaks[some]
         shares, sparse = 1.0 * shares[sparse], sparse[some]
         # Frequent blinks are in the baseline too, but no source holds more brain than a channel.

@@ -10,6 +10,7 @@ class Limits(NamedTuple):
     sources: int = 24  # no more are separated; artifacts are strong, so the weakest are left out
     excessive: int = 6  # by default, only among so many components that exceed the baseline most
     strongest: int = 4  # and so many that are strongest
+    settled: float = 0.01  # its iteration then ends once no source leaks more into another
     cortex: float = 10.0  # the blinks' filter blocks modelled cortex of this power, in baselines
     peak: float = 0.08  # seconds over which a blink's peak is measured
     doubt: float = 0.2  # one within this share of the least amplitude is removed in part

@@ -28,6 +28,8 @@ from .judge import ComponentJudge
 from .limits import LIMITS
 from .paper import find_artifacts, sparsity
 
+_SHOWN = 8000  # samples that are enough for the patterns of the whole sample
+
 
 class Rule(NamedTuple):
     """What goes with a value of `denoise`. BGSEP compares the variances of `n_blocks` per frame."""
@@ -215,7 +217,12 @@ class WICAMethod(EditingMethod):
             level=sample.level,
             mains=sample.mains,
             covariance=sample.by_channel(ordinary @ ordinary.T / ordinary.shape[1]),
-            patterns=(sample.basis @ separate(x[None], RULES[self.denoise].n_blocks)[1][0]).T,
+            patterns=(
+                sample.basis
+                @ separate(
+                    x[None, :, :: max(1, x.shape[1] // _SHOWN)], RULES[self.denoise].n_blocks
+                )[1][0]
+            ).T,
             bands=sample.background.bands,
             covariances=sample.by_channel(sample.background.covariances),
             glitch_limits=glitch_limits(sample.norms),

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from threading import Lock
 
 import numpy as np
@@ -34,9 +35,9 @@ def find_artifacts(
     three, weights = partitions.staggered(x, in_frames, size, fade, offset)
     if all(np.array_equal(three[0], other) for other in three[1:]):
         return three[0]
-    reconstructions = partitions.segments(x - three, segment, offset)
-    chosen = votes(reconstructions, segment * np.resize(power, reconstructions.shape[1]))
-    return partitions.average(three, weights, chosen, segment, offset)
+    usual = segment * np.resize(power, x.size // x.shape[-1])
+    vote = partial(votes, usual_energy=usual)
+    return partitions.combined(x, three, weights, vote, _AGREE * usual / 4, segment, offset)
 
 
 def wica(

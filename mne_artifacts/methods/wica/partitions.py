@@ -1,12 +1,17 @@
 """Cut a signal of any length into frames and segments, and join them again without steps."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from ..._typing import Array
-from ...dsp.filters import smooth
+from ...dsp.filters import dilate, smooth
+from ...dsp.linalg import energy
+from ...signals.spans import runs
 from .limits import LIMITS
+
+_BATCH = 2**20  # values in the frames that are separated side by side
 
 
 def staggered(
@@ -23,32 +28,53 @@ def staggered(
         for k in range(3)
     ]
     starts = [np.minimum(cuts[:-1], n_times - size) for cuts in edges]
-    distinct = np.unique(np.concatenate(starts))
-    frames = np.array([x[..., start : start + size] for start in distinct])
-    found = estimate(frames.reshape(-1, *frames.shape[-2:])).reshape(frames.shape)
-    artifacts, weights = np.empty((3, *x.shape)), np.ones((3, n_times))
+    artifacts, weights = np.zeros((3, *x.shape)), np.ones((3, n_times))
+    uses: dict[int, list[tuple[int, int, int]]] = {}
     slope = np.abs(np.arange(-fade, fade) + 0.5) / fade
     for k, cuts in enumerate(edges):
         for low, high, start in zip(cuts[:-1], cuts[1:], starts[k], strict=True):
-            frame = found[np.searchsorted(distinct, start)]
-            artifacts[k, ..., low:high] = frame[..., low - start : high - start]
+            uses.setdefault(start, []).append((k, low, high))
             if low:
                 left, right = max(0, low - fade), min(n_times, low + fade)
                 weights[k, left:right] *= slope[left - low + fade : right - low + fade] ** 2
+    distinct, count = list(uses), max(1, _BATCH // x[..., :size].size)
+    for first in range(0, len(distinct), count):
+        batch = distinct[first : first + count]
+        frames = np.array([x[..., start : start + size] for start in batch])
+        found = estimate(frames.reshape(-1, *frames.shape[-2:])).reshape(frames.shape)
+        for start, frame in zip(batch, found, strict=True):
+            for k, low, high in uses[start] if frame.any() else ():
+                artifacts[k, ..., low:high] = frame[..., low - start : high - start]
     return artifacts, weights
 
 
-def segments(three: Array, size: int, offset: int) -> Array:
-    """Cut the three results into segments, shape (3, n_rows, n_segments, size)."""
-    lead, n_times = offset % size, three.shape[-1]
-    rows = three.reshape(3, -1, n_times)
-    padded = np.pad(rows, ((0, 0), (0, 0), (lead, -(lead + n_times) % size)))
-    return padded.reshape(3, rows.shape[1], -1, size)
+def combined(
+    x: Array,
+    three: Array,
+    weights: Array,
+    vote: Callable[[Array], Array],
+    least: Array,
+    size: int,
+    offset: int,
+) -> Array:
+    """Average the results that win the `vote` in each segment, cross-fading between segments.
 
-
-def average(three: Array, weights: Array, chosen: Array, size: int, offset: int) -> Array:
-    """Average the results that are `chosen` in each segment, cross-fading between segments."""
-    lead, n_times = offset % size, three.shape[-1]
-    chosen = np.repeat(chosen, size, axis=2)[..., lead : lead + n_times]
-    share = (smooth(chosen.astype(float), size / 4) + LIMITS.outvoted) * weights[:, None]
-    return ((share * three.reshape(share.shape)).sum(0) / share.sum(0)).reshape(three.shape[1:])
+    Results whose energies all lie below `least`, which has a value for each row, are sure to agree.
+    """
+    rows, lead, n_times = three.reshape(3, -1, x.shape[-1]), offset % size, x.shape[-1]
+    out = np.einsum("krt,kt->rt", rows, weights / weights.sum(0))
+    edges = np.arange(-lead, n_times + size, size).clip(0, n_times)
+    large = [(energy(rows[..., a:b], 2) > least).any() for a, b in pairwise(edges)]
+    for first, last in runs(dilate(np.array(large), 1)):
+        part, wings = slice(edges[first], edges[last]), (lead * (first == 0), 0)
+        cleaned = x.reshape(rows.shape[1:])[:, part] - rows[..., part]
+        wings = wings[0], -(wings[0] + cleaned.shape[2]) % size
+        padded = np.pad(cleaned, ((0, 0), (0, 0), wings)) if any(wings) else cleaned
+        chosen = vote(padded.reshape(3, rows.shape[1], -1, size))
+        split = ~chosen.all((0, 2))
+        share = np.repeat(1.0 * chosen[:, split], size, axis=2)[..., wings[0] :][
+            ..., : cleaned.shape[2]
+        ]
+        share = (smooth(share, size / 4) + LIMITS.outvoted) * weights[:, None, part]
+        out[split, part] = (share * rows[:, split, part]).sum(0) / share.sum(0)
+    return out.reshape(x.shape)

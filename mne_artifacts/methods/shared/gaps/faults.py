@@ -1,6 +1,7 @@
 """Find samples that are not signal: glitches, flat runs, pops and bursts."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import ndimage, special
@@ -35,7 +36,11 @@ def detect(
     """
     steps, found = np.diff(x), np.zeros(x.shape, dtype=bool)
     if "flat" in kinds:
-        found |= flat_runs(x, steps, max(norms.run, round(LIMITS.flat * sfreq)), REACH * sfreq)
+        shortest, reach = max(norms.run, round(LIMITS.flat * sfreq)), REACH * sfreq
+        starts = _still_for(steps == 0, shortest - 1)
+        found |= _around(
+            starts, x, lambda part: flat_runs(part, shortest, reach), 2 * reach + shortest
+        )
     if "glitches" in kinds:
         found |= glitches(steps, glitch_limits(norms), sfreq)
     if not {"pops", "bursts"} & set(kinds):
@@ -47,24 +52,26 @@ def detect(
     if "bursts" in kinds:
         usual = np.maximum(norms.steps[:, None], LIMITS.least_step * norms.level)
         steep = (np.abs(steps, out=steps) > LIMITS.burst * usual) & usable
-        loose |= _around(steep, x, lambda part: bursts(part, norms, sfreq), sfreq)
+        loose |= _around(steep, x, lambda part: bursts(part, norms, sfreq), _CONTEXT * sfreq)
     if "pops" in kinds and x.shape[-2] >= LIMITS.pop_channels:
         x, own = highpass(x, sfreq, offset), np.diag(precision)[:, None]
         errors = precision @ x
         large = (np.abs(errors, out=errors) > LIMITS.pop_size[0] * norms.level * own) & usable
-        loose |= _around(large, x, lambda part: pops(part, precision, norms.level, sfreq), sfreq)
+        loose |= _around(
+            large, x, lambda part: pops(part, precision, norms.level, sfreq), _CONTEXT * sfreq
+        )
     loose &= usable
     return found | loose, loose
 
 
-def _around(suspects: Array, x: Array, find: Callable[[Array], Array], sfreq: float) -> Array:
+def _around(suspects: Array, x: Array, find: Callable[[Array], Array], reach: float) -> Array:
     """Run a detector only near the samples that could be a fault's peak, or in their epochs."""
     found, times = np.zeros(x.shape, dtype=bool), np.any(suspects, axis=-2)
     if x.ndim == 3:
         some = np.any(times, axis=-1)
         found[some] = find(x[some]) if some.any() else False
         return found
-    for start, stop in runs(dilate(np.append(times, False), _CONTEXT * sfreq)):
+    for start, stop in runs(dilate(np.pad(times, (0, x.shape[1] - len(times))), reach)):
         found[:, start:stop] = find(x[:, start:stop])
     return found
 
@@ -80,14 +87,19 @@ def failing_rows(loose: Sequence[Array], sfreq: float) -> Array:
     return failing & (failing.sum() <= LIMITS.intact * len(mask))
 
 
-def flat_runs(x: Array, steps: Array, shortest: int, reach: float) -> Array:
+def _still_for(same: Array, count: int) -> Array:
+    """Tell where so many true values in a row begin. Each pass doubles their number."""
+    length = 1
+    while length < count:
+        step = min(length, count - length)
+        same, length = same[..., step:] & same[..., :-step], length + step
+    return same
+
+
+def flat_runs(x: Array, shortest: int, reach: float) -> Array:
     """Return where a channel stands still, as it does when it clips or drops out."""
-    same, found = steps == 0, np.zeros(x.shape, dtype=bool)
-    sieve, length = same, 1
-    while length < shortest - 1:  # each pass doubles the length that a run must have
-        step = min(length, shortest - 1 - length)
-        sieve, length = sieve[..., step:] & sieve[..., :-step], length + step
-    rows = np.any(sieve, axis=-1)
+    same, found = x[..., 1:] == x[..., :-1], np.zeros(x.shape, dtype=bool)
+    rows = np.any(_still_for(same, shortest - 1), axis=-1)
     if not rows.any():
         return found
     long = run_lengths(same[rows]) >= shortest - 1
@@ -156,17 +168,17 @@ def bursts(x: Array, norms: Norms, sfreq: float, limits: Limits = LIMITS) -> Arr
 def pops(x: Array, precision: Array, level: float, sfreq: float, limits: Limits = LIMITS) -> Array:
     """Return where one channel departs widely from what the others predict."""
     weighted, own = precision @ x, np.diag(precision)[:, None] + TINY
-    surprise = smooth(weighted**2 / own, limits.pop_time * sfreq)
     overall = smooth(np.einsum("...it,...it->...t", x, weighted), limits.pop_time * sfreq)
-    alone = surprise > limits.pop_alone * (overall[..., None, :] - len(precision))
-    alone &= surprise >= surprise.max(-2, keepdims=True)
+    surprise = smooth(np.square(weighted, out=weighted), limits.pop_time * sfreq)
+    surprise /= own
     peaks, flanks = (
-        (surprise > least**2) & (surprise / own > (size * level) ** 2)
+        surprise > np.maximum(least**2, own * (size * level) ** 2)
         for least, size in zip(limits.pop_surprise, limits.pop_size, strict=True)
     )
-    peaks &= alone
-    if peaks.any():
-        peaks &= ~_spreading(x, level, sfreq, limits)
+    peaks &= surprise > limits.pop_alone * (overall[..., None, :] - len(precision))
+    peaks &= surprise >= surprise.max(-2, keepdims=True)
+    spreading = partial(_spreading, level=level, sfreq=sfreq, limits=limits)
+    peaks &= ~_around(peaks, x, spreading, 8 * limits.pop_time * sfreq)
     return _followed(peaks, flanks, sfreq)
 
 

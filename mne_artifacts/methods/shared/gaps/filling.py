@@ -110,7 +110,8 @@ def best_predictors(covariance: Array, targets: Array, allowed: Array, count: in
 
 def _guided(lines: Array, mask: Array, wanted: Array, context: int, sfreq: float) -> Array:
     """Replace the straight `lines` through long gaps by a regression on channels that have none."""
-    guess, long = lines.copy(), run_lengths(mask) > LIMITS.long * sfreq
+    long = run_lengths(mask) > LIMITS.long * sfreq
+    guess = lines.copy() if long.any() else lines
     for row, start, stop in runs_by_row(long, np.zeros(len(long), dtype=int)):
         if not wanted[start:stop].any():
             continue
@@ -156,4 +157,4 @@ def _change(
             taper = np.sin(np.pi * (np.arange(window.shape[1]) + 0.5) / window.shape[1]) ** 2
             change[:, part] += taper * (solve(window, mask[:, part], projector) - window)
             weight[part] += taper
-    return change / np.maximum(weight, TINY)
+    return np.divide(change, weight, out=change, where=weight > 0)

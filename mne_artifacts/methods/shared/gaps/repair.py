@@ -4,9 +4,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ...._typing import Array
-from ....dsp.filters import dilate, samples
+from ....dsp.filters import DRIFT_REACH, dilate, samples
 from ....dsp.glitches import Norms
 from ....dsp.runs import runs_touching
+from ....signals.spans import runs
 from ...block import Block, Edit, by_epoch
 from ...causes import FAULTY, REPAIRED, UNREPAIRED
 from . import filling
@@ -77,10 +78,15 @@ class Repair:
     def _fill(
         self, x: Array, mask: Array, wanted: Array, projector: Array | None, offset: int
     ) -> Array:
-        times, size = np.any(wanted, axis=0), 2 * self.max_gap
-        return filling.fill(
-            x, mask, times, self.solve, projector, size, self.sfreq, offset, self.guided
-        )
+        """Work only on the parts of a block that bear on the gaps."""
+        times, size, out = np.any(wanted, axis=0), 2 * self.max_gap, x.copy()
+        if self.guided:  # what cannot be restored matters only beside what can
+            mask = mask & dilate(times, LIMITS.blackout * self.sfreq)
+        for start, stop in runs(dilate(times, size + DRIFT_REACH * self.sfreq)):
+            part = np.s_[..., start:stop]
+            how = self.solve, projector, size, self.sfreq, offset + start, self.guided
+            out[part] = filling.fill(x[part], mask[part], times[part], *how)
+        return out
 
     def _came_back(self, filled: Array, given: Array, gaps: Array) -> Array:
         """Tell which gaps hold their old values, as they do where the others dictate them."""
