@@ -65,3 +65,9 @@ def remove_leftovers(path: Path) -> None:
     """Delete what a killed `staged` left behind."""
     for folder in path.parent.glob(glob.escape(_prefix(path)) + "*"):
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def remove_all_leftovers(folder: Path) -> None:
+    """Delete what a killed `staged` left anywhere under a folder, whichever file it was for."""
+    for draft in list(folder.rglob(".*.part-????????")):
+        shutil.rmtree(draft, ignore_errors=True)

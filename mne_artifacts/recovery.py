@@ -18,6 +18,7 @@ from .estimators.experiment import FEWEST, Experiment
 from .methods.recovery.probes import DEFAULTS, Probe, default_probes, own_probe
 from .signals.channels import listing
 from .signals.parts import bounded_part
+from .signals.settings import log_level
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -176,7 +177,7 @@ def signal_recovery(
         raise ValueError(f"duration must be a positive time in seconds, got {duration!r}.")
     clean = Adapter(cleaner)
     # The copies are not the user's result, so what is said of them would only mislead.
-    with warnings.catch_warnings(), mne.use_log_level("error"), one_blas_thread():
+    with warnings.catch_warnings(), log_level("error"), one_blas_thread():
         warnings.simplefilter("ignore")
         part, times = bounded_part(inst, min(duration, 1e9), _event_samples(events))
         experiment = Experiment(part, clean)

@@ -48,7 +48,7 @@ def study(source):
     places = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
     if source == "cortex":
         topography = np.exp(-((places - places[raw.ch_names.index("Pz")]) ** 2).sum(1) / 0.07**2)
-        x += 5e-5 * np.outer(topography, Y @ np.exp(-(((times - 0.35) / 0.15) ** 2)))
+        x += 8e-5 * np.outer(topography, Y @ np.exp(-(((times - 0.35) / 0.15) ** 2)))
     elif source == "eyes":
         glances, truth = dirty(19, 84, 160, "glances")
         topography = np.linalg.svd(glances.get_data() - truth, full_matrices=False)[0][:, 0]

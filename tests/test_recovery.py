@@ -262,3 +262,23 @@ def test_the_command_line_and_the_report_show_it(raw, tmp_path, capsys):
 def test_a_report_without_positions_says_why_nothing_was_measured(raw):
     cleaner = ma.MuscleRemover(sfreq=160).fit(x := raw.get_data(stop=3200))
     assert "Not measured: The default signals need" in "".join(ma.viz.make_report(cleaner, x).html)
+
+
+class Halving:
+    """Like meegkit's, it derives from nothing, and takes arrays with the channels first."""
+
+    def __init__(self):
+        self.gains_ = None
+
+    def fit(self, X):
+        self.gains_ = np.full((X.shape[0], 1), 0.5)
+
+    def transform(self, X):
+        return self.gains_ * X
+
+
+def test_transformers_of_other_libraries(raw):
+    assert signal_recovery(own := Halving(), raw).kept["mu"] == pytest.approx(0.5, abs=1e-3)
+    assert own.gains_ is None
+    found = signal_recovery(TemporalFilter(8, 30, 160, method="iir"), raw)
+    assert found.kept["parietal ERP"] < 0.05 and found.kept["beta"] > 0.9

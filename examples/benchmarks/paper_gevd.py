@@ -2,7 +2,7 @@
 
 Four channels from a vector autoregression of order 8, fitted to real eyes-closed EEG, receive a
 real blink at Poisson times (0.2 Hz) with gains from N(1, 0.3). Negative Q favours GEVD. As in the
-paper, there are 200 simulations of each length and ratio, and a t-test. All signals are in volts.
+paper, there are 200 simulations at each ratio, and a t-test. All signals are in volts.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from sklearn.decomposition import FastICA
 from mne_artifacts import GEVDOcularRemover
 from mne_artifacts.metrics import performance_index
 
-SFREQ, ORDER, LENGTHS = 160, 8, (50_000, 100_000)
+SFREQ, ORDER = 160, 8
 
 
 def background_filter(n_times: int) -> np.ndarray:
@@ -63,22 +63,21 @@ def indices(transfer: np.ndarray, blink: np.ndarray, snr: float, seed: int) -> l
 
 
 def main() -> None:
-    """Print the mean Q per length and signal-to-noise ratio."""
+    """Print the mean Q per signal-to-noise ratio."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="per length and ratio")
-    runs = parser.parse_args().runs
+    parser.add_argument("--runs", type=int, default=200, help="per ratio")
+    parser.add_argument("--samples", type=int, default=50_000, help="the paper also has 100,000")
+    args = parser.parse_args()
     quiet()
-    blink = typical_blink()
+    blink, transfer = typical_blink(), background_filter(args.samples)
 
-    def row(n_times: int, snr: int) -> list[object]:
-        transfer = background_filter(n_times)
-        found = np.transpose([indices(transfer, blink, snr, seed) for seed in range(runs)])
+    def row(snr: int) -> list[object]:
+        found = np.transpose([indices(transfer, blink, snr, seed) for seed in range(args.runs)])
         test, means = stats.ttest_1samp(found[0], 0), [mean_and_error(q, 1) for q in found]
-        chance = "< 0.001" if test.pvalue < 0.001 else f"{test.pvalue:.3f}"
-        return [f"{n_times:,}", snr, means[0], test.statistic, chance, *means[1:]]
+        return [snr, means[0], test.statistic, *means[1:]]
 
-    header = ["Samples", "SNR (dB)", "`published()`", "t", "p", "Defaults", "EOG not decomposed"]
-    table("Q in dB", header, (row(n, snr) for n in LENGTHS for snr in range(-10, 31, 10)))
+    header = ["SNR (dB)", "`published()`", "t", "Defaults", "EOG not decomposed"]
+    table("Q in dB", header, map(row, range(-10, 31, 10)))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
-"""Li et al.: Table I for both repairers, and Algorithm 1 as printed.
+"""Li et al.: the RSEr of Table I for both repairers. With --solvers, also Algorithm 1 as printed.
 
 Segments are 14 x 1024. The paper does not say whether the five extra frequencies of its synthetic
 data are shared by the channels, so both readings are run. Its real EEG is not public; here it is
 14 sensorimotor channels at rest (160 Hz). Blocks are 8 to 32 samples of one channel, which gives
-about the paper's ratio of RSEa to RSEr. Corr is taken over the removed values.
+about the paper's ratio of the error in all values to that in the removed ones.
 """
 
+import argparse
 import runpy
 import time
 from collections.abc import Callable
@@ -16,19 +17,12 @@ from common import SUBJECTS, best_time, eegbci_path, quiet, table
 from mne.io import read_raw_edf
 
 from mne_artifacts import AutoregressiveRepair, TensorCompletionRepair
-from mne_artifacts.metrics import correlation, relative_error
+from mne_artifacts.metrics import relative_error
 
 SHAPE, BLOCK = (14, 1024), (8, 32)
 EQUATIONS = Path(__file__).parents[2] / "tests" / "equations.py"
-CASES = [("points", n) for n in (10, 20, 30, 40, 50)] + [("blocks", n) for n in (2, 4, 8, 16)]
-PAPER = {
-    "synthetic": """.0454 .0142 .9991  .0989 .0437 .9956  .1362 .0747 .9917
-                    .1717 .1080 .9866  .2011 .1436 .9820  .0424 .0025 .9990
-                    .0277 .0026 .9996  .0332 .0041 .9994  .0464 .0055 .9989""",
-    "real": """.0907 .0295 .9965  .1598 .0720 .9888  .2008 .1096 .9822
-               .2800 .1767 .9648  .3663 .2592 .9381  .4799 .0255 .9406
-               .6017 .0458 .8322  .4763 .0723 .8912  .4926 .0820 .8897""",
-}
+CASES = [("points", 10), ("points", 50), ("blocks", 16)]
+PAPER = {"Synthetic": [0.0454, 0.2011, 0.0464], "Real": [0.0907, 0.3663, 0.4926]}
 
 
 def synthetic(shared: bool, seed: int) -> np.ndarray:
@@ -67,47 +61,48 @@ def linear(x: np.ndarray) -> np.ndarray:
 
 def measure(
     method: Callable[[np.ndarray], np.ndarray], segments: list[np.ndarray], case: tuple[str, int]
-) -> np.ndarray:
-    """Return RSEr, RSEa and Corr, averaged over segments."""
-    found = []
-    for seed, truth in enumerate(segments):
-        mask = remove(*case, seed)
-        filled = method(np.where(mask, np.nan, truth))
-        found.append(
-            [
-                relative_error(truth, filled, mask),
-                relative_error(truth, filled),
-                correlation(truth, filled, mask),
-            ]
-        )
-    return np.mean(found, axis=0)
+) -> float:
+    """Return the relative error of the removed values, averaged over segments."""
+    masks = [remove(*case, seed) for seed in range(len(segments))]
+    errors = [
+        relative_error(truth, method(np.where(mask, np.nan, truth)), mask)
+        for truth, mask in zip(segments, masks, strict=True)
+    ]
+    return float(np.mean(errors))
 
 
 def main() -> None:
-    """Print Table I three times, then the comparison of solvers."""
+    """Print Table I, then the comparison of solvers."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--solvers", action="store_true", help="takes some minutes")
+    args = parser.parse_args()
     quiet()
     # At a nominal 256 Hz a segment is one window, folded to 14 x 64 x 16 as in the paper.
     tensor = TensorCompletionRepair.published(sfreq=256).fit_transform
     lags = TensorCompletionRepair(sfreq=256, detect=False).fit_transform
     methods = [lags, tensor, AutoregressiveRepair.published(sfreq=256).fit_transform, linear]
     data = {
-        "synthetic, shared frequencies": [synthetic(True, seed) for seed in range(3)],
-        "synthetic, own frequencies": [synthetic(False, seed) for seed in range(3)],
-        "real, EEG": real(),
+        "Real EEG": real(),
+        "Synthetic, shared frequencies": [synthetic(True, seed) for seed in range(3)],
+        "Synthetic, own frequencies": [synthetic(False, seed) for seed in range(3)],
     }
-    for name, segments in data.items():
-        paper = np.array(PAPER[name.split(",")[0]].split(), dtype=float).reshape(-1, 3)
-        rows = []
-        for case, claim in zip(CASES, paper, strict=True):
-            figures = [*(measure(method, segments, case) for method in methods), claim]
-            what = "% of points" if case[0] == "points" else f"blocks of {BLOCK[0]} to {BLOCK[1]}"
-            label = f"{case[1]} {what}"
-            rows.append([label, *(" / ".join(f"{v:.3f}" for v in three) for three in figures)])
-        header = ["Removed", "Tensor", "Tensor, published", "Autoregressive", "Linear", "Paper"]
-        table(f"RSEr / RSEa / Corr: {name.replace('real,', 'real')}", header, rows)
+    rows: list[list[object]] = [
+        [
+            name,
+            f"{amount} % of points" if kind == "points" else f"{amount} blocks",
+            *(measure(method, segments, (kind, amount)) for method in methods),
+            claim,
+        ]
+        for name, segments in data.items()
+        for (kind, amount), claim in zip(CASES, PAPER[name.split()[0].strip(",")], strict=True)
+    ]
+    header = ["Data", "Removed", "Tensor", "`published()`", "Autoregressive", "Linear", "Paper"]
+    table("RSEr", header, rows, 3)
+    if not args.solvers:
+        return
 
     as_printed = runpy.run_path(str(EQUATIONS))["tensor_completion"]
-    truth, mask = data["real, EEG"][0], remove("points", 30, 0)
+    truth, mask = data["Real EEG"][0], remove("points", 30, 0)
     holed, rms = np.where(mask, np.nan, truth), truth.std()
     ours = best_time(lambda: tensor(holed))
     rows = [["`published()`", relative_error(truth, tensor(holed), mask), ours, 1.0]]

@@ -11,10 +11,12 @@ from pathlib import Path
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from .._files import remove_all_leftovers
 from ..io.batch import finding, receipts
 from ..io.bids import dataset, derivative
 from ..io.extras import require
 from ..io.reading import check_options
+from ..signals.settings import bars_are_off
 from .cleaning import build_chain, file_options
 from .job import Job, Row, Settings
 from .overview import FILES, write_overview
@@ -111,6 +113,7 @@ def _prepare(args: Namespace, source: Path, target: Path) -> list[Job]:
     if not args.overwrite:
         _check_ours(source, target, [*FILES, *shared, *outputs.values()])
     (target / receipts.RECEIPTS).mkdir(parents=True, exist_ok=True)
+    remove_all_leftovers(target)
     for name in receipts.write_shared(target, shared, args.overwrite):
         print(f"Warning: {name} was changed since it was written, and is kept.", file=sys.stderr)
     for name, receipt in earlier.items():
@@ -137,7 +140,9 @@ def run(args: Namespace) -> int:
     rows = {job.name: row for job in jobs if (row := job.finished())}
     todo = [job for job in jobs if job.name not in rows]
     work = _on_cluster(todo, args.dask) if args.dask else _on_this_machine(todo, args.jobs)
-    for row in tqdm(work, "Cleaning", len(todo), unit="file") if todo else ():
+    for row in (
+        tqdm(work, "Cleaning", len(todo), unit="file", disable=bars_are_off()) if todo else ()
+    ):
         rows[row["recording"]] = row
     write_overview(target, [(job, rows[job.name]) for job in jobs])
     failed = [row for row in rows.values() if row["status"] != "ok"]

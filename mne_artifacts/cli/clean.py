@@ -13,6 +13,7 @@ from ..io.reading import name_channels, open_recording
 from ..io.saved import read_estimator, write_estimator
 from ..io.writing import check_holds, check_outputs, output_files, write_recording
 from ..signals.containers import unwrap
+from ..signals.settings import bars_are_off
 from .cleaning import build_chain, clean_raw, file_options, save_report, tell
 
 
@@ -47,7 +48,8 @@ def run(args: Namespace) -> int:
             # The bar waits for the first result, so that a refusal stands alone.
             if not bars:
                 style = "Cleaning {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-                bars.append(stack.enter_context(tqdm(total=total, bar_format=style)))
+                bar = tqdm(total=total, bar_format=style, disable=bars_are_off())
+                bars.append(stack.enter_context(bar))
             bars[0].update(n_times)
 
         fit, recovery = args.cleaner is None, bool(args.report) and not args.no_recovery

@@ -38,11 +38,15 @@ def prominence(freqs: Array, power: Array, harmonic: float, sfreq: float) -> flo
     return float((divide(power[:, peak].max(1), np.median(power[:, around], 1))).max())
 
 
-def find_line_noise(freqs: Array, power: Array, sfreq: float, least: float) -> tuple[float, ...]:
-    """Return 50 or 60 Hz and its harmonics if, in some row, it is `least` times its neighbours."""
-    height, harmonic = max(
-        (prominence(freqs, power, harmonic, sfreq), harmonic) for harmonic in LINE_FREQS
-    )
+def find_line_noise(
+    freqs: Array, power: Array, sfreq: float, least: float, line_freq: float | None = None
+) -> tuple[float, ...]:
+    """Return the harmonics of the line if, in some row, it is `least` times its neighbours.
+
+    Without a `line_freq`, the line is the stronger of 50 and 60 Hz.
+    """
+    lines = [line_freq] if line_freq else LINE_FREQS
+    height, harmonic = max((prominence(freqs, power, line, sfreq), line) for line in lines)
     return line_harmonics(harmonic, sfreq) if height > least else ()
 
 

@@ -85,7 +85,7 @@ class Editing:
             return Outcome([], Changes())
         own = survey is not None
         if survey is None or survey.names != setup.names(good):
-            survey = gaps.surveyed(recording, setup.names(good), self.gaps)
+            survey = gaps.surveyed(recording, setup.names(good), self.model.method)
             survey.set_aside(setup.eeg_size)
             if not (own or self.gaps.fills_nan):
                 spread = setup.spread[good[:, None], good]

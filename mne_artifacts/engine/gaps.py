@@ -11,7 +11,7 @@ from .._log import logger, warn
 from .._typing import Array
 from ..dsp.batches import joined
 from ..dsp.runs import bridge, runs_touching
-from ..methods.base import GapPolicy
+from ..methods.base import EditingMethod, GapPolicy, Method
 from ..methods.block import Block
 from ..methods.causes import FAULTY, NOT_EEG, REPAIRED, UNREPAIRED
 from ..signals.channels import listing
@@ -23,14 +23,18 @@ _INTERPOLATE = "add it to info['bads'] and use MNE's interpolate_bads"
 _THROUGHOUT = 0.5  # the share of a channel's samples
 
 
-def surveyed(recording: Recording, names: Sequence[str], gaps: GapPolicy) -> Survey:
-    """Survey some channels, and refuse NaN unless it is to be filled."""
+def surveyed(recording: Recording, names: Sequence[str], method: Method) -> Survey:
+    """Survey some channels, and refuse NaN and corrupt values unless they are to be filled."""
     survey = Survey(recording, names)
-    if survey.gap is not None and not gaps.fills_nan:
+    if method.gaps.fills_nan:
+        return survey
+    found, what = survey.gap, "NaN or inf"
+    if found is None and isinstance(method, EditingMethod):
+        found, what = survey.corrupt(), "an enormous value, as a damaged file does,"
+    if found is not None:
         raise MissingValuesError(
-            f"Channel {names[survey.gap[0]]!r} holds NaN or inf at "
-            f"{recording.locate(survey.gap[1])}. Fill gaps first with AutoregressiveRepair or "
-            "TensorCompletionRepair, or mark the channel as bad."
+            f"Channel {names[found[0]]!r} holds {what} at {recording.locate(found[1])}. Fill gaps "
+            "first with AutoregressiveRepair or TensorCompletionRepair, or mark the channel as bad."
         )
     return survey
 

@@ -132,7 +132,8 @@ def _scaled_back(
     """Give back the shares of each band, and scale all channels where that is not enough."""
     left = artifact - _given_back(artifact, slow, fast, block, basis)
     common = np.maximum(*_excesses(block, copies, left, amplitudes)).max(-2, keepdims=True)
-    common *= dilate(np.maximum(slow, fast).any(-2, keepdims=True), _AROUND / 2 * _width(block))
+    loud = np.any(np.maximum(slow, fast), axis=-2, keepdims=True)
+    common *= dilate(loud, _AROUND / 2 * _width(block))
     return left * (1 - _held(common, block))
 
 

@@ -158,11 +158,11 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
     others = not_eeg(recording, picked) if by_type else {}
     picked = pick(channels, [name for name in picked if name not in others])
     names, notes = method.choose(
-        channels, picked, lambda: surveyed(recording, picked, method.gaps).moving()
+        channels, picked, lambda: surveyed(recording, picked, method).moving()
     )
     if recording.n_times == 1:
         raise UnsuitableDataError("The data hold 1 sample. Fit on a few seconds at least.")
-    survey = surveyed(recording, names, method.gaps)
+    survey = surveyed(recording, names, method)
     survey.set_aside(eeg_size := survey.eeg_size())
     spans = spread_over(usable_spans(method, recording, survey), sfreq, len(names))
     mask = full_mask(recording, mask, picked)
@@ -181,6 +181,7 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
         channels,
         recording.epoch_size,
         lowpass,
+        None if recording.info is None else recording.info["line_freq"],
         notes,
         recording.align,
         recording.events,

@@ -39,7 +39,7 @@ def score(
             "All scored sites are marked as bad. Fit again on the good channels."
         )
     rows = recording.channels.rows(names := setup.names(good))
-    parts = surveyed(recording, names, model.method.gaps).parts
+    parts = surveyed(recording, names, model.method).parts
     starts, stops = ([span[side] for span, _ in parts] for side in (0, 1))
     scores, margin = np.repeat(model.blank()[None], len(spans), axis=0), model.margin
 

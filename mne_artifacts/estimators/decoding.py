@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import mne
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.base import clone, is_classifier
@@ -14,6 +13,7 @@ from sklearn.metrics import check_scoring
 
 from .._typing import Array
 from ..engine.parallel import one_blas_thread
+from ..signals.settings import log_level
 
 Splits = Sequence[tuple[Array, Array]]
 
@@ -63,7 +63,7 @@ def _fold_scores(
     decoder: Any, scoring: Any, data: Sequence[Array], y: Array, splits: Splits
 ) -> Array:
     scorer = check_scoring(decoder, scoring)
-    with mne.use_log_level("error"), one_blas_thread():
+    with log_level("error"), one_blas_thread():
         return np.array(
             [
                 scorer(clone(decoder).fit(x[train], y[train]), x[test], y[test])

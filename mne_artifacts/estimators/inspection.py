@@ -234,7 +234,9 @@ class Inspection:
     def mains(self) -> tuple[float | None, Found]:
         """Return the line frequency in Hz, and by how many dB it stands out where it does."""
         spectra = [_mean_spectrum(sample) for sample in (self.sample, self.cleaned)]
-        harmonics = find_line_noise(*spectra[0], self.sample.sfreq, LIMITS.mains)
+        harmonics = find_line_noise(
+            *spectra[0], self.sample.sfreq, LIMITS.mains, self.sample.line_freq
+        )
         if not harmonics:
             return None, Found(0, 0)
         heights = (prominence(*pair, harmonics[0], self.sample.sfreq) for pair in spectra)

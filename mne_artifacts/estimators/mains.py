@@ -22,7 +22,8 @@ class MainsRemover(Cleaner):
     Parameters
     ----------
     line_freq : float | None
-        The line frequency in Hz. None finds 50 or 60 Hz. Give it if it exceeds half the rate.
+        The line frequency in Hz. None takes ``info["line_freq"]``, or else finds 50 or 60 Hz,
+        as far as they lie below half the sampling rate.
     %(cleaner_parameters)s
 
     Attributes

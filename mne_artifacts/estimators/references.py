@@ -51,7 +51,7 @@ class Referenced(Cleaner):
         rows, filters = recording.channels.rows(self.ch_names_), self._filters()
         filters = filters if setup.gains is None else filters * setup.gains
         sources = np.zeros((len(filters), recording.n_times))
-        for (start, stop), _ in surveyed(recording, self.ch_names_, self.method.gaps).parts:
+        for (start, stop), _ in surveyed(recording, self.ch_names_, self.method).parts:
             mixed = filters @ recording.read(rows, start, stop)
             sources[:, start:stop] = highpass(mixed, setup.sfreq)
         return recording.to_layout(sources)

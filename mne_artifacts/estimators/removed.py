@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
-import mne
 import numpy as np
 from scipy import signal
 
@@ -16,6 +15,7 @@ from ..methods.causes import EYES, HEART
 from ..methods.shared.sources import SourceModel
 from ..signals.epochs import EpochsRecording
 from ..signals.parts import as_mne, cleaned_rows
+from ..signals.settings import log_level
 from . import running
 from .adapter import Adapter
 from .base import Estimator
@@ -70,7 +70,7 @@ class Trials:
 
     def cleaned(self, train: Array) -> Fold:
         """Fit on some trials, and clean them all."""
-        with mne.use_log_level("warning"), one_blas_thread():
+        with log_level("warning"), one_blas_thread():
             fitted = self.adapter.fitted_on(self.inst[train])
             if not self.is_ours:
                 return Fold(self._array(fitted(self.inst.copy())), 0.0, self._ocular([]))

@@ -1,7 +1,7 @@
 """Hand an estimator's parameters and the user's data to the engine."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +20,7 @@ from ..methods.shared.references import Marked
 from ..signals.arrays import EvokedRecording
 from ..signals.containers import unwrap
 from ..signals.recording import ArrayOutput, Output, Recording
+from ..signals.settings import log_level
 from ..signals.spans import Mark
 from .leftover import Cleaned, warn_of_what_is_left
 
@@ -69,8 +70,7 @@ def picked_array(recording: Recording, setup: Setup) -> Output:
 @contextmanager
 def working(estimator: "Estimator") -> Iterator[None]:
     """Set the log level and hold BLAS to one thread."""
-    level = nullcontext() if estimator.verbose is None else mne.use_log_level(estimator.verbose)
-    with level, one_blas_thread():
+    with log_level(estimator.verbose), one_blas_thread():
         yield
 
 

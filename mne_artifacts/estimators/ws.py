@@ -39,7 +39,8 @@ class WsEMGScorer(Published, Estimator):
         The channels to score. None takes Fp1, Fp2, T7, T8 and Oz or their nearest substitutes,
         else all picked channels.
     line_freq : float | "auto" | None
-        The line frequency in Hz to subtract. ``"auto"`` looks for 50 and 60 Hz in the data.
+        The line frequency in Hz to subtract. ``"auto"`` looks in the data for
+        ``info["line_freq"]``, or else for 50 and 60 Hz.
     output : {"array", "same"}
         ``"array"`` makes ``transform`` return scores. ``"same"`` passes the data on, with
         ``BAD_muscle`` annotations where they can hold any.

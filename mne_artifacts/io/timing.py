@@ -20,6 +20,8 @@ class Limits(NamedTuple):
     """When a counter or a clock is believed."""
 
     even: float = 0.8  # share of steps that are about the usual one, unless it stamps in bursts
+    burst: float = 0.25  # share of the mean step below which the usual one lies within a burst
+    packet: int = 512  # rows; the most that arrive at once
     run: int = 4  # rows that must count on from a counter's jump; fewer came out of order
     back: float = 1 / 16  # share of a counter's cycle by which it can step back
     around: float = 2.0  # seconds on either side of a clock's jump that show whether it lasts
@@ -44,12 +46,16 @@ class Timeline(NamedTuple):
 
 
 def usual_step(steps: Array) -> tuple[float, bool]:
-    """Return a clock's usual step, and whether it stamps evenly rather than in bursts."""
+    """Return a clock's usual step, and whether it stamps evenly rather than in bursts.
+
+    The steps within a burst can be even too, but they make up little of the time that passes.
+    """
     usual = np.abs(steps - (median := np.median(steps))) < 0.6 * median
-    if usual.mean() > LIMITS.even:
-        return float(steps[usual].mean()), True
     lag, times = max(1, len(steps) // 8), np.r_[0, np.cumsum(steps)]
-    return float(np.median(times[lag:] - times[:-lag]) / lag), False
+    far, near = (np.median(times[k:] - times[:-k]) / k for k in (lag, min(lag, LIMITS.packet)))
+    if usual.mean() > LIMITS.even and median > LIMITS.burst * near:
+        return float(steps[usual].mean()), True
+    return float(far), False
 
 
 def is_counter(column: Array) -> bool:

@@ -17,6 +17,7 @@ from .._files import check_target
 from .._log import Messages, collecting
 from ..signals.channels import Channels, listing
 from ..signals.recording import append_notes
+from ..signals.settings import log_level
 from . import losses
 from .extras import require
 from .formats.brainvision import write_brainvision
@@ -155,7 +156,7 @@ def lost_on_the_way(inst: Any, path: Path, source: Source, sidecars: bool = Fals
 
     With `sidecars`, other files hold the channels' types and the header.
     """
-    with collecting(Messages()), mne.use_log_level("error"):
+    with collecting(Messages()), log_level("error"):
         back = open_recording(path, Options())
         is_epochs = isinstance(inst, mne.BaseEpochs)
         found = [

@@ -201,7 +201,8 @@ class LineNoiseMethod(EditingMethod):
         def height(harmonic: float) -> float:
             return prominence(freqs, power, min(folded(harmonic, sfreq), 0.4999 * sfreq), sfreq)
 
-        lines = [self.line_freq] if self.line_freq else [f for f in LINE_FREQS if f <= sfreq / 2]
+        known = self.line_freq or sample.line_freq
+        lines = [known] if known else [f for f in LINE_FREQS if f <= sfreq / 2]
         if not lines or height(line := max(lines, key=height)) < least:
             return None, []
         harmonics = [float(line)]

@@ -44,6 +44,8 @@ class Sample:
         Samples per epoch; None for continuous data.
     lowpass : float
         The low-pass that the recording declares, in Hz.
+    line_freq : float | None
+        The line frequency that it declares, in Hz.
     notes : list of str
         What the method said when it chose the channels.
     align : callable
@@ -63,6 +65,7 @@ class Sample:
     channels: Channels
     epoch_size: int | None
     lowpass: float
+    line_freq: float | None
     notes: list[str]
     align: Callable[[Array], Array]
     onsets: Callable[[Span], dict[str, Array]]
@@ -111,7 +114,7 @@ class Sample:
         starts = self.windows(size := min(samples(_LINE_SECONDS, self.sfreq), self.longest))
         windows = [x[:, t : t + size] for x, t in starts[:: max(1, len(starts) // _LINE_WINDOWS)]]
         freqs, power = spectrum(windows, self.sfreq)
-        return find_line_noise(freqs, power.mean(0), self.sfreq, _STRONG_LINE)
+        return find_line_noise(freqs, power.mean(0), self.sfreq, _STRONG_LINE, self.line_freq)
 
     @cached_property
     def norms(self) -> Norms:

@@ -12,6 +12,7 @@ from .._log import warn
 from .._typing import Array, Span
 from .channels import Channels
 from .recording import Changes, Output, Recording, append_notes, is_bad, is_break, mended_label
+from .settings import log_level
 from .spans import Mark
 
 _REMEDY = "Call epochs.drop_bad() first and take the labels from epochs.events afterwards."
@@ -20,7 +21,7 @@ _REMEDY = "Call epochs.drop_bad() first and take the labels from epochs.events a
 def _loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     if epochs.preload:
         return epochs
-    with mne.use_log_level("error"):
+    with log_level("error"):
         return epochs.copy().load_data()
 
 

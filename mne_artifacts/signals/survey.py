@@ -14,6 +14,7 @@ from .spans import batches, each_without, merge, runs, runs_by_row, split, subtr
 _READ_VALUES, _READ_SECONDS = 2**19, 4.0  # per read; the latter at least
 _MIN_PADDING, _MIN_PADDING_SAMPLES = 0.1, 8  # seconds and samples, away from a segment's ends
 _FEW, _END_SAMPLES = 3, 3  # with more channels than a few, so many equal samples at an end do
+_CORRUPT = 1e9  # times the EEG's size; no amplifier has that range, and covariances overflow
 _PROBES = 20  # windows that show whether a state is amplifier noise
 
 
@@ -45,6 +46,7 @@ class Survey:
         self.blank: list[Span] = []
         self.gap: tuple[int, int] | None = None
         self._rows = recording.channels.rows(names)
+        self._peak: tuple[float, Span] = 0.0, (0, 0)
         self._read_size = max(_READ_VALUES // len(names), int(_READ_SECONDS * recording.sfreq) + 1)
         self._sizes = list(map(self._look_at, batches(recording.segments, self._read_size)))
 
@@ -52,6 +54,16 @@ class Survey:
         """Return the channels that are not flat throughout."""
         moves = np.reshape([alive for _, alive in self.parts], (-1, len(self.names)))
         return list(compress(self.names, np.any(moves, axis=0)))
+
+    def corrupt(self) -> tuple[int, int] | None:
+        """Return the position in `names` and the sample of a value that no amplifier gives."""
+        (peak, span), sizes_seen = self._peak, self._windows[2]
+        if not (sizes_seen > 0).any() or peak < _CORRUPT * np.median(sizes_seen[sizes_seen > 0]):
+            return None
+        x = np.abs(self.recording.read(self._rows, *span))
+        row, time = divmod(int(x.argmax()), x.shape[1])
+        # A channel in another unit is that large throughout.
+        return (row, span[0] + time) if peak > _CORRUPT**0.5 * np.median(x[row]) else None
 
     def eeg_size(self) -> float:
         """Return the size that the EEG in this recording has; 0 if it cannot be told."""
@@ -105,8 +117,10 @@ class Survey:
             low = max(0, low - 1)
             spans = [(start + low, start + high) for start, _ in segments]
             data = self.recording.read_batch(self._rows, spans).reshape(len(spans), -1, high - low)
-            for k in np.flatnonzero(~np.isfinite(data).all((1, 2))).tolist():
+            peaks = np.maximum(data.max((1, 2)), -data.min((1, 2)))
+            for k in np.flatnonzero(~np.isfinite(peaks)).tolist():
                 self._note_gaps(data[k], spans[k][0])
+            self._peak = max(self._peak, (float(peaks.max()), spans[peaks.argmax()]))
             changed = data[..., 1:] != data[..., :-1]
             moves.append(changed.sum(2, dtype=np.int32))
             for k, first, last in runs_by_row(~changed.any(1), starts[:, 0] + low):

@@ -88,6 +88,8 @@ def test_after_a_kill(tmp_path):
         process.kill()
     first = stamps(target)["s0_clean_raw.fif"]
     assert not (target / "summary.tsv").exists()
+    for name in ("summary.tsv", "s0_clean_raw.fif", "reports/gone.html"):  # killed at other moments
+        (target / name).with_name(f".{name.split('/')[-1]}.part-a1b2c3d4").mkdir(parents=True)
     assert run("batch", source, "-o", target) == 0
     assert stamps(target)["s0_clean_raw.fif"] == first and len(summary(target)) == 3
     assert not list(target.rglob("*.part-*"))

@@ -121,7 +121,8 @@ def test_a_dead_channel_is_interpolated_and_the_reference_is_not():
     assert error_reduction(eeg, dead, out) > best_prediction(eeg.get_data(), 4) - 4
     assert list(out.annotations.ch_names) == [("C3",)]
     eeg.set_eeg_reference(["C3"])
-    assert not ma.BadChannelRepair().fit_transform(eeg).get_data("C3").any()
+    with pytest.warns(RuntimeWarning, match="'C3' is flat.*as if it were the reference"):
+        assert not ma.BadChannelRepair().fit_transform(eeg).get_data("C3").any()
 
 
 def blinking(eeg, per_minute, size=12):

@@ -11,7 +11,7 @@ from scipy.stats import kurtosis
 from sklearn.exceptions import ConvergenceWarning
 
 import mne_artifacts as ma
-from mne_artifacts.estimators.base import Estimator
+from mne_artifacts.estimators.base import Cleaner
 from mne_artifacts.metrics import relative_error
 
 LESS, MORE, OTHER, STOPS = "changes less", "changes more", "changes otherwise", "does not converge"
@@ -117,7 +117,7 @@ def effect(estimator, raw):
 
 @each(ESTIMATORS)
 def test_no_parameter_is_left_out(cls):
-    shared = {field.name for field in fields(Estimator)}  # the contract's tests hold those
+    shared = {field.name for field in fields(Cleaner)}  # the contract's tests hold those
     assert set(EFFECTS[cls]) == set(cls().get_params()) - shared
 
 

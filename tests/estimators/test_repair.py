@@ -235,3 +235,67 @@ def test_the_autoregression_beats_a_straight_line_despite_movements_in_its_fit(r
     filled = AutoregressiveRepair(sfreq=160, detect=False).fit(moved).transform(truth, mask=mask)
     lines = bridge(truth, mask)
     assert relative_error(truth, filled, mask) < relative_error(truth, lines, mask)
+
+
+@each(REPAIRERS)
+def test_a_fault_in_the_baseline_leaves_no_shift(cls, raw):
+    events = mne.make_fixed_length_events(raw, start=1, duration=2)
+    popped = raw.copy()
+    popped[4, 2378:2390] = raw[4, 2378:2390][0] + 8e-4 * np.hanning(12)
+    truth, epochs = (
+        mne.Epochs(r, events, tmin=-0.2, tmax=0.8, preload=True) for r in (raw, popped)
+    )
+    before, after = (
+        (one.get_data() - truth.get_data())[7, 4, 48:].mean()
+        for one in (epochs, cls().fit_transform(epochs))
+    )
+    assert before < -1e-4 and abs(after) < 0.05 * abs(before)
+
+
+@each(REPAIRERS)
+def test_nan_in_a_flat_channel_gets_its_one_value(cls, raw):
+    raw[7] = 2e-6
+    raw[:, 3000:3003] = np.nan
+    repaired = cls().fit_transform(raw).get_data()
+    assert np.isfinite(repaired).all()
+    assert_array_equal(repaired[7], 2e-6)
+
+
+@each(REPAIRERS)
+def test_a_mark_counts_in_epochs_whose_events_are_adjacent(cls, raw):
+    raw[4, 1650:1680] = raw[4, 1650:1680][0] + 2e-5
+    raw.annotations.append(raw.first_time + 1650 / 160, 30 / 160, "BAD_x", [[raw.ch_names[4]]])
+    events = mne.make_fixed_length_events(raw, duration=2)
+    events = np.r_[events, events[-1:] + np.array([1, 0, 1])]
+    epochs = mne.Epochs(raw, events, None, 0, 1.5, None, reject_by_annotation=False, preload=True)
+    repairer = cls(detect=False).fit(epochs[:-1])
+    alone, among = (repairer.transform(part).get_data()[5] for part in (epochs[:-1], epochs))
+    assert_allclose(among, alone)
+    assert (epochs.get_data()[5] - among)[4, 50:80].mean() > 1e-5
+
+
+@each(REPAIRERS)
+def test_an_electrode_that_fails_throughout_is_one_finding(cls):
+    raw = simulate.make_eeg(19, 120, 160)
+    for start in range(100, raw.n_times - 100, 170):
+        raw[4, start : start + 12] = raw[4, start : start + 12][0] + 8e-4 * np.hanning(12)
+    with pytest.warns(RuntimeWarning, match=f"'{raw.ch_names[4]}' holds pops or bursts throughout"):
+        found = cls().fit(raw).annotate(raw)
+    assert [(a["description"], a["ch_names"]) for a in found] == [
+        ("faulty_channel", (raw.ch_names[4],))
+    ]
+
+
+@pytest.mark.parametrize("n_channels", [19, 64])
+def test_a_gap_of_seconds_is_filled_about_as_well_as_by_splines(n_channels):
+    """The simulated scalp is perfectly smooth, which suits splines better than a real one."""
+    eeg, errors = simulate.make_eeg(n_channels, 40, 160), []
+    for row in (4, 7, 10, 13):
+        mask = np.zeros((n_channels, eeg.n_times), dtype=bool)
+        mask[row, 1600:2080] = True
+        filled = TensorCompletionRepair(detect=False).fit_transform(eeg, mask=mask)
+        splines = eeg.copy()
+        splines.info["bads"] = [eeg.ch_names[row]]
+        errors.append([relative_error(eeg, x, mask) for x in (filled, splines.interpolate_bads())])
+    ours, theirs = np.mean(errors, axis=0)
+    assert ours < 1.1 * theirs

@@ -208,3 +208,29 @@ def test_a_full_disk_is_named(tmp_path, monkeypatch, capsys):
     dirty()[0].save(tmp_path / "in_raw.fif")
     assert clean(tmp_path / "in_raw.fif", tmp_path / "out.edf") == 1
     assert "free space" in capsys.readouterr().err
+
+
+def test_the_filters_are_those_of_the_eeg(tmp_path):
+    said = {"C3": (0.3, 100), "O1": (0.3, 100), "EMG Chin": (10, 100), "Belt": (0.1, 15)}
+    x = np.random.default_rng(0).normal(0, 20, 2560)
+    signals = [
+        edfio.EdfSignal(
+            x, 256, label=name, physical_dimension="uV", prefiltering=f"HP:{low}Hz LP:{high}Hz"
+        )
+        for name, (low, high) in said.items()
+    ]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    info = ma.read_recording(tmp_path / "a.edf").info
+    assert (info["highpass"], info["lowpass"]) == (0.3, 100)
+
+
+@pytest.mark.parametrize("cut_at", [b"[Marker Infos]", b"\nMk20="])
+def test_a_truncated_marker_file_is_said(cut_at, tmp_path, recwarn):
+    rich().save(tmp_path / "a_raw.fif")
+    assert clean(tmp_path / "a_raw.fif", tmp_path / "b.vhdr") == 0
+    ma.read_recording(tmp_path / "b.vhdr")
+    assert not [w for w in recwarn if "truncated" in str(w.message)]
+    text = (markers := tmp_path / "b.vmrk").read_bytes()
+    markers.write_bytes(text[: text.index(cut_at) + 4])
+    with pytest.warns(RuntimeWarning, match="b.vmrk is truncated"):
+        ma.read_recording(tmp_path / "b.vhdr")

@@ -122,3 +122,24 @@ def test_codes_are_held_across_lost_samples(tmp_path):
     raw = ma.read_recording(path)
     assert notes(raw) == MARKS | {2000: "BAD_lost_samples"}
     assert set(raw.get_data(["TRG", "Stage"]).ravel()) == {0, 8}
+
+
+def test_markers_do_not_inherit_the_jitter_of_the_stamps(tmp_path):
+    jitter = np.repeat(np.random.default_rng(0).normal(0, 0.01, 640), 8)
+    raw = ma.read_recording(xdf(tmp_path / "a.xdf", cap(stamps=STAMPS + jitter), CUES))
+    assert notes(raw) == MARKS
+
+
+@pytest.mark.parametrize("size", [10, 128])
+def test_samples_that_were_stamped_as_each_packet_came(size, tmp_path):
+    rows = np.arange(len(STAMPS))
+    stamps = 50 + (rows // size + 1) * size / 256 + 1e-5 * (rows % size)
+    check(ma.read_recording(xdf(tmp_path / "a.xdf", cap(stamps=stamps))))
+
+
+@pytest.mark.parametrize(("name", "said"), [("a.xdf", "begin as one"), ("a.vhdr", "far more")])
+def test_a_large_file_of_junk_is_refused_unread(name, said, tmp_path):
+    with (tmp_path / name).open("wb") as stream:
+        stream.truncate(2**25)
+    with pytest.raises(ValueError, match=said):
+        ma.read_recording(tmp_path / name)

@@ -81,7 +81,7 @@ def test_published_runs_the_papers_function(cls, module, name, monkeypatch):
 def test_the_default_wica_separates_by_bgsep(monkeypatch):
     raw, truth = simulate.add_artifacts(simulate.make_eeg(12, 40), "blinks")
     with_bgsep = metrics.error_reduction(truth, raw, ma.WICARemover().fit_transform(raw))
-    monkeypatch.setattr(bgsep, "bgsep", lambda c, _: whitener(c.mean(1)))  # whitening alone
+    monkeypatch.setattr(bgsep, "bgsep", lambda c, **_: whitener(c.mean(1)))  # whitening alone
     assert with_bgsep > metrics.error_reduction(truth, raw, ma.WICARemover().fit_transform(raw)) + 1
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import mne
 
 from ..._log import Messages, collecting
+from ...signals.settings import log_level
 from ..formats import xdf
 from ..formats.native import is_fif
 from ..reading import open_recording
@@ -86,7 +87,7 @@ def _is_companion(path: Path, headers: list[Path]) -> bool:
 def _why_no_recording(path: Path, options: Options) -> str | None:
     """Folders hold many tables, notes and other data. One counts if it opens as a recording."""
     try:
-        with collecting(Messages()), mne.use_log_level("error"):
+        with collecting(Messages()), log_level("error"):
             if path.suffix.lower() in _SHARED:
                 open_recording(path, options._replace(ch_names=None))
             elif tabular.read_tabular(path, options, _ROWS).inst.n_times < _FEWEST_ROWS:

@@ -12,12 +12,13 @@ import numpy as np
 
 from ..._log import logger, warn
 from ..._typing import Array
-from ...signals.channels import listing
+from ...signals.channels import Channels, listing, site
+from ...signals.head import standard_positions
 from ...signals.records import Signal, read_signals, text_of
 from ...signals.scratch import Store, StoredRaw
 from ..assembly import mark_breaks
 from ..source import Source, Stored, holds_codes
-from ..units import applied_by_mne, symbol
+from ..units import applied_by_mne, symbol, volts
 from .headers import check_sizes, truncated, unreadable
 from .links import linked
 
@@ -163,6 +164,20 @@ def _close_gaps(raw: mne.io.BaseRaw, records: Records) -> bool:
     return True
 
 
+def _keep_eeg_filters(records: Records, raw: mne.io.BaseRaw, stored: list[Stored]) -> None:
+    """Let the Info state the filters of the EEG. MNE takes the narrowest of all channels."""
+    units = {name: one.unit for name, one in zip(raw.ch_names, stored, strict=True)}
+    eeg = [name for name in Channels.from_info(raw.info).of_kind("eeg") if volts(units[name])]
+    if eeg := [name for name in eeg if site(name) in standard_positions()] or eeg:
+        own = _opened(records, include=eeg, exclude_after_unique=True, verbose="error").info
+        raw.info = mne.Info({**raw.info, "highpass": own["highpass"], "lowpass": own["lowpass"]})
+    logger.info(
+        "The channels have different filters; the EEG's pass %g to %g Hz.",
+        raw.info["highpass"],
+        raw.info["lowpass"],
+    )
+
+
 def open_edf(path: Path) -> Source:
     """Open a file without loading it."""
     records = Records(path)
@@ -172,10 +187,10 @@ def open_edf(path: Path) -> Source:
             raw = _opened(records)
     except Exception as error:
         raise unreadable(path, error) from error
-    had_gaps = _close_gaps(raw, records)
+    had_gaps, mixed = _close_gaps(raw, records), False
     for warning in caught:
-        if re.match(_MIXED_FILTERS, str(warning.message)):  # usual, and nothing to act on
-            logger.info("%s", warning.message)
+        if re.match(_MIXED_FILTERS, str(warning.message)):
+            mixed = True
         elif not (had_gaps and re.match(_CROPPED, str(warning.message))):
             warnings.warn(warning.message, stacklevel=2)
     signals = [signal for signal in records.signals if not signal.holds_annotations]
@@ -183,6 +198,8 @@ def open_edf(path: Path) -> Source:
     stored = [
         _stored(s, records.duration, k == "stim") for s, k in zip(signals, kinds, strict=True)
     ]
+    if mixed:
+        _keep_eeg_filters(records, raw, stored)
     other = [not np.isclose(one.sfreq or 0, raw.info["sfreq"]) for one in stored]
     if slow := [row for row, kind in enumerate(kinds) if other[row] and kind != "stim"]:
         names = listing(raw.ch_names[row] for row in slow)

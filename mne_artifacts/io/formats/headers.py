@@ -5,7 +5,10 @@ from pathlib import Path
 
 import mne
 
+from ..._log import warn
+
 MAX_CHANNELS, MAX_SFREQ, MAX_VALUES = 4096, 100_000, 2 * 10**10
+_LARGEST_HEADER = 2**24  # bytes
 
 
 def truncated(path: Path, have: int, need: int) -> ValueError:
@@ -41,6 +44,11 @@ def check_sizes(path: Path, n_channels: int, n_times: int = 0, sfreq: float = 0)
 def check_header(path: Path) -> None:
     """Check what can be checked before MNE opens a file."""
     if path.suffix.lower() == ".vhdr":
+        if path.stat().st_size > _LARGEST_HEADER:
+            raise ValueError(
+                f"{path} has {path.stat().st_size:,} bytes, far more than a BrainVision header. "
+                "Give the small .vhdr file that lies beside the .eeg file."
+            )
         check_sizes(path, _setting(path, "NumberOfChannels"), _setting(path, "DataPoints"))
 
 
@@ -61,3 +69,15 @@ def _setting(path: Path, name: str) -> int:
     with path.open("rb") as stream:
         found = re.search(rf"(?im)^{name}\s*=\s*(\d+)".encode(), stream.read(2**20))
     return int(found[1]) if found else 0
+
+
+def check_markers(path: Path) -> None:
+    """Warn if a BrainVision marker file was cut. It has no count, but a whole one ends a line."""
+    text = path.read_bytes().rstrip(b"\0")
+    last = text.rpartition(b"\n")[2]
+    whole = re.search(rb"(?i)\[Marker Infos\]", text) and (not last or last.count(b",") >= 4)
+    if not whole:
+        warn(
+            f"{path} is truncated, so the markers after the cut are missing. Copy or export it "
+            "again."
+        )

@@ -14,7 +14,7 @@ from scipy.io import loadmat
 from ..source import Source, Stored
 from ..tables.text import encoding_of
 from ..units import applied_by_mne
-from .headers import check_header, check_opened, unreadable
+from .headers import check_header, check_markers, check_opened, unreadable
 from .links import linked
 
 _LOWER_CASE_ONLY = (".vhdr", ".set")
@@ -77,6 +77,8 @@ def _brainvision(path: Path, source: Source) -> None:
     text = path.read_text(encoding=encoding_of(path), errors="replace")
     markers = re.search(r"(?im)^MarkerFile=(.+?)\s*$", text)
     source.files += [path.with_suffix(".vmrk"), *([path.parent / markers[1]] if markers else [])]
+    if markers and (named := path.parent / markers[1]).is_file():
+        check_markers(named)
     section = re.split(r"(?m)^\[", text.partition("[Channel Infos]")[2])[0]
     entries = re.findall(r"(?im)^Ch\d+=(.*?)\s*$", section)
     for name, entry in zip(source.inst.ch_names, entries, strict=False):

@@ -16,10 +16,11 @@ from ...signals.head import standard_positions
 from ..assembly import Column, assembled
 from ..extras import require
 from ..source import Options, Source
-from ..timing import timeline
+from ..timing import Timeline, timeline
 from ..units import of_stream, volts
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
+_MAGIC = b"XDF:"
 _EEG_TYPE = re.compile(r"(?i)e[ex]g|electroenceph|ref")
 _HEADER = ("name", "type", "nominal_srate", "channel_format")
 
@@ -79,6 +80,9 @@ class _File:
         opener = open if self.path.suffix.lower() == ".xdf" else gzip.open
         try:
             with opener(self.path, "rb") as stream:
+                if stream.read(len(_MAGIC)) != _MAGIC:
+                    raise ValueError("it does not begin as one")
+                stream.seek(0)
                 return getattr(self.library, function)(stream, *given, **options)
         except Exception as error:
             raise ValueError(
@@ -124,6 +128,18 @@ def _are_markers(stream: Stream) -> bool:
     return values.shape[1] == 1 and bool((values == np.round(values)).all())
 
 
+def _without_jitter(stamps: Array, line: Timeline) -> Array:
+    """Fit the stamps with straight lines of one slope, one for each run of unbroken samples."""
+    starts = np.r_[False, np.diff(line.samples) != 1]
+    starts[list(line.breaks)] = True
+    run = np.cumsum(starts)
+    rows, times = (
+        values - (np.bincount(run, values) / np.bincount(run))[run]
+        for values in (line.samples, stamps - stamps[0])
+    )
+    return stamps - times + rows * (rows @ times) / max(rows @ rows, 1)
+
+
 def _add_markers(source: Source, markers: Stream, stamps: Array, samples: Array) -> None:
     """Annotate the sample that is nearest in time to each marker."""
     times: Array = markers["time_stamps"]
@@ -161,7 +177,7 @@ def read_xdf(path: Path, options: Options) -> Source:
         if k in streams and not len(streams[k]["time_stamps"]):
             continue
         if k in streams and _are_markers(streams[k]):
-            _add_markers(source, streams[k], stamps, line.samples)
+            _add_markers(source, streams[k], _without_jitter(stamps, line), line.samples)
         elif k != number:
             source.unread.append(f"the stream {title!r}")
     return source

@@ -71,6 +71,12 @@ class ChannelMethod(EditingMethod):
         reference = np.isin(names, flat)
         for row in np.flatnonzero(reference):
             reference[row] = _is_reference(places[row], x, sample.positions)
+        if reference.any():
+            warn(
+                f"{listing(compress(names, reference))} is flat, and stays so, for its neighbours "
+                "look as if it were the reference. If it is a dead electrode, add it to "
+                "info['bads'] and use MNE's interpolate_bads."
+            )
         usable = np.isfinite(places[:, 0]) & ~reference
         flat = [name for name in flat if not reference[names.index(name)]]
         bad = [*compress(sample.names, np.any(faults, axis=1)), *flat]

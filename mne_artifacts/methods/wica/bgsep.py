@@ -17,7 +17,9 @@ def block_covariances(x: Array, n_blocks: int) -> Array:
     return blocks @ blocks.swapaxes(-1, -2) / size
 
 
-def bgsep(covariances: Array, tolerance: float = _TOLERANCE) -> Array:
+def bgsep(
+    covariances: Array, schedule: tuple[int, ...] = _SCHEDULE, tolerance: float = _TOLERANCE
+) -> Array:
     """Return the unmixing matrices that give sources of unit variance.
 
     `covariances` has shape (n_frames, n_blocks, n_dims, n_dims). Frames are solved side by
@@ -28,7 +30,7 @@ def bgsep(covariances: Array, tolerance: float = _TOLERANCE) -> Array:
     covariances = covariances + ridge[:, None]
     unmixing = whitener(mean + ridge)
     mixed = unmixing[:, None] @ covariances @ unmixing[:, None].swapaxes(-1, -2)
-    for round_, n_steps in enumerate(_SCHEDULE):
+    for round_, n_steps in enumerate(schedule):
         power = np.diagonal(mixed, axis1=2, axis2=3)
         weights = 1 / power if round_ else np.ones_like(power)
         live = np.arange(len(mixed))
@@ -73,5 +75,7 @@ def separate(frames: Array, n_blocks: int, tolerance: float = _TOLERANCE) -> tup
     covariances = block_covariances(frames, min(n_blocks, frames.shape[2]))
     count = min(LIMITS.sources, max(2, frames.shape[2] // LIMITS.samples_per_source))
     axes = np.linalg.eigh(covariances.mean(1))[1][:, :, -count:]
-    unmixing = bgsep(axes.swapaxes(1, 2)[:, None] @ covariances @ axes[:, None], tolerance)
+    unmixing = bgsep(
+        axes.swapaxes(1, 2)[:, None] @ covariances @ axes[:, None], tolerance=tolerance
+    )
     return unmixing @ axes.swapaxes(1, 2), axes @ np.linalg.inv(unmixing)

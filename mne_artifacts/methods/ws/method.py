@@ -125,7 +125,7 @@ class WsMethod(Method):
         places = sample.windows(size)
         freqs, power = spectrum([x[:, start : start + size] for x, start in places], sfreq)
         usual = np.median(power, axis=0)
-        mains = self._mains(freqs, usual, sfreq)
+        mains = self._mains(freqs, usual, sample)
         bands, notes = choose_bands(freqs, usual, sfreq, sample.lowpass, mains)
         if not bands:
             raise UnsuitableDataError(
@@ -157,7 +157,7 @@ class WsMethod(Method):
             deviations=tuple(deviation + 1e-150 for _, deviation in baselines),
         )
 
-    def _mains(self, freqs: Array, power: Array, sfreq: float) -> tuple[float, ...]:
+    def _mains(self, freqs: Array, power: Array, sample: Sample) -> tuple[float, ...]:
         if self.line_freq == "auto":
-            return find_line_noise(freqs, power, sfreq, LIMITS.line_noise)
-        return line_harmonics(float(self.line_freq), sfreq) if self.line_freq else ()
+            return find_line_noise(freqs, power, sample.sfreq, LIMITS.line_noise, sample.line_freq)
+        return line_harmonics(float(self.line_freq), sample.sfreq) if self.line_freq else ()

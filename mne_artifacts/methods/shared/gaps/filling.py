@@ -15,6 +15,7 @@ from .limits import LIMITS
 # and returns the data with the gaps filled. See `unknown_subspaces` for the projector.
 Solver = Callable[[Array, Array, Array | None], Array]
 
+_LAGS = 1.0, 0.13  # seconds; no rhythm repeats itself after both
 _PER_GUIDE, _ENOUGH = 4, 1000  # samples that a regression needs for each channel, and in all
 
 
@@ -75,7 +76,8 @@ def fill(
     """Impute `mask` in half-overlapping windows of `size`, but only those with `wanted` times.
 
     The first guess at a long gap passes in part for drift, which the solver does not see. If
-    `guided`, that guess comes from the other channels.
+    `guided`, that guess comes from the other channels, and the first fill is the guess for a
+    second.
     """
     if projector is None:
         guess = (
@@ -86,9 +88,7 @@ def fill(
         for times, onto in unknown_subspaces(mask, projector):
             guess[:, times] += onto @ (lines - x)[:, times]
     long = np.any(run_lengths(mask) > LIMITS.long * sfreq, axis=0) & wanted
-    # A fault that went through the reference is in every channel, so its first fill is the guide.
-    again = guided and projector is not None and long.any()
-    for times in [wanted, long] if again else [wanted]:
+    for times in [wanted, long] if guided and long.any() else [wanted]:
         guess += _change(
             highpass(guess, sfreq, offset), mask, times, solve, projector, size, offset
         )
@@ -117,17 +117,18 @@ def _guided(lines: Array, mask: Array, wanted: Array, context: int, sfreq: float
             continue
         near = slice(low := max(start - context, 0), stop + context)
         x, gap = lines[:, near], mask[row, near]
-        known = ~long[:, near].any(0) if (~long[:, near].any(0)).mean() > LIMITS.intact else ~gap
-        # Changes over a second show the slow waves, and are free of the electrodes' offsets.
-        lag = max(1, min(samples(1.0, sfreq), known.sum() // 4))
-        steps = (x[:, lag:] - x[:, :-lag])[:, known[lag:] & known[:-lag]]
+        whole = ~np.any(long[:, near], axis=0)
+        known = whole if whole.mean() > LIMITS.intact else ~gap
+        # Changes are free of the electrodes' offsets. Those over a second show the slow waves.
+        lags = [max(1, min(samples(lag, sfreq), known.sum() // 4)) for lag in _LAGS]
+        steps = np.hstack([(x[:, k:] - x[:, :-k])[:, known[k:] & known[:-k]] for k in lags])
         if steps.shape[1] < _PER_GUIDE * LIMITS.guides:
             continue
         steps = steps[:, :: max(1, steps.shape[1] // _ENOUGH)]
         covariance = steps @ steps.T
         covariance += LIMITS.ridge * np.diag(np.diag(covariance) + TINY)
         guides = best_predictors(
-            covariance, np.array([row]), ~long[:, start:stop].any(1), LIMITS.guides
+            covariance, np.array([row]), ~np.any(long[:, start:stop], axis=1), LIMITS.guides
         )
         predicted = (
             np.linalg.solve(covariance[np.ix_(guides, guides)], covariance[guides, row]) @ x[guides]
