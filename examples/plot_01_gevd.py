@@ -2,8 +2,8 @@
 Remove blinks with GEVD
 =======================
 
-GEVDOcularRemover finds the ocular components without an EOG channel, and subtracts them only around
-blinks and saccades.
+GEVDOcularRemover finds the ocular components without an EOG channel. What it removes should hold
+blinks and saccades, and no brain rhythm.
 """
 
 from recordings import load
@@ -12,9 +12,9 @@ from mne_artifacts import GEVDOcularRemover, viz
 
 raw = load().filter(1, None)
 remover = GEVDOcularRemover().fit(raw)
-print("Ocular components:", remover.n_components_)
-viz.plot_gevd(remover, raw)
+viz.plot_traces(raw, remover.transform(raw))
 
 # %%
-# What was removed should hold blinks, and no brain rhythm.
-viz.plot_traces(raw, remover.transform(raw))
+# The components, and the average blink before and after.
+print("Ocular components:", remover.n_components_)
+viz.plot_gevd(remover, raw)

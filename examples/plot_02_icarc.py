@@ -8,13 +8,13 @@ without one, by the train of beats in the EEG itself.
 
 import numpy as np
 from matplotlib import pyplot as plt
+from recordings import AFTER, BEFORE
 from scipy.signal import find_peaks
 
 from mne_artifacts import ICARCRemover, simulate, viz
 
 raw = simulate.add_artifacts(simulate.make_eeg(), "heart")[0].filter(1, None, picks="all")
 remover = ICARCRemover(reference="ECG").fit(raw)
-viz.plot_icarc(remover, raw)
 
 # %%
 # The average around the R peaks shows what is left of the beat.
@@ -29,7 +29,11 @@ results = {
 figure, axes = plt.subplots(1, 3, figsize=(9, 3), sharey=True, layout="constrained")
 for ax, (name, result) in zip(axes, results.items(), strict=True):
     average = result.get_data("eeg", units="uV")[:, beats[:, None] + lags].mean(1)
-    ax.plot(lags / sfreq, average.T, "k", linewidth=0.5)
+    ax.plot(lags / sfreq, average.T, color=BEFORE if result is raw else AFTER, linewidth=0.5)
     ax.set(title=name, xlabel="Time from the R peak (s)")
 axes[0].set_ylabel("µV")
 plt.show()
+
+# %%
+# The extracted source, against its reference.
+viz.plot_icarc(remover, raw)

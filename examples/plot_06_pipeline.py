@@ -7,7 +7,6 @@ The pipeline is fitted on a Raw with every kind of modelled artifact, and then r
 
 import mne
 from recordings import load
-from sklearn.pipeline import make_pipeline
 
 from mne_artifacts import (
     GEVDOcularRemover,
@@ -15,17 +14,18 @@ from mne_artifacts import (
     TensorCompletionRepair,
     WICARemover,
     WsEMGScorer,
+    make_cleaner,
     simulate,
     viz,
 )
 
 raw = simulate.add_artifacts(load())[0].filter(1, None, picks="all")
-chain = make_pipeline(
+chain = make_cleaner(
     TensorCompletionRepair(),
     ICARCRemover(),
     GEVDOcularRemover(),
     WICARemover(),
-    WsEMGScorer(output="same"),
+    WsEMGScorer(),
 )
 clean = chain.fit_transform(raw)
 print(chain.transform(mne.make_fixed_length_epochs(raw, 4, preload=True)))

@@ -10,12 +10,11 @@ from importlib.util import find_spec
 
 import mne
 from matplotlib import pyplot as plt
-from recordings import load
+from recordings import CAP, load
 
-from mne_artifacts import GEVDOcularRemover, WICARemover, signal_recovery
+from mne_artifacts import AutoCleaner, GEVDOcularRemover, signal_recovery
 
-# sphinx_gallery_multi_image = "single"
-raw = load().filter(1, None)
+raw = load("cohort/S007/S007R04.edf").pick(CAP).filter(1, None).set_eeg_reference()
 
 
 def ica(part: mne.io.BaseRaw) -> mne.io.BaseRaw:
@@ -24,13 +23,22 @@ def ica(part: mne.io.BaseRaw) -> mne.io.BaseRaw:
     return model.apply(part, exclude=model.find_bads_eog(part, ["Fp1", "Fp2"], threshold=2.5)[0])
 
 
-cleaners = {"GEVD": GEVDOcularRemover(), "wICA": WICARemover(), "ICA": ica}
+cleaners = {"GEVD": GEVDOcularRemover(), "full()": AutoCleaner.full(), "ICA": ica}
 if find_spec("mne_denoise"):
     from mne_denoise.asr import ASR
 
     cleaners["ASR"] = ASR(cutoff=20)
-for name, cleaner in cleaners.items():
-    found = signal_recovery(cleaner, raw)
-    print(f"{name}\n{found}\n")
-    found.plot(show=False).suptitle(name)
+found = {name: signal_recovery(cleaner, raw) for name, cleaner in cleaners.items()}
+
+figure, axes = plt.subplots(1, len(found), figsize=(9, 3), sharey=True, layout="constrained")
+for ax, (name, result) in zip(axes, found.items(), strict=True):
+    bars = ax.barh(list(result.kept), [100 * share for share in result.kept.values()], color="0.6")
+    ax.bar_label(bars, fmt="%.0f", padding=2)
+    ax.set(title=name, xlabel="Kept (%)", xlim=(0, 125))
+axes[0].invert_yaxis()
 plt.show()
+
+# %%
+# ``full()`` damps whatever is far too large for an awake brain, and so it takes the K-complex.
+print(found["full()"])
+found["full()"].plot()

@@ -9,6 +9,7 @@ simulated: alpha swells while the person rests, and blinks and muscle bursts com
 import mne
 import numpy as np
 from matplotlib import pyplot as plt
+from recordings import AFTER, BEFORE
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from mne_artifacts import AutoCleaner, simulate
@@ -54,8 +55,10 @@ print(f"Right in {np.mean(decisions == unknown[: len(decisions)]):.0%} of {len(d
 times, shown = np.arange(later.shape[1]) / RATE, slice(20 * RATE)
 late = times[shown] - live.delay / RATE
 figure, ax = plt.subplots(figsize=(9, 3), layout="constrained")
-ax.plot(times[shown], 1e6 * later[0, shown], linewidth=0.7, label="In")
-ax.plot(late, 1e6 * np.hstack(chunks)[0, shown], linewidth=0.7, label="Out, without its delay")
+ax.plot(times[shown], 1e6 * later[0, shown], color=BEFORE, lw=0.7, label="In")
+ax.plot(
+    late, 1e6 * np.hstack(chunks)[0, shown], color=AFTER, lw=0.7, label="Out, without its delay"
+)
 flags = np.repeat(disturbed, CHUNK)[shown]
 ax.fill_between(late, *ax.get_ylim(), flags, color="0.9", zorder=0, label="Artifact reported")
 ax.set(xlabel="Time (s)", ylabel=f"{eeg.ch_names[0]} (µV)")

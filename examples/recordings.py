@@ -1,7 +1,7 @@
-"""The recording that the examples use: real if MNE_ARTIFACTS_DATA is set, otherwise simulated.
+"""The recordings that the examples use: real if MNE_ARTIFACTS_DATA is set, otherwise simulated.
 
-The real one is subject 1 of the EEG Motor Movement/Imagery Dataset (Schalk et al. 2004), laid
-out as ``eegmmidb/S001/S001R04.edf``. ``mne.datasets.eegbci`` downloads the same files.
+The real ones are the EEG Motor Movement/Imagery Dataset (Schalk et al. 2004), whose files
+``mne.datasets.eegbci`` downloads, and EEGLAB's tutorial data. The manual lists their paths.
 """
 
 import os
@@ -12,27 +12,47 @@ import numpy as np
 
 from mne_artifacts import simulate
 
+CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
+BEFORE, AFTER = "#D55E00", "#0072B2"  # the colours of mne_artifacts.viz
 
-def load(run: int = 4) -> mne.io.BaseRaw:
-    """Return two minutes of imagined left (T1) and right (T2) hand movements: run 4, 8 or 12."""
-    if folder := os.environ.get("MNE_ARTIFACTS_DATA"):
-        raw = mne.io.read_raw(Path(folder) / f"eegmmidb/S001/S001R{run:02}.edf", preload=True)
+
+def _real(name: str) -> mne.io.BaseRaw | None:
+    path = Path(os.environ.get("MNE_ARTIFACTS_DATA", "")) / name
+    if not path.exists():
+        print(f"MNE_ARTIFACTS_DATA holds no {name}, so the EEG is simulated.")
+        return None
+    return mne.io.read_raw(path, preload=True)
+
+
+def _placed(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+    return raw.set_montage("colin27_1005" if renamed else "standard_1005", match_case=False)
+
+
+def load(name: str = "eegmmidb/S001/S001R04.edf") -> mne.io.BaseRaw:
+    """Return two minutes of imagined left (T1) and right (T2) hand movements."""
+    if (raw := _real(name)) is not None:
         mne.datasets.eegbci.standardize(raw)
-        renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-        return raw.set_montage("colin27_1005" if renamed else "standard_1005")
-    print(f"MNE_ARTIFACTS_DATA is not set, so run {run} is simulated.")
-    raw, onsets = simulate.make_eeg(19, 125, 160), np.arange(4, 120, 8)
-    hands = np.random.default_rng(run).permutation(len(onsets)) % 2
-    for onset, hand in zip(onsets, hands, strict=True):
-        rhythm = 2e-5 * np.sin(2 * np.pi * 12 * raw.times) * (np.abs(raw.times - onset - 2) < 2)
-        raw[4 + hand, :] = raw.get_data(4 + hand) + rhythm
+        return _placed(raw)
+    seed, onsets = int(name[-6:-4]), np.arange(4, 120, 8)
+    raw = simulate.make_eeg(19, 125, 160, seed)
+    hands = np.random.default_rng(seed).permutation(len(onsets)) % 2
     raw.set_annotations(mne.Annotations(onsets, 4, [f"T{hand + 1}" for hand in hands]))
-    return simulate.add_artifacts(raw, ["blinks", "muscle", "pops"], seed=run)[0]
+    return simulate.add_artifacts(raw, ["blinks", "glances"], seed=seed)[0]
 
 
-def imagery_epochs(run: int) -> mne.Epochs:
-    """Return a run's trials, high-passed."""
-    raw = load(run).filter(1, None)
+def imagery_epochs() -> mne.Epochs:
+    """Return 30 trials of a person who, in the real recording, looks towards the cued side."""
+    runs = [load(f"cohort/S007/S007R{run:02}.edf").crop(0, 123) for run in (4, 8)]
+    raw = mne.concatenate_raws(runs).pick(CAP).filter(0.5, None).set_eeg_reference()
     events, names = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
-    epochs = mne.Epochs(raw, events, names, tmin=0, tmax=4, baseline=None, preload=True)
-    return epochs.set_annotations(None)
+    return mne.Epochs(raw, events, names, tmin=-0.5, tmax=2, baseline=None, preload=True)
+
+
+def attention_task() -> mne.io.BaseRaw:
+    """Return a task in which each stimulus, a "square", calls for a response, "rt"."""
+    if (raw := _real("eeglab/eeglab_data.set")) is not None:
+        raw.set_channel_types({"EOG1": "eog", "EOG2": "eog"}).rename_channels({"FPz": "Fpz"})
+        return _placed(raw)
+    raw, _ = simulate.add_artifacts(simulate.make_eeg(19, 90, 160), ["blinks", "glances", "muscle"])
+    return raw.set_annotations(mne.Annotations(np.arange(2, 88, 2), 0, "square"))

@@ -36,7 +36,7 @@ class LocalImagery(BaseDataset):
         return []
 
     def _get_single_subject_data(self, _: int) -> dict[str, dict[str, mne.io.BaseRaw]]:
-        runs = {str(index): load(run) for index, run in enumerate((4, 8, 12))}
+        runs = {str(run): load(f"eegmmidb/S001/S001R{run:02}.edf") for run in (4, 8, 12)}
         for raw in runs.values():
             raw.annotations.rename({"T1": "left_hand", "T2": "right_hand"})
         return {"0": runs}
