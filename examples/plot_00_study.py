@@ -26,10 +26,10 @@ ma.viz.plot_components(eyes, repaired)
 # %%
 # Overrule
 # --------
-# ``weights_`` holds the share of each component that is removed, in the order of the figure. In
-# the real recording the third lies over the back of the head and holds alpha, so we keep it and
-# remove the first two alone. No new fit is needed.
-eyes.weights_[2:] = 0
+# ``weights_`` holds the share of each component that is removed, in the order of the figure.
+# Removing saccades costs some brain signal beside the eyes. Suppose that our effect lies there, so
+# that we remove the first component, the blink, and keep the rest. No new fit is needed.
+eyes.weights_[1:] = 0
 clean = cleaner.transform(raw)
 ma.viz.plot_traces(raw, clean)
 

@@ -150,7 +150,7 @@ class TrialLog:
                 ]
             )
         totals = Counter(self.events.description)
-        events = ", ".join(f"{totals[k]} {k}" for k in self._wording if totals[k]) or "none"
+        events = ", ".join(f"{k} {totals[k]}" for k in self._wording if totals[k]) or "none"
         lines = [*aligned(rows), f"The columns count trials. Events in all the data: {events}."]
         return "\n".join(lines + _comparison(self.p_values, self._wording))
 

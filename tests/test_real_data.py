@@ -98,15 +98,16 @@ def test_pipeline_of_all_five(kind):
 
 @each([ma.AutoregressiveRepair, ma.TensorCompletionRepair])
 def test_the_repairers_beat_the_real_half_of_table_one(cls):
-    from paper_tensor import CASES, PAPER, measure, real
+    from paper_tensor import measure, real
 
     repair, segments = cls(sfreq=256, detect=False).fit_transform, real()
-    claims = np.array(PAPER["real"].split(), dtype=float)[::3]
-    claims[0] = 0.1  # the paper's 0.091 is as good as the autoregression gets
-    assert all(
-        measure(repair, segments, case)[0] < claim
-        for case, claim in zip(CASES, claims, strict=True)
-    )
+    claims = {
+        # For 10 % of the points, the paper's 0.091 is as good as the autoregression gets.
+        "points": {10: 0.1, 20: 0.1598, 30: 0.2008, 40: 0.28, 50: 0.3663},
+        "blocks": {2: 0.4799, 4: 0.6017, 8: 0.4763, 16: 0.4926},
+    }
+    for kind, errors in claims.items():
+        assert all(measure(repair, segments, (kind, n)) < claim for n, claim in errors.items())
 
 
 def test_a_newborns_bursts_are_not_blinks(data_folder):
@@ -321,3 +322,10 @@ def test_the_faults_of_a_loose_eog_are_not_written_into_the_eeg(subject, seed):
     loose = add_channel(raw.copy(), "EOG", "eog", lead)
     without, out = (ma.GEVDOcularRemover().fit_transform(r).get_data("eeg") for r in (raw, loose))
     assert ma.metrics.relative_error(without, out) < 0.02
+
+
+def test_no_component_at_the_back_of_the_head_goes_with_the_blinks(data_folder):
+    raw = mne.io.read_raw(data_folder / "eeglab" / "eeglab_data.set", preload=True)
+    eyes = ma.GEVDOcularRemover().fit(raw.filter(0.1, None, picks="all"))
+    largest = [eyes.ch_names_[row] for row in np.abs(eyes.patterns_).argmax(1)]
+    assert largest and all(name[0] in "FT" for name in largest)

@@ -94,7 +94,8 @@ def test_end_to_end_with_a_source_that_drops_out(saved, raw):
 )
 def test_a_stream_that_does_not_fit(change, unit, message, raw):
     columns = [Column(name, np.empty(0), unit) for name in raw.ch_names]
-    opening, cleaner = 1e6 * raw.get_data(stop=160), ma.AutoCleaner().fit(change(raw))
+    opening, cleaner = 1e6 * raw.get_data(stop=160), ma.make_cleaner(ma.AutoCleaner())
+    cleaner.fit(change(raw))
     with pytest.raises(ValueError, match=message):
         Relay(cleaner, "EEG", columns, opening, 160, 0.25, calibrated=False)
 

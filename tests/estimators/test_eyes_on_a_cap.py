@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from brain_signals import F7, field, spike_and_wave
+from brain_signals import F7, PZ, field, spike_and_wave
 from cohort import average, gaze, person
 from common import blink_peaks
 from helpers import dirty, each, with_data
@@ -207,3 +207,16 @@ def test_no_offset_is_written_into_high_passed_data(cls):
     mean = (raw.get_data() - truth)[0].mean()
     raw.filter(0.2, None)
     assert abs((cls().fit_transform(raw).get_data() - raw.get_data())[0].mean()) < mean / 2
+
+
+@each(EYES)
+def test_the_brains_response_to_a_blink_stays(cls):
+    raw, _ = blinking()
+    lags, topography = np.arange(64), field(raw, PZ, 0.05)
+    wave, times = 40e-6 * np.hanning(len(lags)), blink_peaks(raw)[:, None] + lags
+    x = raw.get_data()
+    x[:, times] += topography[:, None, None] * wave
+    cleaner = cls().fit(responding := with_data(raw, x))
+    left = cleaner.transform(responding).get_data() - cls().fit_transform(raw).get_data()
+    kept = topography @ left[:, times].mean(1) @ wave / (topography @ topography * (wave @ wave))
+    assert kept > 0.9

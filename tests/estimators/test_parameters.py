@@ -11,7 +11,7 @@ from scipy.stats import kurtosis
 from sklearn.exceptions import ConvergenceWarning
 
 import mne_artifacts as ma
-from mne_artifacts.estimators.base import Cleaner
+from mne_artifacts.estimators.cleaner import Cleaner
 from mne_artifacts.metrics import relative_error
 
 LESS, MORE, OTHER, STOPS = "changes less", "changes more", "changes otherwise", "does not converge"

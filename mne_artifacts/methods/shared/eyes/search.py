@@ -166,7 +166,8 @@ class OcularSearch:
         found = blinks + others
         # What else stands out in blinks that are locked to a stimulus may be the response to it.
         if blinks and not blinks[0].locked and len(found) < len(self.x) - 1:
-            found.append(self._later_phase(found))
+            tried.append(self._later_phase(found))
+            found.append(tried[-1])
         found = [one for one in found if one.verdict.weight][: max(1, len(self.x) - 1)]
         rejected = [one for one in tried if not one.verdict.weight and one.pattern.any()]
         return Result(
@@ -300,10 +301,15 @@ class OcularSearch:
         ratio = divide(len(waves) * energy(waves.mean(0)), waves.var(0).sum()) * (
             len(waves) > LIMITS.recurs
         )
-        weight = blink.verdict.weight * ramp(ratio, *LIMITS.phase)
-        if not self.on_cap:
-            weight *= credence(topography_evidence(stack, self.model, pattern) - LIMITS.prior)
-        reason = f"It recurs with the blinks, at {ratio:.0f} times the power that chance gives."
+        # The brain responds to a blink too. Only a full cap can show that, so only there is a
+        # component that recurs taken for the eyes' until its topography says otherwise.
+        evidence = topography_evidence(stack, self.model, pattern)
+        ocular = credence(evidence + (LIMITS.prior if self.on_cap else -LIMITS.prior))
+        weight = blink.verdict.weight * ramp(ratio, *LIMITS.phase) * ocular
+        reason = (
+            f"{topography_in_words(self.model, float(credence(evidence)))} It recurs with the "
+            f"blinks, at {ratio:.0f} times the power that chance gives."
+        )
         verdict = blink.verdict._replace(weight=float(weight), reason=reason)
         return Component(pattern, spatial, blink.active, False, verdict, PHASE)
 
