@@ -38,7 +38,9 @@ max_gap : float
     The longest gap in a channel that is filled, in seconds. Windows are twice as long.""",
     "rank": """rank_ : int
     The number of independent channels.""",
-    "input_attributes": """ch_names_ : list of str
+    "input_attributes": """picks_ : list of str
+    The picked channels, which later data must have.
+ch_names_ : list of str
     The channels worked on: the picked ones that are not flat.
 sfreq_ : float
     The sampling rate in Hz.

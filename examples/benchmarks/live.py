@@ -10,8 +10,7 @@ from collections.abc import Callable
 
 import mne
 import numpy as np
-from common import EIGHT, SUBJECTS, blink_peaks, eegbci_path, quiet, table
-from speed import recording
+from common import EIGHT, SUBJECTS, blink_peaks, eegbci, eegbci_path, quiet, table
 
 from mne_artifacts import AutoCleaner, simulate
 
@@ -40,8 +39,12 @@ def timed(push: Push, x: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def speeds(n_channels: int) -> list[list[object]]:
-    """Return a row per cleaner."""
-    raw = recording(n_channels).pick("eeg").resample(250)
+    """Return a row per cleaner. The EEG under the artifacts is real on 8 and 64 channels."""
+    if n_channels in (8, 64):
+        eeg = eegbci(1, 4, EIGHT if n_channels == 8 else None).crop(0, 120)
+    else:
+        eeg = simulate.make_eeg(n_channels, 120, 160).set_eeg_reference()
+    raw = simulate.add_artifacts(eeg)[0].pick("eeg").filter(1, None).resample(250)
     first, x = raw.copy().crop(tmax=CALIBRATION), raw.get_data(tmin=CALIBRATION, tmax=90)
     default, full = AutoCleaner().fit(first), AutoCleaner.full().fit(first)
     pushes = {
@@ -52,7 +55,7 @@ def speeds(n_channels: int) -> list[list[object]]:
     }
     times = {name: timed(push, x, 250) for name, push in pushes.items()}
     peer = times["meegkit's ASR"].sum()
-    return [[n_channels, k, np.median(v), v.max(), v.sum() / peer] for k, v in times.items()]
+    return [[len(x), k, np.median(v), v.max(), v.sum() / peer] for k, v in times.items()]
 
 
 def blinks_left(subject: int, channels: list[str] | None) -> list[object]:

@@ -31,12 +31,12 @@ _COLUMNS = {
     "added_s": "Added (s)",
     "least_kept_percent": "Least brain signal kept (%)",
     "least_kept_signal": "Signal kept least",
-    "output": "Output",
     "eyes_events": "Eye events",
     "muscle_events": "Muscle bursts",
     "transient_events": "Pops and movements",
     "repaired_events": "Repaired gaps",
     "components": "Components removed",
+    "output": "Output",
 }
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Cleaned recordings</title>

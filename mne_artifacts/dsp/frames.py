@@ -63,6 +63,15 @@ class Frames:
         pieces *= self.window * 2**0.5
         return fft.dct(pieces, norm="ortho", overwrite_x=True)
 
+    def filtered(self, filters: Array, which: Array) -> Array:
+        """Return `filters @ spectra(which)`, without the spectra of all dimensions."""
+        size = len(self.window)
+        pieces = np.empty((*filters.shape[:2], size))
+        for piece, own, frame in zip(pieces, filters, which, strict=True):
+            epoch, place = divmod(frame, self.per_epoch)
+            np.matmul(own, self._padded[epoch, :, place * self.hop :][:, :size], out=piece)
+        return fft.dct(pieces * self.window * 2**0.5, norm="ortho", overwrite_x=True)
+
     def coefficients(self, bins: Array) -> Array:
         """Return some coefficients of all frames, shape (n_frames, n_dims, n_bins)."""
         if self._all is None and len(bins) > _FEW:
@@ -116,6 +125,9 @@ class PastFrames(Frames):
 
     def spectra(self, which: Array) -> Array:
         return np.reshape([self._spectra[k] for k in which], (-1, *self._spectra[0].shape))
+
+    def filtered(self, filters: Array, which: Array) -> Array:
+        return filters @ self.spectra(which)
 
     def coefficients(self, bins: Array) -> Array:
         return np.array([spectra.take(bins, axis=1) for spectra in self._spectra])

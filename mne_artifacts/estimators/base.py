@@ -172,7 +172,8 @@ class Estimator(NamedFeatures):
     def hold_(self, setup: Setup, model: Any) -> None:
         """Become fitted."""
         self.setup_, self._fitted_with = setup, _snapshot(self.get_params(deep=False))
-        self.ch_names_, self.sfreq_ = list(setup.ch_names), setup.sfreq
+        self.picks_, self.ch_names_ = list(setup.picks), list(setup.ch_names)
+        self.sfreq_ = setup.sfreq
         self.channel_axis_, self.n_features_in_ = setup.channel_axis, setup.n_features_in
         self.rank_ = setup.rank
         names = setup.input_names if setup.columns is None else setup.columns

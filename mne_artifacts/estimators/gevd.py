@@ -62,7 +62,8 @@ class GEVDOcularRemover(Published, Referenced):
 
     Notes
     -----
-    ``published()`` nulls one component and does not iterate.
+    ``published()`` nulls one component and does not iterate: ``n_components=1``, ``n_iter=0`` and
+    ``denoise="null"``. The paper gives no window or threshold, so both are ours.
 
     References
     ----------

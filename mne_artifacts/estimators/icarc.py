@@ -73,7 +73,8 @@ class ICARCRemover(Published, Referenced):
 
     Notes
     -----
-    ``published()`` subtracts whole sources, which are least-squares fits to the references.
+    ``published()`` subtracts whole sources, which are least-squares fits to the references:
+    ``weight="n_times"``, ``events=False``, ``gate=False`` and ``max_lag=None``.
 
     References
     ----------

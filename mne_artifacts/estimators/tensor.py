@@ -52,7 +52,8 @@ class TensorCompletionRepair(Published, Repairer):
 
     Notes
     -----
-    ``published()`` folds by rows, and fills only the gaps that it is given.
+    ``published()`` folds by rows, and fills only the gaps that it is given: ``fold="rows"``,
+    ``join=False``, ``detect=False`` and ``max_gap=2``.
 
     References
     ----------

@@ -65,7 +65,9 @@ class WICARemover(Published, Cleaner):
 
     Notes
     -----
-    ``published()`` denoises every sparse component with the universal threshold.
+    ``published()`` denoises every sparse component with the universal threshold:
+    ``frame_duration=15.625``, ``sparsity_limit=2``, ``min_amplitude=0``, ``denoise="universal"``
+    and ``spare_brain=False``. The value of eq. 11 grows with the length of a frame.
 
     References
     ----------

@@ -64,7 +64,9 @@ class WsEMGScorer(Published, Estimator):
 
     Notes
     -----
-    ``published()`` takes all windows as the baseline, so fit it on clean signals.
+    ``published()`` takes all windows as the baseline, so fit it on clean signals:
+    ``baseline="all"`` and ``line_freq=None``. The paper sets no threshold. A quiet baseline has up
+    to 50 windows.
 
     References
     ----------

@@ -73,7 +73,7 @@ class TransientFilter:
         evidence += LIMITS.by_excess * np.log(excess[some] / self.even)
         judged = np.any(some, axis=1)
         course = fft.idct(
-            (found.filters[judged] @ frames.spectra(found.frames[judged]))[some[judged]]
+            frames.filtered(found.filters[judged], found.frames[judged])[some[judged]]
         )
         steps = onset.step_power(course, self.sfreq)
         evidence += onset.pop_evidence(steps.max(1), steps.mean(1))

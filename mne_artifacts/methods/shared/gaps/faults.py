@@ -116,8 +116,9 @@ def beyond_rails(filled: Array, x: Array, found: Array, steps: Array, sfreq: flo
 
     A channel runs into a rail at its own pace, whereas it jumps into a dropout.
     """
-    still = found[:, 1:] & (x[:, 1:] == x[:, :-1])
-    for row in np.flatnonzero(still.any(1)):
+    for row in np.flatnonzero(found.any(1)):
+        if not np.any(found[row, 1:] & (x[row, 1:] == x[row, :-1])):
+            continue
         step = np.abs(np.diff(x[row], prepend=x[row, [0, 0]]))
         jump = step[1:] > LIMITS.dropout * np.maximum(step[:-1], steps[row])
         for sign in (1, -1):

@@ -53,27 +53,33 @@ class Repair:
         x, faulty, found = bridged, missing | found, found & ~missing
         lost = filling.beyond_repair(faulty, self.max_gap, self.sfreq)
         spread = found & ~lost & self._went_through_reference(x, faulty, found)
+        given, taken = block.data, None
         if spread.any():
             x = self._fill(x, spread, spread, self.basis @ self.basis.T, block.offset)
-        # What went through the reference is subtracted from every channel, so it is guarded.
-        given = block.data - (taken := bridged - x)
+            # What went through the reference is subtracted from every channel, so it is guarded.
+            taken = bridged - x
+            given = block.data - taken
         plain = faulty & ~spread
         if (wanted := plain & ~lost).any():
-            x = np.where(wanted, self._fill(x, plain, wanted, None, block.offset), x)
+            before, x = x, self._fill(x, plain, wanted, None, block.offset)
+            np.copyto(x, before, where=~wanted)
             beyond_rails(x, bridged, found & plain, self.norms.steps, self.sfreq)
             if self.null.size:
                 filling.keep_dependencies(x, wanted, self.null)
             lost |= (back := self._came_back(x, block.data, plain))
             if self.null.size and back.any():
-                x = np.where(back, given, x)
+                x[back] = given[back]
                 filling.keep_dependencies(x, wanted & ~back, self.null)
-        done = faulty & ~lost | (spread.any(0) & (x != block.data))
+        done = faulty & ~lost
+        if taken is not None:
+            done |= spread.any(0) & (x != block.data)
         reach, finite = LIMITS.scattered * self.sfreq, np.isfinite(block.data)
         shown, rows = np.zeros_like(done), done.any(1)
         shown[rows] = ~dilate(~dilate(done[rows], reach), reach) & ~lost[rows]
         masks = {REPAIRED.label: shown, UNREPAIRED.label: lost}
-        x = np.where(lost & finite, given, x)
-        return Edit(x, masks, lost & ~finite, x + taken if spread.any() else x)
+        if lost.any():
+            x = np.where(lost & finite, given, x)
+        return Edit(x, masks, lost & ~finite, x if taken is None else x + taken)
 
     def _fill(
         self, x: Array, mask: Array, wanted: Array, projector: Array | None, offset: int
@@ -90,7 +96,8 @@ class Repair:
 
     def _came_back(self, filled: Array, given: Array, gaps: Array) -> Array:
         """Tell which gaps hold their old values, as they do where the others dictate them."""
-        differs = ~(np.abs(filled - given) < LIMITS.unchanged * self.norms.level)
+        differs = np.zeros_like(gaps)
+        differs[gaps] = ~(np.abs(filled[gaps] - given[gaps]) < LIMITS.unchanged * self.norms.level)
         return gaps & ~runs_touching(gaps, differs)
 
     def _went_through_reference(self, x: Array, faulty: Array, found: Array) -> Array:
