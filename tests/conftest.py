@@ -1,3 +1,4 @@
+import compileall
 import os
 from pathlib import Path
 
@@ -6,11 +7,14 @@ import matplotlib
 import mne
 import pytest
 
+import mne_artifacts
+
 matplotlib.use("agg")
 
 
 def pytest_configure():
     """Give the workers one BLAS thread each, or they fight over the cores."""
+    compileall.compile_dir(Path(mne_artifacts.__file__).parent, quiet=1)  # for all new processes
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
 

@@ -329,3 +329,13 @@ def test_no_component_at_the_back_of_the_head_goes_with_the_blinks(data_folder):
     eyes = ma.GEVDOcularRemover().fit(raw.filter(0.1, None, picks="all"))
     largest = [eyes.ch_names_[row] for row in np.abs(eyes.patterns_).argmax(1)]
     assert largest and all(name[0] in "FT" for name in largest)
+
+
+@pytest.mark.parametrize("highpass", [None, 0.1])
+def test_every_blink_goes_from_data_that_drift(highpass, data_folder):
+    raw = mne.io.read_raw(data_folder / "eeglab" / "eeglab_data.set", preload=True)
+    raw.filter(highpass, None)
+    around = blink_peaks(raw, "FPz")[:, None] + np.arange(-32, 33)
+    pair = (r.get_data("FPz")[0][around] for r in (raw, ma.GEVDOcularRemover().fit_transform(raw)))
+    before, after = (x[:, 30:35].mean(1) - np.median(x, axis=1) for x in pair)
+    assert len(before) > 5 and np.all(np.abs(after) < 0.2 * np.median(before))

@@ -31,7 +31,7 @@ CHANGED = dict.fromkeys(
 ) | dict.fromkeys(
     """AutoCleaner full auto-array auto-own-steps auto-leads pipeline GEVDOcularRemover gevd-eog
     gevd-nothing-found WICARemover TensorCompletionRepair tensor-rows AutoregressiveRepair
-    TransientRemover ExcessDamper""".split(),
+    TransientRemover ExcessDamper SteadyMuscleRemover icarc-leads""".split(),
     3,
 )
 # What each is for. The others are for all artifacts.
@@ -130,10 +130,13 @@ def test_released_attributes_stay(released, name, suffix, today):
 
 
 @stored_files(changed=False)
-def test_an_unchanged_method_is_exact_and_silent(path, recwarn):
-    out, expected = results(load(path), path)
+def test_an_unchanged_method_is_exact(path, recwarn):
+    """It is silent too, unless it runs under the guard, which has changed."""
+    out, expected = results(cleaner := load(path), path)
     assert np.linalg.norm(out - expected) <= 1e-4 * np.linalg.norm(expected)
-    assert not [w for w in recwarn if w.category is ChangedMethodWarning]
+    guarded = not isinstance(cleaner, ma.WsEMGScorer | ma.TensorCompletionRepair)
+    warned = any(w.category is ChangedMethodWarning for w in recwarn)
+    assert warned == (guarded and cleaner.method.guarded)
 
 
 @stored_files(changed=True)

@@ -12,7 +12,7 @@ from .._typing import Array
 from ..dsp.batches import joined, selection
 from ..dsp.copies import slow_factor
 from ..dsp.filters import decimate, dilate, interpolate, samples, smooth
-from ..dsp.linalg import energy
+from ..dsp.linalg import divide, energy
 from ..methods.block import Block
 from ..signals.spans import runs
 
@@ -78,12 +78,18 @@ def _excesses(
     return shares, excess(given, taken, usual, width)
 
 
-def _held(shares: Array, block: Block) -> Array:
-    """Hold shares over their windows, fade them beyond, and return them for every sample."""
-    shares = smooth(dilate(shares, _width(block)), _width(block))
+def _held(shares: Array, artifact: Array, block: Block) -> Array:
+    """Hold shares of an artifact over their windows and fade them beyond, for every sample.
+
+    Beside a far larger part of the artifact, such as a blink, only their amplitude is held.
+    """
+    factor, width = slow_factor(block.sfreq), _width(block)
+    size = np.sqrt(smooth(decimate(artifact, factor, block.offset) ** 2, width).clip(0))
+    amplitude = dilate(shares * size, width)
+    most = divide(amplitude, np.maximum(size, amplitude))
+    shares = smooth(np.minimum(dilate(shares, width), most), width)
     shares[shares < 1e-9] = 0.0  # running sums leave rounding residue
-    factor, n_times = slow_factor(block.sfreq), block.n_times
-    return interpolate(shares, factor, n_times, block.offset).clip(0, 1)
+    return interpolate(shares, factor, block.n_times, block.offset).clip(0, 1)
 
 
 def guarded(
@@ -134,7 +140,7 @@ def _scaled_back(
     common = np.maximum(*_excesses(block, copies, left, amplitudes)).max(-2, keepdims=True)
     loud = np.any(np.maximum(slow, fast), axis=-2, keepdims=True)
     common *= dilate(loud, _AROUND / 2 * _width(block))
-    return left * (1 - _held(common, block))
+    return left * (1 - _held(common, np.sqrt(energy(left, -2))[..., None, :], block))
 
 
 def _given_back(artifact: Array, slow: Array, fast: Array, block: Block, basis: Array) -> Array:
@@ -143,7 +149,7 @@ def _given_back(artifact: Array, slow: Array, fast: Array, block: Block, basis: 
     taken, slow, fast = (x[..., rows, :] for x in (artifact, slow, fast))
     width = LIMITS.split * block.sfreq
     low = smooth(smooth(taken, width), width) * (taken != 0)
-    back = _held(slow, block) * low + _held(fast, block) * (taken - low)
+    back = _held(slow, low, block) * low + _held(fast, taken - low, block) * (taken - low)
     # The divisor is what the projection takes off.
     return basis @ basis[rows].T / np.maximum(energy(basis[rows], 1), 0.5) @ back
 

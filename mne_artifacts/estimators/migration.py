@@ -15,16 +15,14 @@ from ..dsp.frames import frame_size, frequencies
 from ..dsp.linalg import unmixing
 from ..engine.chain import ChainModel
 from ..engine.setup import Setup
-from ..methods.autoregression import AutoregressiveModel
-from ..methods.damping import DampingModel
 from ..methods.gevd.model import EyeModel
 from ..methods.heartbeat import PulseModel
 from ..methods.icarc.model import ICARCModel
-from ..methods.muscle import MuscleModel
 from ..methods.shared.heart.beat import Beat, beat_factor, beat_shape
 from ..methods.tensor.method import TensorModel
 from ..methods.transients import TransientModel
 from ..methods.wica.method import WICAModel
+from ..methods.ws.method import WsModel
 from ..signals.channels import Channels
 
 FORMAT_VERSION = 4
@@ -65,7 +63,7 @@ class ChangedMethodWarning(InconsistentVersionWarning):
 
 def warn_if_changed(name: str, model: Any, version: int) -> None:
     """Warn if a model of some format version no longer gives the result that it gave then."""
-    if version < _UNCHANGED_SINCE.get(type(model), lambda _: 1)(model.method):
+    if version < _UNCHANGED_SINCE.get(type(model), lambda _: 4)(model.method):
         warnings.warn(
             f"This {name} was fitted with mne_artifacts 0.{version}, and its method has changed "
             f"since, so it can give another result now. Fit it again with {__version__}, or "
@@ -161,14 +159,14 @@ _TO_VERSION_3: dict[type, Callable[[Fields, Fields], Fields]] = {
     PulseModel: _heartbeat,
     WICAModel: _wica,
 }
-# Given its method, the first format version whose release ran a model as it is run today.
+# Given its method, the first format version whose release ran a model as it is run today. For the
+# other models that is 4, in which the guard changed.
 _UNCHANGED_SINCE: dict[type, Callable[[Any], int]] = {
-    **dict.fromkeys((MuscleModel, PulseModel), lambda _: 3),
-    **dict.fromkeys((AutoregressiveModel, DampingModel, TransientModel), lambda _: 4),
+    **dict.fromkeys((ChainModel, WsModel), lambda _: 1),  # a chain's steps speak for themselves
     WICAModel: lambda method: 4 if method.guarded else 3,
     TensorModel: lambda method: 4 if method.detect or method.fold == "lags" else 1,
-    EyeModel: lambda method: 1 if method.denoise == "null" else 4,
-    ICARCModel: lambda method: 3 if method.gate or method.max_lag is not None else 1,
+    EyeModel: lambda method: 4 if method.guarded else 1,
+    ICARCModel: lambda method: 4 if method.guarded else 1 if method.max_lag is None else 3,
 }
 _PARAMETERS_AS_IN_VERSION_2: dict[type, Fields] = {
     TensorModel: {"fold": "rows", "n_lags": 6},

@@ -28,6 +28,15 @@ def test_a_wrong_channel_is_given_back_and_the_right_one_stays_clean(average, fr
     assert np.abs(error - basis @ basis.T @ error).max() < 1e-15
 
 
+def test_a_small_error_beside_a_blink_does_not_bring_the_blink_back():
+    eeg = simulate.make_eeg(8, 20, 250)
+    truth, times = eeg.get_data(), eeg.times
+    blink = np.outer(np.eye(8)[0], 1e-3 * np.exp(-(((times - 10) / 0.06) ** 2)))
+    wrong = np.outer(np.eye(8)[0], 5 * truth[0].std() * (np.abs(times - 10) < 0.8))
+    error = guarded(Block(truth + blink, 250.0), truth - wrong, truth.std(1), np.eye(8)) - truth
+    assert np.abs(error[0, np.abs(times - 10) < 0.1]).max() < 0.2 * blink.max()
+
+
 def subtracting(artifact, eeg, monkeypatch):
     """Return a fitted cleaner that takes a function of each block's samples from them."""
     cleaner = MuscleRemover().fit(eeg)
