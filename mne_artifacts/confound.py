@@ -11,6 +11,7 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
 
+from ._docs import fill_doc
 from ._typing import Array
 from ._wording import aligned
 from .dsp.linalg import divide
@@ -91,6 +92,7 @@ class Confound:
     _positions: Array
     _reliability: Array  # of `difference`: its size over the spread of the trials
 
+    @fill_doc
     def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
         """Draw the three scores, and the removed part's class difference over time and the scalp.
 
@@ -98,13 +100,7 @@ class Confound:
         ----------
         axes : list of Axes | None
             Three axes. None makes a new figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        figure : matplotlib.figure.Figure
-            The figure.
+        %(show)s
         """
         from .viz.confound import draw_confound  # Matplotlib is slow to load
 
@@ -236,8 +232,7 @@ def artifact_confound(
         if values is not None and values.shape != (len(trials.data),):
             raise ValueError(
                 f"{name} has shape {values.shape}, but there are {len(trials.data)} epochs. "
-                "Give one "
-                "value for each, as epochs.events[:, 2] does."
+                "Give one value for each, as epochs.events[:, 2] does."
             )
     if len(np.unique(y)) < 2:
         raise ValueError("y holds one value only, so there is nothing to decode.")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from ._docs import fill_doc
 from ._errors import UnsuitableDataError
 from ._typing import Array
 from ._wording import aligned
@@ -74,6 +75,7 @@ class SignalRecovery:
         """
         return {name: dict(value) for name, value in vars(self).items() if name != "waves"}
 
+    @fill_doc
     def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
         """Draw each signal as it was added and as it was recovered.
 
@@ -81,13 +83,7 @@ class SignalRecovery:
         ----------
         axes : list of Axes | None
             One per signal. None makes a new figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        figure : matplotlib.figure.Figure
-            The figure.
+        %(show)s
         """
         from .viz.recovery import draw_recovery  # Matplotlib is slow to load
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 from sklearn.base import clone
 
+from ._docs import fill_doc
 from ._typing import Array, Span
 from ._wording import aligned, counted
 from .dsp.linalg import divide
@@ -116,6 +117,7 @@ class TrialLog:
             columns | {"removed": self._overall}
         )
 
+    @fill_doc
     def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
         """Draw the share removed by trial and channel, beside the causes and the bad trials.
 
@@ -123,13 +125,7 @@ class TrialLog:
         ----------
         axes : list of Axes | None
             Two axes. None makes a new figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        figure : matplotlib.figure.Figure
-            The figure.
+        %(show)s
         """
         from .viz.trials import draw_log  # Matplotlib is slow to load
 
@@ -205,8 +201,7 @@ def trial_log(cleaner: Any, inst: Any, epochs: Any = None) -> TrialLog:
 
 _USAGE = (
     "A log needs trials. Call trial_log(cleaner, epochs), or trial_log(cleaner, raw, epochs) "
-    "if the "
-    "Raw is cleaned before it is cut."
+    "if the Raw is cleaned before it is cut."
 )
 
 
@@ -218,18 +213,14 @@ def log_of(run: Run, trials: Recording, spans: Sequence[Span]) -> TrialLog:
         return np.array([len(index.near(span)) for span in spans])
 
     kinds = [c for c in dict.fromkeys([*_ALWAYS, *run.causes()]) if not is_bad(c.label)]
-    counts = {
-        c.label: touching(m for m in run.events if m.label == c.label)
-        for c in kinds
-        if not c.throughout
-    }
-    causes = {
-        c.label: counts.get(
-            c.label, touching(m for m in run.marks if m.label == c.label and c.throughout)
+    hits = {
+        c.label: touching(
+            m for m in (run.marks if c.throughout else run.events) if m.label == c.label
         )
-        > 0
         for c in kinds
     }
+    counts = {c.label: hits[c.label] for c in kinds if not c.throughout}
+    causes = {label: count > 0 for label, count in hits.items()}
     names = [name for name in run.cleaned_channels() if name in trials.channels.names]
     old, new, ranges = _sizes(run, names, spans)
     removed = np.zeros((len(spans), len(trials.channels.names)))

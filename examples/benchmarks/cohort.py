@@ -99,17 +99,23 @@ def figures(name: str, folder: Path, with_peers: bool) -> list[float]:
     return [100 * share for share in shares]
 
 
-def main() -> None:
-    """Print the means over the people, with their standard errors."""
-    parser = argparse.ArgumentParser(description=__doc__)
+def arguments(description: str | None) -> tuple[list[Path], bool]:
+    """Read the command line. Return each person's folder, and whether the peers run too."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path, help="with cohort/")
     parser.add_argument("--no-peers", action="store_true")
     args = parser.parse_args()
-    people, rows = sorted((args.folder / "cohort").glob("S*")), []
+    people = sorted((args.folder / "cohort").glob("S*"))
     if not people:
         parser.error(f"{args.folder} holds no cohort/; docs/benchmarks.md lists the recordings")
-    for name in contenders(not args.no_peers):
-        work = (delayed(figures)(name, folder, not args.no_peers) for folder in people)
+    return people, not args.no_peers
+
+
+def main() -> None:
+    """Print the means over the people, with their standard errors."""
+    (people, with_peers), rows = arguments(__doc__), []
+    for name in contenders(with_peers):
+        work = (delayed(figures)(name, folder, with_peers) for folder in people)
         columns = [one[np.isfinite(one)] for one in np.transpose(Parallel(-1)(work))]
         means = [mean_and_error(one, 0) for one in columns]
         rows.append([name, means[0], f"{columns[0].max():.0f}", *means[1:]])

@@ -4,13 +4,12 @@ Needs the peers: ``pip install ".[peers]"``. Every cleaner is fitted inside each
 epochs of the cohort's people, from 0.5 s before the cue to 3.5 s after it.
 """
 
-import argparse
 from pathlib import Path
 
 import mne
 import numpy as np
 import peers
-from cohort import LOOKS, by_horizontal_eog, gaze, person
+from cohort import LOOKS, arguments, by_horizontal_eog, gaze, person
 from common import mean_and_error, quiet, table
 from joblib import Parallel, delayed
 from mne.decoding import Vectorizer
@@ -79,15 +78,9 @@ def figures(cleaner: BaseEstimator, folder: Path) -> list[list[float]]:
 
 def main() -> None:
     """Print the means over the people, with their standard errors."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="with cohort/")
-    parser.add_argument("--no-peers", action="store_true")
-    args = parser.parse_args()
-    people, rows = sorted((args.folder / "cohort").glob("S*")), []
-    if not people:
-        parser.error(f"{args.folder} holds no cohort/; docs/benchmarks.md lists the recordings")
+    (people, with_peers), rows = arguments(__doc__), []
     cleaners = {"`GEVDOcularRemover()`": GEVDOcularRemover()}
-    if not args.no_peers:
+    if with_peers:
         cleaners |= {"ICA with `find_bads_eog`": Peer("ICA"), "ASR, cutoff 20": Peer("ASR")}
     for name, cleaner in cleaners.items():
         found = np.array(Parallel(-1)(delayed(figures)(cleaner, folder) for folder in people))

@@ -110,9 +110,10 @@ class CleaningPipeline(Pipeline):
         %(fitted)s
         """
         steps, given = self.estimators_(), self._fit_params(params)
-        quiet = running.Call(review=lambda _: None)
         for step, own in zip(steps[:-1], given, strict=False):
-            X = running.fit_transform(step, X, y, running.same_kind, call=quiet, **own).output
+            X = running.fit_transform(
+                step, X, y, running.same_kind, call=running.UNREVIEWED, **own
+            ).output
         if steps:
             steps[-1].fit(X, y, **given[-1])
         return self
@@ -212,8 +213,7 @@ class CleaningPipeline(Pipeline):
             raise TypeError(
                 f"A chain needs this library's estimators only, got {(foreign or ['none'])[0]!r}. "
                 "Put other steps around it, as in make_pipeline(make_cleaner(...), CSP()), "
-                "or slice "
-                "ours out of a longer Pipeline, as in pipeline[:2]."
+                "or slice ours out of a longer Pipeline, as in pipeline[:2]."
             )
         return steps
 

@@ -28,6 +28,7 @@ class Referenced(Cleaner):
             Curves that run alongside the data, shape (n_times,), (n_curves, n_times) or
             (n_epochs, n_curves, n_times), or some of the artifact's events. They replace the
             parameter of the same name.
+
         %(fitted)s
         """
         running.fit(self, X, y, reference=reference)

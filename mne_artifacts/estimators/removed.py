@@ -91,9 +91,8 @@ class Trials:
         if isinstance(step, Referenced):
             step = copy(step)
             step.weights_ = np.array(weights)
-        quiet = running.Call(review=lambda _: None)
         return self.data - self._array(
-            running.transform(step, self.inst, running.same_kind, call=quiet).output
+            running.transform(step, self.inst, running.same_kind, call=running.UNREVIEWED).output
         )
 
     def _ocular(self, steps: Sequence[Estimator]) -> Array:

@@ -47,7 +47,7 @@ class Call(NamedTuple):
     lists_events: bool = False
 
 
-ALONE = Call()
+ALONE, UNREVIEWED = Call(), Call(review=lambda _: None)
 
 
 def for_method(value: Any) -> Any:

@@ -50,9 +50,9 @@ def passed_through(steps: Sequence[Estimator], part: Excerpt) -> Excerpt:
     """Return an excerpt as some fitted steps leave it."""
     for step in steps:
         with collecting(Messages()):
-            cleaned = running.transform(step, part, running.same_kind).output
+            cleaned = running.transform(step, part, running.same_kind, call=running.UNREVIEWED)
         part = copy(part)
-        part.data = cleaned[None]
+        part.data = cleaned.output[None]
     return part
 
 

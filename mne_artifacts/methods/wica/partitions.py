@@ -66,15 +66,14 @@ def combined(
     edges = np.arange(-lead, n_times + size, size).clip(0, n_times)
     large = [(energy(rows[..., a:b], 2) > least).any() for a, b in pairwise(edges)]
     for first, last in runs(dilate(np.array(large), 1)):
-        part, wings = slice(edges[first], edges[last]), (lead * (first == 0), 0)
+        part, before = slice(edges[first], edges[last]), lead * (first == 0)
         cleaned = x.reshape(rows.shape[1:])[:, part] - rows[..., part]
-        wings = wings[0], -(wings[0] + cleaned.shape[2]) % size
+        end = before + cleaned.shape[2]
+        wings = before, -end % size
         padded = np.pad(cleaned, ((0, 0), (0, 0), wings)) if any(wings) else cleaned
         chosen = vote(padded.reshape(3, rows.shape[1], -1, size))
         split = ~chosen.all((0, 2))
-        share = np.repeat(1.0 * chosen[:, split], size, axis=2)[..., wings[0] :][
-            ..., : cleaned.shape[2]
-        ]
+        share = np.repeat(1.0 * chosen[:, split], size, axis=2)[..., before:end]
         share = (smooth(share, size / 4) + LIMITS.outvoted) * weights[:, None, part]
         out[split, part] = (share * rows[:, split, part]).sum(0) / share.sum(0)
     return out.reshape(x.shape)

@@ -182,12 +182,8 @@ class OcularSearch:
         pattern, spatial = self._leading(self.x[:, periods], self.white)
         found = self._component(Seed(spatial @ self.stack.x), [], False)
         if not self._alike(found, found._replace(pattern=pattern)):  # larger events drew it away
-            found = found._replace(
-                pattern=pattern, filter=spatial, active=1.0 * periods, locked=False
-            )
-            found = found._replace(
-                verdict=Verdict(0.0, 0.0, 1, Found(Events(pattern[:0], pattern[:0]), 0, 0))
-            )
+            unjudged = Verdict(0.0, 0.0, 1, Found(Events(pattern[:0], pattern[:0]), 0, 0))
+            return Component(pattern, spatial, 1.0 * periods, False, unjudged)
         return found
 
     def believed(self, one: Component, periods: Array) -> Component:
