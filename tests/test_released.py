@@ -121,6 +121,8 @@ def test_released_flags_stay(released, name, today):
 @pytest.mark.parametrize("suffix", [".npz", ".pickle"])
 def test_released_attributes_stay(released, name, suffix, today):
     assert set(released["attributes"][name]) <= set(today["attributes"][name])
+    if name == "EpochsToArray":  # it has no `save`
+        return
     (path,) = (DATA / f"format{RELEASES.index(released) + 1}").rglob(f"{name}{suffix}")
     stored = load(path)
     fresh = type(stored)().fit(dirty()[0])
@@ -131,12 +133,12 @@ def test_released_attributes_stay(released, name, suffix, today):
 
 @stored_files(changed=False)
 def test_an_unchanged_method_is_exact(path, recwarn):
-    """It is silent too, unless it runs under the guard, which has changed."""
+    """It is silent too, unless it runs under the guard, which changed in version 4."""
     out, expected = results(cleaner := load(path), path)
     assert np.linalg.norm(out - expected) <= 1e-4 * np.linalg.norm(expected)
     guarded = not isinstance(cleaner, ma.WsEMGScorer | ma.TensorCompletionRepair)
     warned = any(w.category is ChangedMethodWarning for w in recwarn)
-    assert warned == (guarded and cleaner.method.guarded)
+    assert warned == (version(path) < 4 and guarded and cleaner.method.guarded)
 
 
 @stored_files(changed=True)
@@ -158,11 +160,9 @@ def test_a_changed_method_says_so_and_removes_as_much_as_it_did(path):
 def same(new, old):
     """Tell whether a field came back. Version 3 held heartbeats as tuples, and None for 1."""
     if isinstance(new, dict):
-        return (
-            new == old
-            if isinstance(old, dict)
-            else all(any(same(v, item) for v in new.values()) for item in old)
-        )
+        if isinstance(old, dict):
+            return all(name in new and same(new[name], item) for name, item in old.items())
+        return all(any(same(v, item) for v in new.values()) for item in old)
     if isinstance(old, list | tuple):
         return not old or (np.iterable(new) and len(new) == len(old) and all(map(same, new, old)))
     if old is None:
