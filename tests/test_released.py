@@ -34,6 +34,9 @@ CHANGED = dict.fromkeys(
     TransientRemover ExcessDamper SteadyMuscleRemover icarc-leads""".split(),
     3,
 )
+# Version 5 changed how the eyes are subtracted on a full cap, which only these files have.
+ON_A_CAP = ("AutoCleaner", "GEVDOcularRemover", "ICARCRemover", "pipeline")
+CHANGED |= dict.fromkeys(ON_A_CAP, 4)
 # What each is for. The others are for all artifacts.
 TARGETS = {
     **dict.fromkeys(("GEVDOcularRemover", "gevd-eog"), ("blinks", "glances")),
@@ -47,6 +50,7 @@ CONVERTED = set(
     """rank n_components spared filters deviations before waves field_tells blink_wave
     blink_misfit""".split()
 )
+CONVERTED_FROM_4 = {"cortex", "continual"}
 # The source model now spares the brain, which these thresholds had to do by being high.
 BETTER_DEFAULTS = {"WICARemover": {"sparsity_limit": "2.5", "min_amplitude": "3.0"}}
 STORED = sorted(
@@ -67,10 +71,14 @@ def each_released(part):
     return pytest.mark.parametrize(("released", "name"), pairs, ids=ids)
 
 
+def has_changed(path):
+    if path.stem == "ICARCRemover" and version(path) == 3:  # it was fitted on eight channels
+        return False
+    return version(path) <= CHANGED.get(path.stem, 0)
+
+
 def stored_files(changed=None):
-    chosen = [
-        path for path in STORED if changed in (None, version(path) <= CHANGED.get(path.stem, 0))
-    ]
+    chosen = [path for path in STORED if changed in (None, has_changed(path))]
     return pytest.mark.parametrize("path", chosen, ids=lambda p: p.relative_to(DATA).as_posix())
 
 
@@ -161,7 +169,9 @@ def same(new, old):
     """Tell whether a field came back. Version 3 held heartbeats as tuples, and None for 1."""
     if isinstance(new, dict):
         if isinstance(old, dict):
-            return all(name in new and same(new[name], item) for name, item in old.items())
+            return all(
+                name in new and same(new[name], old[name]) for name in old.keys() - CONVERTED_FROM_4
+            )
         return all(any(same(v, item) for v in new.values()) for item in old)
     if isinstance(old, list | tuple):
         return not old or (np.iterable(new) and len(new) == len(old) and all(map(same, new, old)))
@@ -193,7 +203,8 @@ def test_every_stored_parameter_and_field_comes_back(path, monkeypatch):
         changed = {n for n in stored.keys() & fields.keys() if not same(fields[n], stored[n])}
         lost = stored.keys() - fields.keys()
         converted = CONVERTED - ({"filters"} if "references" in fields else set())
-        assert changed | lost <= (converted if version(path) < 3 else set())
+        converted = {1: converted, 2: converted, 3: set(), 4: CONVERTED_FROM_4}[version(path)]
+        assert changed | lost <= converted
 
 
 def test_an_unfitted_pickle_can_be_cloned_and_fitted():

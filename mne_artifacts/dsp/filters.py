@@ -161,6 +161,16 @@ def highpass(x: Array, sfreq: float, offset: int = 0) -> Array:
     return np.subtract(x, slow, out=slow)
 
 
+def running_median(x: Array, seconds: float, sfreq: float, offset: int = 0) -> Array:
+    """Return the slow running median of rows, shape (n_rows, n_times), over some seconds."""
+    step = samples(1 / _DRIFT_RATE, sfreq)
+    size = samples(seconds, sfreq / step) | 1
+    medians = [
+        ndimage.median_filter(row, size, mode="reflect") for row in decimate(x, step, offset)
+    ]
+    return interpolate(np.array(medians), step, x.shape[-1], offset)
+
+
 def _is_flank(artifact: Array, whole: Array, sfreq: float, offset: int) -> Array:
     """Tell where the data, as they came, show next to nothing of a high-passed artifact.
 

@@ -36,11 +36,15 @@ class GEVDOcularRemover(Published, Referenced):
     n_iter : int
         How often the active periods are found again from the first component.
     denoise : {"wavelet", "null"}
-        ``"wavelet"`` subtracts what stands out in each octave around events, and keeps the
-        rank. ``"null"`` removes the components throughout, with their drift, as ICA does.
-    saccades : bool
-        Whether ``"auto"`` removes eye movements too. False removes blinks only, and keeps more of
-        the brain signal beside the eyes.
+        ``"wavelet"`` subtracts each component only where it stands out from the brain activity,
+        which keeps the rank. On few channels that is done in each octave of a wavelet transform.
+        ``"null"`` removes the components throughout, with their drift, as ICA does.
+    saccades : bool | "all"
+        What ``n_components="auto"`` does about horizontal eye movements. True subtracts them where
+        they stand out from the brain activity. False keeps them, and with them more of the brain
+        signal beside the eyes. ``"all"`` removes the horizontal component throughout, as ICA does.
+        Use that when the conditions differ in where people look. It also removes over half of the
+        brain signal under F7 and F8.
     %(cleaner_parameters)s
 
     Attributes
@@ -88,7 +92,7 @@ class GEVDOcularRemover(Published, Referenced):
     window: float = 0.25
     n_iter: int = 2
     denoise: str = "wavelet"
-    saccades: bool = True
+    saccades: bool | str = True
 
     _method_type = EyeMethod
     _published: ClassVar[dict[str, Any]] = {"n_components": 1, "n_iter": 0, "denoise": "null"}
@@ -97,7 +101,7 @@ class GEVDOcularRemover(Published, Referenced):
         "threshold": POSITIVE,
         "window": POSITIVE,
         "n_iter": whole(0),
-        "saccades": BOOLEAN,
+        "saccades": BOOLEAN | one_of("all"),
         "denoise": one_of("wavelet", "null"),
     }
 

@@ -42,9 +42,15 @@ class ICARCRemover(Published, Referenced):
         The most Newton steps per source.
     tol : float
         The length of a step at which the iteration ends.
-    saccades : bool
-        Whether ``reference=None`` removes eye movements too. False removes only blinks of the eyes'
-        artifacts, and keeps more of the brain signal beside them.
+    saccades : bool | "all"
+        What is done about horizontal eye movements. True subtracts them where
+        they stand out from the brain activity. False keeps them, and with them more of the brain
+        signal beside the eyes. ``"all"`` removes the horizontal component throughout, as ICA does.
+        Use that when the conditions differ in where people look. It also removes over half of the
+        brain signal under F7 and F8.
+    eyes : bool
+        Whether blinks and saccades are sought. With False, ``reference=None`` removes the
+        heartbeat only. Use False when :class:`GEVDOcularRemover` follows in a chain.
     %(cleaner_parameters)s
 
     Attributes
@@ -100,7 +106,8 @@ class ICARCRemover(Published, Referenced):
     max_lag: float | None = 0.012
     max_iter: int = 100
     tol: float = 1e-4
-    saccades: bool = True
+    saccades: bool | str = True
+    eyes: bool = True
 
     _method_type = ICARCMethod
     _published: ClassVar[dict[str, Any]] = {
@@ -113,7 +120,8 @@ class ICARCRemover(Published, Referenced):
         "weight": one_of("n_times") | NOT_NEGATIVE,
         "events": BOOLEAN,
         "gate": BOOLEAN,
-        "saccades": BOOLEAN,
+        "saccades": BOOLEAN | one_of("all"),
+        "eyes": BOOLEAN,
         "max_lag": one_of(None) | NOT_NEGATIVE,
         "max_iter": whole(1),
         "tol": POSITIVE,

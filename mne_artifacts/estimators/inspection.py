@@ -24,10 +24,10 @@ from ..methods.sample import Sample
 from ..methods.shared.emg import rate_obstacle
 from ..methods.shared.eyes import course
 from ..methods.shared.eyes.evidence import sees_the_eyes
+from ..methods.shared.eyes.fit import search_in_eeg
 from ..methods.shared.eyes.limits import LIMITS as EYES
 from ..methods.shared.eyes.saccades import find_saccades, jumps, step_noise
 from ..methods.shared.eyes.search import Component, OcularSearch
-from ..methods.shared.eyes.stack import EyeStack
 from ..methods.shared.heart.beat import NO_TRAIN
 from ..methods.shared.heart.train import LIMITS as HEART
 from ..methods.shared.heart.train import find_train
@@ -122,7 +122,7 @@ class Inspection:
         sample = self.sample
         if sample.channels.not_one_scalp(sample.names) or not sees_the_eyes(electrodes_of(sample)):
             return None
-        search = OcularSearch(EyeStack(sample, []), electrodes_of(sample), n_iter=1)
+        search = search_in_eeg(sample, electrodes_of(sample), n_iter=1)
         return search, search.blinks()
 
     def _slow_pairs(self) -> Iterator[list[Array]]:

@@ -25,7 +25,7 @@ from ..methods.wica.method import WICAModel
 from ..methods.ws.method import WsModel
 from ..signals.channels import Channels
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 Fields = dict[str, Any]
 
@@ -48,7 +48,7 @@ def migrated(state: dict[str, Any], model_type: type) -> dict[str, Any]:
     if "model" not in state or model_type is ChainModel:
         return state
     model = dict(state["model"])
-    for first, steps in ((3, _TO_VERSION_3), (4, _TO_VERSION_4)):
+    for first, steps in ((3, _TO_VERSION_3), (4, _TO_VERSION_4), (5, _TO_VERSION_5)):
         if version < first and model_type in steps:
             model |= steps[model_type](model, state["setup"])
     names = {field.name for field in fields(model_type)}
@@ -63,7 +63,7 @@ class ChangedMethodWarning(InconsistentVersionWarning):
 
 def warn_if_changed(name: str, model: Any, version: int) -> None:
     """Warn if a model of some format version no longer gives the result that it gave then."""
-    if version < _UNCHANGED_SINCE.get(type(model), lambda _: 4)(model.method):
+    if version < _UNCHANGED_SINCE.get(type(model), lambda _: 4)(model):
         warnings.warn(
             f"This {name} was fitted with mne_artifacts 0.{version}, and its method has changed "
             f"since, so it can give another result now. Fit it again with {__version__}, or "
@@ -152,6 +152,33 @@ def _icarc(model: Fields, _: Fields) -> Fields:
     }
 
 
+def _eyes_on_a_cap(model: Fields, setup: Fields) -> Fields:
+    """Version 4 marked a full cap by storing the head model's cortex, and had no thresholds.
+
+    Its covariance held that cortex at three times the baseline's power. Against such a covariance,
+    today's fit finds thresholds of about 2.5, and an unexplained power of half the rank.
+    """
+    if not np.size(model.get("cortex", ())):
+        return {}
+    return {
+        "thresholds": np.full(len(model["weights"]), 2.5),
+        "unexplained_power": setup["basis"].shape[1] / 2,
+    }
+
+
+def _icarc_on_a_cap(model: Fields, setup: Fields) -> Fields:
+    """Convert the eyes that an ICARC model of version 4 holds."""
+    eyes = model.get("eyes")
+    if not eyes:
+        return {}
+    eyes = eyes | _eyes_on_a_cap(eyes, setup)
+    return {"eyes": {name: eyes[name] for name in eyes.keys() - {"cortex", "continual"}}}
+
+
+_TO_VERSION_5: dict[type, Callable[[Fields, Fields], Fields]] = {
+    EyeModel: _eyes_on_a_cap,
+    ICARCModel: _icarc_on_a_cap,
+}
 _TO_VERSION_4: dict[type, Callable[[Fields, Fields], Fields]] = {ICARCModel: _icarc}
 _TO_VERSION_3: dict[type, Callable[[Fields, Fields], Fields]] = {
     EyeModel: _eyes,
@@ -159,14 +186,28 @@ _TO_VERSION_3: dict[type, Callable[[Fields, Fields], Fields]] = {
     PulseModel: _heartbeat,
     WICAModel: _wica,
 }
-# Given its method, the first format version whose release ran a model as it is run today. For the
-# other models that is 4, in which the guard changed.
+
+
+def _eyes_unchanged_since(model: EyeModel) -> int:
+    if not model.method.guarded:
+        return 1
+    return 5 if model.is_full_cap else 4
+
+
+def _icarc_unchanged_since(model: ICARCModel) -> int:
+    if not model.method.guarded:
+        return 1 if model.method.max_lag is None else 3
+    return 5 if model.eyes and model.eyes.is_full_cap else 4
+
+
+# Given a model, the first format version whose release ran it as it is run today. For the other
+# models that is 4, in which the guard changed.
 _UNCHANGED_SINCE: dict[type, Callable[[Any], int]] = {
     **dict.fromkeys((ChainModel, WsModel), lambda _: 1),  # a chain's steps speak for themselves
-    WICAModel: lambda method: 4 if method.guarded else 3,
-    TensorModel: lambda method: 4 if method.detect or method.fold == "lags" else 1,
-    EyeModel: lambda method: 4 if method.guarded else 1,
-    ICARCModel: lambda method: 4 if method.guarded else 1 if method.max_lag is None else 3,
+    WICAModel: lambda model: 4 if model.method.guarded else 3,
+    TensorModel: lambda model: 4 if model.method.detect or model.method.fold == "lags" else 1,
+    EyeModel: _eyes_unchanged_since,
+    ICARCModel: _icarc_unchanged_since,
 }
 _PARAMETERS_AS_IN_VERSION_2: dict[type, Fields] = {
     TensorModel: {"fold": "rows", "n_lags": 6},

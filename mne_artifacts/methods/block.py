@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,9 @@ class Block:
     drift_free: float = 0.0
     wanted: Span | None = None
     level: float = 0.0
+
+    # Whether offset, drift and line noise have been removed already, as in a stream's windows.
+    is_conditioned: ClassVar[bool] = False
 
     @property
     def n_times(self) -> int:
@@ -96,6 +99,8 @@ class Block:
     @cached_property
     def slow(self) -> Array:
         """The channels from 0.25 to about 25 Hz, decimated."""
+        if self.is_conditioned:
+            return self.decimated
         factor = slow_factor(self.sfreq)
         return without_drift(
             self.decimated, self.sfreq / factor, self.offset // factor, self.drift_free

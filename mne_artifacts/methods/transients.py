@@ -1,6 +1,6 @@
 """Pops and movements: large, slow events whose topography no brain source would make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from .causes import TRANSIENT
 from .sample import Sample
 from .shared import onset, subspace
 from .shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
-from .shared.placing import electrodes_of
+from .shared.placing import blink_topography, electrodes_of
 from .shared.sources import ElectrodeTest, SourceModel, credence
 
 
@@ -52,7 +52,8 @@ class TransientFilter:
         )
         sources = SourceModel(model.electrodes[layout.rows], layout.basis, self.filter.baseline)
         self.sfreq, self.even = model.sfreq, model.even_excess
-        self.test = ElectrodeTest(sources)
+        blink = layout.basis.T @ model.blink[layout.rows] if model.blink.size else None
+        self.test = ElectrodeTest(sources, blink)
         self.most = LIMITS.most if layout.basis.shape[1] >= LIMITS.dims else -LIMITS.most
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
@@ -86,12 +87,14 @@ class TransientFilter:
 class TransientModel(FramewiseModel):
     """`electrodes` are those of a `SourceModel`. `unfiltered` data were not high-passed.
 
-    `even_excess` is the `Limits.excess` of the release that fitted it.
+    `even_excess` is the `Limits.excess` of the release that fitted it. `blink` is the blinks'
+    topography on a full cap without positions, where blinks would pass for pops; else it is empty.
     """
 
     electrodes: Array
     unfiltered: bool
     even_excess: float = LIMITS.excess
+    blink: Array = field(default_factory=lambda: np.empty(0))
 
     cause = TRANSIENT
     past_frames = subspace.AROUND
@@ -124,6 +127,8 @@ class TransientMethod(FramewiseMethod):
 
     def fit(self, sample: Sample) -> TransientModel:
         fields = baseline_fields(sample)
+        electrodes = electrodes_of(sample)
+        blink = blink_topography(sample) if np.isnan(electrodes).all() else np.empty(0)
         return TransientModel(
-            self, **fields, electrodes=electrodes_of(sample), unfiltered=sample.unfiltered
+            self, **fields, electrodes=electrodes, unfiltered=sample.unfiltered, blink=blink
         )

@@ -46,6 +46,8 @@ class Window(Block):
 
     rise: int = 1
 
+    is_conditioned = True
+
     def without_drift(self, x: Array) -> Array:
         return x
 

@@ -51,8 +51,8 @@ def test_a_model_gets_many_epochs_at_once(raw, monkeypatch):
 
 
 def test_blinks_are_sought_once(raw, monkeypatch):
-    runs, run = [], OcularSearch.run
-    monkeypatch.setattr(OcularSearch, "run", lambda *given: runs.append(1) or run(*given))
+    runs, run = [], OcularSearch.candidates
+    monkeypatch.setattr(OcularSearch, "candidates", lambda *given: runs.append(1) or run(*given))
     ma.AutoCleaner().fit(raw).transform(raw)
     assert len(runs) == 1
 

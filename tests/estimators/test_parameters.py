@@ -15,7 +15,7 @@ from mne_artifacts.estimators.cleaner import Cleaner
 from mne_artifacts.metrics import relative_error
 
 LESS, MORE, OTHER, STOPS = "changes less", "changes more", "changes otherwise", "does not converge"
-ROWS, BY_FP1 = {"fold": "rows"}, {"reference": "Fp1"}
+ROWS, BY_FP1 = {"fold": "rows"}, {"reference": "Fp1", "eyes": False}
 _REPAIR = {"detect": (False, LESS), "reject_by_annotation": (False, LESS), "max_gap": (0.1, LESS)}
 # A parameter's other value, its effect, and the settings under which it has one.
 EFFECTS = {
@@ -52,6 +52,7 @@ EFFECTS = {
         "max_iter": (1, STOPS, BY_FP1),
         "tol": (10.0, OTHER, BY_FP1),
         "saccades": (False, LESS),
+        "eyes": (False, LESS),
     },
     ma.WICARemover: {
         "frame_duration": (5, OTHER),

@@ -1,5 +1,6 @@
 """Fit the eyes' topographies, the usual blink and the baseline that they stand out from."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,10 +16,11 @@ from ...signals.head import forehead_distance
 from ...signals.spans import runs
 from ..block import Block
 from ..sample import Sample
-from ..shared.eyes.evidence import sees_the_eyes
-from ..shared.eyes.fit import bare_eyes, evidence_fields, fit_eyes, searches
+from ..shared.eyes.evidence import sees_the_eyes, warn_if_no_saccade
+from ..shared.eyes.fit import evidence_fields, searches
 from ..shared.eyes.search import Component, OcularSearch, Result
-from ..shared.eyes.stack import EyeStack, is_full_cap, tall
+from ..shared.eyes.stack import EyeStack, tall
+from ..shared.eyes.template_search import TemplateSearch
 from ..shared.placing import electrodes_of
 from ..shared.references import ReferencedMethod
 from .model import EyeModel
@@ -36,12 +38,15 @@ class EyeMethod(ReferencedMethod):
     window: float
     n_iter: int
     denoise: str
-    saccades: bool
+    saccades: bool | str
 
     model_type = EyeModel
     why_not_live = None
-    default_kinds = ("eog",)
     thresholds = ("threshold",)
+
+    @property
+    def default_kinds(self) -> tuple[str, ...]:
+        return ("eog",)
 
     @property
     def guarded(self) -> bool:
@@ -70,13 +75,21 @@ class EyeMethod(ReferencedMethod):
             warn(f"Eye artifacts are left in: {obstacle}. Name an eye channel with reference=.")
         names, curves = self.references(sample)
         electrodes, automatic = electrodes_of(sample), self.n_components == "auto" or obstacle
-        eeg_only = self.guarded and is_full_cap(electrodes, sample.basis.shape[1])
-        settings = self.window, self.threshold, self.n_iter
+        settings: dict[str, Any] = {
+            "window": self.window,
+            "threshold": self.threshold,
+            "n_iter": self.n_iter,
+        }
         periods = self.marked(sample, sample.factor)
         if automatic:
             slow = joined(list(map(Block.slow_of, sample.blocks, curves))) if curves else None
             trusted = curves is not None or (self.reference is not None and bool(names))
-            for search in searches(sample, names, eeg_only, *settings):
+            to_try: Iterable[OcularSearch]
+            if self.guarded:
+                to_try = searches(sample, electrodes, names, **settings)
+            else:
+                to_try = [TemplateSearch(EyeStack(sample, names), electrodes, **settings)]
+            for search in to_try:
                 marked = (
                     None if periods is None else search.believed(search.marked(periods), periods)
                 )
@@ -87,12 +100,12 @@ class EyeMethod(ReferencedMethod):
                     break
             eigenvalues = _spectrum(search, result.found)
         else:
-            search = OcularSearch(EyeStack(sample, names), electrodes, *settings)
+            search = TemplateSearch(EyeStack(sample, names), electrodes, **settings)
             patterns, eigenvalues = self._ranked(search.stack, curves, int(self.n_components))
-            result, search.on_cap = Result(list(map(Component.given, patterns.T)), []), False
+            result = Result(list(map(Component.given, patterns.T)), [])
         stack, found = search.stack, result.found
         logger.info("Eyes: %s found.", counted(len(found), "component"))
-        eyes, means = bare_eyes(stack, found), np.empty(0)
+        eyes, means = search.bare_eyes(found), np.empty(0)
         if found and self.denoise == "null":
             covariance = stack.basis @ np.atleast_2d(np.cov(stack.broadband)) @ stack.basis.T
             eyes, means = (
@@ -100,7 +113,9 @@ class EyeMethod(ReferencedMethod):
                 joined(stack.recorded).mean(1),
             )
         elif found:
-            eyes = fit_eyes(search, found, self.saccades)
+            eyes = search.learn_subtraction(result)
+        if self.saccades == "all" and self.guarded:
+            warn_if_no_saccade(eyes.roles)
         return EyeModel(
             method=self,
             **vars(eyes),

@@ -12,7 +12,8 @@ from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import EYES
 from ..shared.decisions import Decisions
 from ..shared.eyes.evidence import OTHER
-from ..shared.eyes.model import Eyes, View
+from ..shared.eyes.model import Eyes
+from ..shared.eyes.view import View
 from ..window import Shape
 from .paper import ocular_part
 
@@ -35,8 +36,7 @@ class EyeModel(Eyes, Decisions, EditingModel):
     def describe(self) -> Description:
         how = "removed throughout"
         if self.method.denoise != "null":
-            how = "subtracted around blinks and saccades, by a Wiener filter in each octave"
-            how += " and a template of the blink" if self.blink_waves.size else ""
+            how = self.describe_subtraction(self.method.saccades == "all")
         chosen = ", chosen by topography and time course," * (self.method.n_components == "auto")
         return Description(
             f"Ocular components were found by generalised eigenvalue decomposition{chosen} "
@@ -58,13 +58,15 @@ class EyeModel(Eyes, Decisions, EditingModel):
         eyes = self.weighted(self.applied(self.weights))
         if self.method.denoise == "null":
             return eyes.by_leads(layout, self._nulling)
-        return eyes.around_events(layout, self.method.threshold, self.method.window)
+        all_gaze = self.method.saccades == "all"
+        return eyes.around_events(layout, all_gaze, self.method.threshold, self.method.window)
 
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
         if self.method.denoise == "null":
             return replace(self, means=np.zeros_like(self.means)).editor(layout)
         eyes = self.weighted(self.applied(self.weights))
-        return eyes.live(layout, shape, self.method.threshold, self.method.window)
+        all_gaze = self.method.saccades == "all"
+        return eyes.live(layout, shape, all_gaze, self.method.threshold, self.method.window)
 
     def _nulling(self, view: View) -> Editor:
         filters = unmixing(view.patterns, view.covariances[0]) @ view.inward

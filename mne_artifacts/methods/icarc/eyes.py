@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ...dsp.batches import joined
 from ...dsp.filters import smooth, soft_gate
 from ...dsp.linalg import divide, energy, unit_rows, unmixing
+from ..block import Block
 from ..sample import Sample
 from ..shared.eyes.course import blink_band
 from ..shared.eyes.evidence import PHASE, sees_the_eyes
-from ..shared.eyes.fit import fit_eyes, searches
+from ..shared.eyes.fit import search_in_eeg, searches
 from ..shared.eyes.model import Eyes
-from ..shared.eyes.search import Component, OcularSearch
+from ..shared.eyes.search import Component, OcularSearch, Result
 from ..shared.eyes.stack import is_full_cap
 from ..shared.placing import electrodes_of
 from .curves import Reference
@@ -34,27 +36,63 @@ class Ocular(NamedTuple):
 def ocular_sources(
     sample: Sample,
     leads: list[str],
-    saccades: bool,
+    saccades: bool | str,
     extract: Extractor,
     periods: Array | None = None,
 ) -> Ocular:
     """Find the eyes' sources in the EEG. If the user marked `periods`, only if those are ocular."""
-    electrodes, count = electrodes_of(sample), sample.basis.shape[1]
+    electrodes = electrodes_of(sample)
     if not leads and (sample.channels.not_one_scalp(sample.names) or not sees_the_eyes(electrodes)):
         return Ocular()
-    for search in searches(sample, leads, is_full_cap(electrodes, count)):
+    for search in searches(sample, electrodes, leads):
         marked = None
         if periods is not None:
             marked = search.marked(periods)
-            if not (marked.verdict.is_blink or marked.verdict.decisive > 0.5):
+            if not marked.verdict.is_ocular:
                 return Ocular()
             marked = search.believed(marked, periods)
-        components, rejected = search.run(saccades=saccades, marked=marked)
-        if components:
+        result = search.run(saccades=saccades, marked=marked)
+        if result.found:
             break
+    return _with_sources(
+        search, result, dict(zip(leads, search.stack.curves, strict=True)), extract
+    )
+
+
+def named_ocular_sources(
+    sample: Sample, references: list[Reference], saccades: bool | str, extract: Extractor
+) -> Ocular:
+    """Find the eyes' sources on a full cap, from EEG or EOG channels that the user named.
+
+    A named channel may as well stand for another artifact. So nothing is returned unless the first
+    component that follows the channels is ocular.
+    """
+    electrodes = electrodes_of(sample)
+    if not is_full_cap(electrodes, sample.basis.shape[1]):
+        return Ocular()
+    search = search_in_eeg(sample, electrodes)
+    slow_curves = {
+        reference.name: joined(list(map(Block.slow_of, sample.blocks, reference.pieces)))[0]
+        for reference in references
+    }
+    result = search.run(np.array(list(slow_curves.values())), trusted=True, saccades=saccades)
+    if not result.found or not result.found[0].verdict.is_ocular:
+        return Ocular()
+    ocular = [component for component in result.found if component.verdict.is_ocular]
+    return _with_sources(search, result._replace(found=ocular), slow_curves, extract)
+
+
+def _with_sources(
+    search: OcularSearch, result: Result, curves: dict[str, Array], extract: Extractor
+) -> Ocular:
+    """Refine each component of a search by ICA with a reference curve, and name it.
+
+    `curves` are the slow copies of the reference channels, by name.
+    """
+    count = search.stack.sample.basis.shape[1]
     stack, found, sources = search.stack, [], []
-    unnamed = dict(zip(leads, blink_band(stack.curves, stack.rate), strict=True))
-    for number, one in enumerate(components, 1):
+    unnamed = {name: blink_band(curve, stack.rate) for name, curve in curves.items()}
+    for number, one in enumerate(result.found, 1):
         name = _lead_of(one, search, unnamed) or f"frontal events {number} in the EEG"
         unnamed.pop(name, None)
         source = _extracted(one, search, extract, name)
@@ -66,14 +104,17 @@ def ocular_sources(
         source = source._replace(pattern=eeg * size, filter=spatial / size)
         reference = Reference(name, "eog", [], one.verdict.weight, True, one.verdict.reason)
         sources.append((reference, source))
-    kept = [(stack.on_channels(one.pattern)[0], one.verdict.reason) for one in rejected]
-    return Ocular(fit_eyes(search, found, saccades) if found else None, sources, kept)
+    kept = [(stack.on_channels(one.pattern)[0], one.verdict.reason) for one in result.kept]
+    eyes = search.learn_subtraction(result._replace(found=found)) if found else None
+    return Ocular(eyes, sources, kept)
 
 
 def _lead_of(one: Component, search: OcularSearch, curves: dict[str, Array]) -> str | None:
     """Return the first EOG that follows a component in its active periods."""
-    source = unit_rows(one.filter @ search.x * one.active)
-    likeness = {name: abs(unit_rows(curve * one.active) @ source) for name, curve in curves.items()}
+    source = one.filter @ search.x
+    weights = one.active * np.abs(source)
+    source = unit_rows(source * weights)
+    likeness = {name: abs(unit_rows(curve * weights) @ source) for name, curve in curves.items()}
     return next((name for name, value in likeness.items() if value > LIMITS.strayed), None)
 
 

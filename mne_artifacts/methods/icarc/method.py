@@ -16,12 +16,13 @@ from ...signals.spans import runs
 from ..block import Block
 from ..causes import EYES, HEART
 from ..sample import Sample
+from ..shared.eyes.evidence import warn_if_no_saccade
 from ..shared.heart import train
 from ..shared.heart.beat import Beat, BeatFit, Pulse
 from ..shared.references import ReferencedMethod
 from . import regression
 from .curves import Reference, beat_curve, event_curve, marked_curve, without_accidents
-from .eyes import Ocular, ocular_sources
+from .eyes import Ocular, named_ocular_sources, ocular_sources
 from .limits import LIMITS
 from .model import REFERENCE, ICARCModel
 from .paper import Source, extract, whiten
@@ -71,11 +72,15 @@ class ICARCMethod(ReferencedMethod):
     max_lag: float | None
     max_iter: int
     tol: float
-    saccades: bool
+    saccades: bool | str
+    eyes: bool
 
     model_type = ICARCModel
     why_not_live = None
-    default_kinds = ("eog", "ecg")
+
+    @property
+    def default_kinds(self) -> tuple[str, ...]:
+        return ("eog", "ecg") if self.eyes else ("ecg",)
 
     @property
     def guarded(self) -> bool:
@@ -83,7 +88,7 @@ class ICARCMethod(ReferencedMethod):
 
     @property
     def claims_blinks(self) -> bool:
-        return self._makes_curves
+        return self._makes_curves and self.eyes
 
     @property
     def claims_heartbeat(self) -> bool:
@@ -108,11 +113,10 @@ class ICARCMethod(ReferencedMethod):
         if obstacle:
             warn(f"Nothing is removed: {obstacle} (EOG or ECG). Name one with reference=.")
         references, basis = self._read(sample), sample.basis
-        ocular, periods = Ocular(), self.marked(sample, sample.factor)
-        if self._makes_curves or (periods is not None and self.events):
-            eog = [ref.name for ref in references if ref.kind == "eog"]
-            references = [ref for ref in references if ref.kind != "eog"]
-            ocular = ocular_sources(sample, eog, self.saccades, self._source, periods)
+        periods = self.marked(sample, sample.factor)
+        ocular, references = self._find_eyes(sample, references, periods)
+        if self.saccades == "all" and self.eyes and self.gate:
+            warn_if_no_saccade(ocular.eyes.roles if ocular.eyes else ())
         x, marked, kept = joined(sample.detrended), self.marked(sample), list(ocular.kept)
         if marked is not None and not ocular.sources:
             curve = marked_curve(x, marked)[None]
@@ -181,6 +185,23 @@ class ICARCMethod(ReferencedMethod):
             kept_evidence=tuple(why for _, why in kept),
             n_marked=0 if periods is None else len(runs(periods)),
         )
+
+    def _find_eyes(
+        self, sample: Sample, references: list[Reference], periods: Array | None
+    ) -> tuple[Ocular, list[Reference]]:
+        """Return the ocular sources, and the references that are left for other sources."""
+        if not self.events or not self.eyes:
+            return Ocular(), references
+        if self._makes_curves or periods is not None:
+            eog = [ref.name for ref in references if ref.kind == "eog"]
+            ocular = ocular_sources(sample, eog, self.saccades, self._source, periods)
+            return ocular, [ref for ref in references if ref.kind != "eog"]
+        named = [ref for ref in references if ref.kind in _SEES_BRAIN]
+        if not named or not self.gate:
+            return Ocular(), references
+        ocular = named_ocular_sources(sample, named, self.saccades, self._source)
+        explained = {reference.name for reference, _ in ocular.sources}
+        return ocular, [ref for ref in references if ref.name not in explained]
 
     def _read(self, sample: Sample) -> list[Reference]:
         names, pieces = self.references(sample)

@@ -110,7 +110,7 @@ class ICARCModel(Decisions, EditingModel):
         if self.eyes and self.method.gate:
             parts.append(
                 "ocular sources were extracted by ICA with curves of blinks and saccades, "
-                "and subtracted by a Wiener filter in each octave"
+                f"and {self.eyes.describe_subtraction(self._all_gaze)}"
             )
         cited = _PAPER if parts else None
         if self.leads:
@@ -138,10 +138,16 @@ class ICARCModel(Decisions, EditingModel):
         return [k for k, name in enumerate(names) if name not in regressed]
 
     def editor(self, layout: Layout) -> Editor:
-        return self._editor(layout, self.eyes and self._weighted(self.eyes).around_events(layout))
+        eyes = self.eyes and self._weighted(self.eyes).around_events(layout, self._all_gaze)
+        return self._editor(layout, eyes)
 
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
-        return self._editor(layout, self.eyes and self._weighted(self.eyes).live(layout, shape))
+        eyes = self.eyes and self._weighted(self.eyes).live(layout, shape, self._all_gaze)
+        return self._editor(layout, eyes)
+
+    @property
+    def _all_gaze(self) -> bool:
+        return self.method.saccades == "all"
 
     def _weighted(self, eyes: Eyes) -> Eyes:
         """Return the eyes with their weights, which are the last but for the pulse's."""

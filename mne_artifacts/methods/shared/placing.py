@@ -10,9 +10,9 @@ from ...signals.positions import turned
 from ..sample import Sample
 from .eyes.course import blink_band, blinks_in
 from .eyes.evidence import sees_the_eyes
+from .eyes.fit import search_in_eeg
 from .eyes.limits import LIMITS
-from .eyes.search import OcularSearch
-from .eyes.stack import EyeStack
+from .eyes.stack import is_full_cap
 from .sources import SourceModel
 
 _ALIKE = 0.75  # the correlation of real blinks' topography with the head model's, at the least
@@ -30,6 +30,16 @@ def electrodes_of(sample: Sample) -> Array:
     return sample.memo["electrodes"]
 
 
+def blink_topography(sample: Sample) -> Array:
+    """Return the blinks' topography on a full cap, shape (n_channels,); empty if there is none."""
+    electrodes = electrodes_of(sample)
+    is_one_scalp = not sample.channels.not_one_scalp(sample.names)
+    if not is_one_scalp or not is_full_cap(electrodes, sample.basis.shape[1]):
+        return np.empty(0)
+    blink = search_in_eeg(sample, electrodes, n_iter=1).blinks()
+    return sample.basis @ blink.pattern if blink else np.empty(0)
+
+
 def _checked(sample: Sample) -> Array:
     given = sample.electrodes
     known = np.isfinite(given[:, 0, 0])
@@ -38,7 +48,7 @@ def _checked(sample: Sample) -> Array:
     if np.isfinite(sample.channels.by_name(sample.names)).any():
         return given if sees_the_eyes(given) else _with_forehead_reference(sample)
     unplaced = np.full_like(given, np.nan)
-    blink = OcularSearch(EyeStack(sample, []), unplaced).blinks()
+    blink = search_in_eeg(sample, unplaced).blinks()
     if blink is None:
         return given
     topography = (sample.basis @ blink.pattern)[known]

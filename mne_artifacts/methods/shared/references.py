@@ -1,7 +1,8 @@
 """The `reference` parameter: channels by name, type or index, curves, or marked events."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,10 @@ class ReferencedMethod(EditingMethod):
 
     reference: Any
 
-    default_kinds: ClassVar[tuple[str, ...]]
+    @property
+    @abstractmethod
+    def default_kinds(self) -> tuple[str, ...]:
+        """The channel types that serve as the reference if the user names none."""
 
     def curves(self) -> Array | None:
         """Return the reference, if it is curves and not channels."""

@@ -17,6 +17,9 @@ from ...signals.head import cardiac_lead_field, cortical_lead_field, ocular_lead
 
 # The background's power in a topography, over the source's. All are taken as equally likely.
 _SHARES = 4.0 ** np.arange(1, -6, -1)
+# The depths at which a single cortical dipole may lie, in radii of the head: a wide patch of cortex
+# looks like a deep dipole, and a small patch like a shallow one.
+_DIPOLE_RADII = (0.55, 0.8)
 
 
 class Limits(NamedTuple):
@@ -77,13 +80,17 @@ class SourceModel:
     def _covariance(self, lead_field: Callable[[Array], Array]) -> Array:
         if not self.placed:
             return self.baseline
-        gains, count = self._measured(lead_field), len(self.known)
-        own = np.diag(np.where(self.known[:, 0], LIMITS.white, 1.0)) / count
+        gains = self._measured(lead_field)
+        covariance = _unit_trace(gains @ gains.T) + self._errors
+        return _unit_trace(self.basis.T @ covariance @ self.basis)
+
+    @cached_property
+    def _errors(self) -> Array:
+        """The covariance, by channel, of the errors in a topography whose total power is 1."""
+        own = np.diag(np.where(self.known[:, 0], LIMITS.white, 1.0))
         # An unknown reference adds one unknown value to all of its channels.
-        common = np.outer(~self.known[:, 1], ~self.known[:, 1]) / count
-        return _unit_trace(
-            self.basis.T @ (_unit_trace(gains @ gains.T) + own + common) @ self.basis
-        )
+        common = np.outer(~self.known[:, 1], ~self.known[:, 1])
+        return (own + common) / len(self.known)
 
     @cached_property
     def cortex(self) -> Array:
@@ -141,6 +148,22 @@ class SourceModel:
 
         return test
 
+    @cached_property
+    def _dipoles(self) -> "DipoleLikelihood":
+        lead_fields = [partial(cortical_lead_field, radius=radius) for radius in _DIPOLE_RADII]
+        gains = np.hstack([self._measured(lead_field) for lead_field in lead_fields])
+        gains = gains.reshape(len(gains), -1, 3).swapaxes(0, 1)
+        gains = divide(gains, np.linalg.norm(gains, axis=(1, 2), keepdims=True))
+        errors = self.basis.T @ self._errors @ self.basis
+        return DipoleLikelihood(self._against_cortex[0].white, self.basis.T @ gains, errors)
+
+    def dipole_evidence(self, topography: Array) -> float:
+        """Return the log-likelihood ratio of one cortical dipole against the cortex at large.
+
+        `topography` has the shape (n_dims,). The electrodes must have positions.
+        """
+        return self._dipoles(topography)
+
     def evidence(self, topography: Array, kind: Array) -> float:
         """Return the evidence that a topography comes from a kind of source, given by covariance.
 
@@ -151,12 +174,17 @@ class SourceModel:
 
 
 class ElectrodeTest:
-    """Weighs faults of the electrodes, singly or all at once, against the brain and the eyes."""
+    """Weighs faults of the electrodes, singly or all at once, against the brain and the eyes.
 
-    def __init__(self, model: SourceModel):
+    Without positions the model knows nothing of the eyes. A measured `blink` topography, of shape
+    (n_dims,), then stands for them.
+    """
+
+    def __init__(self, model: SourceModel, blink: Array | None = None):
         self.likelihood, self.contacts = Likelihood(model.baseline), model.contacts
         self.cortex = self.likelihood.of(model.broad_cortex)
-        self.eyes = self.likelihood.of(model.eyes)
+        eyes = model.eyes if blink is None else _unit_trace(np.outer(blink, blink))
+        self.eyes = self.likelihood.of(eyes)
         self.movement = self.likelihood.of(_unit_trace(np.eye(len(model.baseline))))
         self.single = self.likelihood.of_each(self.contacts)
         self.prior = np.clip(model.allowance - 1, 0, LIMITS.movement)
@@ -207,3 +235,44 @@ class Likelihood:
             return _log_mean(-0.5 * (np.log1p(gains) + self.n_dims * np.log(left)), 2)
 
         return likelihood
+
+
+class DipoleLikelihood:
+    """The log-likelihood of a topography under one dipole of unknown place and orientation.
+
+    This is `Likelihood.of` averaged over the places. A dipole's covariance has rank 3, so the
+    Woodbury identity replaces an eigendecomposition at each place by a 3 x 3 system.
+
+    Parameters
+    ----------
+    white : ndarray, shape (n_dims, n_dims)
+        The whitener of the background.
+    gains : ndarray, shape (n_places, n_dims, 3)
+        The lead field of each place, with a total power of 1.
+    errors : ndarray, shape (n_dims, n_dims)
+        The covariance of a topography's errors, on the same scale.
+    """
+
+    def __init__(self, white: Array, gains: Array, errors: Array):
+        # The dipole and the errors together are to have unit power, as other sources have.
+        shares = _SHARES * (1 + np.trace(errors))
+        error_power, axes = np.linalg.eigh(white @ errors @ white)
+        variances = 1 + np.maximum(error_power, 0) / shares[:, None]  # (n_shares, n_dims)
+        self.inward = (white @ axes).T
+        self.precisions = 1 / variances
+        self.gains = self.inward @ gains
+        self.scaled_precisions = self.precisions / shares[:, None]
+        products = self.gains[..., None] * self.gains[..., None, :]
+        grams = np.tensordot(self.scaled_precisions, products, (1, 1)) + np.eye(3)
+        self.inverse_grams = np.linalg.inv(grams) * shares[:, None, None, None]
+        self.volumes = np.log(variances).sum(1)[:, None] + np.linalg.slogdet(grams)[1]
+
+    def __call__(self, topography: Array) -> float:
+        """Return the log-likelihood of a topography, shape (n_dims,), over the background's."""
+        whitened = self.inward @ topography
+        if not whitened.any():
+            return 0.0
+        overlaps = np.tensordot(self.scaled_precisions * whitened, self.gains, (1, 1))
+        explained = np.einsum("spi,spij,spj->sp", overlaps, self.inverse_grams, overlaps)
+        left = ((self.precisions @ whitened**2)[:, None] - explained) / (whitened @ whitened)
+        return float(_log_mean(-0.5 * (self.volumes + len(whitened) * np.log(left)), (0, 1)))

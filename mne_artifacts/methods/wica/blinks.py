@@ -6,25 +6,11 @@ import pywt
 from ..._typing import Array
 from ...dsp.filters import dilate, smooth, soft_gate
 from ...dsp.linalg import divide, ramp, unmixing, wiener_gain
-from ..sample import Sample
 from ..shared.eyes.course import blink_band
-from ..shared.eyes.search import OcularSearch
-from ..shared.eyes.stack import EyeStack, is_full_cap, loaded
-from ..shared.placing import electrodes_of
+from ..shared.eyes.stack import loaded
 from ..shared.sources import SourceModel
 from .limits import LIMITS
 from .paper import transform
-
-
-def blink_topography(sample: Sample) -> Array:
-    """Return the blinks' topography on a full cap. A frame alone gives it only roughly."""
-    electrodes = electrodes_of(sample)
-    if sample.channels.not_one_scalp(sample.names) or not is_full_cap(
-        electrodes, sample.basis.shape[1]
-    ):
-        return np.empty(0)
-    found = OcularSearch(EyeStack(sample, []), electrodes, n_iter=1).blinks()
-    return sample.basis @ found.pattern if found else np.empty(0)
 
 
 class BlinkComponent:

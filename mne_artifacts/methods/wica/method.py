@@ -18,11 +18,11 @@ from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import EYES, TRANSIENT
 from ..events import events_in
 from ..sample import Sample
-from ..shared.placing import electrodes_of
+from ..shared.placing import blink_topography, electrodes_of
 from ..shared.sources import SourceModel
 from . import wavelets
 from .bgsep import separate
-from .blinks import BlinkComponent, blink_topography
+from .blinks import BlinkComponent
 from .denoiser import Denoiser
 from .judge import ComponentJudge
 from .limits import LIMITS

@@ -7,11 +7,14 @@ from scipy import ndimage, signal
 
 from ...._typing import Array
 from ....dsp.filters import mirror, samples, smooth
-from ....dsp.linalg import deviations, divide, ramp
+from ....dsp.linalg import TINY, deviations, divide, ramp
 from ....dsp.trains import locked, peaks
 from ..rhythm import ongoing
 from ..template import Events, Shape
 from .limits import LIMITS
+
+# Peaks that lie closer together than this are parts of one event, such as a blink and its ringing.
+MIN_EVENT_INTERVAL = 0.7  # s
 
 
 class Found(NamedTuple):
@@ -76,6 +79,35 @@ def _tally(curve: Array, times: Array, heights: Array, shaped: Array, against: f
     share = surplus / (votes.sum() + LIMITS.enough)
     count, found = (ramp(heights[shaped], 1, LIMITS.plain) ** 2).sum(), times[shaped & (votes > 0)]
     return Found(Events(found, curve[found]), float(count), float(share))
+
+
+def large_events(
+    source: Array, rate: float, least: float, threshold: float, upward: bool = False
+) -> Found:
+    """Find the events that stand out in a source, whatever their waveform.
+
+    An amplifier's high-pass can make one blink ring for a second, so only the largest peak within
+    that time counts.
+
+    Parameters
+    ----------
+    source : ndarray, shape (n_times,)
+        A component's time course, without offset and drift.
+    rate : float
+        Its sampling rate in Hz.
+    least : float
+        The smallest amplitude of an event, in the source's unit.
+    threshold : float
+        The same in robust standard deviations of the source.
+    upward : bool
+        Whether only positive peaks count.
+    """
+    curve = bumps(source, rate)
+    limit = max(least, threshold * float(deviations(curve)), TINY)
+    sizes = curve if upward else np.abs(curve)
+    times = peaks(sizes, MIN_EVENT_INTERVAL * rate, limit)
+    number = (ramp(sizes[times] / limit, 1, LIMITS.plain) ** 2).sum()
+    return Found(Events(times, curve[times]), float(number), 1.0)
 
 
 def blinks_in(source: Array, rate: float, least: float, threshold: float) -> dict[int, Found]:

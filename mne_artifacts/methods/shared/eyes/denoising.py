@@ -18,7 +18,7 @@ from ....dsp.linalg import (
 )
 from ....dsp.quiet import QuietSegments
 from .. import rhythm
-from .evidence import BLINK, PHASE, SACCADE
+from .evidence import PHASE, SACCADE
 from .limits import LIMITS
 from .stack import loaded
 
@@ -56,8 +56,7 @@ class OcularFilter:
 
     `covariances` holds the octaves and, last, the slow band in which events are sought. `levels`
     is, per component, the amplitude at which it equals the background, and `ceilings` the most
-    power that the brain can have in it, by octave. `cortex` is the head model's covariance on a
-    full cap, and otherwise empty.
+    power that the brain can have in it, by octave.
     """
 
     def __init__(
@@ -68,14 +67,13 @@ class OcularFilter:
         covariances: Array,
         levels: Array,
         ceilings: Array,
-        cortex: Array,
     ):
         self.levels, self.basis, self.patterns = levels[:, None], span(patterns), patterns
         self.filters = np.array([unmixing(patterns, loaded(cov), weights) for cov in covariances])
         noise = ((self.filters @ covariances) * self.filters).sum(2)
         self.noise = np.minimum(noise, ceilings)[..., None]
         self.beside = np.trace(covariances[-1] - self.basis @ self.basis.T @ covariances[-1])
-        self.on_cap, self.roles = bool(cortex.size), roles
+        self.roles = roles
         # Between blinks there is no later phase, and blocking it would only add noise.
         self.between, rows = np.zeros_like(self.filters), roles != PHASE
         self.between[:, rows] = [
@@ -84,9 +82,6 @@ class OcularFilter:
         self.white = whitener(np.array([loaded(cov) for cov in covariances]))
         # The power of a source whose whitened power is 1.
         self.unit = divide(1, energy(self.white @ patterns, 1))[..., None]
-        if self.on_cap:
-            power = np.trace(covariances, 0, 1, 2)[:, None] / (1 + LIMITS.cap_cortex)
-            self.brain = (power * ((self.between @ cortex) * self.between).sum(2))[..., None]
 
     def unexplained(self, level: int, x: Array) -> Array:
         """Return the whitened power that the components leave of an octave, in a single row."""
@@ -120,36 +115,16 @@ class OcularFilter:
         at = (offset % step + np.arange(bands[0].shape[-1])) // step
         return found.take(at, axis=-1), explained.take(at, axis=-1)
 
-    def sources(
-        self, bands: list[Array], events: Array, offset: int, rate: float, strictness: float
-    ) -> Array:
+    def sources(self, bands: list[Array], events: Array, offset: int, rate: float) -> Array:
         """Return what stands out in each component's octaves. The first one's `events` go whole."""
         core, kept = gate(events, rate, *LIMITS.hold), []
         for j, band in enumerate(bands):
             near = core.take(np.arange(band.shape[-1]) * 2**j - offset % 2**j, -1, mode="clip")
-            blink = near[..., :1, :] * (self.roles[0] != SACCADE)
-            source, floor, phase = self.filters[j] @ band, LIMITS.over * self.noise[j], 0.0
-            if self.on_cap:
-                phase = source * blink * _gain(source, floor) * (self.roles == PHASE)[:, None]
-                source = self.between[j] @ band - self.between[j] @ self.patterns @ phase
-                floor = self._brain(j, band, source, rate, strictness)
-            # Alpha and faster activity go at events only.
-            gain = _gain(source, floor) * (near if j < SLOW_LEVEL else 1)
-            if j >= SLOW_LEVEL or self.on_cap:  # or a residue shows in averages
-                gain[..., :1, :] = np.maximum(gain[..., :1, :], blink)
-            kept.append(source * gain + phase)
+            source = self.filters[j] @ band
+            gain = _gain(source, LIMITS.over * self.noise[j])
+            if j < SLOW_LEVEL:  # Alpha and faster activity are subtracted at events only.
+                gain *= near
+            elif self.roles[0] != SACCADE:  # Otherwise a residue of the blink shows in averages.
+                gain[..., :1, :] = np.maximum(gain[..., :1, :], near[..., :1, :])
+            kept.append(source * gain)
         return pyramid.synthesise(kept, offset)
-
-    def _brain(
-        self, level: int, band: Array, source: Array, rate: float, strictness: float
-    ) -> Array:
-        """Return the power that the brain may have in each source of an octave, at each moment.
-
-        That is what the head model expects, what the rest of the head has in excess, or what goes
-        on as a rhythm, whichever is most.
-        """
-        expected = np.where(self.roles == BLINK, LIMITS.continual, LIMITS.over)[:, None]
-        usual = LIMITS.rest * len(self.patterns) / (1 + LIMITS.cap_cortex)
-        excess = (smooth(self.unexplained(level, band), _GAIN_SAMPLES) - usual) * self.unit[level]
-        lasting = LIMITS.lasting * rhythm.ongoing(source**2, rate / 2**level)
-        return np.maximum(strictness**2 * expected * self.brain[level], np.maximum(excess, lasting))

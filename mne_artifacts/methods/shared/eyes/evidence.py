@@ -1,9 +1,11 @@
 """Add up the evidence that a component is ocular: that of its topography and its time course."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...._log import warn
 from ...._typing import Array
 from ....dsp.linalg import TINY, ramp, unit_rows
 from ....signals.head import forehead_distance
@@ -26,7 +28,7 @@ class Verdict(NamedTuple):
     """`weight` is the share of a component to remove, and `sign` turns its `blinks` upward.
 
     `decisive` tells how far the topography alone shows that it is ocular, and `reason` gives the
-    evidence in words.
+    evidence in words. `evidence` is that of the topography, as a log-likelihood ratio.
     """
 
     weight: float
@@ -34,11 +36,17 @@ class Verdict(NamedTuple):
     sign: int
     blinks: Found
     reason: str = ""
+    evidence: float = 0.0
 
     @property
     def is_blink(self) -> bool:
         """Whether enough of the events are blinks to learn the usual one from them."""
         return self.blinks.share > LIMITS.blinking
+
+    @property
+    def is_ocular(self) -> bool:
+        """Whether the data themselves show the eyes, by the blinks' shape or by the topography."""
+        return self.is_blink or self.decisive > 0.5
 
     @property
     def is_faint(self) -> bool:
@@ -50,6 +58,15 @@ class Verdict(NamedTuple):
     def merit(self) -> float:
         """How good a first component it makes."""
         return self.weight * (1 + self.blinks.number * self.blinks.share)
+
+
+def warn_if_no_saccade(roles: Sequence[str]) -> None:
+    """Warn that ``saccades="all"`` has no effect, unless one of the components is the saccades."""
+    if SACCADE not in roles:
+        warn(
+            'saccades="all" cannot remove horizontal gaze, because no saccade component was found. '
+            "Give the channels their 10-20 names or a montage, or record a horizontal EOG."
+        )
 
 
 def sees_the_eyes(electrodes: Array) -> bool:
@@ -86,10 +103,42 @@ def topography_evidence(stack: EyeStack, model: SourceModel, pattern: Array) -> 
     return max(evidence, float(LIMITS.eog * np.log(at_leads)))
 
 
+def cap_topography_evidence(model: SourceModel, pattern: Array) -> float:
+    """Return the evidence that a topography of a full cap, shape (n_dims,), is ocular.
+
+    A focal source beside the eyes can resemble them more than the cortex at large does, so one
+    cortical dipole is a further alternative. A real topography is only roughly that of the
+    modelled eyes, and a dipole near them can follow its errors. So the dipole counts only as far
+    as it wins by more than those errors explain.
+    """
+    evidence = model.evidence(pattern, model.eyes)
+    if not model.placed:
+        return evidence
+    return evidence - max(0.0, model.dipole_evidence(pattern) - 2 * model.allowance)
+
+
+def is_vertical(model: SourceModel, pattern: Array) -> bool:
+    """Tell whether a topography, shape (n_dims,), is more like a blink's than a saccade's."""
+    topographies = np.vstack([pattern, model.eye_movements()]) @ model.basis.T
+    centred = unit_rows(topographies - topographies.mean(1, keepdims=True))
+    vertical, horizontal = np.abs(centred[1:] @ centred[0])
+    return bool(vertical > max(horizontal, LIMITS.alike))
+
+
+def least_event_size(stack: EyeStack, pattern: Array) -> float:
+    """Return the amplitude, in the data's unit, from which a component's event is evidence.
+
+    The event must be notable on some channel, which may be an EOG, and worth removing in the EEG.
+    """
+    at_leads = np.abs(stack.on_channels(pattern)[1]).max(initial=1)
+    return float(stack.sample.level * max(LIMITS.notable / at_leads, LIMITS.size))
+
+
 def judge(
     stack: EyeStack,
     model: SourceModel,
     pattern: Array,
+    evidence: float,
     spatial: Array,
     explained: Array,
     threshold: float,
@@ -98,12 +147,10 @@ def judge(
 ) -> Verdict:
     """Judge a pattern with its filter, in a recording that `has_blinks` already or not.
 
-    `explained` is its share, at each time, of all that exceeds the baseline. References that the
-    user gave are `trusted`.
+    `evidence` is that of its topography. `explained` is its share, at each time, of all that
+    exceeds the baseline. References that the user gave are `trusted`.
     """
-    eeg, leads = stack.on_channels(pattern)
-    # An event must be notable on some channel, which may be an EOG, and worth removing in the EEG.
-    least = stack.sample.level * max(LIMITS.notable / np.abs(leads).max(initial=1), LIMITS.size)
+    eeg, least = stack.on_channels(pattern)[0], least_event_size(stack, pattern)
     limits, source = (stack.rate, least, threshold), spatial @ stack.x
     either = blinks_in(source, *limits)
     blinks = either[sign := max(either, key=lambda sign: either[sign].share)]
@@ -113,6 +160,9 @@ def judge(
     by_blinks, by_saccades = np.multiply(LIMITS.course, np.square(shares))
     if not model.placed and len(model.eyes) >= LIMITS.cap:  # many channels show any discharges
         by_blinks = LIMITS.course[0] * ramp(shares[0], *LIMITS.mostly)
+        if by_blinks > by_saccades:
+            # Without positions, a blink can look as focal as the fault of one electrode.
+            evidence = max(evidence, -LIMITS.prior)
     by_course, discharges = max(by_blinks, by_saccades), 0.0
     if by_blinks:
         # A blink is one source. Bumps that come with other sources time after time are
@@ -121,7 +171,7 @@ def judge(
         discharges = float(ramp(len(own), *LIMITS.many) * (1 - ramp(np.median(own), *LIMITS.alone)))
         discharges *= float(ramp(60 * len(own) * stack.rate / len(source), *LIMITS.periodic))
         by_course -= 2 * discharges * by_blinks
-    by_topography = topography_evidence(stack, model, pattern) - LIMITS.prior
+    by_topography = evidence - LIMITS.prior
     weight = ramp(max(blinks.number * bool(signs), saccades.number), *LIMITS.present)
     weight *= 1.0 if trusted else credence(by_topography + by_course)
     if not upright:  # some amplifiers invert the signal
@@ -135,7 +185,7 @@ def judge(
         reason += " They recur together with other sources, as discharges do."
     if trusted:
         reason += " It follows your reference."
-    return Verdict(float(weight), decisive, sign, blinks, reason)
+    return Verdict(float(weight), decisive, sign, blinks, reason, evidence)
 
 
 def topography_in_words(model: SourceModel, decisive: float) -> str:

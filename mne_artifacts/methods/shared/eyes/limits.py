@@ -84,12 +84,8 @@ class Limits(NamedTuple):
     cap: int = 14  # it has at least so many independent channels
     pole: float = 0.06  # one of them lies within so many metres of Fpz
     never_rest: float = 3.0  # an EOG of this usual amplitude takes part in the filters all the same
-    cap_cortex: float = 3.0  # takes the place of `cortex`
-    white: float = 0.1  # without positions, this share of the cortex is each electrode's own
-    continual: float = 4.0  # between blinks, this multiple of the expected brain power stays
-    lasting: float = 1.0  # and so does this multiple of the power that goes on
+    cap_cortex: float = 3.0  # takes the place of `cortex` in the search for saccades
     rest: float = 1.5  # the other components are at their baseline up to this multiple of its power
-    slow: float = 4.0  # seconds over which a source is compared with its slowest part
 
 
 LIMITS = Limits()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -19,27 +19,15 @@ from ...base import Traits, Value
 from ...block import Block, Edit, Editor, Layout, unchanged
 from ...causes import EYES
 from ...window import Shape, taken
+from . import cap_subtraction
+from .cap_subtraction import CapSubtraction
 from .denoising import REACH, OcularFilter
-from .evidence import OTHER
+from .evidence import OTHER, SACCADE
 from .limits import LIMITS
 from .live import LiveOcularFilter
 from .stack import loaded
 from .subtraction import Subtraction
-
-
-class View(NamedTuple):
-    """The model, for the channels and leads that a block has."""
-
-    leads: list[str]
-    rows: Array  # among the fitted channels, followed by the fitted leads
-    inward: Array  # from those rows to the dimensions of the patterns and covariances
-    patterns: Array  # (n_dims, n_components)
-    covariances: Array
-    blink_covariance: Array
-    cortex: Array
-    at_leads: Array  # each component's largest value at a lead, in the data's unit
-    shown: Array  # (n_channels, n_components)
-    removed: Array  # the same, times the share of each component that the user lets go
+from .view import View
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +38,9 @@ class Eyes(Value):
     named `blink_` are the `Template` of the first component's blinks, which are sought with the
     filter that blocks `blink_covariance`. Its other events are removed as far as its topography is
     `decisive`. `saccade_wave` is the usual saccade, and `saccade_noise` the steps between them.
-    `cortex` is the head model's covariance if the channels are a full cap. With `continual`, the
-    blink's component is removed between blinks too. `shares` are set by `weighted` alone.
+    On a full cap there are no templates, and each component is subtracted from the power in
+    `thresholds` on. The components usually leave `unexplained_power` of the data.
+    `shares` are set by `weighted` alone.
     """
 
     sfreq: float
@@ -74,8 +63,8 @@ class Eyes(Value):
     roles: tuple[str, ...] = ()
     saccade_wave: Array = field(default_factory=lambda: np.empty(0))
     saccade_noise: float = 0.0
-    cortex: Array = field(default_factory=lambda: np.empty(0))
-    continual: bool = False
+    thresholds: Array = field(default_factory=lambda: np.empty(0))
+    unexplained_power: float = 0.0
     shares: Array | float = 1.0
 
     def weighted(self, chosen: Array) -> Self:
@@ -98,27 +87,68 @@ class Eyes(Value):
         return unmixing(view.patterns, loaded(view.covariances[-1])) @ view.inward
 
     @property
+    def is_full_cap(self) -> bool:
+        """Whether the components are subtracted by their power alone, without templates."""
+        return bool(self.thresholds.size)
+
+    @property
     def reach(self) -> float:
         """How far an editor looks, in seconds, beside its window."""
-        gaze = bool(self.leads or self.unfiltered) * GAZE_REACH
-        restored = self.unfiltered * RESTORE_REACH
-        return REACH + (gaze + restored if self.continual else max(gaze, restored))
+        if self.is_full_cap:
+            return cap_subtraction.REACH
+        gaze = bool(self.leads or self.unfiltered or SACCADE in self.roles) * GAZE_REACH
+        return REACH + max(gaze, self.unfiltered * RESTORE_REACH)
+
+    def describe_subtraction(self, all_gaze: bool) -> str:
+        """Say how the components are subtracted, as the end of a sentence about them."""
+        if self.is_full_cap:
+            how = "subtracted wherever they exceeded the brain activity expected in them"
+        else:
+            how = "subtracted around blinks and saccades, by a Wiener filter in each octave"
+            if self.blink_waves.size:
+                how += " and a template of the blink"
+        if all_gaze and SACCADE in self.roles:
+            how += ", except for the horizontal component, which was removed throughout"
+        return how
 
     def around_events(
-        self, layout: Layout, threshold: float = LIMITS.height, window: float = LIMITS.window
+        self,
+        layout: Layout,
+        all_gaze: bool,
+        threshold: float = LIMITS.height,
+        window: float = LIMITS.window,
     ) -> Editor:
-        """Return the function that subtracts the eyes from a block."""
-        return self.by_leads(layout, lambda view: Subtraction(self, view, threshold, window))
+        """Return the function that subtracts the eyes from a block.
+
+        With `all_gaze`, the saccade component is subtracted throughout. `threshold` and `window`
+        are the parameters of `GEVDOcularRemover`.
+        """
+        if self.is_full_cap:
+            thresholds = (threshold / LIMITS.height) ** 2 * self.thresholds
+            return self.by_leads(
+                layout,
+                lambda view: CapSubtraction(
+                    view, thresholds, self.unexplained_power, window, all_gaze
+                ),
+            )
+        return self.by_leads(
+            layout, lambda view: Subtraction(self, view, threshold, window, all_gaze)
+        )
 
     def live(
         self,
         layout: Layout,
         shape: Shape,
+        all_gaze: bool,
         threshold: float = LIMITS.height,
         window: float = LIMITS.window,
     ) -> Editor:
         """Return the same for a stream's windows."""
-        return self.by_leads(layout, lambda view: self._live(view, shape, threshold, window))
+        if self.is_full_cap:
+            return self.around_events(layout, all_gaze, threshold, window)
+        return self.by_leads(
+            layout, lambda view: self._live(view, shape, threshold, window, all_gaze)
+        )
 
     @property
     def traits(self) -> Traits:
@@ -150,9 +180,9 @@ class Eyes(Value):
         basis = block_diag(layout.basis, np.eye(len(present)))
         topographies = np.hstack([self.patterns, self.lead_patterns])[:, rows].T
         patterns = basis.T @ topographies
-        covariances, blink_covariance, cortex = (
+        covariances, blink_covariance = (
             in_basis(cov, rows, basis) if cov.size else cov
-            for cov in (self.covariances, self.blink_covariance, self.cortex)
+            for cov in (self.covariances, self.blink_covariance)
         )
         shown = (basis @ patterns)[: len(layout.rows)]
         return View(
@@ -162,10 +192,13 @@ class Eyes(Value):
             patterns=patterns,
             covariances=covariances,
             blink_covariance=blink_covariance,
-            cortex=cortex,
+            weights=self.weights,
+            shares=self.shares,
+            roles=np.array(self.roles or [OTHER] * len(self.weights)),
             at_leads=np.abs(self.lead_patterns / self.lead_scales)[:, present].max(1, initial=0),
             shown=shown,
-            removed=shown * self.shares,
+            glitch_limits=self.glitch_limits[rows],
+            common_gain=self.common_gain,
         )
 
     def filter(self, view: View) -> OcularFilter:
@@ -175,21 +208,27 @@ class Eyes(Value):
         brain = np.median(np.diagonal(self.covariances, 0, 1, 2)[:, view.rows[:count]], axis=1)
         ceilings = brain[:, None] / (1 + LIMITS.cortex) / (view.at_leads**2 + 1e-100)
         levels = self.level / np.maximum(np.abs(view.shown).max(0), view.at_leads)
-        roles = np.array(self.roles or [OTHER] * len(self.weights))
         return OcularFilter(
-            view.patterns, self.weights, roles, view.covariances, levels, ceilings, view.cortex
+            view.patterns, self.weights, view.roles, view.covariances, levels, ceilings
         )
 
-    def _live(self, view: View, shape: Shape, threshold: float, window: float) -> Editor:
+    def _live(
+        self, view: View, shape: Shape, threshold: float, window: float, all_gaze: bool
+    ) -> Editor:
         wave = np.zeros(1) if self.decisive > 0.5 else self.blink_height * self.blink_waves[0]
         peak = wave[np.abs(wave).argmax()]
         ocular = LiveOcularFilter(self.filter(view), shape, threshold, window, peak)
+        is_whole = (view.roles == SACCADE) & all_gaze
 
         def edit(window: Block) -> Edit:
             x = with_common_gain(window.data @ ocular.inward, self.common_gain)
             if view.leads:
                 x = np.vstack([x, window.lead_rows(view.leads) @ ocular.inward])
             sources = ocular.sources(view.inward @ x)
+            if is_whole.any():
+                sources = np.zeros((len(is_whole), window.n_times)) if sources is None else sources
+                filters = ocular.known.between[-1, is_whole]
+                sources[is_whole] = filters @ view.inward @ x @ ocular.outward
             if sources is None:
                 return Edit(window.data)
             return taken(window, view.removed @ sources, EYES.label, self.level)

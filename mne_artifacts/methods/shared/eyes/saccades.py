@@ -24,22 +24,30 @@ from .course import steps
 from .limits import LIMITS
 from .stack import EyeStack, loaded
 
+# At least this share of the time is searched for saccades, even if blinks fill more than the rest.
+# From less, a few diagonal saccades would decide the topography.
+MIN_CALM_SHARE = 0.25
+
 
 def _staying(source: Array, rate: float) -> Array:
     """Return the difference between the fixations after and before each moment."""
     return steps(smooth(source, LIMITS.saccade * rate), rate, LIMITS.fixation)
 
 
-def _spikes(source: Array, rate: float, least: float) -> Array:
-    """Return by how much the largest spike around each moment exceeds `least`.
+def sharp_transients(source: Array, rate: float) -> Array:
+    """Return the spikes in a source, shape (..., n_times), which the eyes cannot make.
 
-    The eyes cannot make a spike. A running median follows a step exactly, and passes a spike by.
+    A running median follows a step exactly and passes a spike by, so the spikes are what it leaves.
     """
     size = int(LIMITS.spike_time * rate) | 1
     padded = mirror(source, size // 2, size // 2)
     median = ndimage.median_filter(padded.ravel(), size).reshape(padded.shape)
-    spikes = np.abs(source - median[..., size // 2 :][..., : source.shape[-1]])
-    return dilate(spikes, LIMITS.wave * rate) - least
+    return source - median[..., size // 2 :][..., : source.shape[-1]]
+
+
+def _spikes(source: Array, rate: float, least: float) -> Array:
+    """Return by how much the largest spike around each moment exceeds `least`."""
+    return dilate(np.abs(sharp_transients(source, rate)), LIMITS.wave * rate) - least
 
 
 def jumps(source: Array, rate: float) -> Array:
@@ -103,9 +111,9 @@ class SaccadeSearch:
         self.x, self.rate, self.cortex = stack.x, stack.rate, cortex
         self.blocked = baseline + LIMITS.cap_cortex * np.trace(baseline) * cortex
         self.vertical, busy = ([blink[0]], blink[1]) if blink else ([], np.zeros(stack.edges[-1]))
-        busy = dilate(busy, 2 * LIMITS.core * self.rate)
+        busy = dilate(busy, LIMITS.core * self.rate)
         edges = dilate(np.isin(np.arange(len(busy)), stack.edges), LIMITS.span * self.rate)
-        self.calm = (busy <= np.quantile(busy, 0.2)) & ~edges
+        self.calm = (busy <= np.quantile(busy, MIN_CALM_SHARE)) & ~edges
 
     def curve(self, expected: Array) -> tuple[Array, Array]:
         """Return the calm steps, and the largest that stay in the source that a model predicts.

@@ -4,6 +4,7 @@ A reference's time course gives the active periods, a generalised eigenvalue dec
 the topography that stands out in them, and the evidence that it is ocular gives its weight.
 """
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -44,8 +45,9 @@ from .evidence import (
     topography_in_words,
 )
 from .limits import LIMITS
+from .model import Eyes
 from .saccades import SaccadeSearch
-from .stack import EyeStack, is_full_cap, loaded
+from .stack import EyeStack, loaded
 
 
 class Component(NamedTuple):
@@ -62,6 +64,11 @@ class Component(NamedTuple):
     verdict: Verdict
     role: str = OTHER
     steps: tuple[Array, Array] | None = None
+
+    @property
+    def is_extracted(self) -> bool:
+        """Whether the component came from the decomposition of its own active periods."""
+        return self.steps is None and self.role == OTHER
 
     @classmethod
     def given(cls, pattern: Array) -> Self:
@@ -80,10 +87,14 @@ class Component(NamedTuple):
 
 
 class Result(NamedTuple):
-    """The components to remove, the blinks first, and those that were tried and are `kept`."""
+    """The components to remove, the blinks first, and those that were tried and are `kept`.
+
+    `interference` is the covariance of other large sources, which the spatial filters must block.
+    """
 
     found: list[Component]
     kept: list[Component]
+    interference: Array | float = 0.0
 
 
 class Seed(NamedTuple):
@@ -96,7 +107,7 @@ class Seed(NamedTuple):
     upward: bool = False
 
 
-class OcularSearch:
+class OcularSearch(ABC):
     """Works in the band of blinks and saccades. The parameters are the estimator's."""
 
     def __init__(
@@ -114,7 +125,8 @@ class OcularSearch:
         self.white, basis = whitener(self.baseline), stack.sample.basis
         eeg = self.baseline[: basis.shape[1], : basis.shape[1]]
         self.model = SourceModel(electrodes, basis, eeg)
-        self.on_cap = is_full_cap(electrodes, basis.shape[1]) and not stack.leads
+        self.window = window
+        self._rejected_firsts: list[Component] = []
         leads = (0, len(stack.leads))
         self.cortex = np.pad(self.model.cortex, leads)
         self.expected = (
@@ -124,54 +136,155 @@ class OcularSearch:
         )
         self.power = energy(self.white @ self.x)
 
+    @abstractmethod
     def run(
         self,
         curves: Array | None = None,
         trusted: bool = False,
-        saccades: bool = True,
+        saccades: bool | str = True,
         marked: Component | None = None,
     ) -> Result:
-        """Return the ocular components. A `marked` one is ocular, as are `trusted` references."""
-        stack = self.stack
-        given = list(map(Seed, stack.curves if curves is None else curves))
-        vertical, further = self._vertical(), [Seed(None)] * 2
-        if self.model.placed:
-            further = [Seed(np.linalg.solve(self.baseline, self.expected[1]) @ stack.x)]
-        own, further = ([], []) if trusted else (vertical, further)
+        """Return the ocular components.
+
+        Parameters
+        ----------
+        curves : ndarray, shape (n_curves, n_times) | None
+            References that run alongside the stack. None takes the stack's reference channels.
+        trusted : bool
+            Whether the user named the references, so that whatever follows them is ocular.
+        saccades : bool | "all"
+            The estimator's parameter.
+        marked : Component | None
+            The component of the events that the user marked, which is ocular.
+        """
+
+    @abstractmethod
+    def learn_subtraction(self, result: Result) -> Eyes:
+        """Return what is needed to subtract the components that a search found."""
+
+    def candidates(
+        self, curves: Array | None, trusted: bool, marked: Component | None
+    ) -> list[Component]:
+        """Extract and judge components one by one, starting with the likeliest to be the blinks.
+
+        The parameters are those of `run`.
+        """
+        references = [Seed(curve) for curve in (self.stack.curves if curves is None else curves)]
+        further = [] if trusted else self.further_seeds()
         if marked:
-            firsts, further = (
-                [(marked, Seed(None))],
-                vertical[: not marked.verdict.is_blink] + further,
-            )
+            candidates = [marked]
+            if not marked.verdict.is_blink:
+                further = self._vertical_seeds()[:1] + further
         else:
-            firsts = [(self._component(seed, [], trusted), seed) for seed in given + own]
-        first, used = max(firsts, key=lambda pair: pair[0].verdict.merit)
-        if first.verdict.weight < 0.5 and trusted:  # the blinks may show elsewhere
-            firsts += [(self._component(seed, [], False), seed) for seed in vertical]
-        tried = [first]
-        for seed in [seed for seed in given if seed is not used] + further:
-            if len(tried) < len(self.x):
-                tried.append(self._component(seed, tried, trusted))
-        found = [one for one in tried if one.verdict.weight]
-        found.sort(key=lambda one: not one.verdict.is_blink)
-        blinks = [one._replace(role=BLINK) for one in found[:1] if one.verdict.is_blink]
-        faint = first.verdict.weight < 0.5 and any(one.verdict.is_faint for one, _ in firsts)
-        if faint and not blinks:
+            seeds = references if trusted else references + self._vertical_seeds()
+            firsts = [(self._component(seed, [], trusted), seed) for seed in seeds]
+            first, used = max(firsts, key=lambda pair: pair[0].verdict.merit)
+            candidates = [first]
+            references = [seed for seed in references if seed is not used]
+            self._rejected_firsts = [component for component, _ in firsts]
+            if first.verdict.weight < 0.5 and trusted:  # The blinks may show elsewhere.
+                self._rejected_firsts += [
+                    self._component(seed, [], False) for seed in self._vertical_seeds()
+                ]
+        for seed in references + further:
+            if len(candidates) < len(self.x):
+                candidates.append(self._component(seed, candidates, trusted))
+        return candidates
+
+    def further_seeds(self) -> list[Seed]:
+        """Return the references from which the components after the first are sought."""
+        if self.model.placed:
+            return [Seed(np.linalg.solve(self.baseline, self.expected[1]) @ self.stack.x)]
+        return [Seed(None), Seed(None)]
+
+    def find_blink(self, candidates: list[Component]) -> Component | None:
+        """Return the first candidate that holds the blinks. Warn if they are too faint for that."""
+        for candidate in candidates:
+            if candidate.verdict.weight and candidate.verdict.is_blink:
+                return candidate._replace(role=BLINK)
+        is_faint = any(first.verdict.is_faint for first in self._rejected_firsts)
+        if is_faint and candidates[0].verdict.weight < 0.5:
             warn(FAINT)
-        others = [one for one in found[len(blinks) :] if saccades or one is marked]
-        if self.on_cap:  # the blink's component holds the vertical saccades too
-            others = [one for one in others if not (blinks and self._alike(one, blinks[0]))]
-        if saccades and len(self.x) > 2:
-            others = self._with_saccades(others, blinks, trusted, tried)
-        found = blinks + others
+        return None
+
+    def with_late_phase(
+        self, found: list[Component], candidates: list[Component]
+    ) -> list[Component]:
+        """Return the components with the blink's late phase, which joins the `candidates` too."""
+        has_blink = bool(found) and found[0].role == BLINK
         # What else stands out in blinks that are locked to a stimulus may be the response to it.
-        if blinks and not blinks[0].locked and len(found) < len(self.x) - 1:
-            tried.append(self._later_phase(found))
-            found.append(tried[-1])
+        if not has_blink or found[0].locked or len(found) >= len(self.x) - 1:
+            return found
+        late_phase = self._later_phase(found)
+        candidates.append(late_phase)
+        return [*found, late_phase]
+
+    def result(self, found: list[Component], candidates: list[Component]) -> Result:
+        """Sort the candidates into those that are removed and those that are kept."""
         found = [one for one in found if one.verdict.weight][: max(1, len(self.x) - 1)]
-        rejected = [one for one in tried if not one.verdict.weight and one.pattern.any()]
-        return Result(
-            found, [one for one in rejected if not any(self._alike(one, other) for other in found)]
+        kept = [
+            candidate
+            for candidate in candidates
+            if not candidate.verdict.weight
+            and candidate.pattern.any()
+            and not any(self.are_alike(candidate, removed) for removed in found)
+        ]
+        return Result(found, kept)
+
+    def bare_eyes(self, found: list[Component]) -> Eyes:
+        """Return the components by channel, without anything that is needed to subtract them."""
+        stack = self.stack
+        sample = stack.sample
+        topographies = np.reshape([one.pattern for one in found], (-1, len(stack.x)))
+        topographies = topographies @ stack.basis.T
+        eeg = topographies[:, : len(sample.names)]
+        topographies = topographies / np.take_along_axis(eeg, np.abs(eeg).argmax(1)[:, None], 1)
+        at_eeg, at_leads = np.hsplit(topographies, [len(sample.names)])
+        return Eyes(
+            sfreq=sample.sfreq,
+            level=sample.level,
+            unfiltered=sample.unfiltered,
+            patterns=at_eeg,
+            weights=np.array([one.verdict.weight for one in found]),
+            roles=tuple(one.role for one in found),
+            leads=tuple(stack.leads),
+            lead_patterns=at_leads,
+            lead_scales=stack.scales,
+            glitch_limits=np.r_[stack.glitch_limits, LIMITS.glitch * stack.heights],
+            common_gain=sample.common_gain,
+        )
+
+    def warn_if_locked(self, blink: Component) -> None:
+        """Warn if the brain's responses could not be kept out of the blink component."""
+        if blink.locked:
+            warn(
+                "Blinks come at the same moment of nearly every trial, so part of a brain response "
+                "at that moment is removed with them. To keep more of it, fit on a run without the "
+                "task."
+            )
+
+    def topography_evidence(self, pattern: Array) -> float:
+        """Return the log-likelihood ratio with which a topography, (n_dims,), is ocular."""
+        return topography_evidence(self.stack, self.model, pattern)
+
+    def saccade_prior(self, awake: bool) -> float:
+        """Return the evidence for saccades before their topography is seen."""
+        return 0.0 if awake else -LIMITS.prior
+
+    def judge(
+        self, pattern: Array, spatial: Array, explained: Array, has_blinks: bool, trusted: bool
+    ) -> Verdict:
+        """Decide how much of a component to remove. The parameters are those of `judge`."""
+        return judge(
+            self.stack,
+            self.model,
+            pattern,
+            self.topography_evidence(pattern),
+            spatial,
+            explained,
+            self.threshold,
+            has_blinks,
+            trusted,
         )
 
     def marked(self, periods: Array) -> Component:
@@ -181,7 +294,7 @@ class OcularSearch:
         """
         pattern, spatial = self._leading(self.x[:, periods], self.white)
         found = self._component(Seed(spatial @ self.stack.x), [], False)
-        if not self._alike(found, found._replace(pattern=pattern)):  # larger events drew it away
+        if not self.are_alike(found, found._replace(pattern=pattern)):  # larger events drew it away
             unjudged = Verdict(0.0, 0.0, 1, Found(Events(pattern[:0], pattern[:0]), 0, 0))
             return Component(pattern, spatial, 1.0 * periods, False, unjudged)
         return found
@@ -204,7 +317,8 @@ class OcularSearch:
     def blinks(self) -> Component | None:
         """Return the blinks' component alone, if it is plain."""
         first = max(
-            (self._component(s, [], False) for s in self._vertical()), key=lambda c: c.verdict.merit
+            (self._component(s, [], False) for s in self._vertical_seeds()),
+            key=lambda c: c.verdict.merit,
         )
         return first if first.verdict.is_blink and first.verdict.weight > 0.5 else None
 
@@ -212,14 +326,14 @@ class OcularSearch:
         """Return the horizontal saccades' component alone, if it is plain."""
         if not self.model.placed or len(self.x) <= 2:
             return None
-        found = self._by_steps(self._saccade_search([blink] if blink else []), bool(blink))
+        found = self.saccades_by_steps(self.saccade_search([blink] if blink else []), bool(blink))
         return found if found.verdict.weight > 0.5 else None
 
-    def _saccade_search(self, blinks: list[Component]) -> SaccadeSearch:
+    def saccade_search(self, blinks: list[Component]) -> SaccadeSearch:
         known = [(one.pattern, one.active) for one in blinks]
         return SaccadeSearch(self.stack, self.cortex, self.baseline, *known)
 
-    def _vertical(self) -> list[Seed]:
+    def _vertical_seeds(self) -> list[Seed]:
         """Return the references from which blinks are sought in the EEG."""
         if not self.model.placed:
             slow = joined(self.stack.sample.slow)
@@ -227,7 +341,7 @@ class OcularSearch:
         filtered = np.linalg.solve(self.baseline, self.expected[0]) @ self.stack.x
         return [Seed(filtered), Seed(self.expected[0] @ self.stack.x, True)]
 
-    def _with_saccades(
+    def with_saccades(
         self,
         others: list[Component],
         blinks: list[Component],
@@ -238,26 +352,28 @@ class OcularSearch:
 
         It may be one that only steps show, which is then added to those `tried`.
         """
-        saccades = self._saccade_search(blinks)
+        saccades = self.saccade_search(blinks)
         # Eyes that blink are open, and open eyes move.
         rivals = [one for one in others if one.verdict.weight > 0.5 and (blinks or self.stack.rows)]
         # The faults of a loose EOG are steps too.
         if self.model.placed and not trusted and not self.stack.leads:
-            rivals.append(self._by_steps(saccades, bool(blinks)))
+            rivals.append(self.saccades_by_steps(saccades, bool(blinks)))
             tried.append(rivals[-1])
         rivals = [one for one in rivals if one.verdict.weight]
         if not rivals:
             return others
         best = max(rivals, key=lambda one: one.verdict.weight * saccades.tally(one.pattern).power)
-        return [best._replace(role=SACCADE), *(one for one in others if not self._alike(one, best))]
+        return [
+            best._replace(role=SACCADE),
+            *(one for one in others if not self.are_alike(one, best)),
+        ]
 
-    def _by_steps(self, saccades: SaccadeSearch, awake: bool) -> Component:
+    def saccades_by_steps(self, saccades: SaccadeSearch, awake: bool) -> Component:
         """Return the horizontal saccades, of which most are too small to make active periods."""
         changes, curve = saccades.curve(self.expected)
         pattern = self.normalised(changes @ curve)
         tally = saccades.tally(pattern)
-        evidence = topography_evidence(self.stack, self.model, pattern)
-        decisive = float(credence(evidence - (0 if awake else LIMITS.prior)))
+        decisive = float(credence(self.topography_evidence(pattern) + self.saccade_prior(awake)))
         weight = ramp(tally.votes, *LIMITS.votes[awake]) * ramp(tally.number, *LIMITS.present)
         if not awake:  # the flanks of discharges are steps too, but they do not stay
             weight *= ramp(tally.held, *LIMITS.held)
@@ -274,7 +390,7 @@ class OcularSearch:
         """Scale a pattern so that its largest value in the EEG has size 1."""
         return divide(pattern, np.abs(self.stack.on_channels(pattern)[0]).max())
 
-    def _alike(self, one: Component, other: Component) -> bool:
+    def are_alike(self, one: Component, other: Component) -> bool:
         """Tell whether two components are too alike for a filter to part them."""
         first, second = unit_rows(np.array([one.pattern, other.pattern]) @ self.white)
         return bool(abs(first @ second) > LIMITS.alike)
@@ -297,10 +413,9 @@ class OcularSearch:
         ratio = divide(len(waves) * energy(waves.mean(0)), waves.var(0).sum()) * (
             len(waves) > LIMITS.recurs
         )
-        # The brain responds to a blink too. Only a full cap can show that, so only there is a
-        # component that recurs taken for the eyes' until its topography says otherwise.
-        evidence = topography_evidence(stack, self.model, pattern)
-        ocular = credence(evidence + (LIMITS.prior if self.on_cap else -LIMITS.prior))
+        # The brain responds to a blink too, so the topography must show that this is the eyes.
+        evidence = self.topography_evidence(pattern)
+        ocular = credence(evidence - LIMITS.prior)
         weight = blink.verdict.weight * ramp(ratio, *LIMITS.phase) * ocular
         reason = (
             f"{topography_in_words(self.model, float(credence(evidence)))} It recurs with the "
@@ -357,18 +472,26 @@ class OcularSearch:
         if not locked:
             pattern, spatial = self._leading(induced, white)
         has_blinks = any(one.verdict.weight and one.verdict.is_blink for one in known)
-        own = smooth((unit_rows(white @ pattern) @ white @ self.x) ** 2, self.width).clip(0)
-        rest = overall - own
+        own, rest = self.own_and_other_power(pattern, spatial, white, overall)
         explained = divide(own, own + (rest - np.median(rest)).clip(0))
-        verdict = judge(
-            stack, self.model, pattern, spatial, explained, self.threshold, has_blinks, trusted
-        )
+        verdict = self.judge(pattern, spatial, explained, has_blinks, trusted)
         if stack.leads:  # the faults of a loose EOG fit the EEG only by chance
             t_value = self._t_value(pattern, spatial, whole, active.sum() / self.width)
             shown = float(ramp(t_value, *LIMITS.significant))
             doubt = " The EEG hardly follows the EOG in them." * (shown < 1)
             verdict = verdict._replace(weight=verdict.weight * shown, reason=verdict.reason + doubt)
         return Component(verdict.sign * pattern, verdict.sign * spatial, active, locked, verdict)
+
+    def own_and_other_power(
+        self, pattern: Array, spatial: Array, white: Array, overall: Array
+    ) -> tuple[Array, Array]:
+        """Return the sliding power, (n_times,), of a component and of everything else.
+
+        `white` is the whitener that leaves out the earlier components, and `overall` is the sliding
+        power of the data behind it.
+        """
+        own = smooth((unit_rows(white @ pattern) @ white @ self.x) ** 2, self.width).clip(0)
+        return own, overall - own
 
     def _t_value(self, pattern: Array, spatial: Array, active: Array, n_windows: float) -> float:
         """Return Student's t for the regression of a component's strongest EEG channel on it.

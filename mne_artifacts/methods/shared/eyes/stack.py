@@ -47,7 +47,7 @@ class EyeStack:
 
     `pieces` are its slow copies, at `rate` and in the coordinates of `basis`, and `x` is all of
     them end to end. `curves` are those of the references. With `eeg_only`, as on a full cap, they
-    only show when the eyes are active, and there are no leads unless the eyes never rest.
+    only show when the eyes are active, and there are no leads.
     """
 
     def __init__(self, sample: Sample, references: list[str], eeg_only: bool = False):
@@ -60,7 +60,8 @@ class EyeStack:
         self.heights, self.scales, slow = np.empty(0), np.empty(0), sample.slow
         extra = [b.slow_of(b.lead_rows(others)) for b in sample.blocks if others]
         self.curves = np.vstack([joined(part) for part in (slow, extra) if part])[self.rows]
-        self.leads = others if others and (not eeg_only or _never_rest(slow, extra)) else []
+        self.eyes_never_rest = bool(others) and _never_rest(slow, extra)
+        self.leads = [] if eeg_only else others
         self.basis = block_diag(sample.basis, np.eye(len(self.leads)))
         if self.leads:
             self.heights = tall(extra)

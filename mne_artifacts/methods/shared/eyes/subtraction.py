@@ -16,43 +16,41 @@ from ....dsp.filters import (
     follow_gaze,
     interpolate,
     restore_drift,
-    slow_band,
-    slowest,
     smooth,
-    soft_gate,
 )
-from ....dsp.glitches import without_glitches
 from ....dsp.linalg import divide, ramp, unmixing, wiener_gain
 from ....dsp.trains import laid_out
 from ...block import Block, Edit, subtracted
 from ...causes import EYES
 from .. import rhythm
 from ..template import Events, Template
+from .cap_subtraction import without_offset
 from .course import blink_shape
 from .denoising import N_LEVELS, gate
-from .evidence import BLINK, PHASE, SACCADE
+from .evidence import SACCADE
 from .limits import LIMITS
 from .saccades import find_saccades, jumps
+from .view import View
 
 if TYPE_CHECKING:
-    from .model import Eyes, View
+    from .model import Eyes
 
 
 class Subtraction:
     """An editor for the channels and leads of a `view`.
 
-    On a full cap the spatial filter follows a blink, whatever its waveform, and the template only
-    finds it. On few channels the filter lets in too much brain signal, so the template goes first.
+    On few channels a spatial filter lets in too much brain signal, so the templates go first.
     """
 
-    def __init__(self, eyes: "Eyes", view: "View", threshold: float, window: float):
+    def __init__(self, eyes: "Eyes", view: View, threshold: float, window: float, all_gaze: bool):
+        self.is_whole = (view.roles == SACCADE) & all_gaze
         self.eyes, self.view, self.threshold, self.window = eyes, view, threshold, window
         self.factor, self.strictness = slow_factor(eyes.sfreq), threshold / LIMITS.height
         self.rate, self.ocular = eyes.sfreq / self.factor, eyes.filter(view)
         self.shape = blink_shape(self.rate)
 
     def __call__(self, block: Block) -> Edit:
-        eyes, ocular, rate, roles = self.eyes, self.ocular, self.rate, self.ocular.roles
+        eyes, ocular, rate = self.eyes, self.ocular, self.rate
         given, offset = self._channels(block), block.offset // self.factor
         whole = self.view.inward @ decimate(given, self.factor, block.offset)
         x = without_drift(whole, rate, offset, block.drift_free)
@@ -63,26 +61,14 @@ class Subtraction:
         # The taller a blink is, the more of what remains around it is its own.
         own = wiener_gain((LIMITS.varies * size) ** 2, ocular.noise[-1, 0])
         events[..., 0, :] = np.maximum(events[..., 0, :] * eyes.decisive, own)
-        if ocular.on_cap:
-            course[..., roles != PHASE, :] = 0
-            events[..., roles == SACCADE, :] = 0
-        else:
-            events = np.maximum(events, events[..., :1, :])
+        events = np.maximum(events, events[..., :1, :])
         self._add_saccades(x, course, events)
-        if not (events.any() or course.any() or eyes.continual):
+        if not (events.any() or course.any() or self.is_whole.any()):
             return Edit(block.data)
         usual = pyramid.analyse(course, N_LEVELS, offset)
         bands = [band - self.view.patterns @ part for band, part in zip(bands, usual, strict=True)]
-        sources = ocular.sources(bands, events, offset, rate, self.strictness)
-        slow_part = eyes.unfiltered and not block.short
-        if ocular.on_cap and (eyes.continual or not slow_part):
-            always = np.where(roles == BLINK, eyes.continual * eyes.decisive, roles == PHASE)
-            sources = (
-                sources * np.maximum(gate(events, rate, *LIMITS.flank), always[:, None]) + course
-            )
-            if slow_part:
-                sources = sources + self._slow_part(sources, whole, size, offset)
-        elif slow_part:
+        sources = ocular.sources(bands, events, offset, rate)
+        if eyes.unfiltered and not block.short:
             events = np.maximum(events, self._during(size))
             sources = restore_drift(
                 sources + course, ocular.filters[-1] @ whole, events, rate, offset
@@ -93,22 +79,18 @@ class Subtraction:
             restless = self._restless(x) * explained
             sources = follow_gaze(sources, ocular.filters[-1] @ whole, restless, rate, offset)
         sources = interpolate(sources, self.factor, block.n_times, block.offset)
-        if ocular.on_cap and self.factor > 1:
-            sources += self._edges(given, events, block)
+        if self.is_whole.any():
+            gaze = ocular.between[-1, self.is_whole] @ self.view.inward @ given
+            sources[..., self.is_whole, :] = without_offset(gaze, block)
         taken = sources[..., self.view.removed.any(0), :]
         return subtracted(block, self.view.removed @ sources, EYES.label, taken)
 
     def _channels(self, block: Block) -> Array:
         """Return a block and its leads without glitches."""
-        eyes, view = self.eyes, self.view
-        limits = np.split(eyes.glitch_limits[view.rows], [len(view.shown)])
-        eeg = with_common_gain(
-            without_glitches(block.data, limits[0], eyes.sfreq), eyes.common_gain
-        )
-        if not view.leads:
+        eeg = with_common_gain(self.view.without_glitches(block), self.view.common_gain)
+        if not self.view.leads:
             return eeg
-        leads = without_glitches(block.lead_rows(view.leads), limits[1], eyes.sfreq)
-        return np.concatenate([eeg, leads], axis=-2)
+        return np.concatenate([eeg, self.view.leads_without_glitches(block)], axis=-2)
 
     @cached_property
     def _template(self) -> tuple[Array, Template]:
@@ -136,8 +118,7 @@ class Subtraction:
     def _add_saccades(self, x: Array, course: Array, events: Array) -> None:
         """Add the usual saccade to `course` at each step, and the time after it to `events`."""
         eyes, ocular, lags = self.eyes, self.ocular, self.shape.lags
-        stepping = (ocular.roles == SACCADE) | (ocular.roles == BLINK) & ocular.on_cap
-        for row in np.flatnonzero(stepping) if eyes.saccade_wave.size else ():
+        for row in np.flatnonzero(ocular.roles == SACCADE) if eyes.saccade_wave.size else ():
             source, unit = ocular.between[-1, row] @ x, ocular.unit[-1, row]
             least = self.strictness * LIMITS.step * eyes.saccade_noise * np.sqrt(unit[0])
             (times, heights, epochs), shares = find_saccades(source, self.rate, least)
@@ -147,42 +128,13 @@ class Subtraction:
             others -= LIMITS.rest * len(ocular.patterns) * eyes.saccade_noise**2
             shares *= 1 - ramp(others * unit / heights**2, 1, 2)
             place = partial(laid_out, times, first=lags[0], shape=source.shape, epochs=epochs)
-            if ocular.roles[row] == BLINK:  # whose flanks are no vertical saccades
-                blinking = dilate(events[..., row, :], LIMITS.core * self.rate)
-                shares *= 1 - blinking.take(at + epochs * x.shape[-1])
-            else:
-                after = place(shares, 1.0 * ((lags >= 0) & (lags < LIMITS.after * self.rate))[None])
-                events[..., row, :] = np.maximum(events[..., row, :], after[..., 0, :].clip(0, 1))
+            after = place(shares, 1.0 * ((lags >= 0) & (lags < LIMITS.after * self.rate))[None])
+            events[..., row, :] = np.maximum(events[..., row, :], after[..., 0, :].clip(0, 1))
             course[..., row, :] += place(heights * shares, eyes.saccade_wave[None])[..., 0, :]
 
     def _during(self, size: Array) -> Array:
         """Tell, from the size of the usual blinks, when they last."""
         return size > LIMITS.extent * dilate(size, LIMITS.tail * self.rate)
-
-    def _slow_part(self, sources: Array, whole: Array, size: Array, offset: int) -> Array:
-        """Return what the high-pass took of the sources. More than they hold is drift.
-
-        Below 0.05 Hz the data are all drift, so there it is the mean of the blinks themselves, as
-        far as a high-pass has not taken that already.
-        """
-        given = self.ocular.between[-1] @ whole
-        slow = slow_band(given, self.rate, offset)
-        power = smooth(np.array([sources, slow]) ** 2, LIMITS.slow * self.rate).clip(0)
-        slow *= np.minimum(divide(*power), 1)
-        during = dilate(self._during(size), LIMITS.saccade * self.rate)[None]
-        restored = restore_drift(sources[:1], given[:1], during, self.rate, offset)
-        mean, held = slowest(np.array([restored, given[:1]]), self.rate, offset)
-        slow[:1] += mean.clip(-np.abs(held), np.abs(held))
-        return slow
-
-    def _edges(self, given: Array, events: Array, block: Block) -> Array:
-        """Return what the slow copy lacks of the steepest rises. Without it they would ring."""
-        up = partial(interpolate, factor=self.factor, n_times=block.n_times, offset=block.offset)
-        fast = self.ocular.between[0] @ self.view.inward @ given
-        fast -= up(decimate(fast, self.factor, block.offset))
-        brief, around = (smooth(fast**2, time * block.sfreq) for time in (LIMITS.saccade / 2, 1.0))
-        gain = wiener_gain(brief, LIMITS.continual * np.abs(around))
-        return fast * gain * up(soft_gate(events, LIMITS.core * self.rate))
 
     def _restless(self, x: Array) -> Array:
         """Tell where a component is active, and larger at an EOG than at its strongest EEG channel.
