@@ -113,7 +113,7 @@ class EyeMethod(ReferencedMethod):
                 joined(stack.recorded).mean(1),
             )
         elif found:
-            eyes = search.learn_subtraction(result)
+            eyes = search.learn_subtraction(result, self.saccades)
         if self.saccades == "all" and self.guarded:
             warn_if_no_saccade(eyes.roles)
         return EyeModel(

@@ -12,7 +12,7 @@ from ...dsp.linalg import divide, energy, unit_rows, unmixing
 from ..block import Block
 from ..sample import Sample
 from ..shared.eyes.course import blink_band
-from ..shared.eyes.evidence import PHASE, sees_the_eyes
+from ..shared.eyes.evidence import BLINK, PHASE, sees_the_eyes
 from ..shared.eyes.fit import search_in_eeg, searches
 from ..shared.eyes.model import Eyes
 from ..shared.eyes.search import Component, OcularSearch, Result
@@ -55,7 +55,7 @@ def ocular_sources(
         if result.found:
             break
     return _with_sources(
-        search, result, dict(zip(leads, search.stack.curves, strict=True)), extract
+        search, result, dict(zip(leads, search.stack.curves, strict=True)), saccades, extract
     )
 
 
@@ -79,11 +79,15 @@ def named_ocular_sources(
     if not result.found or not result.found[0].verdict.is_ocular:
         return Ocular()
     ocular = [component for component in result.found if component.verdict.is_ocular]
-    return _with_sources(search, result._replace(found=ocular), slow_curves, extract)
+    return _with_sources(search, result._replace(found=ocular), slow_curves, saccades, extract)
 
 
 def _with_sources(
-    search: OcularSearch, result: Result, curves: dict[str, Array], extract: Extractor
+    search: OcularSearch,
+    result: Result,
+    curves: dict[str, Array],
+    saccades: bool | str,
+    extract: Extractor,
 ) -> Ocular:
     """Refine each component of a search by ICA with a reference curve, and name it.
 
@@ -105,14 +109,15 @@ def _with_sources(
         reference = Reference(name, "eog", [], one.verdict.weight, True, one.verdict.reason)
         sources.append((reference, source))
     kept = [(stack.on_channels(one.pattern)[0], one.verdict.reason) for one in result.kept]
-    eyes = search.learn_subtraction(result._replace(found=found)) if found else None
+    eyes = search.learn_subtraction(result._replace(found=found), saccades) if found else None
     return Ocular(eyes, sources, kept)
 
 
 def _lead_of(one: Component, search: OcularSearch, curves: dict[str, Array]) -> str | None:
     """Return the first EOG that follows a component in its active periods."""
     source = one.filter @ search.x
-    weights = one.active * np.abs(source)
+    # Blinks point upward. Other large events that the filter passes, such as K-complexes, do not.
+    weights = one.active * (source.clip(0) if one.role == BLINK else 1.0)
     source = unit_rows(source * weights)
     likeness = {name: abs(unit_rows(curve * weights) @ source) for name, curve in curves.items()}
     return next((name for name, value in likeness.items() if value > LIMITS.strayed), None)

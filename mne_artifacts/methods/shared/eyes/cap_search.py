@@ -53,6 +53,8 @@ INTERFERENCE_POWER = 4.5
 LARGE_ACTIVITY_POWER = (7.0, 14.0)
 # Without positions, the baseline stands for the cortex, with this share of independent noise.
 UNPLACED_NOISE_SHARE = 0.1
+# The range of the blink component's threshold, as shares of the power of the larger blinks.
+BLINK_THRESHOLD_RANGE = (0.05, 0.1)
 # Events are spikes if a sharp transient makes up this share of their height: in part, and fully.
 SPIKE_SHARE = (0.65, 0.9)
 # The evidence against the eyes that spikes give. A decisive topography outweighs it.
@@ -208,7 +210,7 @@ class CapSearch(OcularSearch):
                 covariance += share * power * np.outer(candidate.pattern, candidate.pattern)
         return INTERFERENCE_POWER * covariance
 
-    def learn_subtraction(self, result: Result) -> Eyes:
+    def learn_subtraction(self, result: Result, saccades: bool | str) -> Eyes:
         stack = self.stack
         eyes = self.bare_eyes(result.found)
         if result.found[0].role == BLINK:
@@ -221,6 +223,8 @@ class CapSearch(OcularSearch):
         filters = ComponentFilters(patterns, eyes.weights, roles, covariance)
         cortex = self.cortex if self.model.placed else None
         thresholds = filters.thresholds(stack.x, stack.rate, self.window, cortex)
+        if eyes.roles[0] == BLINK:
+            thresholds[0] = self._blink_threshold(filters, thresholds[0], bool(saccades))
         unexplained_power = filters.unexplained_power(stack.x, stack.rate, self.window)
         return replace(
             eyes,
@@ -229,6 +233,23 @@ class CapSearch(OcularSearch):
             thresholds=thresholds / eyes.weights**2,
             unexplained_power=float(np.median(unexplained_power)),
         )
+
+    def _blink_threshold(
+        self, filters: ComponentFilters, threshold: float, saccades: bool
+    ) -> float:
+        """Keep the blink component's threshold in proportion to the blinks.
+
+        Without positions the threshold rests on the quiet level, which very frequent blinks raise
+        to their own size. If the user wants blinks only, the threshold is raised above small
+        vertical eye movements.
+        """
+        rate = self.stack.rate
+        power = filters.component_power(filters.filters @ self.stack.x, rate, self.window)[0]
+        blink_power = recurring(power[peaks(power, rate)])
+        least, most = np.multiply(BLINK_THRESHOLD_RANGE, blink_power)
+        if not self.model.placed:
+            threshold = min(threshold, most)
+        return float(threshold if saccades else max(threshold, least))
 
     def _large_activity(self, filters: ComponentFilters) -> Array:
         """Return the covariance of large activity that is not ocular, such as a seizure.

@@ -159,7 +159,7 @@ class OcularSearch(ABC):
         """
 
     @abstractmethod
-    def learn_subtraction(self, result: Result) -> Eyes:
+    def learn_subtraction(self, result: Result, saccades: bool | str) -> Eyes:
         """Return what is needed to subtract the components that a search found."""
 
     def candidates(

@@ -52,7 +52,7 @@ class TemplateSearch(OcularSearch):
             others = self.with_saccades(others, found, trusted, candidates)
         return self.result(self.with_late_phase(found + others, candidates), candidates)
 
-    def learn_subtraction(self, result: Result) -> Eyes:
+    def learn_subtraction(self, result: Result, saccades: bool | str) -> Eyes:
         stack = self.stack
         eyes = self.bare_eyes(result.found)
         patterns = stack.basis.T @ np.hstack([eyes.patterns, eyes.lead_patterns]).T
