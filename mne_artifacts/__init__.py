@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.5.0"
 
 if TYPE_CHECKING:
-    from .assessment import assess as assess
-    from .confound import artifact_confound as artifact_confound
     from .estimators.auto import AutoCleaner as AutoCleaner
     from .estimators.autoregressive import AutoregressiveRepair as AutoregressiveRepair
     from .estimators.channels import BadChannelRepair as BadChannelRepair
@@ -24,10 +22,12 @@ if TYPE_CHECKING:
     from .estimators.transient import TransientRemover as TransientRemover
     from .estimators.wica import WICARemover as WICARemover
     from .estimators.ws import WsEMGScorer as WsEMGScorer
+    from .evaluate.assessment import assess as assess
+    from .evaluate.confound.result import artifact_confound as artifact_confound
+    from .evaluate.recovery.result import signal_recovery as signal_recovery
+    from .evaluate.trial_log import trial_log as trial_log
     from .io.reading import read_recording as read_recording
     from .io.saved import read_estimator as read_estimator
-    from .recovery import signal_recovery as signal_recovery
-    from .trials import trial_log as trial_log
 
 # Imported on first use, so that the command line can answer without loading MNE.
 _HOMES = {

@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 
 import mne_artifacts as ma
 from mne_artifacts import simulate
-from mne_artifacts.estimators.decoding import permutations
+from mne_artifacts.evaluate.confound.decoding import permutations
 
 ONSETS = 2 + 2 * np.arange(40)
 Y = np.random.default_rng(1).permutation(40) % 2

@@ -11,13 +11,13 @@ from helpers import dirty
 from matplotlib import pyplot as plt
 
 import mne_artifacts as ma
-from mne_artifacts.assessment import Assessment
 from mne_artifacts.cli import main
-from mne_artifacts.confound import Confound
 from mne_artifacts.engine.stream import Stream
 from mne_artifacts.estimators.pipeline import CleaningPipeline
-from mne_artifacts.recovery import SignalRecovery
-from mne_artifacts.trials import TrialLog
+from mne_artifacts.evaluate.assessment import Assessment
+from mne_artifacts.evaluate.confound.result import Confound
+from mne_artifacts.evaluate.recovery.result import SignalRecovery
+from mne_artifacts.evaluate.trial_log import TrialLog
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = sorted((ROOT / "examples").glob("plot_*.py"))

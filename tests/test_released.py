@@ -15,9 +15,9 @@ from sklearn.exceptions import InconsistentVersionWarning
 from surface import surface
 
 import mne_artifacts as ma
+from mne_artifacts._migration import ChangedMethodWarning
 from mne_artifacts.cli.arguments import STEPS
 from mne_artifacts.estimators.base import Estimator
-from mne_artifacts.estimators.migration import ChangedMethodWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 DATA = Path(__file__).parent / "data"

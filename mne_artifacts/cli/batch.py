@@ -11,10 +11,10 @@ from pathlib import Path
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from .._extras import require
 from .._files import remove_all_leftovers
 from ..io.batch import finding, receipts
 from ..io.bids import dataset, derivative
-from ..io.extras import require
 from ..io.reading import check_options
 from ..signals.settings import bars_are_off
 from .cleaning import build_chain, file_options

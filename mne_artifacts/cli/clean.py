@@ -8,7 +8,8 @@ from tqdm import tqdm
 from .._files import drafts, remove_leftovers, staged
 from .._log import Messages, collecting
 from ..estimators.pipeline import CleaningPipeline, as_chain
-from ..estimators.provenance import provenance
+from ..evaluate.provenance import provenance
+from ..evaluate.steps import own_steps
 from ..io.reading import name_channels, open_recording
 from ..io.saved import read_estimator, write_estimator
 from ..io.writing import check_holds, check_outputs, output_files, write_recording
@@ -31,7 +32,7 @@ def run(args: Namespace) -> int:
     outputs = [*output_files(args.output), *filter(None, (args.report, args.save_cleaner))]
     with collecting(messages), ExitStack() as stack:
         chain = _chain(args)
-        steps = chain.estimators_()
+        steps = own_steps(chain)
         source = open_recording(args.input, file_options(args))
         raw, inputs = source.inst, [*source.files, *filter(None, [args.cleaner])]
         check_outputs(outputs, inputs, args.overwrite)

@@ -12,8 +12,10 @@ import mne_artifacts
 
 from .._log import Messages
 from ..engine.progress import Progress
+from ..engine.runner import Runner
 from ..estimators.pipeline import CleaningPipeline, make_cleaner
-from ..estimators.review import LEFT_IN
+from ..evaluate.review import LEFT_IN, review
+from ..evaluate.steps import running_steps
 from ..io.source import Options
 from ..signals.recording import Output
 from ..signals.scratch import ScratchOutput
@@ -61,7 +63,10 @@ def clean_raw(
 
     if not raw.preload and int(raw.n_times) * raw.info["nchan"] <= IN_MEMORY_VALUES:
         raw.load_data(verbose="error")
-    run = chain.run_(raw, fit=fit, new_output=new_output, progress=progress)
+    runner = Runner(
+        running_steps(chain), None, new_output, progress, lists_events=True, review=review
+    )
+    run = runner.fit_transform(raw) if fit else runner.transform(raw)
     return Summary(run, recovery)
 
 

@@ -14,8 +14,9 @@ from .. import __version__
 from .._errors import UnsuitableDataError
 from .._files import drafts, staged
 from .._log import Messages, collecting
-from ..estimators.provenance import provenance
 from ..estimators.ws import WsEMGScorer
+from ..evaluate.provenance import provenance
+from ..evaluate.recovery.result import SignalRecovery
 from ..io.batch import receipts
 from ..io.bids import sidecars
 from ..io.bids.dataset import open_bids
@@ -23,7 +24,6 @@ from ..io.bids.derivative import write_derivative
 from ..io.reading import name_channels, open_recording
 from ..io.source import Options
 from ..io.writing import write_recording
-from ..recovery import SignalRecovery
 from ..viz.summary import Summary
 from . import describe
 from .advice import in_options
@@ -172,7 +172,7 @@ def _row(summary: Summary, scores: list[float | None], messages: Messages) -> Ro
 def _counts(summary: Summary) -> Row:
     """Return the columns that count the events of each cause, and the removed components."""
     events = Counter(mark.label for mark in summary.run.events)
-    said = [step.model_.describe() for step in summary.run.leaves()]
+    said = [step.current_model().describe() for step in summary.run.leaves()]
     return {
         **{
             f"{label}_events": events[label]

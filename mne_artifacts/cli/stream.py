@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager
 
 from .._log import Messages, collecting
 from ..estimators.pipeline import CleaningPipeline, as_chain
+from ..evaluate.steps import own_steps
 from ..io.assembly import Column
 from ..io.lsl import relay
 from ..io.lsl.connection import Inlet, Outlet
@@ -61,7 +62,7 @@ def _cleaner(args: Namespace) -> CleaningPipeline:
         if args.cleaner
         else build_chain(args.steps, args.strength)
     )
-    for step in chain.estimators_():
+    for step in own_steps(chain):
         if step.method.why_not_live:
             raise ValueError(
                 f"{type(step).__name__} cannot clean a stream: {step.method.why_not_live}."

@@ -1,13 +1,16 @@
-"""Editing methods run one after another. The chain is itself a method, and gives a model."""
+"""Editing methods that run one after another. The chain is itself a method, and gives a model.
+
+`AutoCleaner` is such a chain, and the runner makes one of the consecutive steps of `make_cleaner`.
+The engine therefore treats a chain as it treats a single method: one sample, one set of blocks, and
+one guard on the result.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial, reduce
-
-import numpy as np
+from dataclasses import dataclass, field
+from functools import reduce
 
 from .._log import logger
-from .._typing import Array, Span
+from .._typing import Array
 from ..dsp.filters import DRIFT_REACH
 from ..methods.base import Description, EditingMethod, EditingModel, GapPolicy, Traits
 from ..methods.block import Block, Edit, Editor, Layout
@@ -15,14 +18,26 @@ from ..methods.sample import Sample
 from ..methods.window import Shape
 from ..signals.channels import Channels
 
-Steps = Sequence[tuple[EditingMethod, Editor]]
-
 
 def followed_by(step: EditingMethod, first: Edit, second: Edit, given: Array) -> Edit:
-    """Join an edit of `given` with the one that a step made of its result."""
-    masks, base = dict(first.masks), first.base
+    """Join two edits into one.
+
+    Parameters
+    ----------
+    step : EditingMethod
+        The method that made the second edit.
+    first : Edit
+        What the earlier steps made of the samples `given`.
+    second : Edit
+        What `step` made of the result of `first`.
+    given : ndarray, shape (..., n_channels, n_times)
+        The samples before both.
+    """
+    masks = dict(first.masks)
     for label, mask in second.masks.items():
         masks[label] = mask | masks[label] if label in masks else mask
+    # The changes that the guard must not undo are added to its base.
+    base = first.base
     unguarded = second.base if step.guarded else second.data
     if unguarded is not None and unguarded is not first.data:
         before = given if base is None else base
@@ -30,23 +45,18 @@ def followed_by(step: EditingMethod, first: Edit, second: Edit, given: Array) ->
     return Edit(second.data, masks, base=base)
 
 
-def continued(steps: Steps, given: Array, block: Block, done: Edit) -> Edit:
-    """Run further steps on a block, which holds the result of `done` on the samples `given`."""
-    for step, editor in steps:
-        done = followed_by(step, done, editor(block), given)
-        block = block.holding(done.data)
-    return done
+def _in_turn(editors: Sequence[tuple[EditingMethod, Editor]]) -> Editor:
+    """Return the editor that runs some editors, each on the result of the one before."""
 
+    def edit(block: Block) -> Edit:
+        done = Edit(block.data)
+        current = block
+        for step, editor in editors:
+            done = followed_by(step, done, editor(current), block.data)
+            current = current.holding(done.data)
+        return done
 
-def _narrowed(given: Block, done: Edit, span: Span) -> tuple[Block, Edit]:
-    """Cut a block and its edit down to a span of the recording."""
-    if (part := given.part(*span)) is given:
-        return given, done
-    keep = slice(first := part.start - given.start, first + part.data.shape[1])
-    data = part.data if done.data is given.data else done.data[:, keep]
-    base = None if done.base is None else data if done.base is done.data else done.base[:, keep]
-    masks = {label: mask[..., keep] for label, mask in done.masks.items()}
-    return part, Edit(data, masks, base=base, span=(part.start, part.start + data.shape[1]))
+    return edit
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +68,9 @@ class ChainModel(EditingModel):
 
     @property
     def reach(self) -> float:
-        return sum(step.reach for step in self.steps.values())
+        # A step's reach is a generous bound, and what a block's end disturbs lies close to that
+        # end. So the reaches need not be added up: one high-pass beyond the largest is enough.
+        return max((step.reach for step in self.steps.values()), default=0.0) + DRIFT_REACH
 
     def describe(self) -> Description:
         parts = [step.describe() for step in self.steps.values()]
@@ -70,112 +82,133 @@ class ChainModel(EditingModel):
     def traits(self) -> Traits:
         return reduce(Traits.union, (step.traits for step in self.steps.values()), Traits())
 
+    def editor(self, layout: Layout) -> Editor:
+        return _in_turn([(step.method, step.editor(layout)) for step in self.steps.values()])
+
     def live_editor(self, layout: Layout, shape: Shape) -> Editor:
         steps = [step for step in self.steps.values() if not step.method.gaps.fills_nan]
-        editors = [(step.method, step.live_editor(layout, shape)) for step in steps]
-        return lambda window: continued(editors, window.data, window, Edit(window.data))
-
-    def editor(self, layout: Layout) -> Editor:
-        editors = [(step.method, step.editor(layout)) for step in self.steps.values()]
-        reaches = np.cumsum([step.reach for step in self.steps.values()][::-1])[::-1]
-
-        def edit(given: Block) -> Edit:
-            """Run each step on no more of the margins than it and the later ones look at."""
-            wanted, done = given.wanted, Edit(given.data)
-            given = replace(given, wanted=None) if wanted else given
-            for step, reach in zip(editors, reaches, strict=True):
-                if wanted:
-                    margin = int(np.ceil(max(reach, DRIFT_REACH) * given.sfreq))
-                    given, done = _narrowed(given, done, (wanted[0] - margin, wanted[1] + margin))
-                new = continued([step], given.data, given.holding(done.data), done)
-                done = replace(new, span=done.span)
-            return done
-
-        return edit
+        return _in_turn([(step.method, step.live_editor(layout, shape)) for step in steps])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Chain(EditingMethod):
-    """Each step is fitted on what the earlier ones leave. Steps that cannot work are skipped.
+    """Fits each step on what the earlier ones leave of the sample.
 
-    In place of such a step, or of one that finds nothing, the entry of its name in `fallbacks`
-    runs, if that finds anything.
+    Attributes
+    ----------
+    steps : dict of str to EditingMethod
+        The methods by name, in order.
+    fallbacks : dict of str to EditingMethod
+        What is tried in place of the step of the same name, if that cannot work or finds nothing.
+    is_preset : bool
+        Whether the library chose the steps. A step that cannot work on the data is then skipped.
+        One that the user chose is fitted all the same, so that it can warn.
+    fitted : dict of str to EditingModel
+        The models of steps that need no fit, because a cache had them.
     """
 
     steps: Mapping[str, EditingMethod]
     fallbacks: Mapping[str, EditingMethod] = field(default_factory=dict)
+    is_preset: bool = False
+    fitted: Mapping[str, EditingModel] = field(default_factory=dict)
 
     model_type = ChainModel
 
     @property
+    def min_channels(self) -> int:  # type: ignore[override]
+        if self.is_preset:
+            return 1
+        return max(step.min_channels for step in self.steps.values())
+
+    @property
+    def guarded(self) -> bool:
+        return any(step.guarded for step in self.steps.values())
+
+    @property
+    def needs_sizes(self) -> bool:
+        return any(step.needs_sizes for step in self.steps.values())
+
+    @property
     def gaps(self) -> GapPolicy:
         """A step may repair what it finds, but the others take no NaN and no marked spans."""
-        filling = (step.gaps for step in self.steps.values() if step.gaps.fills_nan)
-        return next(filling, GapPolicy())._replace(fills_nan=False, fills_marked=False)
+        policies = (step.gaps for step in self.steps.values() if step.gaps != GapPolicy())
+        return next(policies, GapPolicy())._replace(fills_nan=False, fills_marked=False)
 
     @property
     def why_not_live(self) -> str | None:
         """Repairs are left out of a stream, which reports the faults instead."""
-        reasons = {k: s.why_not_live for k, s in self.steps.items() if not s.gaps.fills_nan}
-        return next((f"its step {k!r} cannot, as {why}" for k, why in reasons.items() if why), None)
+        for name, step in self.steps.items():
+            if step.why_not_live and not step.gaps.fills_nan:
+                return f"its step {name!r} cannot, as {step.why_not_live}"
+        return None
 
     @property
     def learns_from(self) -> frozenset[str]:
         return frozenset[str]().union(*(step.learns_from for step in self.steps.values()))
 
     def leads(self, channels: Channels) -> list[str]:
-        return list(dict.fromkeys(n for step in self.steps.values() for n in step.leads(channels)))
+        names = (name for step in self.steps.values() for name in step.leads(channels))
+        return list(dict.fromkeys(names))
 
     def fit(self, sample: Sample) -> ChainModel:
-        return self._learn(sample)[0]
+        return self._learn(sample, edits_last=False)[0]
 
     def fit_edit(self, sample: Sample) -> tuple[ChainModel, list[Edit]]:
-        model, count, blocks, edits = self._learn(sample)
-        editors = [(m.method, m.editor(sample.layout)) for m in list(model.steps.values())[count:]]
+        return self._learn(sample, edits_last=True)
+
+    def _learn(self, sample: Sample, edits_last: bool) -> tuple[ChainModel, list[Edit]]:
+        """Return the model and the edits of the sample, with the last step's if `edits_last`."""
         given = [block.data for block in sample.blocks]
-        return model, list(map(partial(continued, editors), given, blocks, edits))
-
-    def _learn(self, sample: Sample) -> tuple[ChainModel, int, list[Block], list[Edit]]:
-        """Return the model, how many leading steps the fit ran, and their result and edits."""
-        count, blocks, edits = 0, sample.blocks, [Edit(block.data) for block in sample.blocks]
+        edits = [Edit(data) for data in given]
         models: dict[str, EditingModel] = {}
-        skipped, for_baseline, given = {}, None, [block.data for block in blocks]
-        for name, step in self.steps.items():
-            # The baseline covariance shrugs off artifacts, so it is estimated only once.
-            source = for_baseline if for_baseline and step.learns_baseline else sample
-            if why := step.obstacle(source):
-                skipped[name] = why
-                if name not in self.fallbacks:
-                    continue
-            for_baseline, index = source if step.learns_baseline else for_baseline, len(models)
-            if name == list(self.steps)[-1] or not step.shapes_later_fits:
-                models[name] = self._model(name, source, name in skipped)
-                continue
-            if source is sample and name not in self.fallbacks:
-                models[name], new = step.fit_edit(sample)
-            else:
-                models[name] = self._model(name, source, name in skipped)
-                new = list(map(models[name].editor(sample.layout), sample.blocks))
-            sample = sample.holding([edit.data for edit in new])
-            if count == index:
-                count, blocks = index + 1, sample.blocks
-                edits = list(map(partial(followed_by, models[name].method), edits, new, given))
-        for name in list(skipped):
-            if name in models and models[name].describe().found:
-                del skipped[name]
-            else:
-                count -= name in list(models)[:count]
-                if models.pop(name, None):
-                    skipped[name] += ", and the EEG alone shows no clear sign of it"
+        skipped: dict[str, str] = {}
+        for name in self.steps:
+            needs_edits = edits_last or name != list(self.steps)[-1]
+            obstacle = self.steps[name].obstacle(sample) if self.is_preset else None
+            fitted = self._fit_step(name, sample, needs_edits, can_work=not obstacle)
+            if fitted is None:
+                no_sign = ", and the EEG alone shows no clear sign of it"
+                skipped[name] = f"{obstacle}{no_sign if name in self.fallbacks else ''}"
                 logger.info("Skipping %s: %s.", name, skipped[name])
-        return ChainModel(self, models, skipped), count, blocks, edits
+                continue
+            models[name], new_edits = fitted
+            if needs_edits:
+                method = models[name].method
+                triples = zip(edits, new_edits, given, strict=True)
+                edits = [followed_by(method, *triple) for triple in triples]
+                sample = sample.holding([edit.data for edit in new_edits])
+        return ChainModel(self, models, skipped), edits
 
-    def _model(self, name: str, sample: Sample, hindered: bool) -> EditingModel:
-        """Fit a step or, if it is `hindered` or finds nothing, its fallback."""
-        if hindered:
-            return self.fallbacks[name].fit(sample)
-        model = self.steps[name].fit(sample)
-        if name not in self.fallbacks or model.describe().found:
-            return model
-        other = self.fallbacks[name].fit(sample)
-        return other if other.describe().found else model
+    def _fit_step(
+        self, name: str, sample: Sample, needs_edits: bool, can_work: bool
+    ) -> tuple[EditingModel, list[Edit]] | None:
+        """Fit a step or its fallback, and edit the sample. Return None if the step is skipped."""
+
+        def fit(method: EditingMethod) -> tuple[EditingModel, list[Edit]]:
+            return method.fit_edit(sample) if needs_edits else (method.fit(sample), [])
+
+        if name in self.fitted:
+            model = self.fitted[name]
+            return model, list(map(model.editor(sample.layout), sample.blocks))
+        own = fit(self.steps[name]) if can_work else None
+        if name not in self.fallbacks or (own and own[0].describe().found):
+            return own
+        fallback = fit(self.fallbacks[name])
+        return fallback if fallback[0].describe().found else own
+
+
+def chained(models: Sequence[EditingModel]) -> ChainModel:
+    """Return the model that runs some fitted models one after another."""
+    steps = {str(index): model for index, model in enumerate(models)}
+    return ChainModel(Chain({name: model.method for name, model in steps.items()}), steps, {})
+
+
+def leaves(models: Sequence[EditingModel]) -> list[EditingModel]:
+    """Return some models, with each chain replaced by its steps."""
+    return [
+        leaf
+        for model in models
+        for leaf in (
+            leaves(list(model.steps.values())) if isinstance(model, ChainModel) else [model]
+        )
+    ]

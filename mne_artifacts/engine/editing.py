@@ -42,6 +42,11 @@ class Outcome(NamedTuple):
     changes: Changes
     events: Sequence[Mark] = ()
 
+    @classmethod
+    def nothing(cls) -> "Outcome":
+        """Return the outcome of a pass that changed and flagged nothing."""
+        return cls([], Changes())
+
 
 class _Job(NamedTuple):
     """A `core` of a segment, in samples from its start, or the whole of each in a batch."""
@@ -82,7 +87,7 @@ class Editing:
         """Edit the recording. `survey` is that of the fit, if this is its recording."""
         setup, recording = self.setup, self.recording
         if not len(good := setup.good_rows(recording)):
-            return Outcome([], Changes())
+            return Outcome.nothing()
         own = survey is not None
         if survey is None or survey.names != setup.names(good):
             survey = gaps.surveyed(recording, setup.names(good), self.model.method)
@@ -109,7 +114,6 @@ class Editing:
         # Margins are work done twice, which only the memory of a long recording is worth.
         if n_jobs is None and len(good) * self.recording.n_times <= _WHOLE * BLOCK_VALUES:
             size = 2 * (size + 2 * margin)
-        around = int(guard.REACH * self.setup.sfreq)
         jobs = [
             _Job(segments, core, rows)
             for rows, run in groupby(parts, lambda part: tuple(good[part[1]].tolist()))
@@ -130,11 +134,7 @@ class Editing:
                 (first + low, min(last, first + stop + margin)) for first, last in job.segments
             ]
             for block in reader.read(names, spans, low):
-                first = job.segments[0][0]
-                if block.n_times > stop - start:
-                    block = replace(block, wanted=(first + start - around, first + stop + around))
                 edit = editors[job.rows](replace(block, level=self.level) if self.level else block)
-                block = block.part(*edit.span) if edit.span else block
                 core = slice(start - block.offset, stop - block.offset)
                 done.append(self._write(block, edit, core, names))
             return done

@@ -115,7 +115,7 @@ def usable_spans(method: Method, recording: Recording, survey: Survey) -> list[S
     spans, names = [span for span, _ in survey.parts], set(survey.names)
     if not spans:
         raise UnsuitableDataError("All picked channels are flat. Check the file and picks.")
-    if not method.gaps.fills_marked:
+    if not method.fits_on_bad_spans:
         marks = [mark for mark in recording.marks if mark.label not in method.learns_from]
         bad = [m[:2] for m in marks if not m.channels or names.intersection(m.channels)]
         spans = subtract(spans, [(start, stop) for start, stop in bad if stop > start])

@@ -62,7 +62,7 @@ def scaled_editor(build: Callable[[Layout], Editor], layout: Layout, gains: Arra
 
     def edit(block: Block) -> Edit:
         done = editor(block.holding(column * block.data))
-        given = (block.part(*done.span) if done.span else block).data
+        given = block.data
         data, base = (
             None if x is None else given + (x - column * given) / column
             for x in (done.data, done.base)

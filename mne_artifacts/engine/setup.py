@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,16 @@ class Setup(Value):
     def rank(self) -> int:
         """The number of independent channels."""
         return self.basis.shape[1]
+
+    def equals(self, other: "Setup") -> bool:
+        """Tell whether two steps were fitted in one pass, also after they were saved and read."""
+
+        def are_equal(first: Any, second: Any) -> bool:
+            if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+                return np.array_equal(first, second, equal_nan=True)
+            return np.array_equal(first, second)
+
+        return self is other or all(map(are_equal, vars(self).values(), vars(other).values()))
 
     def names(self, rows: Sequence[int] | Array) -> list[str]:
         """Return some of `ch_names`."""

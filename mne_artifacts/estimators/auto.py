@@ -2,11 +2,13 @@
 
 from copy import copy
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
 from .._docs import fill_doc
+from .._validation import BOOLEAN, POSITIVE, Rule, parameter
 from ..engine.chain import Chain, ChainModel
 from ..engine.setup import Setup
 from .autoregressive import AutoregressiveRepair
@@ -19,7 +21,6 @@ from .heartbeat import HeartbeatRemover
 from .icarc import ICARCRemover
 from .mains import MainsRemover
 from .muscle import MuscleRemover
-from .parameters import BOOLEAN, POSITIVE, Rule
 from .tone import SteadyMuscleRemover
 from .transient import TransientRemover
 
@@ -102,20 +103,18 @@ class AutoCleaner(Cleaner):
     True
     """
 
-    strength: float = 1.0
-    repair: bool | dict[str, Any] | Cleaner = True
-    heart: bool | dict[str, Any] | Cleaner = True
-    transients: bool | dict[str, Any] | Cleaner = True
-    muscle: bool | dict[str, Any] | Cleaner = True
-    eyes: bool | dict[str, Any] | Cleaner = True
-    channels: bool | dict[str, Any] | Cleaner = False
-    mains: bool | dict[str, Any] | Cleaner = False
-    steady_muscle: bool | dict[str, Any] | Cleaner = False
-    excess: bool | dict[str, Any] | Cleaner = False
+    strength: float = parameter(1.0, POSITIVE)
+    repair: bool | dict[str, Any] | Cleaner = parameter(True, _STEP)
+    heart: bool | dict[str, Any] | Cleaner = parameter(True, _STEP)
+    transients: bool | dict[str, Any] | Cleaner = parameter(True, _STEP)
+    muscle: bool | dict[str, Any] | Cleaner = parameter(True, _STEP)
+    eyes: bool | dict[str, Any] | Cleaner = parameter(True, _STEP)
+    channels: bool | dict[str, Any] | Cleaner = parameter(False, _STEP)
+    mains: bool | dict[str, Any] | Cleaner = parameter(False, _STEP)
+    steady_muscle: bool | dict[str, Any] | Cleaner = parameter(False, _STEP)
+    excess: bool | dict[str, Any] | Cleaner = parameter(False, _STEP)
 
-    reviewed = True
     _method_type = Chain
-    _rules: ClassVar[dict[str, Rule]] = {"strength": POSITIVE, **dict.fromkeys(_DEFAULTS, _STEP)}
 
     @classmethod
     def full(cls, **params: Any) -> Self:
@@ -157,10 +156,10 @@ class AutoCleaner(Cleaner):
                 params[name] = _build(name, step)
         return super().set_params(**params)
 
-    @property
-    def parts_(self) -> list[Estimator]:
-        """The fitted steps."""
-        return [part for step in self.steps_.values() for part in step.parts_]
+    def fitted_parts(self) -> list[Estimator]:
+        """Return the fitted steps."""
+        check_is_fitted(self)
+        return [part for step in self.steps_.values() for part in step.fitted_parts()]
 
     def _steps(self) -> dict[str, Any]:
         """Return new, unfitted steps."""
@@ -188,7 +187,7 @@ class AutoCleaner(Cleaner):
             {name: step.method for name, step in found.items()}
             for found in (self._steps(), self._fallbacks())
         )
-        return Chain(steps, fallbacks)
+        return Chain(steps, fallbacks, is_preset=True)
 
     # The steps hold the models, so that each is a fitted estimator in its own right.
 
@@ -201,17 +200,18 @@ class AutoCleaner(Cleaner):
         self.steps_ = {name: steps[name] for name in model.steps}
         self.skipped_ = dict(model.skipped)
         for name, step in self.steps_.items():
-            step.hold_(self.setup_, model.steps[name])
+            step.set_fit(self.setup_, model.steps[name])
 
     def _held(self) -> ChainModel:
-        models = {name: step.model_ for name, step in self.steps_.items()}
-        return ChainModel(Chain({k: m.method for k, m in models.items()}), models, self.skipped_)
+        models = {name: step.current_model() for name, step in self.steps_.items()}
+        methods = {name: model.method for name, model in models.items()}
+        return ChainModel(Chain(methods, is_preset=True), models, self.skipped_)
 
     def _stored_model(self) -> dict[str, Any]:
         return {"steps": self.steps_, "skipped": self.skipped_}
 
     def _restore(self, setup: Setup, stored: dict[str, Any]) -> None:
-        self.hold_(setup, ChainModel(Chain({}), {}, stored["skipped"]))
+        self.set_fit(setup, ChainModel(Chain({}), {}, stored["skipped"]))
         self.steps_ = stored["steps"]
 
 

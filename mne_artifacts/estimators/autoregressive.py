@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from .._docs import fill_doc
-from ..methods.autoregression import AutoregressiveMethod
-from .parameters import Rule, whole
+from ..methods.gaps.autoregression import AutoregressiveMethod
+from ..methods.parameters import AutoregressiveParameters
 from .published import Published
-from .repairer import RULES, Repairer
+from .repairer import Repairer
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class AutoregressiveRepair(Published, Repairer):
+class AutoregressiveRepair(AutoregressiveParameters, Published, Repairer):
     """Delete faulty samples and impute them with their expected value.
 
     ``fit`` learns a vector autoregressive model. A gap gets its conditional mean given the
@@ -53,11 +53,8 @@ class AutoregressiveRepair(Published, Repairer):
     repaired False
     """
 
-    order: int = 4
-
     _method_type = AutoregressiveMethod
     _published: ClassVar[dict[str, Any]] = {"detect": False, "max_gap": 2.0}
-    _rules: ClassVar[dict[str, Rule]] = {**RULES, "order": whole(1)}
 
     def _set_attributes(self, model: Any) -> None:
         self.level_, self.lagged_covariance_ = model.level, model.lagged_covariance.copy()

@@ -12,22 +12,27 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._docs import fill_doc
 from .._errors import NotLiveError
+from .._migration import FORMAT_VERSION, migrated, warn_if_changed
+from .._validation import JOBS, OUTPUT, check_parameters, one_of, parameter
+from ..engine.record import Run
+from ..engine.runner import Runner, unwrap_to_fit
 from ..engine.setup import Setup
+from ..engine.step import Step
 from ..engine.stream import Stream
 from ..methods.base import Method, Value
+from ..methods.shared.references import Marked
 from ..signals.channels import listing
-from . import running
 from .features import NamedFeatures
-from .migration import FORMAT_VERSION, migrated, warn_if_changed
-from .parameters import JOBS, Rule, one_of
 
 # Read anew by every call.
 _APPLIED = ("sfreq", "info", "output", "n_jobs", "verbose", "skip_by_annotation")
-_SHARED_RULES = {
-    "channel_axis": one_of("auto", 0, 1, -1),
-    "output": one_of("same", "array"),
-    "n_jobs": JOBS,
-}
+
+
+def _for_method(value: Any) -> Any:
+    """Return a parameter as a method takes it. Methods know nothing of MNE's objects."""
+    if isinstance(value, mne.Annotations):
+        return Marked(value, frozenset(value.description))
+    return value
 
 
 def _stored(value: Any) -> Any:
@@ -56,24 +61,22 @@ def _fitted_names(estimator: "Estimator") -> list[str]:
 
 @fill_doc
 @dataclass(eq=False, repr=False, kw_only=True)
-class Estimator(NamedFeatures):
-    """Base of all estimators. A subclass names its `_method_type` and its parameters' `_rules`.
+class Estimator(NamedFeatures, Step):
+    """Base of all estimators. A subclass inherits its parameters, and names its `_method_type`.
 
-    `method`, `model_`, `setup_`, `parts_`, `hold_`, `forget_`, `deliver_` and `reviewed` are how
-    the rest of the library sees an estimator. They are not public.
+    The methods of `Step`, and `wrap_output`, are how the rest of the library sees an estimator.
+    They are not public.
     """
 
     picks: Any = None
     sfreq: float | None = None
     info: mne.Info | None = None
-    channel_axis: int | str = "auto"
-    output: str = "same"
-    n_jobs: int | None = None
+    channel_axis: int | str = parameter("auto", one_of("auto", 0, 1, -1))
+    output: str = parameter("same", OUTPUT)
+    n_jobs: int | None = parameter(None, JOBS)
     verbose: bool | str | int | None = None
 
-    reviewed: ClassVar[bool] = False  # whether a `Review` of each result warns of what is left
     _method_type: ClassVar[type[Method]]
-    _rules: ClassVar[dict[str, Rule]] = {}
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn from a recording. ``BAD`` spans and flat padding are left out.
@@ -84,7 +87,7 @@ class Estimator(NamedFeatures):
 
         %(fitted)s
         """
-        running.fit(self, X, y)
+        Runner([self]).fit(X, y)
         return self
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
@@ -122,14 +125,14 @@ class Estimator(NamedFeatures):
         stream : Stream
             It has a state of its own, and later changes to the estimator do not reach it.
         """
-        method = self.model_.method if self.__sklearn_is_fitted__() else self.method
+        method = self.current_model().method if self.__sklearn_is_fitted__() else self.method
         why = method.why_not_live
         if why:
             raise NotLiveError(f"{type(self).__name__} cannot clean a stream: {why}.")
         check_is_fitted(self)
         if isinstance(delay, bool) or not (isinstance(delay, Real) and 0 <= delay < np.inf):
             raise ValueError(f"delay must be a time in seconds, 0 or more, got {delay!r}.")
-        return Stream(self.model_, self.setup_, float(delay))
+        return Stream(self.current_model(), self.setup_, float(delay))
 
     def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fitted estimator to a file for :func:`mne_artifacts.read_estimator`.
@@ -141,24 +144,32 @@ class Estimator(NamedFeatures):
         overwrite : bool
             Whether an existing file may be replaced.
         """
-        from ..io.saved import write_estimator  # the one import against the layers
+        from ..io.saved import write_estimator
 
-        _ = self.model_  # it must be fitted, and with these parameters
+        self.current_model()  # it must be fitted, and with these parameters
         write_estimator(self, fname, overwrite)
 
     @property
     def method(self) -> Method:
         """The method with this estimator's parameters, which are checked."""
-        for name, rule in {**_SHARED_RULES, **self._rules}.items():
-            if not rule.accepts(value := getattr(self, name)):
-                raise ValueError(
-                    f"{type(self).__name__}: {name} must be {rule.wording}, got {value!r}."
-                )
+        check_parameters(self)
         return self._build_method()
 
-    @property
-    def model_(self) -> Any:
-        """The fitted model. Parameters that were set after the fit apply to it, or are refused."""
+    def method_for_fit(self, reference: Any = None) -> Method:
+        """Return the method, with the reference that was passed to `fit` if there is one."""
+        if reference is None:
+            return self.method
+        if not isinstance(reference, mne.Annotations):
+            if np.asarray(reference).dtype.kind not in "fiub":
+                raise ValueError(
+                    "fit takes reference curves or Annotations; give channel names to the "
+                    "constructor."
+                )
+            reference = np.asarray(reference, dtype=float)
+        return replace(self.method, reference=_for_method(reference))  # type: ignore[call-arg]
+
+    def current_model(self) -> Any:
+        """Return the fitted model. Parameters set after the fit apply to it, or are refused."""
         check_is_fitted(self)
         stale = self._stale()
         if stale:
@@ -169,7 +180,7 @@ class Estimator(NamedFeatures):
         _ = self.method  # a value that is set after the fit is checked too
         return self._held()
 
-    def hold_(self, setup: Setup, model: Any) -> None:
+    def set_fit(self, setup: Setup, model: Any) -> None:
         """Become fitted."""
         self.setup_, self._fitted_with = setup, _snapshot(self.get_params(deep=False))
         self.picks_, self.ch_names_ = list(setup.picks), list(setup.ch_names)
@@ -182,29 +193,29 @@ class Estimator(NamedFeatures):
         self._model = model
         self._set_attributes(model)
 
-    def forget_(self) -> None:
+    def clear_fit(self) -> None:
         """Become unfitted."""
         for name in _fitted_names(self):
             delattr(self, name)
 
-    @property
-    def parts_(self) -> list["Estimator"]:
-        """The fitted estimators that do the work, in order."""
+    def fitted_parts(self) -> list["Estimator"]:
+        """Return the fitted estimators that do the work, in order."""
         check_is_fitted(self)
         return [self]
 
     def _fit_transform(self, X: Any, y: Any) -> Any:
-        _, recording = running.unwrap_to_fit(self, X, y)
+        self.clear_fit()
+        check_parameters(self)
+        recording = unwrap_to_fit(self, X, y)
         return self.fit(recording).transform(recording)
 
-    def deliver_(self, result: running.Result, given: Any) -> Any:
-        """Return a result in the container that `set_output` asked for."""
-        return self._contained(result.output, given, result.recording.channel_axis != 1)
+    def wrap_output(self, out: Any, run: Run, given: Any) -> Any:
+        """Return the result of a run in the container that `set_output` asked for."""
+        return self._contained(out, given, run.before.channel_axis != 1)
 
     def _build_method(self) -> Method:
-        names = {f.name for f in fields(self._method_type)} & {f.name for f in fields(self)}
-        params = {name: getattr(self, name) for name in names}
-        return self._method_type(**{k: running.for_method(v) for k, v in params.items()})
+        values = {field.name: getattr(self, field.name) for field in fields(self._method_type)}
+        return self._method_type(**{name: _for_method(value) for name, value in values.items()})
 
     def _set_attributes(self, model: Any) -> None:
         """Set the attributes that the subclass documents."""
@@ -227,7 +238,7 @@ class Estimator(NamedFeatures):
         return _stored(self._held())
 
     def _restore(self, setup: Setup, stored: dict[str, Any]) -> None:
-        self.hold_(setup, self._method_type.model_type.restored(self._build_method(), stored))
+        self.set_fit(setup, self._method_type.model_type.restored(self._build_method(), stored))
 
     def __getstate__(self) -> dict[str, Any]:
         """Return parameters and plain fields, so that a pickle names no inner class."""

@@ -1,17 +1,17 @@
 """BadChannelRepair."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from .._docs import fill_doc
 from ..methods.channels.method import ChannelMethod
+from ..methods.parameters import ThresholdParameters
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class BadChannelRepair(Cleaner):
+class BadChannelRepair(ThresholdParameters, Cleaner):
     """Find electrodes that are flat, off or noisy, and interpolate them from the others.
 
     A channel is bad while, for three seconds or a whole epoch, the other channels fail to predict
@@ -47,10 +47,7 @@ class BadChannelRepair(Cleaner):
     >>> clean = cleaner.transform(raw)
     """
 
-    threshold: float = 1.0
-
     _method_type = ChannelMethod
-    _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
 
     def _set_attributes(self, model: Any) -> None:
         self.bad_channels_ = list(model.bad_channels)

@@ -8,8 +8,9 @@ from typing import Any
 import mne
 
 from .._docs import fill_doc
+from ..engine.runner import Runner, picked_array, same_kind
+from ..evaluate.review import review
 from ..methods.base import Method
-from . import running
 from .base import Estimator
 
 
@@ -41,7 +42,7 @@ class Cleaner(Estimator):
 
         %(cleaned)s
         """
-        return self.deliver_(running.transform(self, X, self._new_output()), X)
+        return self._transform(X)
 
     def annotate(self, inst: Any) -> mne.Annotations:
         """Return the spans that ``transform`` would change, described by their cause.
@@ -57,12 +58,18 @@ class Cleaner(Estimator):
             In seconds, on the clock of the Raw that the data are or came from. Epochs without
             such a clock count as laid end to end.
         """
-        found = running.find(self, inst)
-        return found.recording.annotations(found.marks)
+        run = Runner([self]).find(inst)
+        return run.before.annotations(run.marks)
 
-    def _new_output(self) -> running.NewOutput:
-        return running.picked_array if self.output == "array" else running.same_kind
+    def _runner(self, arguments: dict[str, Any]) -> Runner:
+        new_output = picked_array if self.output == "array" else same_kind
+        return Runner([self], [arguments], new_output, review=review)
 
-    def _fit_transform(self, X: Any, y: Any, **fit_params: Any) -> Any:
-        inspect.signature(self.fit).bind(X, y, **fit_params)  # refuses what `fit` does not take
-        return self.deliver_(running.fit_transform(self, X, y, self._new_output(), **fit_params), X)
+    def _transform(self, X: Any, **arguments: Any) -> Any:
+        run = self._runner(arguments).transform(X)
+        return self.wrap_output(run.result, run, X)
+
+    def _fit_transform(self, X: Any, y: Any, **arguments: Any) -> Any:
+        inspect.signature(self.fit).bind(X, y, **arguments)  # refuses what `fit` does not take
+        run = self._runner(arguments).fit_transform(X, y)
+        return self.wrap_output(run.result, run, X)

@@ -1,17 +1,14 @@
 """EpochsToArray."""
 
-from collections.abc import Sequence
 from typing import Any, Self
 
-import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Array
 from ..engine.sampling import pick
 from ..signals.channels import listing
-from ..signals.containers import unwrap
-from ..signals.recording import Recording
+from ..signals.containers import as_trials, trial_array
 
 
 class EpochsToArray(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -42,6 +39,9 @@ class EpochsToArray(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
     >>> EpochsToArray(picks=["Fp1", "O1"]).fit_transform(epochs).shape
     (15, 2, 500)
     """
+
+    # Tells `artifact_confound` that this step changes no sample. It is not public.
+    only_picks_channels = True
 
     def __init__(self, picks: Any = None):
         self.picks = picks
@@ -87,25 +87,22 @@ class EpochsToArray(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             )
         return trial_array(trials, self.ch_names_)
 
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Accept scikit-learn's choice of container. Trials have three axes, and stay an array.
+
+        Parameters
+        ----------
+        transform : "default" | "pandas" | "polars" | None
+            Not used.
+
+        Returns
+        -------
+        self : EpochsToArray
+            The transformer.
+        """
+        return self
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array, tags.input_tags.two_d_array = True, False
         return tags
-
-
-def as_trials(
-    inst: Any, labelled: bool = False, sfreq: float | None = None, info: Any = None
-) -> Recording:
-    """Unwrap Epochs or a 3-D array. The rate of an array is 1 Hz unless it is given."""
-    trials = unwrap(inst, 1.0 if sfreq is None and info is None else sfreq, info, labelled=labelled)
-    if not trials.epoch_size:
-        raise TypeError(
-            "Expected Epochs, or an array of shape (n_epochs, n_channels, n_times). Cut continuous "
-            "data into trials with mne.Epochs."
-        )
-    return trials
-
-
-def trial_array(trials: Recording, names: Sequence[str]) -> Array:
-    """Return a copy of some channels, shape (n_epochs, n_channels, n_times)."""
-    return np.array([trials.read(trials.channels.rows(names), *span) for span in trials.segments])

@@ -1,17 +1,17 @@
 """ExcessDamper."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from .._docs import fill_doc
-from ..methods.damping import DampingMethod
+from ..methods.excess.method import DampingMethod
+from ..methods.parameters import ThresholdParameters
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class ExcessDamper(Cleaner):
+class ExcessDamper(ThresholdParameters, Cleaner):
     """Damp whatever is far too large for an awake brain, whatever its cause.
 
     Each second is compared with the baseline covariance, in three bands and component by component.
@@ -45,10 +45,7 @@ class ExcessDamper(Cleaner):
     True
     """
 
-    threshold: float = 1.0
-
     _method_type = DampingMethod
-    _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
 
     def _set_attributes(self, model: Any) -> None:
         self.level_ = model.level

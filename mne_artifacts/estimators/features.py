@@ -37,6 +37,14 @@ class NamedFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         names : ndarray of str, shape (n_features_out,)
             Channels without a name are ``x0``, ``x1`` and so on.
         """
+        names = self.input_feature_names(input_features)
+        setup = self.setup_
+        own = setup.columns or setup.input_names or map(str, range(setup.n_features_in))
+        shown = dict(zip(own, names, strict=True))
+        return np.array(names if self.output == "same" else self._array_names(shown), dtype=object)
+
+    def input_feature_names(self, input_features: Any = None) -> list[str]:
+        """Return the names of the input's channels or columns, after checking the given ones."""
         check_is_fitted(self)
         setup, known = self.setup_, getattr(self, "feature_names_in_", None)
         numbers = range(setup.n_features_in)
@@ -47,9 +55,7 @@ class NamedFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
             if len(input_features) != len(names):
                 raise ValueError(f"input_features should have length equal to {len(names)}.")
             names = list(input_features)
-        own = setup.columns or setup.input_names or [str(index) for index in numbers]
-        shown = dict(zip(own, names, strict=True))
-        return np.array(names if self.output == "same" else self._array_names(shown), dtype=object)
+        return names
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Choose what 2-D arrays come back as. MNE objects and 3-D arrays stay what they are.

@@ -7,14 +7,14 @@ from .._docs import fill_doc
 from .._typing import Array
 from ..engine.scaling import scaled_layout
 from ..methods.gevd.method import EyeMethod
-from .parameters import BOOLEAN, POSITIVE, Rule, one_of, whole
+from ..methods.parameters import GEVDParameters
 from .published import Published
 from .references import Referenced
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class GEVDOcularRemover(Published, Referenced):
+class GEVDOcularRemover(GEVDParameters, Published, Referenced):
     """Remove blinks and eye movements by generalised eigenvalue decomposition.
 
     The periods in which the eyes are active are found from a reference's sliding power. The
@@ -86,24 +86,8 @@ class GEVDOcularRemover(Published, Referenced):
     True
     """
 
-    reference: Any = None
-    n_components: int | str = "auto"
-    threshold: float = 3.5
-    window: float = 0.25
-    n_iter: int = 2
-    denoise: str = "wavelet"
-    saccades: bool | str = True
-
     _method_type = EyeMethod
     _published: ClassVar[dict[str, Any]] = {"n_components": 1, "n_iter": 0, "denoise": "null"}
-    _rules: ClassVar[dict[str, Rule]] = {
-        "n_components": one_of("auto") | whole(1),
-        "threshold": POSITIVE,
-        "window": POSITIVE,
-        "n_iter": whole(0),
-        "saccades": BOOLEAN | one_of("all"),
-        "denoise": one_of("wavelet", "null"),
-    }
 
     def _set_attributes(self, model: Any) -> None:
         super()._set_attributes(model)
@@ -113,4 +97,6 @@ class GEVDOcularRemover(Published, Referenced):
     def _filters(self) -> Array:
         layout = self.setup_.layout(range(len(self.ch_names_)))
         gains = self.setup_.gains
-        return self.model_.source_filters(layout if gains is None else scaled_layout(layout, gains))
+        return self.current_model().source_filters(
+            layout if gains is None else scaled_layout(layout, gains)
+        )

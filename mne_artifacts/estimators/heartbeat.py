@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._docs import fill_doc
-from ..methods.heartbeat import PulseMethod
+from ..methods.heart.method import PulseMethod
 from .cleaner import Cleaner
 
 

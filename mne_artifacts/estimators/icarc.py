@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 from .._docs import fill_doc
 from .._typing import Array
 from ..methods.icarc.method import ICARCMethod
-from .parameters import BOOLEAN, NOT_NEGATIVE, POSITIVE, Rule, one_of, whole
+from ..methods.parameters import ICARCParameters
 from .published import Published
 from .references import Referenced
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class ICARCRemover(Published, Referenced):
+class ICARCRemover(ICARCParameters, Published, Referenced):
     """Remove what follows a reference, by ICA with a reference curve.
 
     For each reference, one source is extracted that is both non-Gaussian and close to it.
@@ -99,16 +99,6 @@ class ICARCRemover(Published, Referenced):
     True
     """
 
-    reference: Any = None
-    weight: float | str = 0.25
-    events: bool = True
-    gate: bool = True
-    max_lag: float | None = 0.012
-    max_iter: int = 100
-    tol: float = 1e-4
-    saccades: bool | str = True
-    eyes: bool = True
-
     _method_type = ICARCMethod
     _published: ClassVar[dict[str, Any]] = {
         "weight": "n_times",
@@ -116,19 +106,9 @@ class ICARCRemover(Published, Referenced):
         "gate": False,
         "max_lag": None,
     }
-    _rules: ClassVar[dict[str, Rule]] = {
-        "weight": one_of("n_times") | NOT_NEGATIVE,
-        "events": BOOLEAN,
-        "gate": BOOLEAN,
-        "saccades": BOOLEAN | one_of("all"),
-        "eyes": BOOLEAN,
-        "max_lag": one_of(None) | NOT_NEGATIVE,
-        "max_iter": whole(1),
-        "tol": POSITIVE,
-    }
 
     def _filters(self) -> Array:
-        return self.model_.filters
+        return self.current_model().filters
 
     def _set_attributes(self, model: Any) -> None:
         super()._set_attributes(model)

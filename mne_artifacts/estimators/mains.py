@@ -1,17 +1,17 @@
 """MainsRemover."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from .._docs import fill_doc
-from ..methods.line_noise import LineNoiseMethod
+from ..methods.line_noise.method import LineNoiseMethod
+from ..methods.parameters import LineNoiseParameters
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule, one_of
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class MainsRemover(Cleaner):
+class MainsRemover(LineNoiseParameters, Cleaner):
     """Remove line noise and its harmonics, and keep the EEG beside them.
 
     Each harmonic is followed as its frequency and size wander, and the flanks of its peak are
@@ -51,10 +51,7 @@ class MainsRemover(Cleaner):
     >>> clean = cleaner.transform(raw)
     """
 
-    line_freq: float | None = None
-
     _method_type = LineNoiseMethod
-    _rules: ClassVar[dict[str, Rule]] = {"line_freq": one_of(None) | POSITIVE}
 
     def _set_attributes(self, model: Any) -> None:
         self.line_freq_, self.tones_ = model.line_freq, model.tones.copy()

@@ -1,17 +1,17 @@
 """MuscleRemover."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from .._docs import fill_doc
-from ..methods.muscle import MuscleMethod
+from ..methods.muscle.bursts import MuscleMethod
+from ..methods.parameters import ThresholdParameters
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class MuscleRemover(Cleaner):
+class MuscleRemover(ThresholdParameters, Cleaner):
     """Remove bursts of muscle activity.
 
     A burst is a set of topographies that stand far above the baseline from 24 Hz up, and are
@@ -48,10 +48,7 @@ class MuscleRemover(Cleaner):
     True
     """
 
-    threshold: float = 1.0
-
     _method_type = MuscleMethod
-    _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
 
     def _set_attributes(self, model: Any) -> None:
         self.level_, self.covariances_ = model.level, model.covariances.copy()

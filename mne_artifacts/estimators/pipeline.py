@@ -1,26 +1,32 @@
-"""`make_cleaner`: the one way to run estimators one after another."""
+"""`make_cleaner`: a scikit-learn Pipeline of estimators that is a cleaner itself."""
 
 import inspect
 import os
+from itertools import combinations
 from typing import Any, Self
 
 import mne
+import numpy as np
+from sklearn import get_config
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.utils.metadata_routing import process_routing
+from sklearn.utils.validation import check_memory
 
 from .._docs import fill_doc
 from .._errors import NotLiveError
-from .._typing import Span
-from ..engine.chain import Chain, ChainModel
-from ..engine.progress import Progress
+from .._log import warn
+from .._typing import Array
+from ..engine.chain import chained
+from ..engine.record import Run
+from ..engine.runner import Runner, picked_array
 from ..engine.stream import Stream
+from ..evaluate.review import review
+from ..evaluate.steps import own_steps, running_steps, steps_of
+from ..methods.causes import EYES
 from ..signals.channels import listing
-from ..signals.recording import Changes, Recording
-from ..signals.spans import Mark, merge, merge_marks
-from . import running
-from .base import Estimator
-from .cleaner import Cleaner
-from .leftover import Cleaned, warn_of_what_is_left
-from .outcome import Run
+from ..signals.recording import Changes
+from ..signals.spans import merge_marks
 
 Params = dict[str, Any]
 
@@ -56,15 +62,8 @@ def make_cleaner(*steps: Any) -> "CleaningPipeline":
     True
     """
     chain = CleaningPipeline(make_pipeline(*steps).steps)
-    chain.estimators_()
+    own_steps(chain)
     return chain
-
-
-def steps_of(cleaner: Any) -> list[Any]:
-    """Return the steps that run in a Pipeline and those within it, or a single one as a list."""
-    if not isinstance(cleaner, Pipeline):
-        return [] if cleaner is None or cleaner == "passthrough" else [cleaner]
-    return [one for _, step in cleaner.steps for one in steps_of(step)]
 
 
 def _by_step(cleaner: Any, params: Params) -> list[Params]:
@@ -109,13 +108,9 @@ class CleaningPipeline(Pipeline):
 
         %(fitted)s
         """
-        steps, given = self.estimators_(), self._fit_params(params)
-        for step, own in zip(steps[:-1], given, strict=False):
-            X = running.fit_transform(
-                step, X, y, running.same_kind, call=running.UNREVIEWED, **own
-            ).output
-        if steps:
-            steps[-1].fit(X, y, **given[-1])
+        if own_steps(self):
+            runner, n_fitted = self._runner_for_fit("fit", X, y, params)
+            runner.fit(X, y, n_fitted)
         return self
 
     def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
@@ -129,9 +124,10 @@ class CleaningPipeline(Pipeline):
 
         %(cleaned)s
         """
-        if not self.estimators_():
+        if not own_steps(self):
             return X
-        return self._deliver(self.run_(X, fit=True, y=y, params=params, lists_events=False), X)
+        runner, n_fitted = self._runner_for_fit("fit_transform", X, y, params)
+        return self._deliver(runner.fit_transform(X, y, n_fitted), X)
 
     def transform(self, X: Any, **params: Any) -> Any:
         """Return a cleaned copy of a recording.
@@ -144,9 +140,11 @@ class CleaningPipeline(Pipeline):
 
         %(cleaned)s
         """
-        if not self.estimators_():
+        steps = own_steps(self)
+        if not steps:
             return X
-        return self._deliver(self.run_(X, fit=False, params=params, lists_events=False), X)
+        runner = Runner(steps, self._arguments("transform", params), review=review)
+        return self._deliver(runner.transform(X), X)
 
     def annotate(self, inst: Any) -> mne.Annotations:
         """Return the spans that each step would change or flag in what it is given.
@@ -161,7 +159,7 @@ class CleaningPipeline(Pipeline):
         annotations : mne.Annotations
             Described by their cause, in seconds on the clock of the Raw.
         """
-        run = self.run_(inst, fit=False, lists_events=False, review=False)
+        run = Runner(running_steps(self)).find(inst)
         return run.before.annotations(merge_marks(run.marks, run.before.epoch_size))
 
     def stream(self, delay: float = 0.25) -> Stream:
@@ -177,7 +175,7 @@ class CleaningPipeline(Pipeline):
         stream : Stream
             It has a state of its own, and later changes to the steps do not reach it.
         """
-        steps = self._some_estimators()
+        steps = running_steps(self)
         for step in steps:
             step.stream(delay)  # says why it cannot
         setup = steps[0].setup_
@@ -185,9 +183,7 @@ class CleaningPipeline(Pipeline):
             raise NotLiveError(
                 "The steps of a stream must work on the same channels. Give them the same picks."
             )
-        models = {str(index): step.model_ for index, step in enumerate(steps)}
-        chain = Chain({name: model.method for name, model in models.items()})
-        return Stream(ChainModel(chain, models, {}), setup, float(delay))
+        return Stream(chained([step.current_model() for step in steps]), setup, float(delay))
 
     def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fitted chain to a file for :func:`mne_artifacts.read_estimator`.
@@ -199,86 +195,96 @@ class CleaningPipeline(Pipeline):
         overwrite : bool
             Whether an existing file may be replaced.
         """
-        from ..io.saved import write_estimator  # against the layers, as in `Estimator.save`
+        from ..io.saved import write_estimator
 
-        for step in self._some_estimators():
-            _ = step.model_  # it must be fitted, and with these parameters
+        for step in running_steps(self):
+            step.current_model()  # it must be fitted, and with these parameters
         write_estimator(self, fname, overwrite)
 
-    def estimators_(self) -> list[Estimator]:
-        """Return the steps that run, which must be this library's."""
-        steps = steps_of(self)
-        foreign = [step for step in steps if not isinstance(step, Estimator)]
-        if foreign or not self.steps:
-            raise TypeError(
-                f"A chain needs this library's estimators only, got {(foreign or ['none'])[0]!r}. "
-                "Put other steps around it, as in make_pipeline(make_cleaner(...), CSP()), "
-                "or slice ours out of a longer Pipeline, as in pipeline[:2]."
-            )
-        return steps
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names of the output's channels or columns.
 
-    def run_(
-        self,
-        inst: Any,
-        *,
-        fit: bool,
-        y: Any = None,
-        params: Params | None = None,
-        new_output: running.NewOutput = running.same_kind,
-        progress: Progress | None = None,
-        lists_events: bool = True,
-        review: bool = True,
-    ) -> Run:
-        """Pass data through the steps, fitting each first if asked, and keep what they did."""
-        steps = self._some_estimators()
-        given = self._fit_params(params or {}) if fit else _by_step(self, params or {})
-        recordings: list[Recording] = []  # the input alone; the others must not outlive their step
-        marks: list[Mark] = []
-        notable: list[Mark] = []
-        skipped: list[Span] = []
+        Parameters
+        ----------
+        input_features : array-like of str | None
+            The names of the input's. They must be ``feature_names_in_``, if that is defined.
 
-        def note(cleaned: Cleaned) -> None:
-            recordings[:] = recordings or [cleaned.recording]
-            marks.extend(cleaned.marks)
-            skipped.extend(cleaned.recording.skipped)
-            if review and index == len(steps) - 1:
-                recordings[0].skipped = merge(skipped)
-                sample = cleaned.sample if len(steps) == 1 else None
-                whole = cleaned._replace(recording=recordings[0], marks=marks, sample=sample)
-                warn_of_what_is_left(whole, steps[:-1])
+        Returns
+        -------
+        names : ndarray of str, shape (n_features_out,)
+            Every step hands on all channels, so only the last cleaner's ``output`` counts.
+        """
+        steps = running_steps(self)
+        cleaners = [step for step in steps if step.changes_samples]
+        if cleaners:
+            return np.asarray(cleaners[-1].get_feature_names_out(input_features))
+        return np.asarray(steps[0].input_feature_names(input_features), dtype=object)
 
-        call = running.Call(note, progress, lists_events)
-        for index, step in enumerate(steps):
-            if fit:
-                result = running.fit_transform(step, inst, y, new_output, call=call, **given[index])
-            else:
-                result = running.transform(step, inst, new_output, call=call, **given[index])
-            inst = result.output
-            notable += result.events
-            del result
-        return Run(steps, recordings[0], inst, sorted(marks), notable)
+    def _arguments(self, call: str, params: Params) -> list[Params]:
+        """Return what a call passes to each running step, by prefix or by metadata routing."""
+        if not get_config()["enable_metadata_routing"]:
+            return _by_step(self, params)
+        routed = process_routing(self, call, **params)
+        arguments = []
+        for name, step in self.steps:
+            own = {
+                key: value
+                for by_method in routed.get(name, {}).values()
+                for key, value in by_method.items()
+            }
+            arguments += [own] * len(steps_of(step))
+        return arguments
 
-    def _some_estimators(self) -> list[Estimator]:
-        steps = self.estimators_()
-        if not steps:
-            raise ValueError("Every step of this chain is switched off. Give it an estimator.")
-        return steps
-
-    def _fit_params(self, params: Params) -> list[Params]:
-        given = _by_step(self, params)
-        for step, own in zip(self.estimators_(), given, strict=True):
+    def _runner_for_fit(self, call: str, X: Any, y: Any, params: Params) -> tuple[Runner, int]:
+        """Return the runner of a fit, and the number of leading steps that `memory` has fitted."""
+        steps = running_steps(self)
+        arguments = self._arguments(call, params)
+        for step, own in zip(steps, arguments, strict=True):
             inspect.signature(step.fit).bind(None, **own)  # refuses what it does not take
-        return given
+        _warn_of_overridden_saccades(steps)
+        n_fitted = 0
+        if self.memory is not None and len(steps) > 1:
+            n_fitted = len(steps) - 1
+            fit_cached = check_memory(self.memory).cache(_fitted)
+            cached = fit_cached(clone(steps[:-1]), arguments[:-1], X, y)
+            for step, fitted in zip(steps, cached, strict=False):
+                step.set_fit(fitted.setup_, fitted.current_model())
+        return Runner(steps, arguments, review=review), n_fitted
 
     def _deliver(self, run: Run, given: Any) -> Any:
         """Return the result in the form that the last cleaner asks for."""
-        cleaners = [step for step in run.steps if isinstance(step, Cleaner)]
+        cleaners = [step for step in own_steps(self) if step.changes_samples]
         if not cleaners:
             return run.result
-        last, out = cleaners[-1], run.result
+        last = cleaners[-1]
+        out = run.result
         if last.output == "array":
-            out = running.picked_array(run.after, last.setup_).finish(Changes())
-        return last.deliver_(running.Result(run.before, out, run.marks), given)
+            out = picked_array(run.after, last.setup_).finish(Changes())
+        return last.wrap_output(out, run, given)
+
+
+def _fitted(steps: list[Any], arguments: list[Params], X: Any, y: Any) -> list[Any]:
+    """Fit some steps and return them. This is the function that `memory` caches."""
+    Runner(steps, arguments).fit(X, y)
+    return steps
+
+
+def _warn_of_overridden_saccades(steps: list[Any]) -> None:
+    """Warn if an earlier step removes the saccades in another way than a later one is set to."""
+    methods = [(type(step).__name__, step.method) for step in steps]
+    eye_steps = [
+        (name, part.removes_saccades)
+        for name, method in methods
+        for part in getattr(method, "steps", {"": method}).values()
+        if EYES.label in part.claims and hasattr(part, "saccades")
+    ]
+    for (earlier, first), (later, second) in combinations(eye_steps, 2):
+        if first and first != second:
+            warn(
+                f"{later} is set to saccades={second!r}, but {earlier} comes before it and has "
+                f"removed the eyes already, with saccades={first!r}. Give both the same value, or "
+                f"use {earlier}(eyes=False)."
+            )
 
 
 def as_chain(cleaner: Any) -> CleaningPipeline:

@@ -9,8 +9,8 @@ from .._docs import fill_doc
 from .._typing import Array
 from .._wording import counted
 from ..dsp.filters import highpass
+from ..engine import runner
 from ..engine.gaps import surveyed
-from . import running
 from .cleaner import Cleaner
 
 
@@ -31,7 +31,7 @@ class Referenced(Cleaner):
 
         %(fitted)s
         """
-        running.fit(self, X, y, reference=reference)
+        self._runner({"reference": reference}).fit(X, y)
         return self
 
     def get_sources(self, inst: Any) -> Array:
@@ -48,7 +48,7 @@ class Referenced(Cleaner):
             Laid out like the data, with the components in place of the channels. A source times
             its pattern is in the data's unit. They do not depend on ``weights_``.
         """
-        recording, setup = running.unwrap_fitted(self, inst), self.setup_
+        recording, setup = runner.unwrap_fitted(self, inst), self.setup_
         rows, filters = recording.channels.rows(self.ch_names_), self._filters()
         filters = filters if setup.gains is None else filters * setup.gains
         sources = np.zeros((len(filters), recording.n_times))

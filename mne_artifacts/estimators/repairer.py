@@ -5,26 +5,14 @@ from typing import Any, Self
 
 from .._docs import fill_doc
 from .._typing import Array
-from ..methods.shared.gaps import faults
-from . import running
+from ..methods.parameters import RepairParameters
 from .cleaner import Cleaner
-from .parameters import BOOLEAN, POSITIVE, Rule
-
-_KINDS = Rule(
-    lambda kinds: isinstance(kinds, list | tuple) and set(kinds) <= set(faults.KINDS),
-    f"a list out of {faults.KINDS}",
-)
-RULES = {"detect": BOOLEAN | _KINDS, "reject_by_annotation": BOOLEAN, "max_gap": POSITIVE}
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class Repairer(Cleaner):
+class Repairer(RepairParameters, Cleaner):
     """A cleaner whose method is a `RepairMethod`."""
-
-    detect: bool | tuple[str, ...] | list[str] = True
-    reject_by_annotation: bool = True
-    max_gap: float = 4.0
 
     def fit(self, X: Any, y: Any = None, mask: Array | None = None) -> Self:
         """Learn what is usual from the samples that are not marked or NaN.
@@ -36,7 +24,7 @@ class Repairer(Cleaner):
 
         %(fitted)s
         """
-        running.fit(self, X, y, mask)
+        self._runner({"mask": mask}).fit(X, y)
         return self
 
     def transform(self, X: Any, mask: Array | None = None) -> Any:
@@ -52,7 +40,7 @@ class Repairer(Cleaner):
 
         %(cleaned)s
         """
-        return self.deliver_(running.transform(self, X, self._new_output(), mask), X)
+        return self._transform(X, mask=mask)
 
     def fit_transform(self, X: Any, y: Any = None, mask: Array | None = None) -> Any:  # type: ignore[override]
         """Fit on a recording and repair it.

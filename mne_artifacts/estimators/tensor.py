@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from .._docs import fill_doc
+from ..methods.parameters import TensorParameters
 from ..methods.tensor.method import TensorMethod
-from .parameters import BOOLEAN, POSITIVE, Rule, one_of, whole
 from .published import Published
-from .repairer import RULES, Repairer
+from .repairer import Repairer
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class TensorCompletionRepair(Published, Repairer):
+class TensorCompletionRepair(TensorParameters, Published, Repairer):
     """Delete faulty samples and impute them by low-rank tensor completion.
 
     Each window around a gap is folded into a tensor, and the missing values are those that
@@ -71,28 +71,12 @@ class TensorCompletionRepair(Published, Repairer):
     repaired False
     """
 
-    join: bool = True
-    penalty: float = 0.01
-    max_iter: int = 500
-    tol: float = 1e-3
-    fold: str = "lags"
-    n_lags: int = 6
-
     _method_type = TensorMethod
     _published: ClassVar[dict[str, Any]] = {
         "detect": False,
         "max_gap": 2.0,
         "join": False,
         "fold": "rows",
-    }
-    _rules: ClassVar[dict[str, Rule]] = {
-        **RULES,
-        "join": BOOLEAN,
-        "penalty": POSITIVE,
-        "max_iter": whole(1),
-        "tol": POSITIVE,
-        "fold": one_of("lags", "rows"),
-        "n_lags": whole(2),
     }
 
     def _set_attributes(self, model: Any) -> None:

@@ -1,17 +1,17 @@
 """SteadyMuscleRemover."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from .._docs import fill_doc
-from ..methods.tonic_emg import TonicEMGMethod
+from ..methods.muscle.tonic import TonicEMGMethod
+from ..methods.parameters import ThresholdParameters
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class SteadyMuscleRemover(Cleaner):
+class SteadyMuscleRemover(ThresholdParameters, Cleaner):
     """Remove tonic EMG.
 
     Such a muscle is a source whose baseline PSD is as strong from 24 Hz up as in theta and
@@ -46,10 +46,7 @@ class SteadyMuscleRemover(Cleaner):
     >>> clean = cleaner.transform(raw)
     """
 
-    threshold: float = 1.0
-
     _method_type = TonicEMGMethod
-    _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
 
     def _set_attributes(self, model: Any) -> None:
         self.patterns_ = model.patterns.copy()

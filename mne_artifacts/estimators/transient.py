@@ -1,17 +1,17 @@
 """TransientRemover."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from .._docs import fill_doc
-from ..methods.transients import TransientMethod
+from ..methods.parameters import ThresholdParameters
+from ..methods.transients.method import TransientMethod
 from .cleaner import Cleaner
-from .parameters import POSITIVE, Rule
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class TransientRemover(Cleaner):
+class TransientRemover(ThresholdParameters, Cleaner):
     """Remove electrode pops and movement artifacts.
 
     An event counts when it is large below 7 Hz and the evidence puts it on the electrodes: a
@@ -47,10 +47,7 @@ class TransientRemover(Cleaner):
     True
     """
 
-    threshold: float = 1.0
-
     _method_type = TransientMethod
-    _rules: ClassVar[dict[str, Rule]] = {"threshold": POSITIVE}
 
     def _set_attributes(self, model: Any) -> None:
         self.level_, self.covariances_ = model.level, model.covariances.copy()

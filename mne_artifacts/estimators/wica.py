@@ -1,25 +1,18 @@
 """WICARemover."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-import pywt
-
 from .._docs import fill_doc
-from .._typing import Array
+from ..methods.parameters import WICAParameters
 from ..methods.wica.method import WICAMethod
 from .cleaner import Cleaner
-from .parameters import BOOLEAN, CALLABLE, NOT_NEGATIVE, NUMBER, POSITIVE, Rule, one_of
 from .published import Published
-
-_WAVELETS = Rule(lambda name: name in pywt.wavelist(kind="discrete"), "a discrete wavelet's name")
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class WICARemover(Published, Cleaner):
+class WICARemover(WICAParameters, Published, Cleaner):
     """Remove brief, large artifacts by wavelet-enhanced ICA.
 
     Each frame is separated by BGSEP. From every sparse component that the eyes, the electrodes or
@@ -85,15 +78,6 @@ class WICARemover(Published, Cleaner):
     True
     """
 
-    frame_duration: float = 10.0
-    segment_duration: float = 1.0
-    sparsity: Callable[[Array], float] | None = None
-    sparsity_limit: float = 2.5
-    min_amplitude: float = 3.0
-    denoise: str = "robust"
-    wavelet: str = "db6"
-    spare_brain: bool = True
-
     _method_type = WICAMethod
     _published: ClassVar[dict[str, Any]] = {
         "frame_duration": 2000 / 128,
@@ -101,16 +85,6 @@ class WICARemover(Published, Cleaner):
         "min_amplitude": 0.0,
         "denoise": "universal",
         "spare_brain": False,
-    }
-    _rules: ClassVar[dict[str, Rule]] = {
-        "frame_duration": POSITIVE,
-        "segment_duration": POSITIVE,
-        "sparsity": one_of(None) | CALLABLE,
-        "sparsity_limit": NUMBER | one_of(np.inf),
-        "min_amplitude": NOT_NEGATIVE,
-        "denoise": one_of("robust", "universal", "reject"),
-        "wavelet": _WAVELETS,
-        "spare_brain": BOOLEAN,
     }
 
     def _set_attributes(self, model: Any) -> None:

@@ -8,18 +8,18 @@ import numpy as np
 
 from .._docs import fill_doc
 from .._typing import Array
-from ..engine import scoring
+from .._validation import OUTPUT, parameter
+from ..engine import runner, scoring
+from ..methods.parameters import WsParameters
 from ..methods.ws.method import WsMethod
 from ..methods.ws.paper import drop_noisiest
-from . import running
 from .base import Estimator
-from .parameters import NUMBER, POSITIVE, Rule, one_of
 from .published import Published
 
 
 @fill_doc
 @dataclass(eq=False, repr=False)
-class WsEMGScorer(Published, Estimator):
+class WsEMGScorer(WsParameters, Published, Estimator):
     """Score muscle activity by the windowed wavelet deviation Ws.
 
     Morlet moduli are z-scored against a baseline. Ws is their variance in short sliding
@@ -84,21 +84,10 @@ class WsEMGScorer(Published, Estimator):
     BAD_muscle
     """
 
-    window: float = 2.5
-    baseline: str = "quiet"
-    threshold: float = 0.75
-    sites: Any = None
-    line_freq: float | str | None = "auto"
-    output: str = "array"
+    output: str = parameter("array", OUTPUT)
 
     _method_type = WsMethod
     _published: ClassVar[dict[str, Any]] = {"baseline": "all", "line_freq": None}
-    _rules: ClassVar[dict[str, Rule]] = {
-        "window": POSITIVE,
-        "baseline": one_of("quiet", "all"),
-        "threshold": NUMBER,
-        "line_freq": one_of("auto", None) | POSITIVE,
-    }
 
     def score_sites(self, X: Any) -> Array:
         """Return log10 Ws for every site and band.
@@ -112,9 +101,9 @@ class WsEMGScorer(Published, Estimator):
         scores : ndarray, shape (n_windows, n_sites, n_bands)
             Sites as in ``ch_names_``. Flat data and sites marked as bad score -6.
         """
-        recording, model = running.unwrap_fitted(self, X), self.model_
+        recording, model = runner.unwrap_fitted(self, X), self.current_model()
         windows = scoring.windows(recording, model.window)
-        with running.working(self):
+        with runner.working(self):
             return scoring.score(model, self.setup_, recording, windows, self.n_jobs)
 
     def score_samples(self, X: Any) -> Array:
@@ -157,8 +146,8 @@ class WsEMGScorer(Published, Estimator):
         times : ndarray, shape (n_windows, 2)
             Start and end in seconds from the first sample, with epochs laid end to end.
         """
-        recording = running.unwrap_fitted(self, X)
-        return np.array(scoring.windows(recording, self.model_.window)) / self.sfreq_
+        recording = runner.unwrap_fitted(self, X)
+        return np.array(scoring.windows(recording, self.current_model().window)) / self.sfreq_
 
     def transform(self, X: Any) -> Any:
         """Return the scores as features or, with ``output="same"``, the annotated data.
@@ -173,7 +162,8 @@ class WsEMGScorer(Published, Estimator):
             The values of ``score_sites``, or a copy of the input.
         """
         if self.output == "same":
-            return self.deliver_(running.transform(self, X, running.same_kind), X)
+            run = runner.Runner([self]).transform(X)
+            return self.wrap_output(run.result, run, X)
         scores = self.score_sites(X)
         return self._contained(scores.reshape(len(scores), -1), None)
 
@@ -194,8 +184,8 @@ class WsEMGScorer(Published, Estimator):
         annotations : mne.Annotations
             In seconds, on the clock of the Raw that the data are or came from.
         """
-        found = running.find(self, inst)
-        return found.recording.annotations(found.marks)
+        run = runner.Runner([self]).find(inst)
+        return run.before.annotations(run.marks)
 
     @staticmethod
     def match_groups(first: Any, second: Any, alpha: float = 0.1) -> tuple[Array, Array]:

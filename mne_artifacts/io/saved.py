@@ -16,8 +16,8 @@ from sklearn.utils.validation import check_is_fitted
 import mne_artifacts
 
 from .._files import staged
+from .._migration import FORMAT_VERSION
 from .._typing import Array
-from ..estimators.migration import FORMAT_VERSION
 from ..estimators.pipeline import CleaningPipeline
 
 _FORMAT = "mne_artifacts"

@@ -13,13 +13,13 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._extras import require
 from .._files import check_target
 from .._log import Messages, collecting
 from ..signals.channels import Channels, listing
 from ..signals.recording import append_notes
 from ..signals.settings import log_level
 from . import losses
-from .extras import require
 from .formats.brainvision import write_brainvision
 from .formats.edf_writer import write_edf
 from .formats.native import is_fif

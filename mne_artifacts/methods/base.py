@@ -75,7 +75,6 @@ class Traits(NamedTuple):
     edits_any_trial: bool = False  # or else it is edited like the others
     # For flat channels that are to be interpolated, the weights of the edited ones.
     interpolators: Callable[[Layout, Sequence[str]], dict[str, Array]] | None = None
-    blink_filter: Callable[[Layout], Array] | None = None  # weights that show blinks upward
 
     def union(self, later: "Traits") -> "Traits":
         """Join collections, and of anything else take the first that is set."""
@@ -177,9 +176,9 @@ class ScoringModel(Model):
         """Return the label that a window with these scores gets, if any."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Method(ABC):
-    """A way to learn from a sample. Its fields are the estimator's parameters of the same name."""
+    """A way to learn from a sample. It shares its fields with the estimator: see `parameters`."""
 
     model_type: ClassVar[type[Model]]
     min_channels: ClassVar[int] = 1
@@ -195,18 +194,26 @@ class Method(ABC):
         return GapPolicy()
 
     @property
+    def fits_on_bad_spans(self) -> bool:
+        """Whether the sample includes the spans that are marked BAD."""
+        return self.gaps.fills_marked
+
+    @property
     def learns_from(self) -> frozenset[str]:
         """The labels of annotations that show it the artifact. They are fitted on, even if BAD."""
         return frozenset()
 
     @property
-    def claims_blinks(self) -> bool:
-        """Whether the user counts on it to remove blinks, and is warned if they stay."""
-        return False
+    def claims(self) -> frozenset[str]:
+        """The labels of the artifacts that the user counts on it to remove.
+
+        The review warns if one of them is left in.
+        """
+        return frozenset()
 
     @property
-    def claims_heartbeat(self) -> bool:
-        """The same for the heartbeat."""
+    def removes_saccades(self) -> bool | str:
+        """What it does about horizontal eye movements, as the parameter `saccades` says it."""
         return False
 
     @property
@@ -241,7 +248,7 @@ class Method(ABC):
         return []
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class EditingMethod(Method):
     """A method whose model changes samples, and which can be a step of a chain.
 
@@ -249,15 +256,9 @@ class EditingMethod(Method):
     ----------
     thresholds : tuple of str
         The parameters that a chain's strength divides.
-    learns_baseline : bool
-        Whether it learns nothing but the baseline. Such steps share one sample.
-    shapes_later_fits : bool
-        Whether later steps must be fitted on its output.
     """
 
     thresholds: ClassVar[tuple[str, ...]] = ()
-    learns_baseline: ClassVar[bool] = False
-    shapes_later_fits: ClassVar[bool] = True
 
     @property
     def guarded(self) -> bool:
@@ -266,6 +267,11 @@ class EditingMethod(Method):
         A paper's settings give the paper's result, so they are not guarded.
         """
         return True
+
+    @property
+    def works_on_events(self) -> bool:
+        """Whether it must see single events, which an average or a very short segment hides."""
+        return self.guarded and not self.gaps.fills_nan
 
     @property
     def needs_sizes(self) -> bool:

@@ -33,9 +33,8 @@ class Block:
 
     `start` counts from the recording's first sample, for each epoch, and `offset` from the
     segment's. `leads` holds the helper channels, such as EOG and ECG. `marked` tells which values
-    are to be imputed. The recording does not drift within `drift_free` seconds. If only a part of
-    the result is used, `wanted` is that span of the recording. `level` is the background amplitude
-    if events are to be listed, and otherwise 0.
+    are to be imputed. The recording does not drift within `drift_free` seconds.
+    `level` is the background amplitude if events are to be listed, and otherwise 0.
     """
 
     data: Array
@@ -45,7 +44,6 @@ class Block:
     leads: dict[str, Array] = field(default_factory=dict)
     marked: Array | None = None
     drift_free: float = 0.0
-    wanted: Span | None = None
     level: float = 0.0
 
     # Whether offset, drift and line noise have been removed already, as in a stream's windows.
@@ -148,15 +146,13 @@ class Edit:
 
     `void` are values that were made up, and become NaN unless the output can mark them as BAD.
     `base` is the block with only those changes that are not guarded, if there are any: an imputed
-    value may be larger than the fault. `span` is the part of the recording that the edit covers, if
-    it leaves out some of the block's margins.
+    value may be larger than the fault.
     """
 
     data: Array
     masks: dict[str, Array] = field(default_factory=dict)
     void: Array | None = None
     base: Array | None = None
-    span: Span | None = None
 
 
 Editor = Callable[[Block], Edit]

@@ -70,7 +70,7 @@ class Sample:
     align: Callable[[Array], Array]
     onsets: Callable[[Span], dict[str, Array]]
     periods: Callable[[Any], Array]
-    memo: dict[str, Array] = field(default_factory=dict)
+    memo: dict[str, Any] = field(default_factory=dict)
 
     def holding(self, arrays: Sequence[Array]) -> "Sample":
         """Return the sample with other values in its blocks; itself if they are the same."""
@@ -186,10 +186,15 @@ class Sample:
         ratios = divide(*(deviations(x) for x in (block.decimated, block.slow)))
         return bool(np.median(ratios) < _SAME_SIZE)
 
-    @cached_property
+    @property
     def background(self) -> Background:
-        """The baseline covariance of each band, in the basis."""
-        return fit_background(self.detrended, self.sfreq)
+        """The baseline covariance of each band, in the basis.
+
+        Artifacts hardly change it, so the steps of a chain share the first estimate.
+        """
+        if "background" not in self.memo:
+            self.memo["background"] = fit_background(self.detrended, self.sfreq)
+        return self.memo["background"]
 
     def by_channel(self, covariances: Array) -> Array:
         """Take covariances out of the basis, so that any subset of channels can be cleaned."""

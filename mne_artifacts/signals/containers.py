@@ -1,5 +1,6 @@
 """Recognise what the user passed and unwrap it."""
 
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -115,3 +116,21 @@ def _rate(sfreq: float | None, info: mne.Info | None) -> float:
     if info is not None and not np.isclose(sfreq, info["sfreq"]):
         raise ValueError(f"sfreq is {sfreq:g} Hz but info says {info['sfreq']:g} Hz; drop one.")
     return float(sfreq)
+
+
+def as_trials(
+    inst: Any, labelled: bool = False, sfreq: float | None = None, info: Any = None
+) -> Recording:
+    """Unwrap Epochs or a 3-D array. The rate of an array is 1 Hz unless it is given."""
+    trials = unwrap(inst, 1.0 if sfreq is None and info is None else sfreq, info, labelled=labelled)
+    if not trials.epoch_size:
+        raise TypeError(
+            "Expected Epochs, or an array of shape (n_epochs, n_channels, n_times). Cut continuous "
+            "data into trials with mne.Epochs."
+        )
+    return trials
+
+
+def trial_array(trials: Recording, names: Sequence[str]) -> Array:
+    """Return a copy of some channels, shape (n_epochs, n_channels, n_times)."""
+    return np.array([trials.read(trials.channels.rows(names), *span) for span in trials.segments])

@@ -72,7 +72,16 @@ def cortical_lead_field(positions: Array, radius: float) -> Array:
 
     They lie on a shell whose `radius` is a share of the head's.
     """
-    return _in_head(positions, radius * _cortical_dipoles()).reshape(len(positions), -1)
+    return _cortical_lead_field(np.asarray(positions, dtype=float).tobytes(), radius)
+
+
+@lru_cache(maxsize=8)
+def _cortical_lead_field(position_bytes: bytes, radius: float) -> Array:
+    """Every step of a chain asks for the same lead fields, so the last few are kept."""
+    positions = np.frombuffer(position_bytes).reshape(-1, 3)
+    gains = _in_head(positions, radius * _cortical_dipoles()).reshape(len(positions), -1)
+    gains.flags.writeable = False
+    return gains
 
 
 def radial_dipole(positions: Array, site: str, radius: float) -> Array:

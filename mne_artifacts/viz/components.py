@@ -15,17 +15,19 @@ from .._wording import counted
 from ..dsp.filters import highpass, samples, smooth
 from ..dsp.linalg import TINY, deviations, divide, unmixing, winsorised_covariance
 from ..dsp.trains import locked, peaks
-from ..estimators import running
+from ..engine import runner
 from ..estimators.references import Referenced
+from ..evaluate.steps import running_steps
 from ..methods.base import Candidate
 from ..methods.causes import HEART
-from ..methods.shared.eyes.course import blink_band, recurring
-from ..methods.shared.eyes.evidence import PHASE, SACCADE
-from ..methods.shared.eyes.saccades import find_saccades, step_noise
-from ..methods.shared.eyes.stack import loaded
+from ..methods.eyes.course import blink_band, recurring
+from ..methods.eyes.evidence import PHASE, SACCADE
+from ..methods.eyes.saccades import find_saccades, step_noise
+from ..methods.eyes.stack import loaded
 from ..methods.shared.template import Events
 from ..signals.arrays import Excerpt
 from . import style
+from .methods import passed_through
 
 _SHOWN = 60.0  # seconds of the time course
 _LOOKED_AT = 600.0  # seconds from which events and spectra are taken
@@ -35,7 +37,7 @@ _TOP = 60.0  # Hz
 
 
 @fill_doc
-def plot_components(remover: Referenced, inst: Any, *, show: bool = True) -> Figure:
+def plot_components(remover: Any, inst: Any, *, show: bool = True) -> Figure:
     """Plot each component's topography, time course, average event and PSD, with the evidence.
 
     The removed components come first, numbered as in ``weights_``. Those that the fit considered
@@ -43,8 +45,9 @@ def plot_components(remover: Referenced, inst: Any, *, show: bool = True) -> Fig
 
     Parameters
     ----------
-    remover : GEVDOcularRemover | ICARCRemover
-        Fitted.
+    remover : GEVDOcularRemover | ICARCRemover | AutoCleaner | Pipeline
+        Fitted. Of an AutoCleaner or a chain, every step that has components is shown, on the data
+        as the earlier steps leave them.
     inst : Raw | Epochs | ndarray | DataFrame
         Data before cleaning. Its first ten minutes are used, with epochs laid end to end.
     %(show)s
@@ -60,21 +63,44 @@ def plot_components(remover: Referenced, inst: Any, *, show: bool = True) -> Fig
     >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
     >>> figure = viz.plot_components(GEVDOcularRemover().fit(raw), raw, show=False)
     """
-    if not isinstance(remover, Referenced):
+    steps = [part for step in running_steps(remover) for part in step.fitted_parts()]
+    if not any(isinstance(step, Referenced) for step in steps):
         raise TypeError(
-            "This figure is for a GEVDOcularRemover or an ICARCRemover, not a "
-            f"{type(remover).__name__}. "
-            "Index a chain, as in chain[1]; an AutoCleaner keeps its steps in steps_."
+            "This figure is for a GEVDOcularRemover or an ICARCRemover, or for an AutoCleaner or a "
+            f"chain that has one. This {type(remover).__name__} has neither."
         )
-    recording = running.unwrap_fitted(remover, inst)
+    recording = runner.unwrap_fitted(steps[0], inst)
     part = Excerpt(recording, 0, min(recording.n_times, samples(_LOOKED_AT, recording.sfreq)))
-    components = remover.model_.describe().components
-    figure = plt.figure(figsize=(12, 2.5 * max(len(components), 1)), layout="constrained")
-    if not components:
+    shown = []
+    while any(isinstance(step, Referenced) for step in steps):
+        step = steps.pop(0)
+        components = step.current_model().describe().components
+        if isinstance(step, Referenced) and components:
+            shown.append((step, components, _sources(step, part, components)))
+        if any(isinstance(later, Referenced) for later in steps):
+            part = passed_through([step], part)
+    counts = [len(components) for _, components, _ in shown]
+    figure = plt.figure(figsize=(12, 2.5 * max(sum(counts), 1)), layout="constrained")
+    if not shown:
         style.nothing(figure.add_subplot(), "The fit found no component to consider")
         return style.finish(figure, show)
-    sources = _sources(remover, part, components)
-    rows = np.ravel(figure.subfigures(len(components)))
+    rows = list(np.ravel(figure.subfigures(sum(counts))))
+    for step, components, sources in shown:
+        prefix = "" if step is remover else f"{type(step).__name__}. "
+        _draw_components(rows[: len(components)], step, components, sources, part.sfreq, prefix)
+        del rows[: len(components)]
+    return style.finish(figure, show)
+
+
+def _draw_components(
+    rows: Sequence[Any],
+    remover: Referenced,
+    components: Sequence[Candidate],
+    sources: Array,
+    sfreq: float,
+    prefix: str,
+) -> None:
+    """Draw each component of one step in its row. `prefix` names the step in the headings."""
     for index, (row, one, source) in enumerate(zip(rows, components, sources, strict=True)):
         heading = (
             f"Component {index}, {one.name}: weight {one.weight:.2g}"
@@ -83,7 +109,7 @@ def plot_components(remover: Referenced, inst: Any, *, show: bool = True) -> Fig
         )
         heading += f", where the fit chose {one.fitted:.2g}" * (one.weight != one.fitted)
         row.suptitle(
-            style.literal(textwrap.fill(f"{heading}. {one.evidence}", 150)),
+            style.literal(textwrap.fill(f"{prefix}{heading}. {one.evidence}", 150)),
             x=0.01,
             ha="left",
             fontsize="medium",
@@ -94,12 +120,11 @@ def plot_components(remover: Referenced, inst: Any, *, show: bool = True) -> Fig
         colour = style.BEFORE if one.weight else style.KEPT
         # A blink's later phase has no events of its own.
         events = (
-            _events(sources[0], components[0], part.sfreq)
+            _events(sources[0], components[0], sfreq)
             if one.name == PHASE
-            else _events(source, one, part.sfreq)
+            else _events(source, one, sfreq)
         )
-        _draw_source(others, style.MICRO * source, part.sfreq, events, colour)
-    return style.finish(figure, show)
+        _draw_source(others, style.MICRO * source, sfreq, events, colour)
 
 
 def _sources(remover: Referenced, part: Excerpt, components: Sequence[Candidate]) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._typing import Array
-from ..confound import ARMS, Confound
 from ..dsp.filters import smooth
+from ..evaluate.confound.result import ARMS, Confound
 from . import style
 
 _SMOOTHED = 0.1  # share of a trial over which a difference of power is averaged

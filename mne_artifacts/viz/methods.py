@@ -13,8 +13,8 @@ from .._log import Messages, collecting
 from .._typing import Array
 from .._wording import counted
 from ..dsp.filters import highpass, samples
+from ..engine import runner
 from ..engine.sampling import draw
-from ..estimators import running
 from ..estimators.base import Estimator
 from ..estimators.cleaner import Cleaner
 from ..estimators.gevd import GEVDOcularRemover
@@ -36,23 +36,27 @@ def _unwrap(estimator: Estimator, kind: type, inst: Any) -> Recording:
             f"This figure is for a {kind.__name__}, not a {type(estimator).__name__}. "
             "An AutoCleaner keeps its steps in steps_."
         )
-    return running.unwrap_fitted(estimator, inst)
+    return runner.unwrap_fitted(estimator, inst)
 
 
 def _cleaned(cleaner: Cleaner, part: ArrayRecording) -> Array:
     """Return the cleaner's channels of an excerpt, cleaned."""
     rows = part.channels.rows(cleaner.ch_names_)
     with collecting(Messages()):  # an excerpt's warnings would mislead
-        return running.transform(cleaner, part, lambda *_: ArrayOutput(part, rows)).output
+        return (
+            runner.Runner([cleaner], new_output=lambda *_: ArrayOutput(part, rows))
+            .transform(part)
+            .result
+        )
 
 
 def passed_through(steps: Sequence[Estimator], part: Excerpt) -> Excerpt:
     """Return an excerpt as some fitted steps leave it."""
     for step in steps:
         with collecting(Messages()):
-            cleaned = running.transform(step, part, running.same_kind, call=running.UNREVIEWED)
+            cleaned = runner.Runner([step]).transform(part)
         part = copy(part)
-        part.data = cleaned.output[None]
+        part.data = cleaned.result[None]
     return part
 
 
@@ -146,7 +150,7 @@ def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool =
     >>> figure = viz.plot_wica(WICARemover().fit(raw), raw, show=False)
     """
     recording = _unwrap(remover, WICARemover, inst)
-    method = remover.model_.method
+    method = remover.current_model().method
     times, scores = method.score_frames(draw(method, recording, remover.ch_names_, "wICA").sample)
     figure, (ax,) = style.panels(axes, 1, (9, 3))
     times, values = np.repeat(times, [len(frame) for frame in scores]), np.concatenate(scores)
@@ -239,7 +243,8 @@ def plot_repair(repairer: Repairer, inst: Any, *, axes: Any = None, show: bool =
     """
     recording = _unwrap(repairer, Repairer, inst)
     return style.finish(
-        draw_repair(repairer, recording, running.find(repairer, recording).marks, axes), show
+        draw_repair(repairer, recording, runner.Runner([repairer]).find(recording).marks, axes),
+        show,
     )
 
 
@@ -255,7 +260,7 @@ def draw_repair(
     figure, slots = style.panels(axes, 3, (11, 2.8))
     for ax in slots[len(gaps) :]:
         style.nothing(ax, "" if gaps or ax is not slots[1] else "Nothing was repaired")
-    sfreq, context = recording.sfreq, samples(repairer.model_.reach, recording.sfreq)
+    sfreq, context = recording.sfreq, samples(repairer.current_model().reach, recording.sfreq)
     for ax, gap in zip(slots, gaps, strict=False):
         low, high = max(0, gap.start - context), min(recording.n_times, gap.stop + context)
         part, name = (

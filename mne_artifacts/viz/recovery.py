@@ -1,19 +1,17 @@
 """The signals of a `signal_recovery`, as they were added and as they came back."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
+from ..evaluate.recovery.result import SignalRecovery
 from . import style
-
-if TYPE_CHECKING:
-    from ..recovery import SignalRecovery
 
 _COLUMNS = 4
 
 
-def draw_recovery(found: "SignalRecovery", axes: Any, show: bool) -> Figure:
+def draw_recovery(found: SignalRecovery, axes: Any, show: bool) -> Figure:
     """Draw a panel per signal."""
     count = len(found.waves)
     if axes is None:

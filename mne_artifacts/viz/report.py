@@ -14,16 +14,18 @@ from matplotlib.figure import Figure
 
 from .._errors import UnsuitableDataError
 from .._log import Messages, collecting
+from ..engine.record import Run
+from ..engine.runner import Runner
 from ..estimators.cleaner import Cleaner
-from ..estimators.outcome import Run
-from ..estimators.pipeline import as_chain
-from ..estimators.provenance import provenance
 from ..estimators.references import Referenced
+from ..evaluate.methods_text import methods_text
+from ..evaluate.provenance import provenance
+from ..evaluate.recovery.result import SignalRecovery, remarks, table_rows
+from ..evaluate.review import review
+from ..evaluate.steps import running_steps
+from ..evaluate.trial_log import log_of
 from ..methods.causes import REPAIRED
-from ..recovery import SignalRecovery, remarks, table_rows
 from ..signals.channels import listing
-from ..trials import log_of
-from ..writeup import methods_text
 from . import general, methods, style
 from .components import plot_components
 from .summary import Summary
@@ -81,9 +83,10 @@ def make_report(
     >>> report = viz.make_report(GEVDOcularRemover().fit(raw), raw)
     >>> path = report.save("report.html", open_browser=False)
     """
-    chain, messages = as_chain(cleaner), Messages()
+    runner = Runner(running_steps(cleaner), lists_events=True, review=review)
+    messages = Messages()
     with collecting(messages):
-        summary = Summary(chain.run_(inst, fit=False), recovery)
+        summary = Summary(runner.transform(inst), recovery)
     return build_report(summary, messages.warnings, title, report)
 
 
@@ -176,10 +179,11 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
 
 def _step_figures(run: Run) -> Iterator[tuple[str, Figure]]:
     """Draw each step on what the earlier ones left of the recording's first minutes."""
-    steps, given = run.leaves(), methods.opening(run.before)
+    steps: list[Any] = run.leaves()
+    given = methods.opening(run.before)
     repaired = any(mark.label == REPAIRED.label for mark in run.marks)
     for index, step in enumerate(steps):
-        said, is_last = step.model_.describe(), index == len(steps) - 1
+        said, is_last = step.current_model().describe(), index == len(steps) - 1
         if said.figure == "repairs" and repaired:
             figure = methods.draw_repair(step, run.before, run.marks, earlier=steps[:index])
             yield "Repaired gaps", figure

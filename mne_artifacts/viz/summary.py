@@ -7,11 +7,11 @@ from .._errors import UnsuitableDataError
 from .._log import Messages, collecting
 from .._typing import Span
 from .._wording import counted
-from ..assessment import Assessment, assess
-from ..estimators.outcome import Run
-from ..estimators.pipeline import make_cleaner
+from ..engine.record import Run
+from ..engine.runner import Runner
+from ..evaluate.assessment import Assessment, assess
+from ..evaluate.recovery.result import SignalRecovery, signal_recovery
 from ..methods.causes import FAULTY, LASTING, REPAIRED
-from ..recovery import SignalRecovery, signal_recovery
 from ..signals.parts import as_mne
 from ..signals.recording import is_bad
 from ..signals.spans import merge, total
@@ -51,7 +51,7 @@ class Summary:
             return None
 
         def clean(part: Any) -> Any:
-            return make_cleaner(*self.run.steps).run_(part, fit=False, lists_events=False).result
+            return Runner(self.run.steps).transform(part).result
 
         try:
             with collecting(Messages()):

@@ -1,18 +1,16 @@
 """A `TrialLog` at a glance."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from ..evaluate.trial_log import TrialLog
 from . import style
 
-if TYPE_CHECKING:
-    from ..trials import TrialLog
 
-
-def draw_log(log: "TrialLog", axes: Any, show: bool) -> Figure:
+def draw_log(log: TrialLog, axes: Any, show: bool) -> Figure:
     """Draw a row per trial: the channels on the left, the causes and the verdict on the right."""
     causes = {label: hit for label, hit in log.causes.items() if hit.any()}
     figure, (left, right) = style.panels(

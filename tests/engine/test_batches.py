@@ -11,7 +11,7 @@ from mne_artifacts import simulate
 from mne_artifacts.dsp import batches, filters
 from mne_artifacts.dsp.linalg import leading_eigen
 from mne_artifacts.engine import progress, reader
-from mne_artifacts.methods.shared.eyes.search import OcularSearch
+from mne_artifacts.methods.eyes.search import OcularSearch
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def test_a_batch_gives_what_single_epochs_give(cls, raw, monkeypatch):
 def test_a_model_gets_many_epochs_at_once(raw, monkeypatch):
     epochs = mne.make_fixed_length_epochs(raw.copy().crop(0, 40).pick("eeg"), 1, preload=True)
     cleaner, shapes = ma.MuscleRemover().fit(epochs), []
-    model = type(cleaner.model_)
+    model = type(cleaner.current_model())
     editor = model.editor
     monkeypatch.setattr(
         model,

@@ -42,7 +42,9 @@ def subtracting(artifact, eeg, monkeypatch):
     cleaner = MuscleRemover().fit(eeg)
     for name in "editor", "live_editor":
         monkeypatch.setattr(
-            type(cleaner.model_), name, lambda *_: lambda b: subtracted(b, artifact(b.data), "x")
+            type(cleaner.current_model()),
+            name,
+            lambda *_: lambda b: subtracted(b, artifact(b.data), "x"),
         )
     return cleaner
 

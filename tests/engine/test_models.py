@@ -10,7 +10,7 @@ from surface import documented_attributes
 
 import mne_artifacts as ma
 from mne_artifacts.engine.chain import Chain
-from mne_artifacts.engine.run import Pass, apply, fit_apply
+from mne_artifacts.engine.passes import Pass, apply, fit_apply
 from mne_artifacts.engine.sampling import draw
 from mne_artifacts.methods.base import Description, EditingMethod, EditingModel, Traits
 from mne_artifacts.methods.block import subtracted
@@ -60,8 +60,8 @@ def test_reusing_the_fits_work_changes_nothing(cls, make):
 
 @each(ESTIMATORS)
 def test_a_model_cannot_be_changed(cls):
-    for part in cls().fit(dirty()[0]).parts_:
-        model = part.model_
+    for part in cls().fit(dirty()[0]).fitted_parts():
+        model = part.current_model()
         with pytest.raises(FrozenInstanceError):
             model.sfreq = 1.0
         values = [getattr(model, field.name) for field in fields(model)]
@@ -90,7 +90,7 @@ def test_an_edited_topography_is_followed_and_pickled():
 
 
 def test_a_chain_keeps_every_trait_of_its_steps():
-    some = Traits({"ECG": 1.0}, frozenset([50.0]), True, True, min, max)
+    some = Traits({"ECG": 1.0}, frozenset([50.0]), True, True, min)
     assert all(some) and Traits().union(some) == some == some.union(Traits())
     both = some.union(Traits({"EOG": 2.0}, frozenset([60.0])))
     assert both.leads == {"ECG": 1.0, "EOG": 2.0} and both.harmonics == {50.0, 60.0}

@@ -279,7 +279,7 @@ def test_blocks_and_jobs_do_not_matter(cls, highpass, monkeypatch):
     fitted = cls().fit(raw)
     expected = fitted.transform(raw)
     monkeypatch.setattr(editing, "BLOCK_VALUES", 1)
-    assert cls is ma.WsEMGScorer or 4 * fitted.model_.reach < raw.times[-1]
+    assert cls is ma.WsEMGScorer or 4 * fitted.current_model().reach < raw.times[-1]
     assert_close(fitted.set_params(n_jobs=2).transform(raw), expected, 1e-6)
 
 

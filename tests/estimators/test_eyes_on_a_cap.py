@@ -68,12 +68,12 @@ def test_one_large_artifact_does_not_undo_the_fit(cls):
 @each(EYES)
 def test_blinks_that_the_fit_did_not_see_are_named(cls):
     cleaner = cls().fit(simulate.make_eeg(32, 60, 160))
-    with pytest.warns(CleaningWarning, match="look like blinks.*Fit it on data that have them"):
+    with pytest.warns(CleaningWarning, match=r"average of \d+ blinks.*Fit on these data"):
         cleaner.transform(blinking()[0])
 
 
 def test_blinks_that_wica_leaves_are_named():
-    with pytest.warns(CleaningWarning, match="look like blinks"):
+    with pytest.warns(CleaningWarning, match=r"average of \d+ blinks"):
         ma.WICARemover(min_amplitude=1000).fit_transform(blinking()[0])
 
 

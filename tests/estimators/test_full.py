@@ -298,7 +298,7 @@ def test_every_step_gives_the_same_in_blocks(monkeypatch):
     fitted = ma.AutoCleaner.full().fit(raw)
     expected, notes = fitted.transform(raw), fitted.annotate(raw)
     monkeypatch.setattr(editing, "BLOCK_VALUES", 1)
-    assert 4 * fitted.model_.reach < raw.times[-1] and "mains" in notes.description
+    assert 4 * fitted.current_model().reach < raw.times[-1] and "mains" in notes.description
     assert_close(fitted.transform(raw), expected, 1e-6)
     assert fitted.annotate(raw) == notes
 

@@ -11,7 +11,7 @@ from helpers import dirty, each, epochs_of, with_data
 import mne_artifacts as ma
 from mne_artifacts import simulate
 from mne_artifacts.engine import progress
-from mne_artifacts.estimators.running import working
+from mne_artifacts.engine.runner import working
 
 
 @pytest.mark.parametrize(("declared", "found"), [(None, 50), (50, 50), (60, None)])
@@ -20,7 +20,7 @@ def test_the_declared_line_frequency_is_the_only_one(declared, found):
     raw = with_data(eeg, eeg.get_data() + 2e-5 * np.sin(100 * np.pi * eeg.times))
     raw.info["line_freq"] = declared
     assert ma.MainsRemover().fit(raw).line_freq_ == ma.assess(raw).line_freq == found
-    assert bool(ma.WsEMGScorer().fit(raw).model_.mains) == bool(found)
+    assert bool(ma.WsEMGScorer().fit(raw).current_model().mains) == bool(found)
     assert ma.MainsRemover(line_freq=50).fit(raw).line_freq_ == 50
 
 

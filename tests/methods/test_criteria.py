@@ -4,8 +4,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import fft
 
-from mne_artifacts.methods import muscle
 from mne_artifacts.methods.icarc.method import is_channel, uncorrelated
+from mne_artifacts.methods.muscle import bursts as muscle
 
 
 def test_muscle_is_spread_out_where_rhythms_and_spikes_are_not():

@@ -6,9 +6,9 @@ from equations import tensor_completion
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_artifacts import metrics, simulate
-from mne_artifacts.methods.autoregression import process_precision
+from mne_artifacts.methods.gaps.autoregression import process_precision
+from mne_artifacts.methods.gaps.banded import conditional_mean
 from mne_artifacts.methods.gevd.paper import gevd
-from mne_artifacts.methods.shared.gaps.banded import conditional_mean
 from mne_artifacts.methods.tensor.paper import complete_rows
 from mne_artifacts.methods.wica import paper
 from mne_artifacts.methods.wica.bgsep import bgsep, block_covariances

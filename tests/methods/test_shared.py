@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 from mne_artifacts.dsp.frames import Frames, fit_background, frame_size, frequencies
 from mne_artifacts.dsp.trains import Evoked, design, laid_out
+from mne_artifacts.methods.eyes.course import blinks_in, saccades_in
 from mne_artifacts.methods.shared import onset, rhythm, template
-from mne_artifacts.methods.shared.eyes.course import blinks_in, saccades_in
 from mne_artifacts.methods.shared.sources import ElectrodeTest, SourceModel, credence
 from mne_artifacts.methods.shared.subspace import SubspaceFilter
 from mne_artifacts.signals.channels import Channels

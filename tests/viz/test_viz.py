@@ -12,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import mne_artifacts as ma
 from mne_artifacts import viz
+from mne_artifacts.engine.runner import Runner
 from mne_artifacts.viz.summary import Summary
 from mne_artifacts.viz.timeline import draw_timeline
 
@@ -116,7 +117,7 @@ def test_the_timeline_shows_when_what_was_removed(seconds, unit, per_unit):
     start = 0.75 * seconds
     pop = 5e-4 * np.exp(-np.abs(raw.times - start) / 0.1) * (raw.times >= start)
     raw = with_data(raw, raw.get_data("C3") + pop, "C3")
-    summary = Summary(ma.make_cleaner(ma.TransientRemover()).run_(raw, fit=True))
+    summary = Summary(Runner([ma.TransientRemover()], lists_events=True).fit_transform(raw))
     assert summary.changed()[0].startswith("Pops and movements: 1 event, ")
     top, bottom = draw_timeline(summary, [start]).axes
     assert bottom.get_xlabel() == f"Time ({unit})" and bottom.get_xlim() == (0, seconds / per_unit)

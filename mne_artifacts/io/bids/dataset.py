@@ -9,10 +9,10 @@ from types import ModuleType
 
 import mne
 
+from ..._extras import require
 from ..._log import warn
 from ...signals.channels import listing
 from ...signals.recording import append_notes, is_bad, is_break
-from ..extras import require
 from ..formats import links
 from ..reading import open_recording
 from ..source import Options, Source

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._extras import require
 from ..._log import logger, warn
 from ..._typing import Array
 from ..._wording import counted
 from ...signals.channels import kind_from_name, site
 from ...signals.head import standard_positions
 from ..assembly import Column, assembled
-from ..extras import require
 from ..source import Options, Source
 from ..timing import Timeline, timeline
 from ..units import of_stream, volts

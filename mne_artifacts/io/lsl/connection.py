@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from ..._extras import require
 from ..._typing import Array
 from ..assembly import Column
-from ..extras import require
 from ..formats.xdf import described_column
 
 _PATIENCE = 0.2  # seconds that a call blocks, so that Ctrl-C is heard

@@ -10,6 +10,7 @@ from ..._log import logger
 from ..._typing import Array
 from ...engine.setup import Setup
 from ...estimators.pipeline import CleaningPipeline
+from ...evaluate.steps import own_steps
 from ...signals.channels import Channels, listing, named_sites
 from ..assembly import Column, assembled, unique
 from ..timing import timeline
@@ -118,7 +119,7 @@ class Relay:
         delay: float,
         calibrated: bool,
     ):
-        self.stream, setup = cleaner.stream(delay), cleaner.estimators_()[0].setup_
+        self.stream, setup = cleaner.stream(delay), own_steps(cleaner)[0].setup_
         if not np.isclose(sfreq, setup.sfreq, rtol=1e-5):
             raise ValueError(
                 f"{name!r} has a rate of {sfreq:g} Hz, but the cleaner was fitted at "

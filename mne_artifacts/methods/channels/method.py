@@ -13,21 +13,24 @@ from ...dsp.linalg import TINY, deviations, divide, energy, quantile
 from ...signals.channels import listing
 from ..base import EditingMethod
 from ..causes import FAULTY
+from ..parameters import ThresholdParameters
 from ..sample import Sample
 from .limits import LIMITS
 from .model import ChannelModel, can_interpolate, windows_of
 from .neighbours import Neighbours, by_position, lasting
 
 
-@dataclass(frozen=True, eq=False)
-class ChannelMethod(EditingMethod):
+@dataclass(eq=False)
+class ChannelMethod(ThresholdParameters, EditingMethod):
     """See `BadChannelRepair`."""
-
-    threshold: float
 
     model_type = ChannelModel
     why_not_live = None
     thresholds = adjustable = ("threshold",)
+
+    @property
+    def works_on_events(self) -> bool:
+        return False
 
     def obstacle(self, sample: Sample) -> str | None:
         return sample.channels.not_one_scalp(sample.picked)

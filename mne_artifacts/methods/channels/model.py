@@ -4,7 +4,7 @@ import itertools
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +20,6 @@ from ..causes import FAULTY, REPAIRED
 from ..window import Shape
 from .limits import LIMITS
 from .neighbours import Neighbours, by_position, lasting
-
-if TYPE_CHECKING:
-    from .method import ChannelMethod
 
 _FADE = 0.1  # seconds between a channel and its interpolation
 _LIVE_SHARES = (0.3, 0.7)  # of the last seconds, with a fault: it ends below, and starts above
@@ -57,7 +54,7 @@ class ChannelModel(EditingModel):
     `bad_channels` names those that were faulty at any time of the fit.
     """
 
-    method: "ChannelMethod"
+    method: Any  # The `ChannelMethod` that fitted it, which imports this module.
     level: float
     amplitudes: Array
     positions: Array

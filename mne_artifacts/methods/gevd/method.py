@@ -15,13 +15,15 @@ from ...dsp.filters import samples
 from ...signals.head import forehead_distance
 from ...signals.spans import runs
 from ..block import Block
+from ..causes import EYES
+from ..eyes.evidence import sees_the_eyes, warn_if_no_saccade
+from ..eyes.fit import evidence_fields, searches
+from ..eyes.placing import electrodes_of, share_blink
+from ..eyes.search import Component, OcularSearch, Result
+from ..eyes.stack import EyeStack, tall
+from ..eyes.template_search import TemplateSearch
+from ..parameters import GEVDParameters
 from ..sample import Sample
-from ..shared.eyes.evidence import sees_the_eyes, warn_if_no_saccade
-from ..shared.eyes.fit import evidence_fields, searches
-from ..shared.eyes.search import Component, OcularSearch, Result
-from ..shared.eyes.stack import EyeStack, tall
-from ..shared.eyes.template_search import TemplateSearch
-from ..shared.placing import electrodes_of
 from ..shared.references import ReferencedMethod
 from .model import EyeModel
 from .paper import gevd, ranked_components
@@ -29,16 +31,9 @@ from .paper import gevd, ranked_components
 _FRONT = 0.04  # metres further from Fpz than the nearest electrode, within which Fp1 and Fp2 lie
 
 
-@dataclass(frozen=True, eq=False)
-class EyeMethod(ReferencedMethod):
+@dataclass(eq=False)
+class EyeMethod(GEVDParameters, ReferencedMethod):
     """See `GEVDOcularRemover`."""
-
-    n_components: int | str
-    threshold: float
-    window: float
-    n_iter: int
-    denoise: str
-    saccades: bool | str
 
     model_type = EyeModel
     why_not_live = None
@@ -53,8 +48,12 @@ class EyeMethod(ReferencedMethod):
         return self.denoise != "null"
 
     @property
-    def claims_blinks(self) -> bool:
-        return self.guarded
+    def claims(self) -> frozenset[str]:
+        return frozenset([EYES.label] if self.guarded else [])
+
+    @property
+    def removes_saccades(self) -> bool | str:
+        return self.saccades if self.n_components == "auto" else False
 
     def applies_after_fit(self, name: str, value: Any) -> bool:
         return name in ("threshold", "window") and self.denoise != "null"
@@ -116,6 +115,7 @@ class EyeMethod(ReferencedMethod):
             eyes = search.learn_subtraction(result, self.saccades)
         if self.saccades == "all" and self.guarded:
             warn_if_no_saccade(eyes.roles)
+        share_blink(sample, eyes)
         return EyeModel(
             method=self,
             **vars(eyes),

@@ -1,7 +1,7 @@
 """What GEVD knows of the eyes after a fit."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -10,22 +10,19 @@ from ...dsp.linalg import unmixing
 from ..base import Description, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import EYES
+from ..eyes.evidence import OTHER
+from ..eyes.model import Eyes
+from ..eyes.view import View
 from ..shared.decisions import Decisions
-from ..shared.eyes.evidence import OTHER
-from ..shared.eyes.model import Eyes
-from ..shared.eyes.view import View
 from ..window import Shape
 from .paper import ocular_part
-
-if TYPE_CHECKING:
-    from .method import EyeMethod
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EyeModel(Eyes, Decisions, EditingModel):
     """The channels' `means` serve ``denoise="null"``."""
 
-    method: "EyeMethod"
+    method: Any  # The `EyeMethod` that fitted it, which imports this module.
     eigenvalues: Array
     means: Array = field(default_factory=lambda: np.empty(0))
 

@@ -9,8 +9,8 @@ from ...dsp.filters import dilate, samples, smooth, soft_gate
 from ...dsp.linalg import divide, energy, whitener
 from ...dsp.quiet import relative_power
 from ...dsp.trains import laid_out, locked
-from ..shared.eyes.course import recurring
-from ..shared.heart import train
+from ..eyes.course import recurring
+from ..heart import train
 from .limits import LIMITS
 
 

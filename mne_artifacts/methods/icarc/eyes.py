@@ -10,14 +10,14 @@ from ...dsp.batches import joined
 from ...dsp.filters import smooth, soft_gate
 from ...dsp.linalg import divide, energy, unit_rows, unmixing
 from ..block import Block
+from ..eyes.course import blink_band
+from ..eyes.evidence import BLINK, PHASE, sees_the_eyes
+from ..eyes.fit import search_in_eeg, searches
+from ..eyes.model import Eyes
+from ..eyes.placing import electrodes_of
+from ..eyes.search import Component, OcularSearch, Result
+from ..eyes.stack import is_full_cap
 from ..sample import Sample
-from ..shared.eyes.course import blink_band
-from ..shared.eyes.evidence import BLINK, PHASE, sees_the_eyes
-from ..shared.eyes.fit import search_in_eeg, searches
-from ..shared.eyes.model import Eyes
-from ..shared.eyes.search import Component, OcularSearch, Result
-from ..shared.eyes.stack import is_full_cap
-from ..shared.placing import electrodes_of
 from .curves import Reference
 from .limits import LIMITS
 from .paper import Source

@@ -15,10 +15,12 @@ from ...signals.channels import listing
 from ...signals.spans import runs
 from ..block import Block
 from ..causes import EYES, HEART
+from ..eyes.evidence import warn_if_no_saccade
+from ..eyes.placing import share_blink
+from ..heart import train
+from ..heart.beat import Beat, BeatFit, Pulse
+from ..parameters import ICARCParameters
 from ..sample import Sample
-from ..shared.eyes.evidence import warn_if_no_saccade
-from ..shared.heart import train
-from ..shared.heart.beat import Beat, BeatFit, Pulse
 from ..shared.references import ReferencedMethod
 from . import regression
 from .curves import Reference, beat_curve, event_curve, marked_curve, without_accidents
@@ -62,18 +64,9 @@ def is_channel(curves: Array, channels: Array, least: float = LIMITS.copy) -> Ar
     return (np.abs(curves @ channels.T) > least * sizes).any(1)
 
 
-@dataclass(frozen=True, eq=False)
-class ICARCMethod(ReferencedMethod):
+@dataclass(eq=False)
+class ICARCMethod(ICARCParameters, ReferencedMethod):
     """See `ICARCRemover`."""
-
-    weight: float | str
-    events: bool
-    gate: bool
-    max_lag: float | None
-    max_iter: int
-    tol: float
-    saccades: bool | str
-    eyes: bool
 
     model_type = ICARCModel
     why_not_live = None
@@ -87,14 +80,18 @@ class ICARCMethod(ReferencedMethod):
         return bool(self.gate)
 
     @property
-    def claims_blinks(self) -> bool:
-        return self._makes_curves and self.eyes
+    def claims(self) -> frozenset[str]:
+        labels = set()
+        if self._makes_curves and self.eyes:
+            labels.add(EYES.label)
+        names_ecg = isinstance(self.reference, str) and self.reference.lower() == "ecg"
+        if self._makes_curves or names_ecg:
+            labels.add(HEART.label)
+        return frozenset(labels)
 
     @property
-    def claims_heartbeat(self) -> bool:
-        return self._makes_curves or (
-            isinstance(self.reference, str) and self.reference.lower() == "ecg"
-        )
+    def removes_saccades(self) -> bool | str:
+        return self.saccades if EYES.label in self.claims else False
 
     def applies_after_fit(self, name: str, value: Any) -> bool:
         return name == "gate"
@@ -115,6 +112,8 @@ class ICARCMethod(ReferencedMethod):
         references, basis = self._read(sample), sample.basis
         periods = self.marked(sample, sample.factor)
         ocular, references = self._find_eyes(sample, references, periods)
+        if ocular.eyes:
+            share_blink(sample, ocular.eyes)
         if self.saccades == "all" and self.eyes and self.gate:
             warn_if_no_saccade(ocular.eyes.roles if ocular.eyes else ())
         x, marked, kept = joined(sample.detrended), self.marked(sample), list(ocular.kept)

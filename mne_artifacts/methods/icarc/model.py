@@ -1,7 +1,7 @@
 """What is known of the references after a fit."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,17 +14,14 @@ from ..base import Description, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, unchanged
 from ..causes import EYES, HEART, Cause
 from ..events import events_in
+from ..eyes.model import Eyes
+from ..heart.beat import Beat, Pulse
 from ..shared import rhythm, subspace
 from ..shared.decisions import Decisions
-from ..shared.eyes.model import Eyes
-from ..shared.heart.beat import Beat, Pulse
 from ..window import Shape
 from . import regression
 from .limits import LIMITS
 from .paper import without_sources
-
-if TYPE_CHECKING:
-    from .method import ICARCMethod
 
 _PAPER = (
     "Cui, Ling, Poon and Poon. Model of independent component analysis with reference curve and "
@@ -44,7 +41,7 @@ class ICARCModel(Decisions, EditingModel):
     references had no lead, and `weights` how sure it is that each is an artifact.
     """
 
-    method: "ICARCMethod"
+    method: Any  # The `ICARCMethod` that fitted it, which imports this module.
     sfreq: float
     references: tuple[str, ...]
     labels: tuple[str, ...]

@@ -16,6 +16,7 @@ from ...dsp.linalg import in_basis
 from ..base import EditingMethod, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import Cause
+from ..parameters import ThresholdParameters
 from ..sample import Sample
 from ..window import Shape, Window, taken
 
@@ -103,14 +104,11 @@ def baseline_fields(sample: Sample) -> dict[str, Any]:
     }
 
 
-@dataclass(frozen=True, eq=False)
-class FramewiseMethod(EditingMethod):
+@dataclass(eq=False)
+class FramewiseMethod(ThresholdParameters, EditingMethod):
     """`threshold` scales the size that an artifact must reach."""
 
-    threshold: float
-
     thresholds = adjustable = ("threshold",)
-    learns_baseline = True
     why_not_live = None
 
     @abstractmethod

@@ -13,6 +13,7 @@ from ...dsp.batches import joined
 from ...dsp.filters import decimate
 from ...signals.channels import Channels, listing
 from ..base import EditingMethod
+from ..parameters import ReferenceParameters
 from ..sample import Sample
 
 _MOST_INDICES = 512  # more integers than any cap has channels are a curve
@@ -25,11 +26,9 @@ class Marked(NamedTuple):
     labels: frozenset[str]
 
 
-@dataclass(frozen=True, eq=False)
-class ReferencedMethod(EditingMethod):
+@dataclass(eq=False)
+class ReferencedMethod(ReferenceParameters, EditingMethod):
     """A method that is guided by a reference. None stands for the channels of `default_kinds`."""
-
-    reference: Any
 
     @property
     @abstractmethod

@@ -6,7 +6,7 @@ from ..._typing import Array
 from ...dsp.filters import dilate
 from ...dsp.runs import run_lengths
 from ...signals.spans import runs_by_row
-from ..shared.gaps.filling import Solver
+from ..gaps.filling import Solver
 
 _SHORTEST = 8  # samples; a shorter fill meets its neighbours anyway
 

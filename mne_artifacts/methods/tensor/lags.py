@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._typing import Array
-from ..shared.gaps.banded import Unknowns, lag_precision
-from ..shared.gaps.filling import best_predictors
+from ..gaps.banded import Unknowns, lag_precision
+from ..gaps.filling import best_predictors
 
 _MEMORY = 5  # earlier fills from which the next is extrapolated
 _CHANNELS, _ENOUGH = 24, 1000  # in one tensor at most, and the samples by which they are chosen

@@ -11,8 +11,9 @@ from ..._typing import Array
 from ..base import Description
 from ..block import Layout
 from ..causes import FAULTY, REPAIRED, UNREPAIRED
-from ..shared.gaps.filling import Solver, unknown_subspaces
-from ..shared.gaps.method import RepairMethod, RepairModel
+from ..gaps.filling import Solver, unknown_subspaces
+from ..gaps.method import RepairMethod, RepairModel
+from ..parameters import TensorParameters
 from .joining import joined
 from .lags import complete_bounded, complete_lags
 from .paper import complete_rows
@@ -42,16 +43,9 @@ class TensorModel(RepairModel):
         return method.solve
 
 
-@dataclass(frozen=True, eq=False)
-class TensorMethod(RepairMethod):
+@dataclass(eq=False)
+class TensorMethod(TensorParameters, RepairMethod):
     """See `TensorCompletionRepair`."""
-
-    join: bool
-    penalty: float
-    max_iter: int
-    tol: float
-    fold: str
-    n_lags: int
 
     model_type = TensorModel
     adjustable = (*RepairMethod.adjustable, "join", "penalty", "max_iter", "tol", "fold", "n_lags")

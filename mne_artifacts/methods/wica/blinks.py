@@ -6,8 +6,8 @@ import pywt
 from ..._typing import Array
 from ...dsp.filters import dilate, smooth, soft_gate
 from ...dsp.linalg import divide, ramp, unmixing, wiener_gain
-from ..shared.eyes.course import blink_band
-from ..shared.eyes.stack import loaded
+from ..eyes.course import blink_band
+from ..eyes.stack import loaded
 from ..shared.sources import SourceModel
 from .limits import LIMITS
 from .paper import transform

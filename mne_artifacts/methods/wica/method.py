@@ -1,6 +1,5 @@
 """The wICA method and its model."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -17,8 +16,9 @@ from ..base import Description, EditingMethod, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import EYES, TRANSIENT
 from ..events import events_in
+from ..eyes.placing import blink_topography, electrodes_of
+from ..parameters import WICAParameters
 from ..sample import Sample
-from ..shared.placing import blink_topography, electrodes_of
 from ..shared.sources import SourceModel
 from . import wavelets
 from .bgsep import separate
@@ -158,18 +158,9 @@ class WICAModel(EditingModel):
         return edit
 
 
-@dataclass(frozen=True, eq=False)
-class WICAMethod(EditingMethod):
+@dataclass(eq=False)
+class WICAMethod(WICAParameters, EditingMethod):
     """See `WICARemover`."""
-
-    frame_duration: float
-    segment_duration: float
-    sparsity: Callable[[Array], float] | None
-    sparsity_limit: float
-    min_amplitude: float
-    denoise: str
-    wavelet: str
-    spare_brain: bool
 
     why_not_live = (
         "it runs an ICA on each frame of several seconds, which must be over first. Use "
@@ -183,8 +174,8 @@ class WICAMethod(EditingMethod):
         return RULES[self.denoise].guarded
 
     @property
-    def claims_blinks(self) -> bool:
-        return self.guarded
+    def claims(self) -> frozenset[str]:
+        return frozenset([EYES.label] if self.guarded else [])
 
     def applies_after_fit(self, name: str, value: Any) -> bool:
         return True  # the fit learns only the baseline

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ...dsp.line_noise import find_line_noise, line_harmonics, spectrum, without
 from ...signals.channels import Channels
 from ..base import Description, Method, ScoringModel
 from ..causes import Cause
+from ..parameters import WsParameters
 from ..sample import Sample
 from . import morlet
 from .adaptation import choose_bands, choose_sites
@@ -92,15 +92,9 @@ class WsModel(ScoringModel):
         return LOUD.label if (scores[broad] > threshold).any() else None
 
 
-@dataclass(frozen=True, eq=False)
-class WsMethod(Method):
+@dataclass(eq=False)
+class WsMethod(WsParameters, Method):
     """See `WsEMGScorer`."""
-
-    window: float
-    baseline: str
-    threshold: float
-    sites: Any
-    line_freq: float | str | None
 
     why_not_live = (
         "it scores whole windows and cleans nothing. Pass the last seconds to score_samples, or "

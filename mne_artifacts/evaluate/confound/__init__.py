@@ -1,0 +1,1 @@
+"""Test whether a decoder reads artifacts."""

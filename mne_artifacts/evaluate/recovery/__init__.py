@@ -1,0 +1,1 @@
+"""Measure what a cleaner keeps of known signals that are added to a recording."""

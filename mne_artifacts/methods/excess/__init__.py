@@ -1,0 +1,1 @@
+"""Whatever is still far too large for an awake brain."""

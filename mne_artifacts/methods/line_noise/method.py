@@ -1,0 +1,236 @@
+"""Follow the harmonics of line noise as they wander, and bring each down to the spectrum around it.
+
+Each harmonic's complex amplitude is measured five times a second. Whatever stands out in the
+spectrum of that series is line noise, and only its excess over the neighbouring frequencies is
+taken.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._log import logger
+from ..._typing import Array
+from ...dsp.batches import joined
+from ...dsp.filters import samples, smooth
+from ...dsp.frames import Frames, frequencies
+from ...dsp.linalg import TINY, energy, quantile
+from ...dsp.line_noise import LINE_FREQS, folded, prominence, spectrum
+from ..base import Description, EditingMethod, EditingModel, Traits
+from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
+from ..causes import LINE_NOISE
+from ..parameters import LineNoiseParameters
+from ..sample import Sample
+from ..window import Shape
+
+
+class Limits(NamedTuple):
+    """Powers are over that of the frequencies around a harmonic."""
+
+    window: float = 2.0  # seconds per spectrum in which harmonics are sought
+    windows: int = 16  # of those; more would find only harmonics that do not matter
+    plain: float = 4.0  # a harmonic's power in their mean, which chance does not reach
+    harmonics: int = 24  # the most; amplifiers pass no higher ones
+    lowest: float = 20.0  # Hz; an alias below it cannot be parted from the brain's rhythms
+    locked: float = 0.3  # coherence with the fundamental, from which an alias is no brain response
+    hop: float = 0.2  # seconds between amplitudes; a response 10 Hz away leaks into none
+    beside: float = 5.0  # Hz from a harmonic at which the spectrum is free of it
+    frame: int = 48  # amplitudes per spectrum of them
+    wander: float = 1.0  # Hz from its nominal frequency within which a harmonic stays
+    core: float = 1e-3  # share of its peak's power down to which a harmonic's core reaches
+    chance: float = 3.0  # power in that spectrum that noise seldom reaches
+
+
+LIMITS = Limits()
+
+
+@lru_cache(maxsize=128)
+def _meter(hop: int, cycles: float) -> Array:
+    """Return the weights that give a harmonic's cosine and sine in two hops, whatever the trend."""
+    times, taper = np.arange(2 * hop), np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
+    phase = 2 * np.pi * cycles * times
+    design = np.array([np.cos(phase), -np.sin(phase), times**0, times / hop - 1]) * taper
+    return taper[:, None] * np.linalg.pinv(design, rcond=1e-6)[:, :2]
+
+
+def amplitudes(block: Block, freq: float) -> tuple[Array, Array]:
+    """Return a harmonic's complex amplitudes, (..., n_channels, n_frames), and their samples.
+
+    Phases count from the segment's start, to which the frames are pinned too.
+    """
+    x, cycles = block.data, freq / block.sfreq
+    hop = min(samples(LIMITS.hop, block.sfreq), block.n_times // 3)
+    first = -block.offset % hop
+    count = (block.n_times - first) // hop
+    meter = np.hstack(np.split(_meter(hop, cycles), 2))
+    halves = x[..., first : first + count * hop].reshape(*x.shape[:-1], count, hop) @ meter
+    parts, starts = halves[..., :-1, :2] + halves[..., 1:, 2:], first + hop * np.arange(count - 1)
+    turn = np.exp(-2j * np.pi * cycles * (starts + block.offset))
+    return (parts[..., 0] + 1j * parts[..., 1]) * turn, starts + hop - 0.5
+
+
+def excess(series: Array, floor: Array, rate: float, offset: int) -> Array:
+    """Return the part of complex amplitudes that stands above the noise, of power `floor`.
+
+    A strong harmonic leaks into the frequencies beside it, which would go with it and leave a
+    notch. So its core is taken first, and whole. A remainder would stand out once a later
+    step had removed the EMG around it.
+    """
+    core = _above(series, floor, rate, offset, LIMITS.core)
+    return core + _above(series - core, floor, rate, offset, 0.0)
+
+
+def _above(series: Array, floor: Array, rate: float, offset: int, share: float) -> Array:
+    frames = Frames(np.concatenate([series.real, series.imag], axis=-2), LIMITS.frame, offset)
+    spectra = frames.spectra(every := np.arange(frames.count))
+    power = np.add(*np.split(spectra**2, 2, axis=1))
+    near = frequencies(LIMITS.frame, rate) < LIMITS.wander
+    # A burst of muscle lifts the frequencies beyond the harmonic's reach as well.
+    noise = np.maximum(floor[:, None], 2 * quantile(power[..., ~near], 0.5)) + TINY
+    noise = np.maximum(noise, share * power.max(2, keepdims=True))
+    ratio = smooth(power, 3) / noise
+    sure = np.clip(ratio / LIMITS.chance - 1, 0, 1) * near
+    left = 0.0 if share else 1 / np.sqrt(np.maximum(ratio, 1))
+    spectra *= np.tile(sure * (1 - left), (1, 2, 1))
+    real, imaginary = np.split(frames.overlap_add(spectra, every), 2, axis=-2)
+    return real + 1j * imaginary
+
+
+def add_sinusoid(out: Array, series: Array, centres: Array, cycles: float, offset: int) -> None:
+    """Add a harmonic whose amplitude is linearly interpolated and extrapolated from `series`."""
+    hop, n_times = round(centres[1] - centres[0]), out.shape[-1]
+    series = series.reshape(-1, series.shape[-1])
+    lead = np.arange(-2, 0) * (series[:, 1:2] - series[:, :1]) + series[:, :1]
+    tail = np.arange(1, 3) * (series[:, -1:] - series[:, -2:-1]) + series[:, -1:]
+    knots, start = np.hstack([lead, series, tail]), round(centres[0] + 0.5) - 2 * hop
+    turn = np.exp(2j * np.pi * cycles * (start + offset + hop * np.arange(knots.shape[1] - 1)))
+    ends = np.stack([knots[:, :-1] * turn, knots[:, 1:] * turn], axis=2)
+    rise = (np.arange(hop) + 0.5) / hop
+    waves = np.array([1 - rise, rise]) * np.exp(2j * np.pi * cycles * np.arange(hop))
+    parts = np.concatenate([ends.real, -ends.imag], axis=2).reshape(-1, 4)
+    harmonic = parts @ np.vstack([waves.real, waves.imag])
+    out += harmonic.reshape(*out.shape[:-1], -1)[..., -start : n_times - start]
+
+
+def is_locked(fundamental: Array, alias: Array, order: int, least: float = LIMITS.locked) -> bool:
+    """Tell whether amplitudes keep their phase to a multiple of the fundamental's."""
+    strongest = fundamental[energy(np.abs(fundamental), 1).argmax()]
+    turned = np.exp(1j * (np.angle(alias) - order * np.angle(strongest)))
+    return bool(np.abs(turned.mean(1)).max() > least + 2 / np.sqrt(turned.shape[1]))
+
+
+@dataclass(frozen=True, eq=False)
+class LineNoiseModel(EditingModel):
+    """`harmonics` are multiples of `line_freq`, and `floors` each channel's power beside each."""
+
+    method: "LineNoiseMethod"
+    line_freq: float | None
+    tones: Array
+    floors: Array
+
+    @property
+    def reach(self) -> float:
+        return LIMITS.hop * (2 * LIMITS.frame + 4) * 1.1 if len(self.tones) else 0.0
+
+    def describe(self) -> Description:
+        return Description(
+            "Line noise and its harmonics were tracked, and lowered to the spectrum around them",
+            (LINE_NOISE,),
+            found=bool(len(self.tones)),
+        )
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(harmonics=frozenset(self.tones.tolist()))
+
+    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+        return unchanged  # a stream follows line noise for all steps
+
+    def editor(self, layout: Layout) -> Editor:
+        if not len(self.tones):
+            return unchanged
+        rows, basis = layout
+
+        def edit(block: Block) -> Edit:
+            if block.n_times < max(LIMITS.hop * block.sfreq, 9):
+                return Edit(block.data)
+            line_noise = np.zeros(block.data.shape)
+            for harmonic, floor in zip(self.tones, self.floors[:, rows], strict=True):
+                series, centres = amplitudes(block, harmonic)
+                hop = round(centres[1] - centres[0])
+                series = excess(series, floor, block.sfreq / hop, -(-block.offset // hop))
+                series = basis @ (basis.T @ series)
+                add_sinusoid(line_noise, series, centres, harmonic / block.sfreq, block.offset)
+            return subtracted(
+                block, line_noise, LINE_NOISE.label, np.ones_like(line_noise[..., :1, :])
+            )
+
+        return edit
+
+
+@dataclass(eq=False)
+class LineNoiseMethod(LineNoiseParameters, EditingMethod):
+    """See `MainsRemover`."""
+
+    model_type = LineNoiseModel
+    why_not_live = None
+
+    @property
+    def claims(self) -> frozenset[str]:
+        return frozenset([LINE_NOISE.label])
+
+    @property
+    def works_on_events(self) -> bool:
+        return False
+
+    def fit(self, sample: Sample) -> LineNoiseModel:
+        blocks = [b for b in sample.blocks if b.n_times >= max(LIMITS.hop * b.sfreq, 9)]
+        line_freq, harmonics = self._harmonics(sample, blocks) if blocks else (None, [])
+        logger.info(
+            "Line noise: %s.",
+            ", ".join(f"{harmonic:g} Hz" for harmonic in harmonics) or "none found",
+        )
+        floors = [_floor(blocks, folded(harmonic, sample.sfreq)) for harmonic in harmonics]
+        shape = len(harmonics), len(sample.names)
+        return LineNoiseModel(self, line_freq, np.array(harmonics), np.reshape(floors, shape))
+
+    def _harmonics(self, sample: Sample, blocks: list[Block]) -> tuple[float | None, list[float]]:
+        """Return the line frequency, and those of its multiples that show."""
+        sfreq = sample.sfreq
+        starts = sample.windows(size := min(samples(LIMITS.window, sfreq), sample.longest))
+        starts = starts[:: max(1, len(starts) // LIMITS.windows)]
+        freqs, powers = spectrum([x[:, t : t + size] for x, t in starts], sfreq)
+        # Few windows make a noisy spectrum, and a mean would follow one burst.
+        power, least = np.median(powers, 0), LIMITS.plain * max(1, LIMITS.windows / len(powers))
+
+        def height(harmonic: float) -> float:
+            return prominence(freqs, power, min(folded(harmonic, sfreq), 0.4999 * sfreq), sfreq)
+
+        known = self.line_freq or sample.line_freq
+        lines = [known] if known else [f for f in LINE_FREQS if f <= sfreq / 2]
+        if not lines or height(line := max(lines, key=height)) < least:
+            return None, []
+        harmonics = [float(line)]
+        for order in range(2, LIMITS.harmonics + 1):
+            seen = folded(harmonic := order * line, sfreq)
+            apart = min(abs(seen - folded(other, sfreq)) for other in harmonics)
+            if apart < LIMITS.beside or seen < LIMITS.lowest or height(harmonic) < least:
+                continue
+            if harmonic <= sfreq / 2 or is_locked(
+                _series(blocks, line), _series(blocks, harmonic), order
+            ):
+                harmonics.append(float(harmonic))
+        return float(line), harmonics
+
+
+def _series(blocks: list[Block], freq: float) -> Array:
+    return joined([amplitudes(block, freq)[0] for block in blocks])
+
+
+def _floor(blocks: list[Block], freq: float) -> Array:
+    """Return each channel's power beside a frequency, as it shows in `excess`."""
+    sides = [f for f in (freq - LIMITS.beside, freq + LIMITS.beside) if f < blocks[0].sfreq / 2]
+    power = np.hstack([np.abs(_series(blocks, side)) ** 2 for side in sides])
+    return quantile(power, 0.5)[:, 0] / np.log(2)

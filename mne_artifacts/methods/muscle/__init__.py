@@ -1,0 +1,1 @@
+"""Muscle activity: bursts, and tonic EMG."""

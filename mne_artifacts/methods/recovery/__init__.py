@@ -1,1 +1,0 @@
-"""Known signals to add to a recording, and what becomes of them in a cleaner."""

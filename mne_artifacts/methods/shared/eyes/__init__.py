@@ -1,1 +1,0 @@
-"""Find the ocular components, for GEVD, ICARC and `assess`."""

@@ -1,0 +1,1 @@
+"""Electrode pops and movement artifacts."""
