@@ -1,6 +1,7 @@
 """Imports run one way, and objects keep out of each other's insides."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -15,10 +16,11 @@ RANKS = {
     "signals": 0,
     "methods": 1,
     "engine": 2,
-    "estimators": 3,
-    "io": 4,
-    "viz": 4,
-    "cli": 5,
+    "evaluate": 3,
+    "estimators": 4,
+    "io": 5,
+    "viz": 5,
+    "cli": 6,
 }
 FORBIDDEN = {
     "dsp": {"mne", "sklearn", "matplotlib"},
@@ -27,16 +29,21 @@ FORBIDDEN = {
     "estimators": {"matplotlib"},
     "cli": {"mne_artifacts.dsp", "mne_artifacts.methods", "numpy", "scipy"},
 }
-SAVE = {  # `save` is a method
-    (f"estimators/{name}.py", "mne_artifacts.io.saved.write_estimator")
-    for name in ("base", "pipeline")
-}
+# A convenience method such as `save` or `plot` imports its helper when it is called.
+CONVENIENCES = ("save", "plot")
 CLASSES = {name for name in mne_artifacts.__all__ if name[0].isupper()} | {"Repairer"}
+
+
+def walk(node):
+    yield node
+    if not (isinstance(node, ast.FunctionDef) and node.name in CONVENIENCES):
+        for child in ast.iter_child_nodes(node):
+            yield from walk(child)
 
 
 def nodes(folder):
     for path in sorted((ROOT / folder).rglob("*.py")):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in walk(ast.parse(path.read_text(encoding="utf-8"))):
             yield path.relative_to(ROOT), node
 
 
@@ -64,8 +71,32 @@ def test_layers(layer):
         tuple(f"{name}." for name in above | FORBIDDEN.get(layer, set())),
         set(imports(layer)),
     )
-    assert found and not {pair for pair in found if f"{pair[1]}.".startswith(banned)} - SAVE
+    assert found and not {pair for pair in found if f"{pair[1]}.".startswith(banned)}
     assert not [name for _, name in found if name.startswith(("mne.", "sklearn.")) and "._" in name]
+
+
+def test_no_import_cycle_exists_even_for_type_checking():
+    def module(path):
+        return ".".join(("mne_artifacts", *Path(path).with_suffix("").parts))
+
+    modules = {module(path.relative_to(ROOT)) for path in ROOT.rglob("*.py")}
+    graph = {name: set() for name in modules}
+    for path, name in imports("."):
+        graph[module(path)] |= {name, name.rpartition(".")[0]} & modules
+    assert sum(map(len, graph.values())) > len(graph)
+    TopologicalSorter(graph).prepare()  # It raises if there is a cycle.
+
+
+def test_every_module_of_the_estimators_defines_an_estimator_or_a_base():
+    used = {
+        base.__module__
+        for name in CLASSES - {"Repairer"}
+        for base in getattr(mne_artifacts, name).__mro__
+    }
+    modules = {
+        f"mne_artifacts.estimators.{path.stem}" for path in ROOT.glob("estimators/[a-z]*.py")
+    }
+    assert modules - used == {"mne_artifacts.estimators.pipeline"}
 
 
 def test_no_object_reaches_into_another():
@@ -105,13 +136,15 @@ def test_the_engine_imports_no_method():
     assert {parts[0] for _, parts in imported_methods("engine")} == set(COMMON)
 
 
-def test_a_method_imports_of_another_at_most_its_paper():
+def test_a_method_imports_of_a_paper_at_most_its_algorithm():
+    """Our own methods, such as the eyes, may be used by all. The shared pieces use none."""
     crossing = {
         (path, ".".join(parts[:2]))
         for path, parts in imported_methods("methods")
-        if parts[0] not in (*COMMON, "shared", path.split("/")[1].removesuffix(".py"))
+        if parts[0] not in (*COMMON, "parameters", "shared", path.split("/")[1].removesuffix(".py"))
+        if parts[0] in PAPERS or path.startswith("methods/shared/")
     }
-    assert crossing == {("methods/shared/eyes/search.py", "gevd.paper")}
+    assert crossing == {("methods/eyes/search.py", "gevd.paper")}
 
 
 @pytest.mark.parametrize("name", PAPERS)

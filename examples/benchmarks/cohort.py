@@ -36,17 +36,23 @@ def person(folder: Path, channels: list[str] = TEN_TWENTY) -> mne.io.BaseRaw:
     return with_positions(mne.concatenate_raws(runs)).set_eeg_reference()
 
 
-def blinks_only(train: peers.Data) -> peers.Clean:
-    """Fit the eye remover that leaves saccades in."""
-    model = GEVDOcularRemover(saccades=False).fit(train)
-    return lambda inst: model.transform(inst).get_data("eeg")
+def gevd(saccades: bool | str) -> peers.Method:
+    """Return the eye remover with another choice about saccades."""
+
+    def fit(train: peers.Data) -> peers.Clean:
+        model = GEVDOcularRemover(saccades=saccades).fit(train)
+        return lambda inst: model.transform(inst).get_data("eeg")
+
+    return fit
 
 
 def contenders(with_peers: bool) -> dict[str, peers.Method]:
     """Return our eye removers, then the presets and the peers."""
     names = ("GEVDOcularRemover", "ICARCRemover", "WICARemover")
     found = {f"`{name}()`": peers.ours(name) for name in names}
-    found |= {"`GEVDOcularRemover(saccades=False)`": blinks_only} | peers.contenders(with_peers)
+    found["`GEVDOcularRemover(saccades=False)`"] = gevd(saccades=False)
+    found['`GEVDOcularRemover(saccades="all")`'] = gevd(saccades="all")
+    found |= peers.contenders(with_peers)
     del found["No cleaning"]
     if with_peers:
         found["ICA with `find_bads_eog`"] = peers.ica(peers.by_eog, by_horizontal_eog)
@@ -79,6 +85,19 @@ def gaze(raw: mne.io.BaseRaw, x: np.ndarray) -> float:
     return float(wave[lags > lags[-1] / 2].mean() - wave[lags < 0].mean())
 
 
+def share_kept(
+    clean: peers.Clean, raw: mne.io.BaseRaw, cleaned: np.ndarray, signal: tuple
+) -> float:
+    """Plant one of `PLANTED` in a recording, and return the share of it that cleaning keeps."""
+    focus, radius, height, wave = signal
+    x = raw.get_data()
+    course = sum(wave(raw.times - onset) for onset in np.arange(2, raw.times[-1] - 2, 4.3))
+    added = height * np.median(np.abs(x)) / 0.6745 * np.outer(field(raw, focus, radius), course)
+    planted = raw.copy()
+    planted[:] = x + added
+    return float(((clean(planted) - cleaned) * added).sum() / (added**2).sum())
+
+
 def figures(name: str, folder: Path, with_peers: bool) -> list[float]:
     """Return the percentages left of the blink and of the gaze, and kept of each planted signal."""
     quiet()
@@ -90,12 +109,7 @@ def figures(name: str, folder: Path, with_peers: bool) -> list[float]:
     shares = [after / before, abs(gaze(raw, out) / gaze(raw, x))]
     if abs(gaze(raw, x)) < LOOKS:
         shares[1] = np.nan
-    for focus, radius, height, wave in PLANTED.values():
-        course = sum(wave(raw.times - onset) for onset in np.arange(2, raw.times[-1] - 2, 4.3))
-        added = height * np.median(np.abs(x)) / 0.6745 * np.outer(field(raw, focus, radius), course)
-        planted = raw.copy()
-        planted[:] = x + added
-        shares.append(((clean(planted) - out) * added).sum() / (added**2).sum())
+    shares += [share_kept(clean, raw, out, signal) for signal in PLANTED.values()]
     return [100 * share for share in shares]
 
 

@@ -31,10 +31,13 @@ from mne_artifacts.cli import main as command_line
 FIVE = ("GEVDOcularRemover", "ICARCRemover", "WICARemover", "TensorCompletionRepair", "WsEMGScorer")
 OURS = {f"`{name}()`": getattr(mne_artifacts, name) for name in (*FIVE, "AutoCleaner")}
 OURS["`AutoCleaner.full()`"] = AutoCleaner.full
-CHAIN = ("TensorCompletionRepair", "ICARCRemover", "GEVDOcularRemover", "WICARemover")
 OURS["The chain of four"] = lambda **shared: make_cleaner(
-    *(getattr(mne_artifacts, name)(**shared) for name in CHAIN)
+    mne_artifacts.TensorCompletionRepair(**shared),
+    mne_artifacts.ICARCRemover(eyes=False, **shared),
+    mne_artifacts.GEVDOcularRemover(**shared),
+    mne_artifacts.WICARemover(**shared),
 )
+QUICK_ICA = "MNE's ICA with 15 components"
 THIRTY_TWO = [*TEN_TWENTY, *"AF3 AF4 FC5 FC1 FC2 FC6 CP5 CP1 CP2 CP6 PO3 PO4 Oz".split()]
 
 
@@ -63,13 +66,21 @@ def real(folder: Path) -> dict[str, list[mne.io.BaseRaw]]:
     }
 
 
+def quick_ica(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """Remove the eyes with a small ICA that is fitted on a high-passed copy."""
+    frontal = ["Fp1", "Fp2"] if "Fp1" in raw.ch_names else ["C29", "C16"]  # BioSemi's names
+    model = mne.preprocessing.ICA(15, random_state=0).fit(raw.copy().filter(1, None))
+    return model.apply(raw.copy(), exclude=model.find_bads_eog(raw, frontal)[0])
+
+
 def against_asr(recordings: list[mne.io.BaseRaw]) -> dict[str, float]:
-    """Return how many times faster each of ours is than meegkit's ASR."""
+    """Return how many times faster each of ours, and a quick ICA, is than meegkit's ASR."""
 
     def seconds(work: Callable[[mne.io.BaseRaw], object], repeats: int) -> float:
         return sum(best_time(partial(work, raw), repeats) for raw in recordings)
 
     times = {name: seconds(make().fit_transform, 2) for name, make in OURS.items()}
+    times[QUICK_ICA] = seconds(quick_ica, 2)
     asr = seconds(lambda raw: peers.meegkit_asr(raw)(raw), 2)
     return {name: asr / taken for name, taken in times.items()}
 
@@ -171,7 +182,10 @@ def main() -> None:
         columns = {name: against_asr(recordings) for name, recordings in sets.items()}
         columns["Time on 128 over 32 channels"] = dense_over_sparse(dense)
         columns["Time on Epochs over Raw"] = epochs_over_raw(first)
-    rows = ([name, *(column[name] for column in columns.values())] for name in OURS)
+    rows = (
+        [name, *(column.get(name, "") for column in columns.values())]
+        for name in (*OURS, QUICK_ICA)
+    )
     table("Times faster than meegkit's ASR, and two ratios of our own", ["", *columns], rows)
     table("AutoCleaner, 64 channels", ["Measure", "Ratio"], long_recordings(), 2)
     if args.more:

@@ -44,7 +44,21 @@ def samples(seconds: float, sfreq: float) -> int:
 
 def smooth(x: Array, width: float) -> Array:
     """Average over a centred window of about `width` samples."""
-    return ndimage.uniform_filter1d(x, int(width) | 1, axis=-1, mode="reflect")
+    size = int(width) | 1
+    if size == 3 and x.size > _SMALL and x.shape[-1] > 2 and x.dtype == float:
+        return _mean_of_three(x)
+    return ndimage.uniform_filter1d(x, size, axis=-1, mode="reflect")
+
+
+def _mean_of_three(x: Array) -> Array:
+    """Return `smooth` for a window of three samples, for which adding them is twice as fast."""
+    total = np.empty(x.shape)
+    np.add(x[..., :-1], x[..., 1:], out=total[..., 1:])
+    total[..., 0] = 2 * x[..., 0]
+    total[..., :-1] += x[..., 1:]
+    total[..., -1] += x[..., -1]
+    total /= 3
+    return total
 
 
 def dilate(mask: Array, reach: float) -> Array:

@@ -38,19 +38,27 @@ def excess(given: Array, taken: Array, usual: Array, width: float, leeway: float
     """Return, per value, the share of `taken` to give back lest a row of `given` grow too much."""
     shares, usual = np.zeros(given.shape), np.broadcast_to(usual, given.shape[:-1])
     # What is taken can add no more than its own amplitude, which rules out most rows.
-    rows = np.abs(taken).max(-1) > (1 - 1 / LIMITS.own) * LIMITS.usual * usual
-    given, taken = given[rows], taken[rows]
-    after, least = smooth((given - taken) ** 2, width), (LIMITS.usual * usual[rows, None]) ** 2
-    rows[rows.copy()] = large = np.any(after > leeway**2 * least, axis=1)  # and most of the others
-    given, taken, after, least = (x[large] for x in (given, taken, after, least))
+    taken_size = np.maximum(taken.max(-1), -taken.min(-1))
+    suspects = taken_size > (1 - 1 / LIMITS.own) * LIMITS.usual * usual
+    given, taken = given[suspects], taken[suspects]
+    least = (leeway * LIMITS.usual * usual[suspects, None]) ** 2
+    after = (given - taken) ** 2
+    # A window has grown if its mean of this difference is positive, so one mean rules out the rest.
+    growth = smooth(after - (leeway * LIMITS.own) ** 2 * given**2, width)
+    has_grown = np.any(growth > 0, axis=1)
+    over = (growth[has_grown] > 0) & (smooth(after[has_grown], width) > least[has_grown])
+    is_over = np.any(over, axis=1)
+    rows = np.flatnonzero(has_grown)[is_over]
+    given, taken, over = given[rows], taken[rows], over[is_over]
     before = smooth(given**2, width)
-    limit = leeway**2 * np.maximum(LIMITS.own**2 * before, least)
-    rows[rows.copy()] = grown = np.any(over := after > limit, axis=1)
-    given, taken, before, limit = (x[grown] for x in (given, taken, before, limit))
-    cross, power = smooth(given * taken, width), smooth(taken**2, width)
-    root = np.sqrt(np.maximum(cross**2 + power * (limit - before), 0))
-    kept = np.divide(cross + root, power, out=np.ones_like(power), where=over[grown])
-    shares[rows] = 1 - kept.clip(0, 1)
+    limit = np.maximum((leeway * LIMITS.own) ** 2 * before, least[rows])[over]
+    cross, power = smooth(given * taken, width)[over], smooth(taken**2, width)[over]
+    # The largest share of `taken` that keeps the power at the limit solves a quadratic equation.
+    root = np.sqrt(np.maximum(cross**2 + power * (limit - before[over]), 0))
+    given_back = np.zeros(over.shape)
+    given_back[over] = 1 - divide(cross + root, power).clip(0, 1)
+    index = tuple(axis[rows] for axis in np.nonzero(suspects))
+    shares[index] = given_back
     return shares
 
 

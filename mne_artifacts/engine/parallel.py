@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from threading import Lock
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
@@ -13,37 +13,24 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _controller = cache(ThreadpoolController)  # looking for the libraries takes milliseconds
+_blas_is_limited = Lock()
 
 
-class _BlasLimit:
-    """Holds BLAS to one thread while any call of this library runs, in whichever thread.
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread: the matrices here are too small to gain from more.
 
-    The limit belongs to the whole process. So the first call to start sets it, and the last call to
-    end restores what the first one found.
+    The limit belongs to the whole process. A call that overlaps with another therefore leaves the
+    limit to the first, or it would take that limit for the user's setting and restore it.
     """
-
-    def __init__(self) -> None:
-        self.lock = Lock()
-        self.n_calls = 0
-        self.limiter: Any = None
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        """Hold BLAS to one thread: the matrices here are too small to gain from more."""
-        with self.lock:
-            if not self.n_calls:
-                self.limiter = _controller().limit(limits=1, user_api="blas")
-            self.n_calls += 1
-        try:
+    if not _blas_is_limited.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
             yield
-        finally:
-            with self.lock:
-                self.n_calls -= 1
-                if not self.n_calls:
-                    self.limiter.restore_original_limits()
-
-
-one_blas_thread = _BlasLimit().held
+    finally:
+        _blas_is_limited.release()
 
 
 def run(work: Callable[[Job], Result], jobs: Sequence[Job], n_jobs: int | None) -> Iterator[Result]:

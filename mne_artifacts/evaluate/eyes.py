@@ -40,8 +40,8 @@ MIN_BLINK_SHARE = 0.7
 MAX_AVERAGED_EVENTS = 200
 # The eyes move continually if their horizontal component has this multiple of the EEG's amplitude.
 MIN_CONTINUAL_GAZE = 1.0
-# If cleaning has lowered that amplitude to under this share, it has removed the continual saccades.
-MAX_GAZE_KEPT = 0.8
+# They then also make at least so many plain saccades a minute.
+MIN_CONTINUAL_SACCADE_RATE = 12.0
 # Gaze after a cue is measured in this window, against the time before the cue.
 GAZE_WINDOW = (0.3, 1.0)  # s
 GAZE_BASELINE = 0.3  # s
@@ -201,11 +201,12 @@ def may_hold_continual_gaze(pair: BeforeAndAfter) -> bool:
     if model is None:
         return False
     weights = _gaze_filter(model)[None]
-    before, after = (
-        deviations(joined([weights @ block.slow for block in side.blocks]))[0]
-        for side in (pair.sample, pair.cleaned)
-    )
-    return bool(after > MIN_CONTINUAL_GAZE * pair.sample.level and after > MAX_GAZE_KEPT * before)
+    source = joined([weights @ block.slow for block in pair.cleaned.blocks])[0]
+    if deviations(source) <= MIN_CONTINUAL_GAZE * pair.sample.level:
+        return False
+    # A noisy electrode beside the eyes is as large, but it makes few steps that stay.
+    shares = find_saccades(source, pair.rate, EYES.height * step_noise(source, pair.rate))[1]
+    return bool(60 * shares.sum() * pair.rate / len(source) > MIN_CONTINUAL_SACCADE_RATE)
 
 
 def measure_saccades(pair: BeforeAndAfter) -> tuple[Amount, Amount]:

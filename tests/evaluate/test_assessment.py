@@ -115,14 +115,14 @@ def test_a_fit_that_saw_none_is_named_as_the_cause(kinds, what):
     raw, truth = dirty(19, 60, kinds=kinds)
     cleaner = AutoCleaner(transients=False).fit(with_data(raw, truth, slice(0, 19)))
     (said,) = heard(lambda: cleaner.transform(raw))
-    assert what in said and "fitted on did not show any" in said
+    assert what in said and "fitted on did not show it" in said
 
 
 def test_what_a_step_leaves_is_a_warning_and_what_none_was_asked_for_a_note(log):
     raw, _ = dirty(19, 60, 250, ("blinks", "muscle"))
     raw = with_data(raw, raw.get_data() + 2e-5 * np.sin(120 * np.pi * raw.times))
     blinks, muscle = heard(lambda: AutoCleaner(strength=0.01).fit_transform(raw))
-    assert "of their average" in blinks and "muscle bursts during" in muscle
+    assert "of the average of" in blinks and "muscle bursts during" in muscle
     assert not heard(
         lambda: AutoCleaner(eyes=False, muscle=False, transients=False).fit_transform(raw)
     )
