@@ -22,7 +22,7 @@ from mne_artifacts import (
 raw = simulate.add_artifacts(load())[0].filter(1, None, picks="all")
 chain = make_cleaner(
     TensorCompletionRepair(),
-    ICARCRemover(),
+    ICARCRemover(eyes=False),
     GEVDOcularRemover(),
     WICARemover(),
     WsEMGScorer(),

@@ -36,7 +36,9 @@ raw[:, :] = raw.get_data() + 1e-6 * np.outer(topography, course)
 
 # %%
 # Cleaning should keep the response at Pz, and narrow the standard error most near the eyes.
-cleaner = make_cleaner(TensorCompletionRepair(), ICARCRemover(), GEVDOcularRemover(), WICARemover())
+cleaner = make_cleaner(
+    TensorCompletionRepair(), ICARCRemover(eyes=False), GEVDOcularRemover(), WICARemover()
+)
 results = {"As recorded": raw, "Cleaned": cleaner.fit_transform(raw)}
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), sharey=True, layout="constrained")

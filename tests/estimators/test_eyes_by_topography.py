@@ -1,4 +1,4 @@
-"""On a full cap the topography decides what is ocular, whatever an amplifier made of its waveform."""
+"""On a full cap the topography decides what is ocular, whatever the waveform is."""
 
 import mne
 import numpy as np

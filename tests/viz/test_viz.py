@@ -8,6 +8,7 @@ import pytest
 from helpers import ESTIMATORS, dirty, each, epochs_of, with_data
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 import mne_artifacts as ma
@@ -139,6 +140,24 @@ def test_components_are_shown_with_weight_and_evidence(cls):
     assert re.search(r"Component 0, .*?: weight 0.5, where the fit chose 1\. Its topography", said)
     said = texts(viz.plot_components(cls().fit(calm), calm))
     assert "Considered and kept" in said and "Component 0" not in said
+
+
+@pytest.mark.parametrize(
+    "cleaner",
+    [ma.AutoCleaner(), ma.make_cleaner(ma.TransientRemover(), ma.GEVDOcularRemover())],
+    ids=["preset", "chain"],
+)
+def test_components_of_several_steps_are_those_of_the_eye_step(cleaner):
+    raw = dirty(8, 40, 160, "blinks")[0]
+    said = " ".join(texts(viz.plot_components(clone(cleaner).fit(raw), raw)).split())
+    assert re.search(r"Component 0, .*?: weight 1\b", said)
+
+
+def test_components_of_a_chain_that_has_none_are_refused():
+    raw = dirty(8, 40, 160, "blinks")[0]
+    chain = ma.make_cleaner(ma.TransientRemover(), ma.MuscleRemover()).fit(raw)
+    with pytest.raises(TypeError, match="GEVDOcularRemover or an ICARCRemover"):
+        viz.plot_components(chain, raw)
 
 
 def test_the_report_draws_each_step_on_what_it_was_given(monkeypatch):
