@@ -134,7 +134,7 @@ def _blink_filter(sample: Sample, rate: float) -> tuple[Array, bool] | None:
         for sign in (1, -1):  # Some amplifiers invert the signal.
             if by_shape[sign].number >= MIN_BLINKS and by_shape[sign].share >= MIN_BLINK_SHARE:
                 topography = _topography(slow, by_shape[sign].events.times, rate)
-                if cap_topography_evidence(model, topography) > -EYES.prior:
+                if cap_topography_evidence(model, topography) > 0:
                     return sign * weights, True
         events = course.large_events(source, rate, least, EYES.height, upward=True)
         if events.number >= MIN_BLINKS:
