@@ -50,7 +50,7 @@ QUIET_QUANTILE = 0.1
 UNEXPLAINED_POWER_SHARE = 0.3
 # The blink's late phase is subtracted only where the blink component exceeds this multiple of its
 # threshold. That is so in a blink, and not in a small vertical eye movement.
-LATE_PHASE_FACTOR = 20.0
+LATE_PHASE_FACTOR = 25.0
 # The gain is held for this long before and after each moment at which it was reached. With
 # less, it would open between a trial's baseline and its saccade, which makes a false early effect.
 HOLD_DURATION = 0.7  # s
