@@ -9,6 +9,7 @@ from helpers import add_channel, each, epochs_of
 from scipy import signal
 from scipy.io import loadmat
 from sklearn.pipeline import make_pipeline
+from studies import seizure
 
 import mne_artifacts as ma
 from mne_artifacts._log import CleaningWarning
@@ -123,6 +124,16 @@ def test_the_repairers_beat_the_real_half_of_table_one(cls):
     }
     for kind, errors in claims.items():
         assert all(measure(repair, segments, (kind, n)) < claim for n, claim in errors.items())
+
+
+@each([ma.GEVDOcularRemover, ma.ICARCRemover])
+def test_the_eye_step_leaves_the_rhythm_of_a_seizure(cls, data_folder):
+    if (raw := seizure(data_folder)) is None:
+        pytest.skip("no seizure in the data folder")
+    raw.filter(0.5, None)
+    # The span and the band of the seizure's rhythm are model-labelled.
+    before, after = (r.filter(3.5, 7.5).crop(375, 410) for r in (raw, cls().fit_transform(raw)))
+    assert ma.metrics.relative_error(before, after) < 0.05
 
 
 def test_a_newborns_bursts_are_not_blinks(data_folder):

@@ -161,3 +161,13 @@ def test_a_stream_removes_blinks_that_ring():
 def test_eeg_without_eye_artifacts_is_not_changed():
     eeg = simulate.make_eeg(32, 120, 160)
     assert np.array_equal(ma.GEVDOcularRemover().fit_transform(eeg).get_data(), eeg.get_data())
+
+
+@each(EYES)
+def test_downward_glances_without_any_blink_are_removed(cls):
+    raw, truth = dirty(19, 60, 160, "blinks")
+    topography = np.linalg.svd(raw.get_data() - truth, full_matrices=False)[0][:, 0]
+    topography /= topography[np.abs(topography).argmax()]
+    course = -200e-6 * sum(np.exp(-(((raw.times - t) / 0.1) ** 2)) for t in range(4, 58, 5))
+    downward = with_data(raw, truth + np.outer(topography, course))
+    assert error_reduction(truth, downward, cls().fit_transform(downward)) > 10

@@ -8,13 +8,13 @@ leakage. The steps are the same for a recording, for epochs and for a stream:
    window.
 2. That power is compared with a threshold. The threshold is a multiple of the power that the brain
    is expected to have in the component. It rises while something large happens that the eyes do
-   not explain, such as an electrode pop.
+   not explain, such as an electrode pop or a seizure.
 3. The gain rises from 0 at the threshold to 1 at twice the threshold. It is held for a moment
    before and after, so that the whole event is subtracted.
 4. The component, times the gain, is subtracted.
 
-The constants were chosen on the 24 people of the motor imagery cohort and the 15 people of the
-resting study that docs/benchmarks.md describes.
+The constants were chosen on the 24 people of the motor imagery cohort, the 15 people of the
+resting study and the one seizure that docs/benchmarks.md describes.
 """
 
 import numpy as np
@@ -43,24 +43,26 @@ LOWPASS_DURATION = 0.06  # s
 BRAIN_POWER_FACTOR = 24.0
 # The threshold is at most this multiple of the component's own quiet level. Without electrode
 # positions there is no head model, and this limit is the threshold.
-QUIET_POWER_FACTOR = 18.0
+QUIET_POWER_FACTOR = 17.0
 # The quantile of a component's power that is taken for its quiet level.
 QUIET_QUANTILE = 0.1
 # The threshold rises by this share of any unusual power that the components leave unexplained.
 UNEXPLAINED_POWER_SHARE = 0.3
+# The threshold is at least this multiple of the power of large, ongoing activity such as a seizure.
+ONGOING_POWER_FACTOR = 22.0
 # The blink's late phase is subtracted only where the blink component exceeds this multiple of its
 # threshold. That is so in a blink, and not in a small vertical eye movement.
 LATE_PHASE_FACTOR = 25.0
 # The gain is held for this long before and after each moment at which it was reached. With
 # less, it would open between a trial's baseline and its saccade, which makes a false early effect.
-HOLD_DURATION = 0.7  # s
+HOLD_DURATION = 0.6  # s
 # A steep edge is subtracted from this multiple of the fast power in the second around it.
 EDGE_POWER_FACTOR = 5.0
 # Length of the running median that carries a component's baseline across an event.
 BASELINE_DURATION = 6.0  # s
 
 # How far to either side, in seconds, the result at one sample depends on the data.
-REACH = GAZE_REACH + BASELINE_DURATION / 2 + 2.0
+REACH = GAZE_REACH + BASELINE_DURATION / 2 + 3 * HOLD_DURATION + 1.0
 
 
 class ComponentFilters:
@@ -247,7 +249,8 @@ class CapSubtraction:
         power = self.components.component_power(sources, rate, self.window)
         unexplained_power = self.components.unexplained_power(slow, rate, self.window)
         excess = np.maximum(unexplained_power - self.usual_unexplained_power, 0)
-        threshold = self.thresholds + UNEXPLAINED_POWER_SHARE * excess
+        ongoing = ONGOING_POWER_FACTOR * self._ongoing_power(sources, excess, rate)
+        threshold = np.maximum(self.thresholds, ongoing) + UNEXPLAINED_POWER_SHARE * excess
         gains = gain_above(power, threshold)
         blink = np.s_[..., :1, :]  # The blink is the first component.
         is_blinking = gain_above(power[blink], LATE_PHASE_FACTOR * threshold[blink])
@@ -255,6 +258,18 @@ class CapSubtraction:
         gains = smooth(dilate(gains, HOLD_DURATION * rate), self.window * rate)
         gains[gains < 1e-9] = 0.0  # A running mean leaves rounding errors behind.
         return gains
+
+    def _ongoing_power(self, sources: Array, excess: Array, rate: float) -> Array:
+        """Return how much large, ongoing brain activity there is in each component.
+
+        Blinks and saccades are brief, and the components explain them. A seizure keeps oscillating
+        in a component, and it keeps raising the unexplained power too. The result is the geometric
+        mean of those two powers, so it is small unless both last.
+        """
+        oscillation = sources - smooth(sources, self.window * rate)
+        own_power = self.components.component_power(oscillation, rate, self.window)
+        reach = HOLD_DURATION * rate
+        return np.sqrt(_lasting(own_power, reach).clip(0) * _lasting(excess, reach))
 
     def _steep_edges(self, sources: Array, block: Block) -> Array:
         """Return the part above 25 Hz of the steepest rises, which would otherwise leave ringing.
@@ -268,6 +283,11 @@ class CapSubtraction:
         brief_power = smooth(fast**2, LOWPASS_DURATION * block.sfreq)
         lasting_power = np.abs(smooth(fast**2, block.sfreq))
         return fast * gain_above(brief_power, EDGE_POWER_FACTOR * lasting_power)
+
+
+def _lasting(power: Array, reach: float) -> Array:
+    """Return a power without its peaks that are shorter than twice `reach` samples."""
+    return dilate(-dilate(-power, reach), reach)
 
 
 def _above_baseline(sources: Array, block: Block) -> Array:

@@ -220,8 +220,11 @@ class OcularSearch(ABC):
     ) -> list[Component]:
         """Return the components with the blink's late phase, which joins the `candidates` too."""
         has_blink = bool(found) and found[0].role == BLINK
+        # Vertical eye movements can give the blink component without a single blink to average.
+        if not has_blink or not len(found[0].verdict.blinks.events.times):
+            return found
         # What else stands out in blinks that are locked to a stimulus may be the response to it.
-        if not has_blink or found[0].locked or len(found) >= len(self.x) - 1:
+        if found[0].locked or len(found) >= len(self.x) - 1:
             return found
         late_phase = self._later_phase(found)
         candidates.append(late_phase)
