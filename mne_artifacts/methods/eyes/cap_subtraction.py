@@ -49,7 +49,7 @@ QUIET_QUANTILE = 0.1
 # The threshold rises by this share of any unusual power that the components leave unexplained.
 UNEXPLAINED_POWER_SHARE = 0.3
 # The threshold is at least this multiple of the power of large, ongoing activity such as a seizure.
-ONGOING_POWER_FACTOR = 22.0
+ONGOING_POWER_FACTOR = 42.0
 # The blink's late phase is subtracted only where the blink component exceeds this multiple of its
 # threshold. That is so in a blink, and not in a small vertical eye movement.
 LATE_PHASE_FACTOR = 25.0
@@ -58,11 +58,12 @@ LATE_PHASE_FACTOR = 25.0
 HOLD_DURATION = 0.6  # s
 # A steep edge is subtracted from this multiple of the fast power in the second around it.
 EDGE_POWER_FACTOR = 5.0
-# Length of the running median that carries a component's baseline across an event.
+# What lasts longer than this is no eye movement. It is also the length of the running median that
+# carries a component's baseline across an event.
 BASELINE_DURATION = 6.0  # s
 
 # How far to either side, in seconds, the result at one sample depends on the data.
-REACH = GAZE_REACH + BASELINE_DURATION / 2 + 3 * HOLD_DURATION + 1.0
+REACH = GAZE_REACH + 1.5 * BASELINE_DURATION + 2.0
 
 
 class ComponentFilters:
@@ -268,8 +269,11 @@ class CapSubtraction:
         """
         oscillation = sources - smooth(sources, self.window * rate)
         own_power = self.components.component_power(oscillation, rate, self.window)
-        reach = HOLD_DURATION * rate
-        return np.sqrt(_lasting(own_power, reach).clip(0) * _lasting(excess, reach))
+        n_lasting = BASELINE_DURATION * rate
+        product = _lasting(own_power, n_lasting).clip(0) * _lasting(excess, n_lasting)
+        # An epoch or a stream's window can be too short to show that something lasts.
+        share_seen = min(sources.shape[-1] / n_lasting, 1)
+        return np.sqrt(share_seen * product)
 
     def _steep_edges(self, sources: Array, block: Block) -> Array:
         """Return the part above 25 Hz of the steepest rises, which would otherwise leave ringing.
@@ -285,9 +289,9 @@ class CapSubtraction:
         return fast * gain_above(brief_power, EDGE_POWER_FACTOR * lasting_power)
 
 
-def _lasting(power: Array, reach: float) -> Array:
-    """Return a power without its peaks that are shorter than twice `reach` samples."""
-    return dilate(-dilate(-power, reach), reach)
+def _lasting(power: Array, n_samples: float) -> Array:
+    """Return a power without those of its peaks that are shorter than `n_samples`."""
+    return dilate(-dilate(-power, n_samples / 2), n_samples / 2)
 
 
 def _above_baseline(sources: Array, block: Block) -> Array:
