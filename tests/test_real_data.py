@@ -126,14 +126,18 @@ def test_the_repairers_beat_the_real_half_of_table_one(cls):
         assert all(measure(repair, segments, (kind, n)) < claim for n, claim in errors.items())
 
 
-@each([ma.GEVDOcularRemover, ma.ICARCRemover])
-def test_the_eye_step_leaves_the_rhythm_of_a_seizure(cls, data_folder):
+@pytest.mark.parametrize(
+    ("cls", "most"),
+    # The seizure holds muscle bursts too, and it is wICA's job to remove those.
+    [(ma.GEVDOcularRemover, 0.05), (ma.ICARCRemover, 0.05), (ma.WICARemover, 0.08)],
+)
+def test_removing_blinks_leaves_the_rhythm_of_a_seizure(cls, most, data_folder):
     if (raw := seizure(data_folder)) is None:
         pytest.skip("no seizure in the data folder")
     raw.filter(0.5, None)
     # The span and the band of the seizure's rhythm are model-labelled.
     before, after = (r.filter(3.5, 7.5).crop(375, 410) for r in (raw, cls().fit_transform(raw)))
-    assert ma.metrics.relative_error(before, after) < 0.05
+    assert ma.metrics.relative_error(before, after) < most
 
 
 def test_a_newborns_bursts_are_not_blinks(data_folder):

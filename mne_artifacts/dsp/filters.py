@@ -73,6 +73,11 @@ def dilate(mask: Array, reach: float) -> Array:
     return out
 
 
+def lasting(power: Array, n_samples: float) -> Array:
+    """Return a power without those of its peaks that are shorter than `n_samples`."""
+    return dilate(-dilate(-power, n_samples / 2), n_samples / 2)
+
+
 def correlate(x: Array, taps: Array) -> Array:
     """Slide centred taps along the last axis, beyond which the last values hold."""
     half, n_times = len(taps) // 2, x.shape[-1]

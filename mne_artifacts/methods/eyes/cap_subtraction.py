@@ -26,6 +26,7 @@ from ...dsp.filters import (
     decimate,
     dilate,
     interpolate,
+    lasting,
     running_median,
     slowest,
     smooth,
@@ -270,7 +271,7 @@ class CapSubtraction:
         oscillation = sources - smooth(sources, self.window * rate)
         own_power = self.components.component_power(oscillation, rate, self.window)
         n_lasting = BASELINE_DURATION * rate
-        product = _lasting(own_power, n_lasting).clip(0) * _lasting(excess, n_lasting)
+        product = lasting(own_power, n_lasting).clip(0) * lasting(excess, n_lasting)
         # An epoch or a stream's window can be too short to show that something lasts.
         share_seen = min(sources.shape[-1] / n_lasting, 1)
         return np.sqrt(share_seen * product)
@@ -287,11 +288,6 @@ class CapSubtraction:
         brief_power = smooth(fast**2, LOWPASS_DURATION * block.sfreq)
         lasting_power = np.abs(smooth(fast**2, block.sfreq))
         return fast * gain_above(brief_power, EDGE_POWER_FACTOR * lasting_power)
-
-
-def _lasting(power: Array, n_samples: float) -> Array:
-    """Return a power without those of its peaks that are shorter than `n_samples`."""
-    return dilate(-dilate(-power, n_samples / 2), n_samples / 2)
 
 
 def _above_baseline(sources: Array, block: Block) -> Array:

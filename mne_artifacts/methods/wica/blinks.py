@@ -4,13 +4,18 @@ import numpy as np
 import pywt
 
 from ..._typing import Array
-from ...dsp.filters import dilate, smooth, soft_gate
+from ...dsp.filters import dilate, lasting, smooth, soft_gate
 from ...dsp.linalg import divide, ramp, unmixing, wiener_gain
 from ..eyes.course import blink_band
 from ..eyes.stack import loaded
 from ..shared.sources import SourceModel
 from .limits import LIMITS
 from .paper import transform
+
+# Activity that lasts this long, such as a seizure, is ongoing.
+ONGOING_DURATION = 6.0  # s
+# A blink's peak must reach this multiple of the amplitude of any ongoing activity.
+ONGOING_PEAK_FACTOR = 4.0
 
 
 class BlinkComponent:
@@ -36,11 +41,20 @@ class BlinkComponent:
         channels = np.median(((model.basis @ levels) * model.basis).sum(2), axis=1)
         self.noise = LIMITS.over * np.minimum(self.filter @ levels @ self.filter, channels)
 
+    def _least_peak(self, source: Array) -> Array | float:
+        """Return the size from which a peak counts, which rises during ongoing activity."""
+        n_lasting = ONGOING_DURATION * self.sfreq
+        if source.shape[-1] < n_lasting:
+            return self.min_peak
+        ongoing_power = lasting(smooth(source**2, self.sfreq), n_lasting).clip(0)
+        return np.maximum(self.min_peak, ONGOING_PEAK_FACTOR * np.sqrt(ongoing_power))
+
     def artifact(self, x: Array) -> Array:
         """Return the blinks in (..., n_dims, n_times)."""
         source = np.atleast_2d(self.filter @ x)
         slow = smooth(source, LIMITS.peak * self.sfreq)
-        peaks = ramp(slow / self.min_peak, 1 - LIMITS.doubt, 1 + LIMITS.doubt)
+        least = self._least_peak(source)
+        peaks = ramp(slow / least, 1 - LIMITS.doubt, 1 + LIMITS.doubt)
         # A rhythm falls as far before its peaks as it rises. The rebound of a blink is smaller.
         band = blink_band(source, self.sfreq)
         peaks *= ramp(
