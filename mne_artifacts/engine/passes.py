@@ -67,5 +67,8 @@ def fit_apply(
             return edited, output, editing.take(sample.blocks, edits, survey)
     model = fit(method, drawn)
     sample.lighten()
+    # The review can use the sample again, but beside a long recording its memory matters more.
+    if 2 * sum(stop - start for start, stop in sample.spans) < work.recording.n_times:
+        sample.release()
     output = new_output()
     return model, output, apply(model, setup, work._replace(output=output), survey)

@@ -255,7 +255,7 @@ class Runner:
             model, output, outcome = passes.fit_apply(
                 method, drawn, work, lambda: self.new_output(work.recording, drawn.setup)
             )
-            done = _PassResult(output, outcome, drawn.sample)
+            done = _PassResult(output, outcome, drawn.sample if drawn.sample.blocks else None)
         else:
             model = passes.fit(method, drawn)
             done = _PassResult(None, Outcome.nothing())

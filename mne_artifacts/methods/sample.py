@@ -1,7 +1,7 @@
 """The bounded part of a recording that a method learns from, and what is derived from it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -82,6 +82,13 @@ class Sample:
     def lighten(self) -> None:
         """Let go of the largest derived copy, which only a fit needs."""
         vars(self).pop("detrended", None)
+
+    def release(self) -> None:
+        """Let go of all samples. Nothing can be measured afterwards."""
+        self.blocks.clear()
+        self.memo.clear()
+        for name in set(vars(self)) - {one.name for one in fields(self)}:
+            del vars(self)[name]
 
     @property
     def sfreq(self) -> float:
