@@ -34,7 +34,7 @@ from ...dsp.filters import (
 from ...dsp.linalg import divide, energy, quantile, unmixing, whitener, winsorised_covariance
 from ..block import Block, Edit, subtracted
 from ..causes import EYES
-from .evidence import PHASE, SACCADE
+from .evidence import BLINK, PHASE, SACCADE
 from .limits import LIMITS
 from .view import View
 
@@ -44,19 +44,21 @@ LOWPASS_DURATION = 0.06  # s
 BRAIN_POWER_FACTOR = 24.0
 # The threshold is at most this multiple of the component's own quiet level. Without electrode
 # positions there is no head model, and this limit is the threshold.
-QUIET_POWER_FACTOR = 17.0
+QUIET_POWER_FACTOR = 17.5
+# The same for the blink component. Blinks stand far out, so it can spare more brain activity.
+BLINK_QUIET_POWER_FACTOR = 20.0
 # The quantile of a component's power that is taken for its quiet level.
 QUIET_QUANTILE = 0.1
 # The threshold rises by this share of any unusual power that the components leave unexplained.
 UNEXPLAINED_POWER_SHARE = 0.3
 # The threshold is at least this multiple of the power of large, ongoing activity such as a seizure.
-ONGOING_POWER_FACTOR = 42.0
+ONGOING_POWER_FACTOR = 60.0
 # The blink's late phase is subtracted only where the blink component exceeds this multiple of its
 # threshold. That is so in a blink, and not in a small vertical eye movement.
 LATE_PHASE_FACTOR = 25.0
 # The gain is held for this long before and after each moment at which it was reached. With
 # less, it would open between a trial's baseline and its saccade, which makes a false early effect.
-HOLD_DURATION = 0.6  # s
+HOLD_DURATION = 0.7  # s
 # A steep edge is subtracted from this multiple of the fast power in the second around it.
 EDGE_POWER_FACTOR = 5.0
 # What lasts longer than this is no eye movement. It is also the length of the running median that
@@ -98,6 +100,7 @@ class ComponentFilters:
         # they would let in more brain activity. Its topography is reduced instead, by the part
         # that those filters subtract already.
         is_late = roles == PHASE
+        self._is_blink = roles == BLINK
         self.filters = unmixing(patterns, covariance, weights)
         self.filters[~is_late] = unmixing(patterns[:, ~is_late], covariance, weights[~is_late])
         identity = np.eye(len(patterns))
@@ -150,7 +153,8 @@ class ComponentFilters:
             In multiples of each component's `noise_power`.
         """
         power = self.component_power(self.filters @ slow, rate, window)
-        limit = QUIET_POWER_FACTOR * quantile(power, QUIET_QUANTILE)[:, 0]
+        factors = np.where(self._is_blink, BLINK_QUIET_POWER_FACTOR, QUIET_POWER_FACTOR)
+        limit = factors * quantile(power, QUIET_QUANTILE)[:, 0]
         if cortex is None:
             return limit
         # The head model is scaled to what the components leave of the data. Comparing the two by
@@ -251,7 +255,7 @@ class CapSubtraction:
         power = self.components.component_power(sources, rate, self.window)
         unexplained_power = self.components.unexplained_power(slow, rate, self.window)
         excess = np.maximum(unexplained_power - self.usual_unexplained_power, 0)
-        ongoing = ONGOING_POWER_FACTOR * self._ongoing_power(sources, excess, rate)
+        ongoing = ONGOING_POWER_FACTOR * self._ongoing_power(slow, sources, rate)
         threshold = np.maximum(self.thresholds, ongoing) + UNEXPLAINED_POWER_SHARE * excess
         gains = gain_above(power, threshold)
         blink = np.s_[..., :1, :]  # The blink is the first component.
@@ -261,20 +265,21 @@ class CapSubtraction:
         gains[gains < 1e-9] = 0.0  # A running mean leaves rounding errors behind.
         return gains
 
-    def _ongoing_power(self, sources: Array, excess: Array, rate: float) -> Array:
+    def _ongoing_power(self, slow: Array, sources: Array, rate: float) -> Array:
         """Return how much large, ongoing brain activity there is in each component.
 
         Blinks and saccades are brief, and the components explain them. A seizure keeps oscillating
-        in a component, and it keeps raising the unexplained power too. The result is the geometric
-        mean of those two powers, so it is small unless both last.
+        in a component, and also in what the components leave, where it exceeds the usual power.
+        The result is the geometric mean of those two powers, so it is 0 unless both last.
         """
-        oscillation = sources - smooth(sources, self.window * rate)
-        own_power = self.components.component_power(oscillation, rate, self.window)
+        slow, sources = (x - smooth(x, self.window * rate) for x in (slow, sources))
+        own_power = self.components.component_power(sources, rate, self.window)
+        unexplained_power = self.components.unexplained_power(slow, rate, self.window)
         n_lasting = BASELINE_DURATION * rate
-        product = lasting(own_power, n_lasting).clip(0) * lasting(excess, n_lasting)
+        excess = lasting(unexplained_power, n_lasting) - self.usual_unexplained_power
         # An epoch or a stream's window can be too short to show that something lasts.
         share_seen = min(sources.shape[-1] / n_lasting, 1)
-        return np.sqrt(share_seen * product)
+        return np.sqrt(share_seen * lasting(own_power, n_lasting).clip(0) * excess.clip(0))
 
     def _steep_edges(self, sources: Array, block: Block) -> Array:
         """Return the part above 25 Hz of the steepest rises, which would otherwise leave ringing.
