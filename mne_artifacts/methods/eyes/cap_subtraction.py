@@ -52,7 +52,7 @@ QUIET_QUANTILE = 0.1
 # The threshold rises by this share of any unusual power that the components leave unexplained.
 UNEXPLAINED_POWER_SHARE = 0.3
 # The threshold is at least this multiple of the power of large, ongoing activity such as a seizure.
-ONGOING_POWER_FACTOR = 60.0
+ONGOING_POWER_FACTOR = 55.0
 # The blink's late phase is subtracted only where the blink component exceeds this multiple of its
 # threshold. That is so in a blink, and not in a small vertical eye movement.
 LATE_PHASE_FACTOR = 25.0
@@ -255,7 +255,7 @@ class CapSubtraction:
         power = self.components.component_power(sources, rate, self.window)
         unexplained_power = self.components.unexplained_power(slow, rate, self.window)
         excess = np.maximum(unexplained_power - self.usual_unexplained_power, 0)
-        ongoing = ONGOING_POWER_FACTOR * self._ongoing_power(slow, sources, rate)
+        ongoing = ONGOING_POWER_FACTOR * self._ongoing_power(slow, sources, excess, rate)
         threshold = np.maximum(self.thresholds, ongoing) + UNEXPLAINED_POWER_SHARE * excess
         gains = gain_above(power, threshold)
         blink = np.s_[..., :1, :]  # The blink is the first component.
@@ -265,7 +265,7 @@ class CapSubtraction:
         gains[gains < 1e-9] = 0.0  # A running mean leaves rounding errors behind.
         return gains
 
-    def _ongoing_power(self, slow: Array, sources: Array, rate: float) -> Array:
+    def _ongoing_power(self, slow: Array, sources: Array, excess: Array, rate: float) -> Array:
         """Return how much large, ongoing brain activity there is in each component.
 
         Blinks and saccades are brief, and the components explain them. A seizure keeps oscillating
@@ -276,7 +276,9 @@ class CapSubtraction:
         own_power = self.components.component_power(sources, rate, self.window)
         unexplained_power = self.components.unexplained_power(slow, rate, self.window)
         n_lasting = BASELINE_DURATION * rate
-        excess = lasting(unexplained_power, n_lasting) - self.usual_unexplained_power
+        # The high-pass amplifies some frequencies, so the unfiltered `excess` is the upper limit.
+        excess = np.minimum(unexplained_power - self.usual_unexplained_power, excess)
+        excess = lasting(excess, n_lasting)
         # An epoch or a stream's window can be too short to show that something lasts.
         share_seen = min(sources.shape[-1] / n_lasting, 1)
         return np.sqrt(share_seen * lasting(own_power, n_lasting).clip(0) * excess.clip(0))
