@@ -13,8 +13,9 @@ leakage. The steps are the same for a recording, for epochs and for a stream:
    before and after, so that the whole event is subtracted.
 4. The component, times the gain, is subtracted.
 
-The constants were chosen on the 24 people of the motor imagery cohort, the 15 people of the
-resting study and the one seizure that docs/benchmarks.md describes.
+The constants were chosen on recordings that docs/benchmarks.md describes: the 24 people of the
+motor imagery cohort, the 15 people of the resting study, EEGLAB's tutorial data, the two recordings
+with 128 channels, and the one seizure.
 """
 
 import numpy as np
@@ -34,6 +35,7 @@ from ...dsp.filters import (
 from ...dsp.linalg import divide, energy, quantile, unmixing, whitener, winsorised_covariance
 from ..block import Block, Edit, subtracted
 from ..causes import EYES
+from ..shared.rhythm import ONGOING_DURATION
 from .evidence import BLINK, PHASE, SACCADE
 from .limits import LIMITS
 from .view import View
@@ -61,9 +63,9 @@ LATE_PHASE_FACTOR = 25.0
 HOLD_DURATION = 0.7  # s
 # A steep edge is subtracted from this multiple of the fast power in the second around it.
 EDGE_POWER_FACTOR = 5.0
-# What lasts longer than this is no eye movement. It is also the length of the running median that
-# carries a component's baseline across an event.
-BASELINE_DURATION = 6.0  # s
+# The length of the running median that carries a component's baseline across an event. What lasts
+# longer is no eye movement.
+BASELINE_DURATION = ONGOING_DURATION
 
 # How far to either side, in seconds, the result at one sample depends on the data.
 REACH = GAZE_REACH + 1.5 * BASELINE_DURATION + 2.0
@@ -272,10 +274,12 @@ class CapSubtraction:
         in a component, and also in what the components leave, where it exceeds the usual power.
         The result is the geometric mean of those two powers, so it is 0 unless both last.
         """
+        n_lasting = ONGOING_DURATION * rate
+        if not (lasting(excess, n_lasting) > 0).any():
+            return np.zeros_like(excess)
         slow, sources = (x - smooth(x, self.window * rate) for x in (slow, sources))
         own_power = self.components.component_power(sources, rate, self.window)
         unexplained_power = self.components.unexplained_power(slow, rate, self.window)
-        n_lasting = BASELINE_DURATION * rate
         # The high-pass amplifies some frequencies, so the unfiltered `excess` is the upper limit.
         excess = np.minimum(unexplained_power - self.usual_unexplained_power, excess)
         excess = lasting(excess, n_lasting)

@@ -8,6 +8,9 @@ from ..._typing import Array
 from ...dsp.filters import dilate, smooth
 from ...dsp.linalg import divide, ramp
 
+# Activity that lasts this long, such as a seizure, is neither a blink nor an eye movement.
+ONGOING_DURATION = 6.0  # s
+
 
 class Limits(NamedTuple):
     """What makes activity a rhythm."""

@@ -8,12 +8,11 @@ from ...dsp.filters import dilate, lasting, smooth, soft_gate
 from ...dsp.linalg import divide, ramp, unmixing, wiener_gain
 from ..eyes.course import blink_band
 from ..eyes.stack import loaded
+from ..shared.rhythm import ONGOING_DURATION
 from ..shared.sources import SourceModel
 from .limits import LIMITS
 from .paper import transform
 
-# Activity that lasts this long, such as a seizure, is ongoing.
-ONGOING_DURATION = 6.0  # s
 # A blink's peak must reach this multiple of the amplitude of any ongoing activity.
 ONGOING_PEAK_FACTOR = 4.0
 
