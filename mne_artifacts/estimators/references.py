@@ -9,7 +9,9 @@ from .._docs import fill_doc
 from .._typing import Array
 from .._wording import counted
 from ..dsp.filters import highpass
+from ..dsp.linalg import RANK_TOLERANCE, unmixing
 from ..engine import runner
+from ..engine.dependencies import check_dependencies
 from ..engine.gaps import surveyed
 from .cleaner import Cleaner
 
@@ -46,15 +48,30 @@ class Referenced(Cleaner):
         -------
         sources : ndarray
             Laid out like the data, with the components in place of the channels. A source times
-            its pattern is in the data's unit. They do not depend on ``weights_``.
+            its pattern is in the data's unit. They do not depend on ``weights_``. Channels that
+            are flat, or were marked as bad after the fit, are left out.
         """
-        recording, setup = runner.unwrap_fitted(self, inst), self.setup_
-        rows, filters = recording.channels.rows(self.ch_names_), self._filters()
-        filters = filters if setup.gains is None else filters * setup.gains
+        recording = runner.unwrap_fitted(self, inst)
+        setup = self.setup_.under_projectors(recording)
+        good = setup.good_rows(recording)
+        if not len(good):
+            raise ValueError("All channels of the fit are marked as bad. Check info['bads'].")
+        survey = surveyed(recording, setup.names(good), self.method)
+        spread = setup.spread[np.ix_(good, good)]
+        check_dependencies(recording, survey, spread, setup.layout(good).basis)
+
+        filters = self._filters()
+        patterns = self.current_model().patterns
+        if setup.gains is not None:
+            filters = filters * setup.gains
+            patterns = patterns / setup.gains
         sources = np.zeros((len(filters), recording.n_times))
-        for (start, stop), _ in surveyed(recording, self.ch_names_, self.method).parts:
-            mixed = filters @ recording.read(rows, start, stop)
-            sources[:, start:stop] = highpass(mixed, setup.sfreq)
+        for (start, stop), alive in survey.parts:
+            usable = good[alive]
+            if len(usable) and len(filters):
+                data = recording.read(recording.channels.rows(setup.names(usable)), start, stop)
+                unmixed = _restricted(filters, patterns, setup.spread, usable) @ data
+                sources[:, start:stop] = highpass(unmixed, setup.sfreq)
         return recording.to_layout(sources)
 
     def _filters(self) -> Array:
@@ -76,3 +93,29 @@ class Referenced(Cleaner):
             )
         same = np.array_equal(given, model.weights)
         return replace(model, chosen=np.empty(0) if same else given.astype(float))
+
+
+def _restricted(filters: Array, patterns: Array, covariance: Array, rows: Array) -> Array:
+    """Return the spatial filters on some channels that best reproduce those on all channels.
+
+    Parameters
+    ----------
+    filters, patterns : ndarray, shape (n_components, n_channels)
+        The components' spatial filters and topographies.
+    covariance : ndarray, shape (n_channels, n_channels)
+        Of the data at fit, on any scale.
+    rows : ndarray of int, shape (n_usable,)
+        The channels that may be used.
+
+    Returns
+    -------
+    filters : ndarray, shape (n_components, n_usable)
+        The least-squares solution among those that pass each topography with the same gain.
+    """
+    if len(rows) == len(covariance):
+        return filters
+    usable = covariance[np.ix_(rows, rows)]
+    usable = usable + RANK_TOLERANCE * np.diag(usable).mean() * np.eye(len(rows))
+    regression = np.linalg.solve(usable, covariance[rows] @ filters.T).T
+    missing_gain = filters @ patterns.T - regression @ patterns[:, rows].T
+    return regression + missing_gain @ unmixing(patterns[:, rows].T, usable)

@@ -131,12 +131,12 @@ def _sources(remover: Referenced, part: Excerpt, components: Sequence[Candidate]
     """Return the removed sources and, by a minimum-variance filter, the kept ones."""
     sizes = np.abs([one.pattern for one in components]).max(1, keepdims=True)
     sources = list(remover.get_sources(part))
-    rows = part.channels.rows(remover.ch_names_)
+    good = remover.setup_.good_rows(part)
+    rows = part.channels.rows(remover.setup_.names(good))
     x = np.hstack([highpass(part.read(rows, *span), part.sfreq) for span in part.segments])
     baseline = loaded(winsorised_covariance(x))
-    sources += [
-        unmixing(one.pattern[:, None], baseline)[0] @ x for one in components[len(sources) :]
-    ]
+    for kept in components[len(sources) :]:
+        sources.append(unmixing(kept.pattern[good, None], baseline)[0] @ x)
     return sizes * sources
 
 
