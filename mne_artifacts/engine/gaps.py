@@ -10,17 +10,21 @@ from .._errors import MissingValuesError, UnsuitableDataError
 from .._log import logger, warn
 from .._typing import Array
 from ..dsp.batches import joined
+from ..dsp.filters import samples
 from ..dsp.runs import bridge, runs_touching
+from ..dsp.saturation import CONTEXT_DURATION, saturated
 from ..methods.base import EditingMethod, GapPolicy, Method
 from ..methods.block import Block
-from ..methods.causes import FAULTY, NOT_EEG, REPAIRED, UNREPAIRED
+from ..methods.causes import EYES, FAULTY, NOT_EEG, REPAIRED, UNREPAIRED
 from ..signals.channels import listing
 from ..signals.recording import Changes, Output, Recording
-from ..signals.spans import Mark, MarkIndex, runs, total
+from ..signals.spans import Mark, MarkIndex, merge, runs, split, total
 from ..signals.survey import Survey
 
 _INTERPOLATE = "add it to info['bads'] and use MNE's interpolate_bads"
 _THROUGHOUT = 0.5  # the share of a channel's samples
+_MAX_LISTED = 5  # places in one warning
+_PIECE_DURATION = 30.0  # s that are searched for saturation at a time
 
 
 def surveyed(recording: Recording, names: Sequence[str], method: Method) -> Survey:
@@ -130,10 +134,57 @@ def warn_of_lost(recording: Recording, marks: list[Mark], gaps: GapPolicy) -> No
         )
 
 
+def _saturated_eye_artifacts(
+    recording: Recording, names: Sequence[str], marks: list[Mark]
+) -> list[Mark]:
+    """Return where a channel saturated during a subtracted eye artifact, and was not repaired."""
+    eyes = MarkIndex(mark for mark in marks if mark.label == EYES.label)
+    repairs = [mark for mark in marks if mark.label in (REPAIRED.label, UNREPAIRED.label)]
+    dealt_with = MarkIndex([*repairs, *recording.marks])
+    rows = recording.channels.rows(names)
+    margin = samples(CONTEXT_DURATION, recording.sfreq)
+    found = []
+    for first, last in recording.segments:
+        for start, stop in split((first, last), samples(_PIECE_DURATION, recording.sfreq)):
+            if not eyes.near((start, stop)):
+                continue
+            low = max(first, start - margin)
+            data = recording.read(rows, low, min(last, stop + margin))
+            mask = saturated(data, recording.sfreq)[:, start - low : stop - low]
+            for row in np.flatnonzero(mask.any(1)):
+                found += [Mark(*span, "", (names[row],)) for span in runs(mask[row], start)]
+    return sorted(mark for mark in found if eyes.touches(mark) and not dealt_with.touches(mark))
+
+
+def warn_of_saturation(recording: Recording, names: Sequence[str], marks: list[Mark]) -> None:
+    """Warn of eye artifacts that were too large for the amplifier.
+
+    A saturated channel understates the artifact, so too little is subtracted from the others.
+    """
+    good = [name for name in names if name not in recording.channels.bads]
+    found = _saturated_eye_artifacts(recording, good, marks)
+    if not found:
+        return
+    channels = dict.fromkeys(mark.channels[0] for mark in found)
+    starts = [start for start, _ in merge(mark[:2] for mark in found)]
+    places = "; ".join(recording.locate(start) for start in starts[:_MAX_LISTED])
+    if len(starts) > _MAX_LISTED:
+        places += f"; and {len(starts) - _MAX_LISTED} more"
+    warn(
+        f"The amplifier saturated in {listing(channels)} during eye artifacts, at {places}. Part "
+        "of such an artifact stays, in the other channels too. Mark those spans as BAD, or drop "
+        "their trials."
+    )
+
+
 def changes(
     recording: Recording, names: Sequence[str], marks: list[Mark], gaps: GapPolicy
 ) -> Changes:
-    """Return what the output's annotations should say of repairs in the channels `names`."""
+    """Return what the output's annotations should say of repairs in the channels `names`.
+
+    Saturation that was not repaired gets a warning instead of an annotation.
+    """
+    warn_of_saturation(recording, names, marks)
     done = [mark for mark in marks if mark.label == REPAIRED.label]
     lost = [mark for mark in marks if mark.label == UNREPAIRED.label]
     live = set(names) - recording.channels.bads
