@@ -188,7 +188,8 @@ def a_few(bins: Array) -> Array:
 
 def fit_background(pieces: list[Array], sfreq: float) -> Background:
     """Estimate the baseline covariances from zero-mean pieces of shape (..., n_dims, n_times)."""
-    n_dims, size = pieces[0].shape[-2], frame_size(sfreq)
+    n_dims = pieces[0].shape[-2]
+    size = frame_size(sfreq)
     spectra, freqs = _baseline_spectra(pieces, size), frequencies(size, sfreq)
     bands = np.searchsorted(BAND_EDGES, freqs, side="right")
     bands[_is_line_noise(spectra, sfreq)] = LINE
@@ -197,7 +198,17 @@ def fit_background(pieces: list[Array], sfreq: float) -> Background:
     for band, bins in band_slices(bands):
         if (region := int(regions[bins][0])) not in quiet:
             evidence = a_few(np.flatnonzero((regions == region) & (bands != LINE)))
-            quiet[region] = quiet_groups(spectra[:, :, evidence], _QUIET, 1)
+            quiet[region] = quiet_frames(spectra[:, :, evidence])
         covariances[band] = group_covariance(spectra[:, :, bins], quiet[region])
+    return Background(bands, covariances + noise_floor(covariances))
+
+
+def quiet_frames(spectra: Array) -> Array:
+    """Tell which frames are free of large events, given spectra (n_dims, n_frames, n_bins)."""
+    return quiet_groups(spectra, _QUIET, 1)
+
+
+def noise_floor(covariances: Array) -> Array:
+    """Return the diagonal loading, shape (n_dims, n_dims), of the covariances of all bands."""
     usual = covariances[LOW_BETA] if covariances[LOW_BETA].any() else covariances[0]
-    return Background(bands, covariances + _FLOOR * np.median(np.diag(usual)) * np.eye(n_dims))
+    return _FLOOR * np.median(np.diag(usual)) * np.eye(len(usual))

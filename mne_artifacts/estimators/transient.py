@@ -17,6 +17,7 @@ class TransientRemover(ThresholdParameters, Cleaner):
     An event counts when it is large below 7 Hz and the evidence puts it on the electrodes: a
     topography that cortex and eyes explain poorly, a size far beyond the baseline, an abrupt
     onset. Along that topography alone, what exceeds the baseline is subtracted, band by band.
+    The reference counts as an electrode, whose pops show in all channels at once.
 
     Parameters
     ----------

@@ -10,8 +10,9 @@ from ..._typing import Array
 from ...dsp.copies import expand
 from ...dsp.filters import smooth
 from ...dsp.frames import Background, Frames, PastFrames, band_slices, frequencies
-from ...dsp.linalg import TINY, energy, leading_eigen, ramp, whitener, wiener_gain
+from ...dsp.linalg import TINY, energy, leading_eigen, ramp, unit_rows, whitener, wiener_gain
 from . import rhythm
+from .contacts import rotation_to_contact
 
 REACH = 4.0  # seconds
 AROUND = 4  # frames on either side that show whether activity goes on
@@ -66,7 +67,8 @@ class SubspaceFilter:
 
     It works in `basis`, of shape (n_channels, n_dims). `level` is the background amplitude. A
     frame is judged together with the two beside it, which hold the flanks of its events.
-    `Components.swell` is measured only if `swells`.
+    `Components.swell` is measured only if `swells`. `contacts`, of shape (n_contacts, n_dims), are
+    the topographies of single electrodes, whose faults are then kept apart from other events.
     """
 
     def __init__(
@@ -78,11 +80,13 @@ class SubspaceFilter:
         evidence: Array,
         reach: Array,
         swells: bool = False,
+        contacts: Array | None = None,
     ):
         self.swells = swells
         self.basis, self.level, self.size = basis, level, len(background.bands)
         self.bins, self.baseline = np.flatnonzero(evidence), background.pooled(evidence)
         self.freqs, self.white = frequencies(self.size, sfreq)[evidence], whitener(self.baseline)
+        self.contacts = None if contacts is None else unit_rows(contacts @ self.white)
         self.chance = (np.sqrt(len(self.white)) + np.sqrt(3 * len(self.bins))) ** 2
         self.precisions = [
             (bins, np.linalg.inv(background.covariances[band]))
@@ -166,6 +170,11 @@ class SubspaceFilter:
         if not by_dims:
             axes = wide @ axes / np.sqrt(np.maximum(power, TINY))[:, None]
         axes = axes.swapaxes(1, 2)
+        if self.contacts is not None:
+            counts = ramp(power / (self.chance * swell), 1, LIMITS.excess[0])
+            rotation = rotation_to_contact(axes, counts, self.contacts)
+            axes = rotation @ axes
+            power = np.einsum("fij,fj->fi", rotation**2, power)
         filters, sources = axes @ self.white, (axes @ wide).reshape(*power.shape, 3, -1)
         topographies = filters @ self.baseline
         size = self._peaks(sources).max(2) * np.abs(topographies @ self.basis.T).max(2)

@@ -20,6 +20,7 @@ from ..sample import Sample
 from ..shared import onset, subspace
 from ..shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
 from ..shared.sources import ElectrodeTest, SourceModel, credence
+from .baseline import without_recurring_pops
 
 
 class Limits(NamedTuple):
@@ -41,6 +42,7 @@ class TransientFilter:
 
     def __init__(self, model: "TransientModel", background: Background, layout: Layout):
         slow = frequencies(len(background.bands), model.sfreq) < LIMITS.slow
+        sources = SourceModel(model.electrodes[layout.rows], layout.basis, background.pooled(slow))
         self.filter = subspace.SubspaceFilter(
             background,
             model.sfreq,
@@ -49,9 +51,11 @@ class TransientFilter:
             slow,
             np.ones_like(slow),
             swells=True,
+            contacts=sources.contacts if model.follows_pops else None,
         )
-        sources = SourceModel(model.electrodes[layout.rows], layout.basis, self.filter.baseline)
-        self.sfreq, self.even = model.sfreq, model.even_excess
+        self.sfreq = model.sfreq
+        self.even = model.even_excess
+        self.follows_pops = model.follows_pops
         blink = layout.basis.T @ model.blink[layout.rows] if model.blink.size else None
         self.test = ElectrodeTest(sources, blink)
         self.most = LIMITS.most if layout.basis.shape[1] >= LIMITS.dims else -LIMITS.most
@@ -67,20 +71,41 @@ class TransientFilter:
         """Add up the evidence of each component's topography, size and onset."""
         # In a burst of brain activity all components swell, and the limits with them.
         scale = found.swell * threshold**2
-        size, excess = found.size / np.sqrt(scale), found.excess / scale
-        topographies, some = found.topographies.copy(), (size > LIMITS.size[0]) & (excess > 1)
-        evidence, topographies[some] = self.test(topographies[some])
-        evidence = np.minimum(evidence, self.most)
-        evidence += LIMITS.by_excess * np.log(excess[some] / self.even)
-        judged = np.any(some, axis=1)
-        course = fft.idct(
-            frames.filtered(found.filters[judged], found.frames[judged])[some[judged]]
-        )
-        steps = onset.step_power(course, self.sfreq)
-        evidence += onset.pop_evidence(steps.max(1), steps.mean(1))
-        shares = np.zeros(some.shape)
-        shares[some] = ramp(size[some], *LIMITS.size) * credence(evidence)
+        size = found.size / np.sqrt(scale)
+        excess = found.excess / scale
+        is_large = (size > LIMITS.size[0]) & (excess > 1)
+
+        measured = found.topographies[is_large]
+        by_topography, expected = self.test(measured)
+        by_excess = LIMITS.by_excess * np.log(excess[is_large] / self.even)
+        by_onset = self._onset_evidence(frames, found, is_large)
+        evidence = np.minimum(by_topography, self.most) + by_excess + by_onset
+        shares = np.zeros(is_large.shape)
+        shares[is_large] = ramp(size[is_large], *LIMITS.size) * credence(evidence)
+
+        # A step is a fault even if no electrode explains it, as when the reference pops and the
+        # channels' gains differ. It is then subtracted along the measured topography.
+        unexplained = (1 - credence(by_topography)) * by_onset / onset.LIMITS.evidence
+        unexplained *= self.follows_pops
+        topographies = found.topographies.copy()
+        topographies[is_large] = expected + unexplained[:, None] * (measured - expected)
         return shares * found.alone, topographies
+
+    def _onset_evidence(self, frames: Frames, found: subspace.Components, chosen: Array) -> Array:
+        """Return the evidence that each component in the mask `chosen` starts with a step.
+
+        The tail of a pop lies in the frame after its step, so the preceding frame counts too.
+        """
+        is_judged = np.any(chosen, axis=1)
+        current = found.frames[is_judged]
+        preceding = frames.around(current, np.array([-1]))[:, 0]
+        preceding = np.where(preceding < frames.count, preceding, current)
+        evidence = []
+        for which in (preceding, current) if self.follows_pops else (current,):
+            spectra = frames.filtered(found.filters[is_judged], which)[chosen[is_judged]]
+            steps = onset.step_power(fft.idct(spectra), self.sfreq)
+            evidence.append(onset.pop_evidence(steps.max(1), steps.mean(1)))
+        return np.max(evidence, axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +114,15 @@ class TransientModel(FramewiseModel):
 
     `even_excess` is the `Limits.excess` of the release that fitted it. `blink` is the blinks'
     topography on a full cap without positions, where blinks would pass for pops; else it is empty.
+    `follows_pops` tells whether a pop is separated from other events, and followed from its step
+    into the next frame. It is False in the models of earlier releases, which keep their results.
     """
 
     electrodes: Array
     unfiltered: bool
     even_excess: float = LIMITS.excess
     blink: Array = field(default_factory=lambda: np.empty(0))
+    follows_pops: bool = False
 
     cause = TRANSIENT
     past_frames = subspace.AROUND
@@ -128,7 +156,18 @@ class TransientMethod(FramewiseMethod):
     def fit(self, sample: Sample) -> TransientModel:
         fields = baseline_fields(sample)
         electrodes = electrodes_of(sample)
+        background = sample.background
+        contacts = SourceModel(electrodes, sample.basis, background.covariances[0]).contacts
+        covariances = without_recurring_pops(
+            background, sample.detrended, contacts, sample.sfreq, LIMITS.slow
+        )
+        fields["covariances"] = sample.by_channel(covariances)
         blink = blink_topography(sample) if np.isnan(electrodes).all() else np.empty(0)
         return TransientModel(
-            self, **fields, electrodes=electrodes, unfiltered=sample.unfiltered, blink=blink
+            self,
+            **fields,
+            electrodes=electrodes,
+            unfiltered=sample.unfiltered,
+            blink=blink,
+            follows_pops=True,
         )
