@@ -14,19 +14,21 @@ from .cleaner import Cleaner
 class SteadyMuscleRemover(ThresholdParameters, Cleaner):
     """Remove tonic EMG.
 
-    Such a muscle is a source whose baseline PSD is as strong from 24 Hz up as in theta and
-    alpha. Its broad spectrum is subtracted; peaks in it, such as beta and gamma rhythms, stay.
+    The PSD of the EEG falls with frequency, and that of muscle does not. Theta, alpha and a model
+    of the cortex therefore set a ceiling on what the brain can contribute at each frequency. Each
+    spatial component is lowered to about that ceiling, at the frequencies where it exceeds it.
+    Peaks in the PSD, such as beta and gamma rhythms, are kept.
 
     Parameters
     ----------
     threshold : float
-        Scales the size that a muscle must reach. Lower values remove more.
+        Scales the ceiling's amplitude. Lower values remove more.
     %(cleaner_parameters)s
 
     Attributes
     ----------
-    patterns_ : ndarray, shape (n_sources, n_channels)
-        The muscles' topographies.
+    patterns_ : ndarray, shape (n_components, n_channels)
+        The topographies of the components that exceed the ceiling, the clearest muscle first.
     %(cleaner_attributes)s
 
     See Also

@@ -1,10 +1,9 @@
-"""Find tonic EMG: sources whose baseline PSD does not fall with frequency."""
+"""Remove tonic EMG: lower each component's broad PSD to the most that the brain can contribute."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg
 
 from ..._log import logger, warn
 from ..._typing import Array
@@ -13,57 +12,42 @@ from ...dsp.copies import DETREND_REACH
 from ...dsp.filters import smooth
 from ...dsp.frames import Frames, frequencies, holds_theta
 from ...dsp.glitches import glitch_limits, without_glitches
-from ...dsp.linalg import divide, energy, in_basis, quantile
+from ...dsp.linalg import divide, energy, in_basis, quantile, shrunk_covariance
 from ..base import Description, EditingMethod, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
 from ..causes import TONIC_EMG
 from ..eyes.placing import electrodes_of
 from ..parameters import ThresholdParameters
 from ..sample import Sample
-from ..shared.emg import LIMITS as EMG
 from ..shared.emg import check_rate, evidence_bins, rate_obstacle
 from ..shared.sources import SourceModel
+from .ceiling import brain_ceiling, shares_above
 
-
-class Limits(NamedTuple):
-    """Densities are powers per coefficient."""
-
-    brain: tuple[float, float] = (4.0, 13.0)  # Hz; here the brain is strong and muscle is weak
-    rise: float = 0.6  # a muscle's density in the fast band over that; the brain's is far below
-    size: float = 0.6  # background amplitudes, rms on the strongest channel; less does no harm
-    part: float = 0.2  # share of that power from which a source counts
-    width: float = 20.0  # Hz of running median, which passes over beta and gamma rhythms
-    peak: float = 2.0  # density over that median from which there is a rhythm
-    cortex: float = (
-        1.0  # power of the cortical sources to spare, over that of the fast band's remainder
-    )
-    frames: int = 120  # that a spectrum is measured on
-
-
-LIMITS = Limits()
-
-
-def muscle_share(density: Array, freqs: Array) -> Array:
-    """Return the share of sources' density, shape (n_sources, n_bins), that is muscle."""
-    broad = ndimage.median_filter(density, (1, int(LIMITS.width / freqs[1]) | 1), mode="mirror")
-    knee = min(np.searchsorted(freqs, EMG.fast[0]), len(freqs) - 1)
-    falling = broad[:, knee, None] * (freqs / EMG.knee) ** 2 * (freqs >= EMG.lowest)
-    muscle = np.where(freqs < EMG.knee, np.minimum(broad, falling), broad)
-    ratio = divide(smooth(density, 3), muscle)
-    return 1 / np.maximum(ratio * np.clip(ratio / LIMITS.peak, 1 / LIMITS.peak, 1), 1)
-
-
-def _densities(pieces: list[Array], size: int) -> Array:
-    """Return the typical density of each row; bursts do not move it."""
-    found = [(f := Frames(x, size)).spectra(np.arange(f.count)) for x in pieces]
-    spectra = np.concatenate(found)
-    power = smooth(spectra[:: len(spectra) // LIMITS.frames + 1] ** 2, 5)
-    return quantile(np.moveaxis(power, 0, -1), 0.5)[..., 0]
+_SLOW_BAND = (4.0, 13.0)  # Hz; here the brain is strong and muscle is weak
+_FAST_BAND_END = 60.0  # Hz; topographies are learnt below this, where the brain's gamma lies
+_MAX_FRAMES = 300  # of about a second each; more would add time and little precision
+_MAX_PSD_FRAMES = 150  # a PSD has far fewer unknowns than a covariance
+_USUAL_POWER = 1.5  # times the median frame's power, above which a frame counts less
+_PSD_SMOOTHING = 5  # bins of about 0.5 Hz
 
 
 @dataclass(frozen=True, eq=False)
 class TonicEMGModel(EditingModel):
-    """The muscles' topographies, the share of each to remove by frequency, and what to block."""
+    """The components that hold tonic EMG, and how much of each is subtracted.
+
+    Attributes
+    ----------
+    mains : tuple of float
+        The harmonics of strong line noise in Hz, which are kept out of the components.
+    glitch_limits : ndarray, shape (n_channels,)
+        The step between samples from which a channel has a glitch.
+    patterns : ndarray, shape (n_components, n_channels)
+        The components' topographies.
+    shares : ndarray, shape (n_components, n_bins)
+        The share of each component to subtract at each frequency.
+    covariance : ndarray, shape (n_channels, n_channels)
+        Its inverse turns the topographies into spatial filters, for any subset of the channels.
+    """
 
     method: "TonicEMGMethod"
     mains: tuple[float, ...]
@@ -76,7 +60,7 @@ class TonicEMGModel(EditingModel):
 
     def describe(self) -> Description:
         return Description(
-            "Tonic EMG was subtracted along topographies whose spectrum does not fall",
+            "Tonic EMG was reduced by spectral subtraction in spatial components",
             (TONIC_EMG,),
             found=bool(len(self.patterns)),
         )
@@ -86,15 +70,16 @@ class TonicEMGModel(EditingModel):
             return unchanged
         rows, basis = layout
         patterns = basis.T @ self.patterns[:, rows].T
-        filters = (basis @ np.linalg.solve(in_basis(self.covariance, rows, basis), patterns)).T
+        covariance = in_basis(self.covariance, rows, basis)
+        filters = (basis @ np.linalg.solve(covariance, patterns)).T
 
         def edit(block: Block) -> Edit:
             x = without_glitches(block.data, self.glitch_limits[rows], block.sfreq)
             sources = block.holding(filters @ x).detrended(np.eye(len(filters)), self.mains)
             frames = Frames(sources, self.shares.shape[1], block.offset)
             every = np.arange(frames.count)
-            sources = frames.overlap_add(frames.spectra(every) * self.shares, every)
-            return subtracted(block, basis @ patterns @ sources, TONIC_EMG.label, sources)
+            muscle = frames.overlap_add(frames.spectra(every) * self.shares, every)
+            return subtracted(block, basis @ patterns @ muscle, TONIC_EMG.label, muscle)
 
         return edit
 
@@ -120,28 +105,69 @@ class TonicEMGMethod(ThresholdParameters, EditingMethod):
 
     def fit(self, sample: Sample) -> TonicEMGModel:
         check_rate(sample.sfreq)
-        if obstacle := self.obstacle(sample):
+        size = len(sample.background.bands)
+        freqs = frequencies(size, sample.sfreq)
+        spectra = _frame_spectra(sample.detrended, size)
+        fast_bins = evidence_bins(sample.background, freqs) & (freqs < _FAST_BAND_END)
+        slow_bins = (freqs >= _SLOW_BAND[0]) & (freqs < _SLOW_BAND[1])
+        fast = _usual_covariance(spectra[:, :, fast_bins])
+        slow = _usual_covariance(spectra[:, :, slow_bins])
+        cortex = SourceModel(electrodes_of(sample), sample.basis, slow).cortex
+        ceiling = brain_ceiling(slow, fast, cortex, sample.basis)
+
+        # The components come in order of their power over the ceiling, and get unit power.
+        filters = linalg.eigh(fast, ceiling.gamma)[1].T[::-1]
+        filters = filters / np.sqrt(np.sum(filters @ fast * filters, axis=1, keepdims=True))
+        # Chance alone lifts the first components, up to the Marchenko-Pastur bound.
+        n_observations = len(spectra) * fast_bins.sum() / 2  # frames overlap by half
+        chance = (1 + np.sqrt(len(filters) / n_observations)) ** 2
+        limit = self.threshold**2 * chance * ceiling.psd(filters, freqs)
+        shares = shares_above(_median_psd(filters, spectra), limit, freqs)
+
+        obstacle = self.obstacle(sample)
+        if obstacle:
             warn(f"Tonic EMG is left in: {obstacle}. Clean before band-pass filtering.")
-        background, basis = sample.background, sample.basis
-        freqs = frequencies(size := len(background.bands), sample.sfreq)
-        fast = background.pooled(evidence := evidence_bins(background, freqs))
-        brain = background.pooled((freqs >= LIMITS.brain[0]) & (freqs < LIMITS.brain[1]))
-        rises, filters = linalg.eigh(fast, brain)
-        filters = filters[:, rises > LIMITS.rise] / np.sqrt(rises[rises > LIMITS.rise])
-        least = (LIMITS.size * self.threshold * sample.level) ** 2 * size / evidence.sum()
-        topographies = basis @ fast @ filters
-        # Neighbouring muscles share their components, so it is their sum that must be large.
-        loud = (energy(topographies, 1) > least) & (obstacle is None)
-        keep = (topographies[loud] ** 2).max(0, initial=0) > LIMITS.part * least
-        filters, topographies, shares = filters[:, keep], topographies[:, keep], np.empty((0, size))
-        if keep.any():
-            shares = muscle_share(
-                _densities([filters.T @ x for x in sample.detrended], size), freqs
-            )
-        logger.info("Tonic EMG: %s found.", counted(len(shares), "source"))
-        limits = glitch_limits(sample.norms)
-        if keep.any() and (model := SourceModel(electrodes_of(sample), basis, fast)).placed:
-            fast = fast + LIMITS.cortex * (np.trace(fast) - (topographies**2).sum()) * model.cortex
+            shares[:] = 0
+        has_muscle = shares.any(axis=1)
+        logger.info("Tonic EMG: %s found.", counted(int(has_muscle.sum()), "component"))
         return TonicEMGModel(
-            self, sample.mains, limits, topographies.T, shares, sample.by_channel(fast)
+            self,
+            sample.mains,
+            glitch_limits(sample.norms),
+            patterns=filters[has_muscle] @ fast @ sample.basis.T,
+            shares=shares[has_muscle],
+            covariance=sample.by_channel(fast),
         )
+
+
+def _frame_spectra(pieces: list[Array], size: int) -> Array:
+    """Return the spectra of frames from all over the sample, shape (n_frames, n_dims, size)."""
+    n_frames = sum(x.size // x.shape[-2] for x in pieces) // (size // 2)
+    stride = n_frames // _MAX_FRAMES + 1
+    spectra = []
+    n_earlier = 0
+    for piece in pieces:
+        frames = Frames(piece, size)
+        inner = frames.inner(1)
+        spectra.append(frames.spectra(inner[-n_earlier % stride :: stride]))
+        n_earlier += len(inner)
+    return np.concatenate(spectra)
+
+
+def _usual_covariance(spectra: Array) -> Array:
+    """Return the covariance of coefficients of shape (n_frames, n_dims, n_bins).
+
+    The louder a frame is beyond the usual, the less it counts, so that bursts have little say.
+    """
+    power = energy(spectra, 2).sum(axis=1)
+    weights = np.minimum(1, divide(_USUAL_POWER * np.median(power), power))
+    weights = divide(weights, np.sqrt(np.mean(weights**2)))
+    weighted = spectra * weights[:, None, None]
+    return shrunk_covariance(weighted.swapaxes(0, 1).reshape(spectra.shape[1], -1))
+
+
+def _median_psd(filters: Array, spectra: Array) -> Array:
+    """Return each filter's PSD, shape (n_components, n_bins), as the median over the frames."""
+    some = spectra[:: len(spectra) // _MAX_PSD_FRAMES + 1]
+    power = smooth((filters @ some) ** 2, _PSD_SMOOTHING)
+    return quantile(np.moveaxis(power, 0, -1), 0.5)[..., 0]
