@@ -122,6 +122,6 @@ def _broad_psd(psd: Array, freqs: Array) -> Array:
     width = int(_BROAD_WIDTH / freqs[1]) | 1
     # SciPy's running median is much faster on one row at a time.
     broad = np.array([ndimage.median_filter(row, width, mode="mirror") for row in psd])
-    first_fast_bin = min(np.searchsorted(freqs, EMG.fast[0]), len(freqs) - 1)
+    first_fast_bin = min(int(np.searchsorted(freqs, EMG.fast[0])), len(freqs) - 1)
     falling = np.outer(broad[:, first_fast_bin], (freqs / EMG.knee) ** 2 * (freqs >= EMG.lowest))
     return np.where(freqs < EMG.knee, np.minimum(broad, falling), broad)
