@@ -19,6 +19,9 @@ class MainsRemover(LineNoiseParameters, Cleaner):
     sampling has folded back is removed if it keeps its phase to the fundamental, which a steady
     response of the brain does not.
 
+    Line noise may come and go, or be in a few channels only. It is removed in the channels and
+    periods in which it stands out, provided that it occurs somewhere in the data of the fit.
+
     Parameters
     ----------
     line_freq : float | None

@@ -14,24 +14,22 @@ import numpy as np
 from ..._log import logger
 from ..._typing import Array
 from ...dsp.batches import joined
-from ...dsp.filters import samples, smooth
+from ...dsp.filters import dilate, samples, smooth
 from ...dsp.frames import Frames, frequencies
-from ...dsp.linalg import TINY, energy, quantile
-from ...dsp.line_noise import LINE_FREQS, folded, prominence, spectrum
+from ...dsp.linalg import TINY, divide, energy, quantile, ramp
+from ...dsp.line_noise import LINE_FREQS, folded
 from ..base import Description, EditingMethod, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
 from ..causes import LINE_NOISE
 from ..parameters import LineNoiseParameters
 from ..sample import Sample
 from ..window import Shape
+from .search import HarmonicSearch
 
 
 class Limits(NamedTuple):
     """Powers are over that of the frequencies around a harmonic."""
 
-    window: float = 2.0  # seconds per spectrum in which harmonics are sought
-    windows: int = 16  # of those; more would find only harmonics that do not matter
-    plain: float = 4.0  # a harmonic's power in their mean, which chance does not reach
     harmonics: int = 24  # the most; amplifiers pass no higher ones
     lowest: float = 20.0  # Hz; an alias below it cannot be parted from the brain's rhythms
     locked: float = 0.3  # coherence with the fundamental, from which an alias is no brain response
@@ -71,31 +69,92 @@ def amplitudes(block: Block, freq: float) -> tuple[Array, Array]:
     return (parts[..., 0] + 1j * parts[..., 1]) * turn, starts + hop - 0.5
 
 
-def excess(series: Array, floor: Array, rate: float, offset: int) -> Array:
-    """Return the part of complex amplitudes that stands above the noise, of power `floor`.
+def excess(series: Array, floor: Array, rate: float, offset: int, intermittent: bool) -> Array:
+    """Return the part of a harmonic's complex amplitudes that is line noise.
 
-    A strong harmonic leaks into the frequencies beside it, which would go with it and leave a
-    notch. So its core is taken first, and whole. A remainder would stand out once a later
+    A strong harmonic leaks into the frequencies beside it, which would be removed with it and
+    leave a notch. So its core is taken first, and whole. A remainder would stand out once a later
     step had removed the EMG around it.
+
+    Parameters
+    ----------
+    series : ndarray, shape (..., n_channels, n_amplitudes)
+        The complex amplitudes.
+    floor : ndarray, shape (n_channels,)
+        Their power without line noise.
+    rate : float
+        Amplitudes per second.
+    offset : int
+        The place of the first amplitude in its segment.
+    intermittent : bool
+        Whether line noise may be absent from some channels and periods.
     """
-    core = _above(series, floor, rate, offset, LIMITS.core)
-    return core + _above(series - core, floor, rate, offset, 0.0)
+    assumed = None if intermittent else np.ones(1)
+    core, presence = _above(series, floor, rate, offset, LIMITS.core, assumed)
+    flanks, _ = _above(series - core, floor, rate, offset, 0.0, presence)
+    estimate = core + flanks
+    return with_switching(estimate, series, floor) if intermittent else estimate
 
 
-def _above(series: Array, floor: Array, rate: float, offset: int, share: float) -> Array:
+# The power of a peak over the noise, in the spectrum of one channel and frame, between which
+# its removal fades in. Chance seldom reaches the first.
+PRESENT_PROMINENCE = (6.0, 10.0)
+
+
+def _above(
+    series: Array,
+    floor: Array,
+    rate: float,
+    offset: int,
+    share: float,
+    presence: Array | None = None,
+) -> tuple[Array, Array]:
+    """Return what exceeds the noise and a `share` of the peak, and the `presence` of the peak.
+
+    The presence runs from 0 to 1, with shape (n_frames, n_channels, 1). It is measured unless
+    it is given.
+    """
     frames = Frames(np.concatenate([series.real, series.imag], axis=-2), LIMITS.frame, offset)
-    spectra = frames.spectra(every := np.arange(frames.count))
+    every = np.arange(frames.count)
+    spectra = frames.spectra(every)
     power = np.add(*np.split(spectra**2, 2, axis=1))
     near = frequencies(LIMITS.frame, rate) < LIMITS.wander
     # A burst of muscle lifts the frequencies beyond the harmonic's reach as well.
     noise = np.maximum(floor[:, None], 2 * quantile(power[..., ~near], 0.5)) + TINY
     noise = np.maximum(noise, share * power.max(2, keepdims=True))
     ratio = smooth(power, 3) / noise
-    sure = np.clip(ratio / LIMITS.chance - 1, 0, 1) * near
+    if presence is None:
+        presence = ramp(ratio[..., near].max(axis=2, keepdims=True), *PRESENT_PROMINENCE)
+    sure = np.clip(ratio / LIMITS.chance - 1, 0, 1) * near * presence
     left = 0.0 if share else 1 / np.sqrt(np.maximum(ratio, 1))
     spectra *= np.tile(sure * (1 - left), (1, 2, 1))
     real, imaginary = np.split(frames.overlap_add(spectra, every), 2, axis=-2)
-    return real + 1j * imaginary
+    return real + 1j * imaginary, presence
+
+
+# The power of an error over the noise, between which it is corrected in part.
+SWITCHING_ERROR = (4.0, 10.0)
+# Line noise is switched on or off where its amplitude falls below this share of the largest
+# within so many amplitudes, which is half a frame.
+SWITCHED_SHARE = (0.25, 0.5)
+SWITCHING_REACH = LIMITS.frame // 2
+
+
+def with_switching(estimate: Array, series: Array, floor: Array) -> Array:
+    """Make an estimate of line noise follow the measured amplitudes where the noise switches.
+
+    The estimate is narrow-band, so it rings for seconds around a switch. That would leave line
+    noise on one side and add it on the other. The shapes are those of `excess`.
+    """
+    size = np.abs(estimate)
+    largest = dilate(size, SWITCHING_REACH)
+    smallest = -dilate(-size, SWITCHING_REACH)
+    switches = 1 - ramp(divide(smallest, largest), *SWITCHED_SHARE)
+    error = series - estimate
+    # An error that is larger than the line noise itself has another cause, such as muscle.
+    explained = 1 - ramp(divide(np.abs(error), largest), 1, 2)
+    clear = ramp(divide(np.abs(error) ** 2, floor[:, None]), *SWITCHING_ERROR)
+    return estimate + switches * explained * clear * error
 
 
 def add_sinusoid(out: Array, series: Array, centres: Array, cycles: float, offset: int) -> None:
@@ -123,16 +182,21 @@ def is_locked(fundamental: Array, alias: Array, order: int, least: float = LIMIT
 
 @dataclass(frozen=True, eq=False)
 class LineNoiseModel(EditingModel):
-    """`harmonics` are multiples of `line_freq`, and `floors` each channel's power beside each."""
+    """`harmonics` are multiples of `line_freq`, and `floors` each channel's power beside each.
+
+    `intermittent` is False in models of earlier releases, which take line noise to be everywhere.
+    """
 
     method: "LineNoiseMethod"
     line_freq: float | None
     tones: Array
     floors: Array
+    intermittent: bool = False
 
     @property
     def reach(self) -> float:
-        return LIMITS.hop * (2 * LIMITS.frame + 4) * 1.1 if len(self.tones) else 0.0
+        n_amplitudes = 2 * LIMITS.frame + SWITCHING_REACH + 4
+        return LIMITS.hop * n_amplitudes * 1.1 if len(self.tones) else 0.0
 
     def describe(self) -> Description:
         return Description(
@@ -160,7 +224,8 @@ class LineNoiseModel(EditingModel):
             for harmonic, floor in zip(self.tones, self.floors[:, rows], strict=True):
                 series, centres = amplitudes(block, harmonic)
                 hop = round(centres[1] - centres[0])
-                series = excess(series, floor, block.sfreq / hop, -(-block.offset // hop))
+                offset = -(-block.offset // hop)
+                series = excess(series, floor, block.sfreq / hop, offset, self.intermittent)
                 series = basis @ (basis.T @ series)
                 add_sinusoid(line_noise, series, centres, harmonic / block.sfreq, block.offset)
             return subtracted(
@@ -194,29 +259,25 @@ class LineNoiseMethod(LineNoiseParameters, EditingMethod):
         )
         floors = [_floor(blocks, folded(harmonic, sample.sfreq)) for harmonic in harmonics]
         shape = len(harmonics), len(sample.names)
-        return LineNoiseModel(self, line_freq, np.array(harmonics), np.reshape(floors, shape))
+        return LineNoiseModel(
+            self, line_freq, np.array(harmonics), np.reshape(floors, shape), intermittent=True
+        )
 
     def _harmonics(self, sample: Sample, blocks: list[Block]) -> tuple[float | None, list[float]]:
         """Return the line frequency, and those of its multiples that show."""
         sfreq = sample.sfreq
-        starts = sample.windows(size := min(samples(LIMITS.window, sfreq), sample.longest))
-        starts = starts[:: max(1, len(starts) // LIMITS.windows)]
-        freqs, powers = spectrum([x[:, t : t + size] for x, t in starts], sfreq)
-        # Few windows make a noisy spectrum, and a mean would follow one burst.
-        power, least = np.median(powers, 0), LIMITS.plain * max(1, LIMITS.windows / len(powers))
-
-        def height(harmonic: float) -> float:
-            return prominence(freqs, power, min(folded(harmonic, sfreq), 0.4999 * sfreq), sfreq)
-
+        search = HarmonicSearch(sample)
         known = self.line_freq or sample.line_freq
         lines = [known] if known else [f for f in LINE_FREQS if f <= sfreq / 2]
-        if not lines or height(line := max(lines, key=height)) < least:
+        line = max(lines, key=search.strength, default=None)
+        if line is None or search.strength(line) < 1:
             return None, []
         harmonics = [float(line)]
         for order in range(2, LIMITS.harmonics + 1):
-            seen = folded(harmonic := order * line, sfreq)
+            harmonic = order * line
+            seen = folded(harmonic, sfreq)
             apart = min(abs(seen - folded(other, sfreq)) for other in harmonics)
-            if apart < LIMITS.beside or seen < LIMITS.lowest or height(harmonic) < least:
+            if apart < LIMITS.beside or seen < LIMITS.lowest or search.strength(harmonic) < 1:
                 continue
             if harmonic <= sfreq / 2 or is_locked(
                 _series(blocks, line), _series(blocks, harmonic), order
