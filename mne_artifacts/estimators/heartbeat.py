@@ -17,6 +17,9 @@ class HeartbeatRemover(Cleaner):
     subtracts the average beat at each. The topographies are those of the QRS complex, so most of
     the brain's response to the beat stays. Epochs must hold two intervals between beats.
 
+    The evidence is gathered from all the data of the fit. Where it is weak, only a part of the
+    average beat is subtracted.
+
     Parameters
     ----------
     %(cleaner_parameters)s

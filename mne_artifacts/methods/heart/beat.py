@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._log import logger
 from ..._typing import Array
-from ...dsp.batches import joined, leading, piece_edges
+from ...dsp.batches import joined, piece_edges
 from ...dsp.copies import DETREND_REACH
 from ...dsp.filters import decimate, interpolate, smooth
 from ...dsp.linalg import energy, in_basis, ramp, unmixing, whitener, winsorised_covariance
@@ -24,7 +24,6 @@ from . import train
 
 NO_TRAIN = "no train"  # in a sample's memo, once its EEG has been searched in vain
 _RATE = 200.0  # Hz, at least, at which a beat is described
-_SECONDS = 240.0  # of a sample that are averaged; more gain nothing, as beats differ
 
 
 class Limits(NamedTuple):
@@ -120,29 +119,32 @@ class BeatFit:
     """Learns from zero-mean `pieces` of a sample, which are in its basis."""
 
     def __init__(self, sample: Sample, pieces: list[Array]):
-        self.sample, self.factor = sample, beat_factor(sample.sfreq)
+        self.sample = sample
+        self.factor = beat_factor(sample.sfreq)
         self.rate = sample.sfreq / self.factor
         self.x, self.edges = self.joined(pieces)
-        self.covariance = winsorised_covariance(train.qrs_band(self.x, self.rate)[0])
+        self.filtered = train.qrs_band(self.x, self.rate)
+        self.covariance = winsorised_covariance(self.filtered[0])
         self.model = SourceModel(electrodes_of(sample), sample.basis, self.covariance)
 
     def joined(self, pieces: list[Array]) -> tuple[Array, Array]:
-        """Return enough of some pieces, decimated and end to end, and where they end."""
-        enough = leading(pieces, int(_SECONDS * self.sample.sfreq))
-        kept = [decimate(x, self.factor) for x in enough]
+        """Return some pieces, decimated and end to end, and where they end."""
+        kept = [decimate(x, self.factor) for x in pieces]
         return joined(kept), piece_edges(kept)
 
     def find(self, lead: Array | None = None) -> train.Train | None:
         """Return the train in a joined lead, or else in the EEG."""
-        x, model = (self.x, self.model) if lead is None else (lead[None], None)
-        found = train.find_train(x, self.edges, self.rate, model)
-        if lead is None and found is None:
+        if lead is not None:
+            return train.find_train(lead[None], self.edges, self.rate, None)
+        found = train.find_train(self.x, self.edges, self.rate, self.model, self.filtered)
+        if found is None:
             self.sample.memo[NO_TRAIN] = np.empty(0)
         return found
 
     def topography(self, times: Array) -> Array:
         """Return the topography in which the QRS complex stands out most from the EEG."""
-        white, sharp = whitener(self.blocked), self._sharp(times)
+        white = whitener(self.blocked)
+        sharp = self._sharp(times)
         axes = np.linalg.svd(white @ np.median(sharp, axis=1), full_matrices=False)[0]
         return np.linalg.solve(white, axes[:, 0])
 
@@ -163,7 +165,8 @@ class BeatFit:
         beat = self.beat(unmixing(field[:, None], self.blocked)[0] @ self.x, found)
         if beat is None:
             return None
-        sample, rate = self.sample, float(60 * self.rate / found.interval)
+        sample = self.sample
+        rate = float(60 * self.rate / found.interval)
         logger.info("Heart: %.0f beats a minute in the EEG.", rate)
         covariance = sample.by_channel(self.blocked)
         field = sample.basis @ field

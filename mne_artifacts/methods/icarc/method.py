@@ -17,7 +17,6 @@ from ..block import Block
 from ..causes import EYES, HEART
 from ..eyes.evidence import warn_if_no_saccade
 from ..eyes.placing import share_blink
-from ..heart import train
 from ..heart.beat import Beat, BeatFit, Pulse
 from ..parameters import ICARCParameters
 from ..sample import Sample
@@ -287,9 +286,7 @@ class ICARCMethod(ICARCParameters, ReferencedMethod):
         found = fit.find()
         if found is None:
             return None, None
-        # The train is sought in the first minute or so.
-        seen = fit.x[:, : int(found.times[-1] + found.interval / 2)]
-        band, factor = train.qrs_band(seen, fit.rate)
+        band, factor = fit.filtered
         first = unmixing(fit.topography(found.times)[:, None], fit.blocked)[0] @ band
         curve = beat_curve(first, (found.times + 0.5) / factor - 0.5, fit.rate / factor)
         # Any other artifact is less Gaussian than the beats, and would draw the iteration away.
