@@ -1,10 +1,12 @@
 """Find where an amplifier saturated, also if noise or resampling made the plateau uneven."""
 
+from functools import reduce
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._typing import Array
 from .filters import dilate, samples
+from .linalg import quantile
 
 # A plateau lasts this long at least. The top of a blink is rounder.
 PLATEAU_DURATION = 0.1  # s
@@ -42,19 +44,20 @@ def saturated(x: Array, sfreq: float) -> Array:
 
     # The highest and lowest value of the window that starts at each bin.
     width = _BINS_PER_PLATEAU * bin_size
-    bins = x[:, : n_bins * bin_size].reshape(len(x), n_bins, bin_size)
-    highs = sliding_window_view(bins.max(2), _BINS_PER_PLATEAU, axis=1).max(2)
-    lows = sliding_window_view(bins.min(2), _BINS_PER_PLATEAU, axis=1).min(2)
+    highs = _window_extremes(np.maximum, x, bin_size)
+    lows = _window_extremes(np.minimum, x, bin_size)
     ranges = highs - lows
-    usual = np.median(ranges, axis=1, keepdims=True)
+    usual = quantile(ranges, 0.5)
     min_flanks = np.maximum(_MIN_FLANK_OVER_USUAL * usual, _MIN_FLANK_OVER_PLATEAU * ranges)
 
     context = CONTEXT_DURATION * sfreq / bin_size
     for sign, levels in ((1, highs), (-1, -lows)):
         is_candidate = ranges < _MAX_RANGE * usual
-        is_candidate &= levels >= dilate(levels, context) - usual
-        is_candidate &= dilate(ranges, context) > min_flanks
-        is_candidate &= levels - np.median(levels, axis=1, keepdims=True) > min_flanks / 2
+        is_candidate &= levels - quantile(levels, 0.5) > min_flanks / 2
+        rows = np.flatnonzero(is_candidate.any(1))
+        if not len(rows):
+            continue
+        is_candidate[rows] &= levels[rows] >= dilate(levels[rows], context) - usual[rows]
         for row, index in np.argwhere(is_candidate):
             if not mask[row, index * bin_size]:
                 depths = levels[row, index] - sign * x[row]
@@ -64,6 +67,14 @@ def saturated(x: Array, sfreq: float) -> Array:
                 if min(before, after) > min_flanks[row, index]:
                     mask[row, start:stop] = True
     return mask
+
+
+def _window_extremes(extreme: np.ufunc, x: Array, bin_size: int) -> Array:
+    """Return each window's maximum or minimum. Whole slices are faster than a short axis."""
+    n_bins = x.shape[1] // bin_size
+    bins = reduce(extreme, (x[:, k : n_bins * bin_size : bin_size] for k in range(bin_size)))
+    n_windows = n_bins - _BINS_PER_PLATEAU + 1
+    return reduce(extreme, (bins[:, k : k + n_windows] for k in range(_BINS_PER_PLATEAU)))
 
 
 def _plateau_around(depths: Array, sample: int, tolerance: float) -> tuple[int, int]:

@@ -81,7 +81,7 @@ def check_dependencies(recording: Recording, survey: Survey, fitted: Array, basi
         usable = np.flatnonzero(alive)[is_usable]
         now = now[np.ix_(is_usable, is_usable)]
         has_enough_channels = len(usable) >= _MIN_CHANNELS
-        for flat in np.flatnonzero(~alive):
+        for flat in np.flatnonzero(~alive).tolist():
             evidence = _evidence_of_reference(now, fitted, usable, flat)
             if has_enough_channels and evidence > _PLAIN_EVIDENCE:
                 raise ValueError(
@@ -186,7 +186,7 @@ def _loaded(scatter: Array) -> Array:
     """Scale a scatter matrix by a power that no reference changes, and load its diagonal."""
     identity = np.eye(len(scatter))
     to_average = identity - 1 / len(scatter)
-    channel_power = np.median(np.diag(to_average @ scatter @ to_average))
+    channel_power = float(np.median(np.diag(to_average @ scatter @ to_average)))
     # Copies of one channel have no power against their average.
     channel_power = max(channel_power, RANK_TOLERANCE * np.trace(scatter), TINY)
     return scatter / channel_power + _LOADING * identity

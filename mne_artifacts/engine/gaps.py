@@ -151,7 +151,7 @@ def _saturated_eye_artifacts(
             low = max(first, start - margin)
             data = recording.read(rows, low, min(last, stop + margin))
             mask = saturated(data, recording.sfreq)[:, start - low : stop - low]
-            for row in np.flatnonzero(mask.any(1)):
+            for row in np.flatnonzero(mask.any(1)).tolist():
                 found += [Mark(*span, "", (names[row],)) for span in runs(mask[row], start)]
     return sorted(mark for mark in found if eyes.touches(mark) and not dealt_with.touches(mark))
 
