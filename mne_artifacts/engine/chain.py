@@ -135,6 +135,14 @@ class Chain(EditingMethod):
         return next(policies, GapPolicy())._replace(fills_nan=False, fills_marked=False)
 
     @property
+    def repairs_channels(self) -> bool:
+        """The bad electrodes must be interpolated before any step that they would mislead."""
+        for step in self.steps.values():
+            if not step.gaps.fills_nan:
+                return step.repairs_channels
+        return True
+
+    @property
     def why_not_live(self) -> str | None:
         """Repairs are left out of a stream, which reports the faults instead."""
         for name, step in self.steps.items():

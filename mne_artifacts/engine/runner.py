@@ -25,7 +25,7 @@ from ..signals.containers import unwrap
 from ..signals.recording import ArrayOutput, Output, Recording
 from ..signals.settings import log_level
 from ..signals.spans import Mark, merge
-from . import passes
+from . import health, passes
 from .chain import Chain, chained
 from .editing import Outcome
 from .parallel import one_blas_thread
@@ -241,6 +241,9 @@ class Runner:
         models = [self.steps[index].current_model() for index in group]
         output = self.new_output(recording, first.setup_) if needs_output else None
         model = chained(models) if len(models) > 1 else models[0]
+        if isinstance(model, EditingModel):
+            picked = recording.channels.select("eeg" if first.picks is None else first.picks)
+            health.follow_changed_channels(recording, first.setup_, picked, model)
         return _PassResult(output, passes.apply(model, first.setup_, work._replace(output=output)))
 
     def _fit_pass(
@@ -259,6 +262,8 @@ class Runner:
         else:
             model = passes.fit(method, drawn)
             done = _PassResult(None, Outcome.nothing())
+        if isinstance(model, EditingModel):
+            health.warn_of_bad_electrodes(drawn.sample.diagnoses, drawn.setup, model)
         models = model.steps.values() if len(steps) > 1 else [model]  # type: ignore[attr-defined]
         for step, own_model in zip(steps, models, strict=True):
             step.set_fit(drawn.setup, own_model)

@@ -25,6 +25,7 @@ from ..signals.recording import Recording
 from ..signals.roles import not_eeg
 from ..signals.spans import split, subtract, total
 from ..signals.survey import Survey
+from . import health
 from .gaps import check_left_out, full_mask, surveyed
 from .reader import BlockReader, batched
 from .scaling import equalising_gains
@@ -70,7 +71,8 @@ def log_choice(drawn: Draw) -> None:
     for verdict, names in groups.items():
         verbs = "is typed EEG but counts" if len(names) == 1 else "are typed EEG but count"
         logger.info("%s %s %s.", ", ".join(names), verbs, verdict)
-    if flat := [name for name in drawn.survey.names if name not in drawn.sample.names]:
+    flat = [name for name in drawn.survey.names if name not in drawn.sample.names]
+    if flat:
         logger.info(
             "Channels that are flat, railed or missing pass through unchanged: %s.", listing(flat)
         )
@@ -150,15 +152,28 @@ def draw_to_inspect(method: Method, recording: Recording, names: list[str]) -> S
     return draw(method, recording, good, "").sample
 
 
-def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any = None) -> Draw:
-    """Read what `method` is to be fitted on. `who` names the estimator in errors."""
+def draw(
+    method: Method,
+    recording: Recording,
+    picks: Any,
+    who: str,
+    mask: Any = None,
+    examines: bool = True,
+) -> Draw:
+    """Read what `method` is to be fitted on.
+
+    `who` names the estimator in errors. Bad electrodes are left out if `examines` is true.
+    """
     channels, sfreq = recording.channels, recording.sfreq
     picked = pick(channels, picks)
     by_type = picks is None or (isinstance(picks, str) and picks == "eeg")
     others = not_eeg(recording, picked) if by_type else {}
     picked = pick(channels, [name for name in picked if name not in others])
+    diagnoses = (health.examine(recording, picked) if examines else None) or {}
+    left_out = {} if method.repairs_channels else health.without_eeg(diagnoses)
+    sound = [name for name in picked if name not in left_out] or picked
     names, notes = method.choose(
-        channels, picked, lambda: surveyed(recording, picked, method).moving()
+        channels, sound, lambda: surveyed(recording, sound, method).moving()
     )
     if recording.n_times == 1:
         raise UnsuitableDataError("The data hold 1 sample. Fit on a few seconds at least.")
@@ -186,6 +201,7 @@ def draw(method: Method, recording: Recording, picks: Any, who: str, mask: Any =
         recording.align,
         recording.events,
         recording.periods,
+        diagnoses,
     )
     # A scorer needs its sites alone, unless channels can only be matched by their order.
     edits = isinstance(method, EditingMethod)

@@ -8,8 +8,10 @@ import numpy as np
 
 from .._typing import Span
 from .._wording import counted
+from ..engine.health import examine
 from ..engine.parallel import one_blas_thread
 from ..engine.sampling import draw, usable_spans
+from ..methods.shared.health import FLAT, REFERENCE
 from ..signals.channels import listing
 from ..signals.containers import unwrap
 from ..signals.recording import Recording
@@ -192,7 +194,7 @@ def assess(
     names = old.channels.select("eeg" if picks is None else picks)
     new = None if after is None else _counterpart(old, after, names)
     with one_blas_thread():
-        return _assess(old, new, picks, names)
+        return _assess(old, new, picks)
 
 
 def _counterpart(old: Recording, after: Any, names: list[str]) -> Recording:
@@ -218,7 +220,7 @@ def _counterpart(old: Recording, after: Any, names: list[str]) -> Recording:
     return new
 
 
-def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str]) -> Assessment:
+def _assess(old: Recording, new: Recording | None, picks: Any) -> Assessment:
     drawn = draw(Looking(), old, picks, "assess")
     spans = usable_spans(Looking(), old, drawn.survey)
 
@@ -232,10 +234,11 @@ def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str])
     muscle = measures.measure_muscle(pair)
     heart = measures.measure_heartbeat(pair)
     line_freq, mains = measures.measure_line_noise(pair)
-    flat = dict.fromkeys(
-        (name for name in names if name not in drawn.sample.names), "flat or missing"
-    )
-    suspects = [measures.suspect_channels(sample) for sample in (pair.sample, pair.cleaned)]
+    flat = [name for name in drawn.survey.names if name not in drawn.sample.names]
+    suspects = [_suspect_channels(dict.fromkeys(flat, FLAT) | drawn.sample.diagnoses)]
+    if new is not None:
+        diagnoses = examine(new, drawn.sample.picked) or {}
+        suspects.append(_suspect_channels(_still_flat(flat, new, spans) | diagnoses))
     usable = subtract(spans, drawn.survey.blank)
 
     def side(index: int, usable: list[Span]) -> Assessment:
@@ -252,8 +255,7 @@ def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str])
             line_freq=line_freq,
             eye_movements=float(of(gaze)),
             saccades=int(of(saccades)),
-            suspect_channels=(flat if not index else _still_flat(flat, new, spans))
-            | suspects[index],
+            suspect_channels=suspects[index],
         )
 
     if new is None:
@@ -271,11 +273,16 @@ def _assess(old: Recording, new: Recording | None, picks: Any, names: list[str])
     )
 
 
-def _still_flat(flat: dict[str, str], new: Recording | None, spans: list[Span]) -> dict[str, str]:
+def _suspect_channels(diagnoses: dict[str, str]) -> dict[str, str]:
+    """Return the diagnoses that are faults. The stored reference is flat by right."""
+    return {name: found for name, found in diagnoses.items() if found != REFERENCE}
+
+
+def _still_flat(flat: list[str], new: Recording, spans: list[Span]) -> dict[str, str]:
     """Return the channels that were flat and that cleaning did not interpolate."""
-    if not flat or new is None:
-        return flat
+    if not flat:
+        return {}
     start, stop = max(spans, key=lambda span: span[1] - span[0])
     x = new.read_across(new.channels.rows(flat), start, min(stop, start + round(10 * new.sfreq)))
     moves = (np.diff(x) != 0).mean(1) * np.isfinite(x).all(1) > 0.5
-    return {name: why for (name, why), alive in zip(flat.items(), moves, strict=True) if not alive}
+    return {name: FLAT for name, alive in zip(flat, moves, strict=True) if not alive}

@@ -1,4 +1,4 @@
-"""Measure muscle, heartbeat, line noise, odd channels and added signal, before and after cleaning.
+"""Measure muscle, heartbeat, line noise and added signal, before and after cleaning.
 
 Sizes are in multiples of the background amplitude, `Sample.level`. The constants were chosen on the
 recordings that docs/benchmarks.md lists.
@@ -12,7 +12,7 @@ from scipy import ndimage
 from .._typing import Array
 from ..dsp.batches import joined, leading, piece_edges
 from ..dsp.filters import decimate, samples, smooth
-from ..dsp.linalg import deviations, divide, energy, unit_rows, winsorised_covariance
+from ..dsp.linalg import deviations, winsorised_covariance
 from ..dsp.line_noise import find_line_noise, prominence, spectrum, without_line_noise
 from ..dsp.trains import locked
 from ..methods.block import Block
@@ -143,38 +143,6 @@ def _mean_spectrum(sample: Sample) -> tuple[Array, Array]:
     windows = [x[:, t : t + size] for x, t in places[:: len(places) // N_SPECTRA + 1]]
     freqs, power = spectrum(windows, sample.sfreq)
     return freqs, power.mean(0)
-
-
-# A channel is suspect outside this range of the median channel's amplitude. Blinks do not move a
-# robust amplitude, and a channel beside the reference is a tenth as large as the others.
-USUAL_AMPLITUDE_RANGE = (0.05, 4.0)
-# It is also suspect if its best correlation is under this share of the median channel's.
-MIN_RELATIVE_CORRELATION = 0.3
-# Fewer channels have no median to go by.
-MIN_COMPARED_CHANNELS = 4
-
-
-def suspect_channels(sample: Sample) -> dict[str, str]:
-    """Return the channels of a sample that do not look like the others, each with the reason."""
-    slow = joined(sample.slow)
-    if len(slow) < MIN_COMPARED_CHANNELS:
-        return {}
-    amplitudes = deviations(slow)
-    ratios = divide(amplitudes, np.median(amplitudes))
-    # Only signs are compared, so that no artifact can make or break a correlation.
-    signs = unit_rows(np.sign(slow))
-    best = np.sin(np.pi / 2 * np.abs(signs @ signs.T - np.diag(energy(signs, 1))).max(1))
-    tests = {
-        "far larger than the others": ratios > USUAL_AMPLITUDE_RANGE[1],
-        "far smaller than the others": ratios < USUAL_AMPLITUDE_RANGE[0],
-        "unrelated to the others": best < MIN_RELATIVE_CORRELATION * np.median(best),
-    }
-    suspects: dict[str, str] = {}
-    for row, name in enumerate(sample.names):
-        for reason, fails in tests.items():
-            if fails[row]:
-                suspects.setdefault(name, reason)
-    return suspects
 
 
 # A channel has grown if it exceeds both of these multiples: of its own amplitude before cleaning,

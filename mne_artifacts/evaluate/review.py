@@ -80,9 +80,6 @@ class _Review:
             return
         for label in wanted:
             checks[label](pair)
-        if self.logs_the_rest:
-            for name, reason in measures.suspect_channels(pair.cleaned).items():
-                logger.info("%s: channel %r, which is %s.", LEFT_IN, name, reason)
 
     def _claimants(self, label: str) -> list[EditingModel]:
         """Return the models that the user counts on to remove an artifact."""

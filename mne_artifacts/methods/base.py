@@ -199,6 +199,11 @@ class Method(ABC):
         return self.gaps.fills_marked
 
     @property
+    def repairs_channels(self) -> bool:
+        """Whether its fit is given the bad electrodes too. Other methods never see them."""
+        return False
+
+    @property
     def learns_from(self) -> frozenset[str]:
         """The labels of annotations that show it the artifact. They are fitted on, even if BAD."""
         return frozenset()
@@ -267,6 +272,10 @@ class EditingMethod(Method):
         A paper's settings give the paper's result, so they are not guarded.
         """
         return True
+
+    @property
+    def repairs_channels(self) -> bool:
+        return self.gaps.fills_nan
 
     @property
     def works_on_events(self) -> bool:

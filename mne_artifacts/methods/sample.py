@@ -17,6 +17,7 @@ from ..dsp.linalg import deviations, divide
 from ..dsp.line_noise import find_line_noise, folded, spectrum, without_line_noise
 from ..signals.channels import Channels
 from .block import Block, Layout
+from .shared.health import BRIDGED
 
 _STRONG_LINE = 200.0  # power over that of the neighbouring frequencies, from which it leaks
 _LINE_SECONDS, _LINE_WINDOWS = 2.0, 5
@@ -54,6 +55,8 @@ class Sample:
         Returns the events in a span of the recording, as samples by kind.
     periods : callable
         Tells at which samples of the recording some annotations lie.
+    diagnoses : dict of str to str
+        What is wrong with each picked channel that is not sound; see `shared/health.py`.
     memo : dict
         What methods found out about the recording as a whole. The steps of a chain share it.
     """
@@ -70,6 +73,7 @@ class Sample:
     align: Callable[[Array], Array]
     onsets: Callable[[Span], dict[str, Array]]
     periods: Callable[[Any], Array]
+    diagnoses: dict[str, str] = field(default_factory=dict)
     memo: dict[str, Any] = field(default_factory=dict)
 
     def holding(self, arrays: Sequence[Array]) -> "Sample":
@@ -177,8 +181,13 @@ class Sample:
 
     @cached_property
     def electrodes(self) -> Array:
-        """The positions of each channel's two electrodes, as a `SourceModel` takes them."""
-        return self.channels.electrodes(self.names)
+        """The positions of each channel's two electrodes, as a `SourceModel` takes them.
+
+        A bridged electrode does not record the potential at its own position, so it has none.
+        """
+        electrodes = self.channels.electrodes(self.names)
+        electrodes[[self.diagnoses.get(name) == BRIDGED for name in self.names]] = np.nan
+        return electrodes
 
     @cached_property
     def unfiltered(self) -> bool:

@@ -151,7 +151,8 @@ def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool =
     """
     recording = _unwrap(remover, WICARemover, inst)
     method = remover.current_model().method
-    times, scores = method.score_frames(draw(method, recording, remover.ch_names_, "wICA").sample)
+    sample = draw(method, recording, remover.ch_names_, "wICA", examines=False).sample
+    times, scores = method.score_frames(sample)
     figure, (ax,) = style.panels(axes, 1, (9, 3))
     times, values = np.repeat(times, [len(frame) for frame in scores]), np.concatenate(scores)
     sparse = values > remover.sparsity_limit

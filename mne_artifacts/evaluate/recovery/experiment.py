@@ -28,7 +28,7 @@ class Experiment:
     def __init__(self, part: Any, clean: Callable[[Any], Any]):
         self.part, self.clean, self.recording = part, clean, unwrap(part)
         method, recording = Looking(), self.recording
-        drawn = draw(method, recording, None, "signal_recovery")
+        drawn = draw(method, recording, None, "signal_recovery", examines=False)
         self.sample = without_gaps(drawn.sample, method)
         self.names = self.sample.names
         self.given = cleaned_rows(part, recording, self.names)

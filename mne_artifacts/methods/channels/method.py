@@ -1,4 +1,11 @@
-"""Learn how the channels relate when none of them is faulty."""
+"""Learn how the channels relate to each other when none of them is faulty.
+
+1. The electrodes that the shared health test has found to be bad count as bad throughout.
+2. The covariance of the channels shows in which windows other channels are faulty.
+3. The faults are replaced by a first guess, and the covariance is estimated again from the result.
+
+Steps 2 and 3 are repeated, because the first covariance still contains the faults.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -8,16 +15,20 @@ import numpy as np
 from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
-from ...dsp.batches import joined
+from ...dsp.kriging import kriging_weights
 from ...dsp.linalg import TINY, deviations, divide, energy, quantile
 from ...signals.channels import listing
 from ..base import EditingMethod
 from ..causes import FAULTY
 from ..parameters import ThresholdParameters
 from ..sample import Sample
-from .limits import LIMITS
-from .model import ChannelModel, can_interpolate, windows_of
-from .neighbours import Neighbours, by_position, lasting
+from ..shared.health import REFERENCE, WITHOUT_EEG
+from .model import MIN_SOUND_CHANNELS, ChannelModel, can_interpolate, windows_of
+from .neighbours import RIDGE, Neighbours, interpolation_weights
+
+N_ROUNDS = 2
+# A channel that is faulty for this share of the time is never trusted.
+MIN_NEVER_GOOD_SHARE = 0.7
 
 
 @dataclass(eq=False)
@@ -32,123 +43,139 @@ class ChannelMethod(ThresholdParameters, EditingMethod):
     def works_on_events(self) -> bool:
         return False
 
+    @property
+    def repairs_channels(self) -> bool:
+        return True
+
     def obstacle(self, sample: Sample) -> str | None:
         return sample.channels.not_one_scalp(sample.picked)
 
     def fit(self, sample: Sample) -> ChannelModel:
-        if obstacle := self.obstacle(sample):
+        obstacle = self.obstacle(sample)
+        if obstacle:
             raise UnsuitableDataError(
                 f"Channels can only be interpolated on one person's scalp, but {obstacle}. Pick "
                 "one person's EEG with picks=."
             )
-        parts = list(map(windows_of, sample.blocks))
-        size = max(x.shape[2] for x in parts)
-        parts = [x for x in parts if x.shape[2] == size]
-        windows, count = np.concatenate(parts, axis=1), len(sample.names)
+        windows = _longest_windows(sample)
+        is_bad = np.array([sample.diagnoses.get(name) in WITHOUT_EEG for name in sample.names])
         model = ChannelModel(
             self,
             level=sample.level,
             amplitudes=np.minimum(quantile(deviations(windows), 0.75)[:, 0], sample.level),
             positions=sample.positions,
             covariance=winsorised_by_window(windows),
-            never_good=np.zeros(count, dtype=bool),
+            never_good=is_bad,
             sites=(),
             site_positions=np.empty((0, 3)),
             bad_channels=(),
         )
-        for _ in range(LIMITS.rounds):
+        for _ in range(N_ROUNDS):
             neighbours = Neighbours(model.covariance, sample.basis)
-            faults = lasting(model.faults(windows, neighbours, np.arange(count)))
-            if not faults.any():
+            evidence = model.evidence(windows, neighbours, np.arange(len(windows)))
+            weights = interpolation_weights(evidence)
+            if not weights.any():
                 break
-            never = faults.mean(1) > LIMITS.throughout
-            filled = _without_faults(windows, faults, never, sample)
-            model = replace(model, covariance=winsorised_by_window(filled), never_good=never)
-        return self._named(model, sample, faults)
+            never_good = (weights > 0.5).mean(axis=1) > MIN_NEVER_GOOD_SHARE
+            filled = _without_faults(windows, weights, never_good, sample)
+            model = replace(model, covariance=winsorised_by_window(filled), never_good=never_good)
+        return _with_names(model, sample, weights)
 
-    def _named(self, model: ChannelModel, sample: Sample, faults: Array) -> ChannelModel:
-        """Add the channels' names to a model, and tell the user of the bad ones."""
-        flat = [name for name in sample.picked if name not in sample.names]
-        names, places = sample.picked, sample.channels.positions(sample.picked)
-        x = joined([piece[..., ::8] for piece in sample.slow])
-        reference = np.isin(names, flat)
-        for row in np.flatnonzero(reference):
-            reference[row] = _is_reference(places[row], x, sample.positions)
-        if reference.any():
-            warn(
-                f"{listing(compress(names, reference))} is flat, and stays so, for its neighbours "
-                "look as if it were the reference. If it is a dead electrode, add it to "
-                "info['bads'] and use MNE's interpolate_bads."
-            )
-        usable = np.isfinite(places[:, 0]) & ~reference
-        flat = [name for name in flat if not reference[names.index(name)]]
-        bad = [*compress(sample.names, np.any(faults, axis=1)), *flat]
-        model = replace(
-            model,
-            sites=tuple(compress(names, usable)),
-            site_positions=places[usable],
-            bad_channels=tuple(bad),
+
+def _longest_windows(sample: Sample) -> Array:
+    """Return a sample's windows, (n_channels, n_windows, n_times), without any that are short."""
+    by_block = [windows_of(block) for block in sample.blocks]
+    size = max(windows.shape[2] for windows in by_block)
+    return np.concatenate([windows for windows in by_block if windows.shape[2] == size], axis=1)
+
+
+def _with_names(model: ChannelModel, sample: Sample, weights: Array) -> ChannelModel:
+    """Add the channels' names to a model, and tell the user of the bad ones."""
+    references = [name for name, found in sample.diagnoses.items() if found == REFERENCE]
+    if references:
+        warn(
+            f"{listing(references)} is flat, and stays so, for its neighbours "
+            "look as if it were the reference. If it is a dead electrode, add it to "
+            "info['bads'] and use MNE's interpolate_bads."
         )
-        logger.info("Bad channels: %s.", listing(bad) or "none found")
-        left = [*compress(sample.names, np.any(faults & ~can_interpolate(faults), axis=1))]
-        if left := left + [n for n in flat if n not in model.interpolators(sample.layout, flat)]:
-            warn(
-                f"Bad channels that were not interpolated: {listing(left)}. Interpolation needs at "
-                f"least {LIMITS.good} good channels, which must be half of all, and a flat channel "
-                "also needs a position. Add them to "
-                f"info['bads'], or drop the spans that are marked {FAULTY.label}."
-            )
-        return model
+    flat = [name for name in sample.picked if name not in (*sample.names, *references)]
+    positions = sample.channels.positions(sample.picked)
+    is_site = np.isfinite(positions[:, 0]) & ~np.isin(sample.picked, references)
+    bad = [*compress(sample.names, weights.any(axis=1)), *flat]
+    model = replace(
+        model,
+        sites=tuple(compress(sample.picked, is_site)),
+        site_positions=positions[is_site],
+        bad_channels=tuple(bad),
+    )
+    logger.info("Bad channels: %s.", listing(bad) or "none found")
+
+    is_left = (weights > 0.5) & ~can_interpolate(weights > 0)
+    interpolated = model.interpolators(sample.layout, flat)
+    left = [*compress(sample.names, is_left.any(axis=1))]
+    left += [name for name in flat if name not in interpolated]
+    if left:
+        warn(
+            f"Bad channels that were not interpolated: {listing(left)}. Interpolation needs at "
+            f"least {MIN_SOUND_CHANNELS} good channels, which must be half of all, and a flat "
+            "channel also needs a position. Add them to "
+            f"info['bads'], or drop the spans that are marked {FAULTY.label}."
+        )
+    return model
 
 
-def _is_reference(place: Array, x: Array, known: Array) -> bool:
-    """Tell whether a flat site is flat by right: its zeros help to predict the nearest channels."""
-    if len(x) < 2 or not np.isfinite(place[0]):
-        return False
-    errors = np.zeros(2)
-    for row in np.argsort(np.linalg.norm(known - place, axis=1))[: LIMITS.good]:
-        places, others = np.delete(known, row, 0), np.delete(x, row, 0)
-        for index, sites in enumerate((places, np.vstack([places, place]))):
-            weights = by_position(known[[row]], sites)[0, : len(others)]
-            errors[index] += deviations(x[row] - weights @ others) ** 2
-    return bool(errors[1] < errors[0])
-
-
-def _without_faults(windows: Array, faults: Array, never: Array, sample: Sample) -> Array:
+def _without_faults(windows: Array, weights: Array, never_good: Array, sample: Sample) -> Array:
     """Return windows with a first guess in place of their faults, to learn a covariance from.
 
-    A channel that is ever good is predicted as it is then. Otherwise its position must do.
+    A channel that is sound at times is predicted as it is at those times. One that never is can
+    only be interpolated from its position.
+
+    Parameters
+    ----------
+    windows : ndarray, shape (n_channels, n_windows, n_times)
+    weights : ndarray, shape (n_channels, n_windows)
+        How far each channel is faulty in each window, from 0 to 1.
+    never_good : ndarray of bool, shape (n_channels,)
     """
-    out, ever = windows.copy(), np.any(faults, axis=1)
-    if (others := ~ever if (~ever).sum() >= len(ever) / 2 else ~never).sum() < 2:
-        return out
-    known = windows[others]
-    for row in np.flatnonzero(ever):
-        use = np.flatnonzero(others) != row
-        weights = by_position(sample.positions[[row]], sample.positions[others][use])[0]
-        # Against the interpolation, so that neither the reference nor a dependency counts.
-        guess = np.tensordot(weights, known[use], 1)
-        if not (never[row] and np.isfinite(sample.positions[row, 0])):
-            some = ~faults[row] | never[row]
-            guess += _regressed(windows[row] - guess, known[use] - guess, some, sample.basis)
-        out[row, faults[row] | never[row]] = guess[faults[row] | never[row]]
-    return out
+    is_faulty = weights > 0.5
+    is_predictor = ~is_faulty.any(axis=1)
+    if is_predictor.sum() < len(windows) / 2:
+        is_predictor = ~never_good
+    filled = windows.copy()
+    if is_predictor.sum() < 2:
+        return filled
+    positions = sample.positions
+    for row in np.flatnonzero(weights.any(axis=1)):
+        predictors = np.setdiff1d(np.flatnonzero(is_predictor), row)
+        interpolator = kriging_weights(positions[[row]], positions[predictors])[0]
+        guess = np.tensordot(interpolator, windows[predictors], 1)
+        if not (never_good[row] and np.isfinite(positions[row, 0])):
+            # Both sides are taken relative to the interpolation, which cancels the reference.
+            is_learnt = ~is_faulty[row] | never_good[row]
+            target = windows[row] - guess
+            guess += _regressed(target, windows[predictors] - guess, is_learnt, sample.basis)
+        gains = np.maximum(weights[row], never_good[row])[:, None]
+        filled[row] += gains * (guess - windows[row])
+    return filled
 
 
-def _regressed(target: Array, known: Array, some: Array, basis: Array) -> Array:
-    """Predict a row's windows from others, by what `some` of the windows show."""
-    if basis.shape[1] < len(basis):  # the others would give its faults away exactly
+def _regressed(target: Array, predictors: Array, is_learnt: Array, basis: Array) -> Array:
+    """Predict a channel's windows, (n_windows, n_times), by ridge regression on other channels.
+
+    The regression is fitted on the windows that `is_learnt` selects.
+    """
+    if basis.shape[1] < len(basis):  # The other channels would predict its faults exactly.
         return np.zeros_like(target)
-    covariance = winsorised_by_window(np.concatenate([target[None], known])[:, some])
+    covariance = winsorised_by_window(np.concatenate([target[None], predictors])[:, is_learnt])
     among = covariance[1:, 1:]
-    ridge = (LIMITS.ridge + len(among) / target[some].size) * np.trace(among) / len(among)
+    ridge = (RIDGE + len(among) / target[is_learnt].size) * np.trace(among) / len(among)
     weights = np.linalg.solve(among + (ridge + TINY) * np.eye(len(among)), covariance[0, 1:])
-    return np.tensordot(weights, known, 1)
+    return np.tensordot(weights, predictors, 1)
 
 
 def winsorised_by_window(windows: Array) -> Array:
     """Return the covariance of windows, of which none counts more than the median one."""
-    power = energy(windows, 2).sum(0)
-    x = windows * np.sqrt(np.minimum(1, divide(np.median(power), power)))[:, None]
-    x = x.reshape(len(x), -1)
-    return x @ x.T / x.shape[1]
+    power = energy(windows, 2).sum(axis=0)
+    scaled = windows * np.sqrt(np.minimum(1, divide(np.median(power), power)))[:, None]
+    scaled = scaled.reshape(len(scaled), -1)
+    return scaled @ scaled.T / scaled.shape[1]

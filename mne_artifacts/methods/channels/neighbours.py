@@ -1,99 +1,151 @@
-"""Predict channels from the others, and find those that cannot be predicted."""
+"""Predict each channel from the others, and measure the evidence that it is faulty.
+
+A channel's *prediction residual* is what the sound channels cannot predict of it. A channel is
+faulty in a window if that residual is large, is much larger than the other channels' residuals, and
+makes up most of its signal. The brain and the eyes fail the last test, because they reach the
+neighbours. The *evidence* is the smallest of these three ratios to their thresholds, so 1 is on the
+border. The thresholds were chosen on the motor imagery cohort, with planted faults.
+"""
 
 from functools import lru_cache
 
 import numpy as np
+from scipy import ndimage
 
 from ..._typing import Array
-from ...dsp.filters import dilate
-from ...dsp.linalg import TINY, deviations, quantile, whitener
-from ...dsp.runs import distinct_columns, run_lengths
-from .limits import LIMITS, Limits
+from ...dsp.linalg import TINY, deviations, divide, quantile, ramp, whitener
+from ...dsp.runs import distinct_columns
 
 Rows = tuple[int, ...]
 
-
-def by_position(wanted: Array, known: Array, limits: Limits = LIMITS) -> Array:
-    """Return the weights, (n_wanted, n_known), that interpolate between electrodes' positions.
-
-    This is ordinary kriging with a Matérn covariance. Each row sums to 1, so the reference does not
-    matter. Without positions it is their mean.
-    """
-
-    def likeness(first: Array, second: Array) -> Array:
-        apart = np.sqrt(3) * np.linalg.norm(first[:, None] - second, axis=2) / limits.reach
-        return np.nan_to_num((1 + apart) * np.exp(-apart))
-
-    among, count = likeness(known, known), len(known)
-    np.fill_diagonal(among, 1 + limits.noise)
-    system = np.block([[among, np.ones((count, 1))], [np.ones(count), 0]])
-    return np.linalg.solve(system, np.c_[likeness(wanted, known), np.ones(len(wanted))].T)[:-1].T
+# A faulty channel's residual reaches this multiple of the background amplitude,
+MIN_RESIDUAL_SIZE = 1.0
+# this multiple of the median channel's residual in the same window,
+MIN_RESIDUAL_OVER_OTHERS = 4.0
+# and this share of the channel's whole amplitude.
+MIN_RESIDUAL_SHARE = 0.6
+# Interpolation fades in between these two values of the evidence.
+EVIDENCE_RANGE = (0.9, 1.5)
+# A fault fills this many windows. Blinks, pops and movements are over sooner.
+MIN_FAULT_WINDOWS = 3
+# This share of the median variance is added to each, so that no prediction rests on rounding noise.
+RIDGE = 0.003
 
 
 class Neighbours:
-    """For channels that have a `covariance` when all are good, and that span `basis`."""
+    """The predictions of a set of channels from each other.
+
+    Parameters
+    ----------
+    covariance : ndarray, shape (n_channels, n_channels)
+        The channels' covariance while all of them are sound.
+    basis : ndarray, shape (n_channels, rank)
+        The subspace of the data.
+    """
 
     def __init__(self, covariance: Array, basis: Array):
-        ridge = LIMITS.ridge * quantile(np.diag(covariance), 0.5)[0] + TINY
-        white = basis @ whitener(basis.T @ covariance @ basis + ridge * np.eye(basis.shape[1]))
-        self.precision, self.projector = white @ white.T, basis @ basis.T
-        self.errors, self.residual_filters = (
-            lru_cache(self._errors),
-            lru_cache(self._residual_filters),
-        )
+        ridge = RIDGE * quantile(np.diag(covariance), 0.5)[0] + TINY
+        whitening = basis @ whitener(basis.T @ covariance @ basis + ridge * np.eye(basis.shape[1]))
+        self.precision = whitening @ whitening.T
+        self.projector = basis @ basis.T
+        self.error_filters = lru_cache(self._error_filters)
+        self.residual_filters = lru_cache(self._residual_filters)
 
-    def _errors(self, bad: Rows) -> Array:
-        """Return the filters that give what is wrong in each bad channel."""
+    def _error_filters(self, bad: Rows) -> Array:
+        """Return the filters, (n_bad, n_channels), that give what is wrong in each bad channel."""
         rows = list(bad)
-        among = self.precision[np.ix_(rows, rows)]
-        return np.linalg.pinv(among, rcond=1e-9, hermitian=True) @ self.precision[rows]
+        among_bad = self.precision[np.ix_(rows, rows)]
+        return np.linalg.pinv(among_bad, rcond=1e-9, hermitian=True) @ self.precision[rows]
 
     def _residual_filters(self, bad: Rows) -> tuple[Array, Array]:
-        """Return the filters for the other channels' prediction residuals, and their precisions."""
-        precision = self.precision - self.precision[:, list(bad)] @ self.errors(bad)
-        residual = np.diag(precision).copy()
-        residual[residual < 1e-6 * np.diag(self.precision).max()] = np.inf
-        return precision / residual[:, None], np.where(np.isfinite(residual), residual, 0)
+        """Return the filters for the prediction residuals that do not use the bad channels.
 
-    def faults(self, windows: Array, level: float, known: Array, threshold: float) -> Array:
-        """Add to the `known` faults of windows, (n_channels, n_windows, n_times), worst first.
-
-        A bad channel spoils the prediction of its neighbours, so they are judged without it.
+        Returns
+        -------
+        filters : ndarray, shape (n_channels, n_channels)
+        precisions : ndarray, shape (n_channels,)
+            The inverse of each residual's usual variance; 0 for the bad channels.
         """
-        found, whole = known.copy(), deviations(windows)
-        active = np.arange(windows.shape[1])
-        for _ in range(max(1, len(windows) // 2)):  # the good channels must be half of all
-            sets, which = distinct_columns(found[:, active])
-            worst = np.full(windows.shape[1], -1)
-            for index, bad in enumerate(sets):
-                some = active[which == index]
-                filters, precisions = self.residual_filters(tuple(np.flatnonzero(bad).tolist()))
-                residual = deviations(np.tensordot(filters, windows[:, some], 1))
-                odd = is_bad(residual, whole[:, some], level, threshold, bad) & ~bad[:, None]
-                surprise = odd * residual**2 * precisions[:, None]
-                worst[some] = np.where(surprise.any(0), surprise.argmax(0), -1)
-            if not len(active := np.flatnonzero(worst >= 0)):
+        precision = self.precision - self.precision[:, list(bad)] @ self.error_filters(bad)
+        precisions = np.diag(precision).copy()
+        is_predicted = precisions >= 1e-6 * np.diag(self.precision).max()
+        filters = precision / np.where(is_predicted, precisions, np.inf)[:, None]
+        return filters, precisions * is_predicted
+
+    def evidence(self, windows: Array, level: float, known: Array, threshold: float) -> Array:
+        """Return the evidence that each channel is faulty in each window.
+
+        A bad channel spoils the prediction of its neighbours. So the worst channel of a window is
+        set aside, and the others are judged again without it, until none is suspect.
+
+        Parameters
+        ----------
+        windows : ndarray, shape (n_channels, n_windows, n_times)
+        level : float
+            The background amplitude.
+        known : ndarray of bool, shape (n_channels, n_windows)
+            The faults that are known already. Their evidence is infinite.
+        threshold : float
+            Scales the size that a residual must reach.
+
+        Returns
+        -------
+        evidence : ndarray, shape (n_channels, n_windows)
+            0 where a channel is not suspect.
+        """
+        evidence = np.where(known, np.inf, 0.0)
+        amplitudes = deviations(windows)
+        open_windows = np.arange(windows.shape[1])
+        for _ in range(max(1, len(windows) // 2)):  # The sound channels must be half of all.
+            bad_sets, set_of_window = distinct_columns(evidence[:, open_windows] > 0)
+            still_open = []
+            for index, is_bad in enumerate(bad_sets):
+                some = open_windows[set_of_window == index]
+                filters, precisions = self.residual_filters(tuple(np.flatnonzero(is_bad).tolist()))
+                residuals = deviations(np.tensordot(filters, windows[:, some], 1))
+                ratios = _ratios(residuals, amplitudes[:, some], level, threshold, is_bad)
+                surprise = (ratios > EVIDENCE_RANGE[0]) * residuals**2 * precisions[:, None]
+                columns = np.flatnonzero(surprise.any(axis=0))
+                worst = surprise[:, columns].argmax(axis=0)
+                evidence[worst, some[columns]] = ratios[worst, columns]
+                still_open.append(some[columns])
+            open_windows = np.concatenate(still_open)
+            if not len(open_windows):
                 break
-            found[worst[active], active] = True
-        return found
+        return evidence
 
 
-def is_bad(
-    residual: Array,
-    whole: Array,
-    level: float,
-    threshold: float,
-    bad: Array,
-    limits: Limits = LIMITS,
+def _ratios(
+    residuals: Array, amplitudes: Array, level: float, threshold: float, is_bad: Array
 ) -> Array:
-    """Tell where a prediction residual is large, unlike the others', and most of the signal."""
-    others = np.median(residual[~bad], axis=0) if (~bad).any() else 0.0
-    least = threshold * np.maximum(limits.size * level, limits.odd * others)
-    return (residual > least) & (residual > limits.own * whole)
+    """Return the smallest ratio of a residual to its thresholds, shape (n_channels, n_windows)."""
+    others = np.median(residuals[~is_bad], axis=0) if not is_bad.all() else 0.0
+    size = threshold * np.maximum(MIN_RESIDUAL_SIZE * level, MIN_RESIDUAL_OVER_OTHERS * others)
+    # A share cannot grow as a size does, so it is compared as a power.
+    share = np.minimum(divide(residuals, MIN_RESIDUAL_SHARE * amplitudes), 2) ** 2
+    return np.minimum(divide(residuals, size), share)
 
 
-def lasting(found: Array, count: int = LIMITS.lasting) -> Array:
-    """Keep the faults that fill `count` windows, or all that there are, with their brief pauses."""
-    kept = run_lengths(found) >= min(count, found.shape[-1])
-    kept |= found & dilate(kept, count)
-    return kept | ((run_lengths(~kept) < count) & kept.any(-1, keepdims=True))
+def interpolation_weights(evidence: Array) -> Array:
+    """Return how far, from 0 to 1, a channel is to be interpolated in each window.
+
+    Evidence counts only if it lasts, and brief pauses within a fault count as part of it. Both are
+    done with running minima and maxima, so a small change of the evidence never causes a jump.
+
+    Parameters
+    ----------
+    evidence : ndarray, shape (..., n_windows)
+    """
+    weights = ramp(evidence, *EVIDENCE_RANGE)
+    if weights.shape[-1] <= MIN_FAULT_WINDOWS:
+        return np.broadcast_to(weights.min(axis=-1, keepdims=True), weights.shape)
+    size = MIN_FAULT_WINDOWS
+    lasting = ndimage.maximum_filter1d(
+        ndimage.minimum_filter1d(weights, size, mode="constant"), size
+    )
+    # Brief evidence counts too if it lies close to a lasting fault.
+    nearby = ndimage.maximum_filter1d(lasting, 2 * size + 1)
+    faults = np.minimum(weights, nearby)
+    # A pause at either end of the data is closed as well.
+    widened = ndimage.maximum_filter1d(faults, size, mode="constant", cval=1.0)
+    return np.minimum(ndimage.minimum_filter1d(widened, size), nearby)

@@ -54,7 +54,6 @@ class Limits(NamedTuple):
 
     # Saccades.
     span: float = 0.16  # their topography is taken from the changes within so many seconds
-    sure: float = 0.95  # and of those, from the largest, above this quantile
     spike: tuple[float, float] = (0.15, 0.4)  # a spike of this share of a step shows a discharge
     spike_time: float = 0.13  # seconds of the running median that a spike stands out from
     wave: float = 0.3  # seconds after a spike, or before it, within which its wave lies

@@ -27,6 +27,9 @@ from .stack import EyeStack, loaded
 # At least this share of the time is searched for saccades, even if blinks fill more than the rest.
 # From less, a few diagonal saccades would decide the topography.
 MIN_CALM_SHARE = 0.25
+# A step counts towards the saccades' topography in part from the first of these quantiles of the
+# steps' sizes on, and fully from the second.
+LARGE_STEP_QUANTILES = (0.91, 0.98)
 
 
 def _staying(source: Array, rate: float) -> Array:
@@ -137,8 +140,11 @@ class SaccadeSearch:
         staying = _staying(source, self.rate)[self.calm]
         size = np.minimum(curve * sources[0], curve * staying)
         spikes = _spikes(source, self.rate, LIMITS.step * step_noise(source, self.rate))[self.calm]
-        size *= spikes < LIMITS.spike[0] * np.abs(sources[0])
-        return every, curve * (size > np.quantile(size, LIMITS.sure))
+        spike_shares = divide(spikes, np.abs(sources[0])).clip(0, 1)
+        size *= 1 - ramp(spike_shares, LIMITS.spike[0] / 2, 1.5 * LIMITS.spike[0])
+        # The largest steps fade in, so that no single one of them can turn the topography.
+        least, most = np.quantile(size, LARGE_STEP_QUANTILES)
+        return every, curve * divide(np.clip(size, least, most) - least, most - least)
 
     def tally(self, pattern: Array) -> Tally:
         """Count the saccades along a topography."""

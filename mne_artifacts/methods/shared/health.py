@@ -1,0 +1,251 @@
+"""The test of an electrode's health, which every fit, the repair of channels and `assess` share.
+
+The skull blurs the brain's potentials, so a working electrode records much of what its neighbours
+record, and a little that they do not. Each kind of fault breaks that rule in its own way:
+
+- A *saturated* channel sits at the limit of the amplifier's range.
+- A *dead* or *noisy* electrode is unrelated to the others. After re-referencing, a dead electrode
+  carries the new reference, which all channels share. It then contradicts its neighbours.
+- *Bridged* electrodes, which gel has joined, record the same signal.
+
+A channel that is zero, or nearly so, may instead be the stored reference. Its neighbours show that:
+they are small too.
+
+Every measure is a median over short windows, so blinks, movements and faults that fill less than
+half of the time change nothing. The thresholds were chosen on the recordings that
+docs/benchmarks.md lists, with and without planted faults.
+"""
+
+import numpy as np
+
+from ..._typing import Array
+from ...dsp.kriging import kriging_weights, residual_filters
+from ...dsp.linalg import divide, energy
+
+SATURATED = "saturated"
+DEAD = "dead"
+NOISY = "noisy"
+CONTRADICTING = "unlike its neighbours"
+BRIDGED = "bridged"
+FLAT = "flat or missing"
+REFERENCE = "the reference"
+# The diagnoses of electrodes that record no usable EEG.
+WITHOUT_EEG = (SATURATED, DEAD, NOISY, CONTRADICTING)
+
+# Channels are compared above drift and sweat, and below most of the muscle and the line noise.
+BAND = (2.0, 20.0)  # Hz
+# Fewer channels have no majority to go by.
+MIN_CHANNELS = 4
+
+
+def diagnose(windows: Array, sfreq: float, positions: Array) -> list[str | None]:
+    """Say what is wrong with each channel.
+
+    Parameters
+    ----------
+    windows : ndarray, shape (n_windows, n_channels, n_times)
+        Pieces of the unfiltered recording, in any unit and reference, without NaN.
+    sfreq : float
+        The sampling rate in Hz.
+    positions : ndarray, shape (n_channels, 3)
+        The electrodes' positions in metres; NaN where unknown.
+
+    Returns
+    -------
+    diagnoses : list of (str | None)
+        One of this module's diagnoses for each channel, or None if the channel is sound.
+    """
+    spectra = _spectra(windows, sfreq)
+    diagnoses = np.full(len(positions), None)
+    diagnoses[_is_saturated(windows)] = SATURATED
+    diagnoses[np.median(np.ptp(windows, axis=2), axis=0) == 0] = FLAT
+
+    def sound_rows() -> Array:
+        return np.flatnonzero([diagnosis is None for diagnosis in diagnoses])
+
+    # Each test sees only the channels that passed the earlier ones, for a bad channel would
+    # mislead it.
+    for test in (_unrelated_channels, _noisy_channels, _contradicting_channels, _bridged_channels):
+        rows = sound_rows()
+        if len(rows) >= MIN_CHANNELS and spectra.size:
+            for index, diagnosis in test(spectra[:, rows], positions[rows]).items():
+                diagnoses[rows[index]] = diagnosis
+    rows = sound_rows()
+    for row in np.flatnonzero((diagnoses == FLAT) | (diagnoses == DEAD)):
+        if _is_reference(spectra[:, row], positions[row], spectra[:, rows], positions[rows]):
+            diagnoses[row] = REFERENCE
+    return list(diagnoses)
+
+
+def _spectra(windows: Array, sfreq: float) -> Array:
+    """Return the windows' Fourier coefficients in `BAND`, shape (n_windows, n_channels, n_bins).
+
+    The real and imaginary parts stand side by side, so that sums of products over the last axis
+    are those of the band-passed windows.
+    """
+    n_times = windows.shape[2]
+    centred = windows - windows.mean(axis=2, keepdims=True)
+    frequencies = np.fft.rfftfreq(n_times, 1 / sfreq)
+    is_in_band = (frequencies >= BAND[0]) & (frequencies <= BAND[1])
+    phases = 2 * np.pi * np.outer(np.arange(n_times) / sfreq, frequencies[is_in_band])
+    waves = np.hanning(n_times)[:, None] * np.hstack([np.cos(phases), np.sin(phases)])
+    return centred @ waves
+
+
+def _amplitudes(spectra: Array) -> Array:
+    """Return each channel's amplitude in the median window, shape (n_channels,)."""
+    return np.sqrt(np.median(energy(spectra, 2), axis=0))
+
+
+def _unit_length(spectra: Array) -> Array:
+    return divide(spectra, np.sqrt(energy(spectra, 2))[..., None])
+
+
+def _best_correlations(spectra: Array) -> Array:
+    """Return each channel's largest absolute correlation with another, shape (n_channels,)."""
+    units = _unit_length(spectra).astype(np.float32)
+    correlations = np.abs(np.median(units @ units.swapaxes(1, 2), axis=0))
+    np.fill_diagonal(correlations, 0)
+    return correlations.max(axis=1)
+
+
+def _to_median_reference(spectra: Array) -> Array:
+    """Re-reference to the channels' median, into which no single bad channel can leak."""
+    return spectra - np.median(spectra, axis=1, keepdims=True)
+
+
+# A channel is saturated if this share of its samples lies at its own minimum or maximum. Blinks
+# that reach the limit stay far below it.
+MIN_SATURATED_SHARE = 0.2
+
+
+def _is_saturated(windows: Array) -> Array:
+    highest = windows.max(axis=(0, 2), keepdims=True)
+    lowest = windows.min(axis=(0, 2), keepdims=True)
+    is_at_limit = (windows == highest) | (windows == lowest)
+    return is_at_limit.mean(axis=(0, 2)) > MIN_SATURATED_SHARE
+
+
+# A channel is unrelated if its best correlation is under this. Sound channels at the edge of a
+# cap reach 0.3 at least.
+MAX_UNRELATED_CORRELATION = 0.25
+# That says nothing unless the median channel's best correlation reaches this, as it does on a cap
+# but not on a headband,
+MIN_USUAL_CORRELATION = 0.7
+# or unless the channel also has less than this share of the median channel's amplitude.
+MAX_SILENT_AMPLITUDE = 0.15
+
+
+def _unrelated_channels(spectra: Array, _: Array) -> dict[int, str]:
+    """Find the channels that share nothing with any other, in the reference that they came in."""
+    amplitudes = _amplitudes(spectra)
+    amplitudes = divide(amplitudes, np.median(amplitudes))
+    correlations = _best_correlations(spectra)
+    is_unrelated = correlations < MAX_UNRELATED_CORRELATION
+    if np.median(correlations) < MIN_USUAL_CORRELATION:
+        is_unrelated &= amplitudes < MAX_SILENT_AMPLITUDE
+    return {row: NOISY if amplitudes[row] > 1 else DEAD for row in np.flatnonzero(is_unrelated)}
+
+
+# A noisy channel has this multiple of the median channel's amplitude,
+MIN_NOISY_AMPLITUDE = 3.0
+# and its best correlation is under this. The eyes and focal brain activity can be as large, but
+# they reach the neighbours.
+MAX_NOISY_CORRELATION = 0.5
+
+
+def _noisy_channels(spectra: Array, _: Array) -> dict[int, str]:
+    """Find the channels in which a large signal of their own drowns the EEG."""
+    spectra = _to_median_reference(spectra)
+    amplitudes = _amplitudes(spectra)
+    is_large = amplitudes > MIN_NOISY_AMPLITUDE * np.median(amplitudes)
+    if not is_large.any():
+        return {}
+    correlations = _best_correlations(spectra)
+    if np.median(correlations) < MAX_NOISY_CORRELATION:
+        return {}
+    is_noisy = is_large & (correlations < MAX_NOISY_CORRELATION)
+    return dict.fromkeys(np.flatnonzero(is_noisy), NOISY)
+
+
+# An interpolation says little with fewer electrodes than this.
+MIN_PLACED_CHANNELS = 12
+# The positions are trusted if the median channel correlates this well with its interpolation.
+MIN_USUAL_AGREEMENT = 0.6
+# A channel contradicts its neighbours if that correlation is under this,
+MAX_CONTRADICTING_AGREEMENT = 0.15
+# and its prediction residual is this multiple of the median channel's.
+MIN_CONTRADICTING_RESIDUAL = 2.0
+# A sound electrode with a wrong position contradicts its neighbours too, but it is as close to some
+# other channel as any. So the electrical distance must also be this multiple of the median one.
+MIN_CONTRADICTING_DISTANCE = 1.15
+
+
+def _contradicting_channels(spectra: Array, positions: Array) -> dict[int, str]:
+    """Find the channels that differ from what their neighbours predict, in any reference."""
+    rows = np.flatnonzero(np.isfinite(positions[:, 0]))
+    if len(rows) < MIN_PLACED_CHANNELS:
+        return {}
+    spectra = _to_median_reference(spectra)
+    distances = _nearest_distances(spectra)
+    is_isolated = distances > MIN_CONTRADICTING_DISTANCE * np.median(distances)
+    found: dict[int, str] = {}
+    # A bad channel spoils its neighbours' predictions, so they are judged again without the worst.
+    while len(rows) >= MIN_PLACED_CHANNELS:
+        filters, expected = residual_filters(positions[rows])
+        measured = spectra[:, rows]
+        residuals = filters @ measured
+        products = _unit_length(measured) * _unit_length(measured - residuals)
+        agreement = np.median(products.sum(axis=2), axis=0)
+        sizes = _amplitudes(residuals) / expected
+        contradicts = agreement < MAX_CONTRADICTING_AGREEMENT
+        contradicts &= sizes > MIN_CONTRADICTING_RESIDUAL * np.median(sizes)
+        if not contradicts.any() or np.median(agreement) < MIN_USUAL_AGREEMENT:
+            break
+        worst = np.argmax(sizes * contradicts)
+        if is_isolated[rows[worst]]:
+            found[rows[worst]] = CONTRADICTING
+        rows = np.delete(rows, worst)
+    return found
+
+
+def _nearest_distances(spectra: Array) -> Array:
+    """Return each channel's electrical distance to the channel that is most like it.
+
+    The electrical distance of two channels is the amplitude of their difference.
+    """
+    products = spectra @ spectra.swapaxes(1, 2)
+    powers = np.diagonal(products, axis1=1, axis2=2)
+    squared = np.median(powers[:, :, None] + powers[:, None] - 2 * products, axis=0)
+    np.fill_diagonal(squared, np.inf)
+    return np.sqrt(np.maximum(squared.min(axis=1), 0))
+
+
+# Bridged electrodes are closer than this share of the median channel's electrical distance.
+# Sound neighbours on a cap of 128 channels come as close as 0.18.
+MAX_BRIDGED_DISTANCE = 0.1
+
+
+def _bridged_channels(spectra: Array, _: Array) -> dict[int, str]:
+    """Find the channels that differ from another by little more than the amplifier's noise."""
+    distances = _nearest_distances(spectra)
+    is_bridged = distances < MAX_BRIDGED_DISTANCE * np.median(distances)
+    return dict.fromkeys(np.flatnonzero(is_bridged), BRIDGED)
+
+
+# The stored reference holds rounding noise at most: this share of the median channel's amplitude.
+MAX_REFERENCE_AMPLITUDE = 0.01
+# The potential that the neighbours predict at the reference is smaller than that of all but this
+# share of the channels.
+MAX_REFERENCE_RANK = 0.1
+
+
+def _is_reference(spectrum: Array, position: Array, others: Array, positions: Array) -> bool:
+    """Tell whether a channel is silent, and the sound channels predict silence at its position."""
+    if len(positions) < MIN_CHANNELS or not np.isfinite(position[0]) or not others.size:
+        return False
+    amplitudes = _amplitudes(others)
+    if _amplitudes(spectrum[:, None])[0] > MAX_REFERENCE_AMPLITUDE * np.median(amplitudes):
+        return False
+    predicted = kriging_weights(position[None], positions) @ others
+    return bool(_amplitudes(predicted)[0] < np.quantile(amplitudes, MAX_REFERENCE_RANK))
