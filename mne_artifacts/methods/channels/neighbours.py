@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._typing import Array
-from ...dsp.linalg import TINY, deviations, divide, quantile, ramp, whitener
+from ...dsp.linalg import TINY, divide, quantile, ramp, whitener
 from ...dsp.runs import distinct_columns
 
 Rows = tuple[int, ...]
@@ -94,7 +94,7 @@ class Neighbours:
             0 where a channel is not suspect.
         """
         evidence = np.where(known, np.inf, 0.0)
-        amplitudes = deviations(windows)
+        amplitudes = windows.std(axis=2)
         open_windows = np.arange(windows.shape[1])
         for _ in range(max(1, len(windows) // 2)):  # The sound channels must be half of all.
             bad_sets, set_of_window = distinct_columns(evidence[:, open_windows] > 0)
@@ -102,7 +102,7 @@ class Neighbours:
             for index, is_bad in enumerate(bad_sets):
                 some = open_windows[set_of_window == index]
                 filters, precisions = self.residual_filters(tuple(np.flatnonzero(is_bad).tolist()))
-                residuals = deviations(np.tensordot(filters, windows[:, some], 1))
+                residuals = np.tensordot(filters, windows[:, some], 1).std(axis=2)
                 ratios = _ratios(residuals, amplitudes[:, some], level, threshold, is_bad)
                 surprise = (ratios > EVIDENCE_RANGE[0]) * residuals**2 * precisions[:, None]
                 columns = np.flatnonzero(surprise.any(axis=0))

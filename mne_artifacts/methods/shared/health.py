@@ -189,6 +189,7 @@ def _contradicting_channels(spectra: Array, positions: Array) -> dict[int, str]:
     spectra = _to_median_reference(spectra)
     distances = _nearest_distances(spectra)
     is_isolated = distances > MIN_CONTRADICTING_DISTANCE * np.median(distances)
+    is_suspect = np.ones(len(positions), dtype=bool)
     found: dict[int, str] = {}
     # A bad channel spoils its neighbours' predictions, so they are judged again without the worst.
     while len(rows) >= MIN_PLACED_CHANNELS:
@@ -199,9 +200,11 @@ def _contradicting_channels(spectra: Array, positions: Array) -> dict[int, str]:
         agreement = np.median(products.sum(axis=2), axis=0)
         sizes = _amplitudes(residuals) / expected
         contradicts = agreement < MAX_CONTRADICTING_AGREEMENT
+        contradicts &= is_suspect[rows]
         contradicts &= sizes > MIN_CONTRADICTING_RESIDUAL * np.median(sizes)
         if not contradicts.any() or np.median(agreement) < MIN_USUAL_AGREEMENT:
             break
+        is_suspect[rows] = contradicts
         worst = np.argmax(sizes * contradicts)
         if is_isolated[rows[worst]]:
             found[rows[worst]] = CONTRADICTING
