@@ -135,11 +135,11 @@ class Chain(EditingMethod):
         return next(policies, GapPolicy())._replace(fills_nan=False, fills_marked=False)
 
     @property
-    def repairs_channels(self) -> bool:
+    def takes_bad_electrodes(self) -> bool:
         """The bad electrodes must be interpolated before any step that they would mislead."""
         for step in self.steps.values():
             if not step.gaps.fills_nan:
-                return step.repairs_channels
+                return step.takes_bad_electrodes
         return True
 
     @property

@@ -238,6 +238,7 @@ class Editing:
         ]
         marks = [mark for mark in marks if not mark.label.startswith(EVENT)]
         gaps.warn_of_lost(recording, marks, self.gaps)
+        gaps.warn_of_saturation(recording, self.setup.ch_names, marks)
         changes = gaps.changes(recording, self.setup.ch_names, marks, self.gaps)
         return Outcome(marks, changes, events)
 

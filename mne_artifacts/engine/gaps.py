@@ -180,11 +180,7 @@ def warn_of_saturation(recording: Recording, names: Sequence[str], marks: list[M
 def changes(
     recording: Recording, names: Sequence[str], marks: list[Mark], gaps: GapPolicy
 ) -> Changes:
-    """Return what the output's annotations should say of repairs in the channels `names`.
-
-    Saturation that was not repaired gets a warning instead of an annotation.
-    """
-    warn_of_saturation(recording, names, marks)
+    """Return what the output's annotations should say of repairs in the channels `names`."""
     done = [mark for mark in marks if mark.label == REPAIRED.label]
     lost = [mark for mark in marks if mark.label == UNREPAIRED.label]
     live = set(names) - recording.channels.bads

@@ -1,6 +1,6 @@
 """Examine a recording's electrodes, and tell the user which channels a cleaner does not clean.
 
-The test itself is in `methods/shared/health.py`. This module reads the windows for it, and carries
+The test itself is in `dsp/health.py`. This module reads the windows for it, and carries
 out what follows from the diagnoses: a channel without usable EEG is treated as if the user had
 marked it as bad, at the fit and in any later recording.
 """
@@ -13,8 +13,8 @@ import numpy as np
 from .._log import warn
 from .._typing import Span
 from ..dsp.filters import samples
+from ..dsp.health import BRIDGED, MIN_CHANNELS, WITHOUT_EEG, diagnose
 from ..methods.base import EditingModel
-from ..methods.shared.health import BRIDGED, MIN_CHANNELS, WITHOUT_EEG, diagnose
 from ..signals.channels import listing
 from ..signals.recording import Recording
 from ..signals.spans import subtract, total
@@ -39,7 +39,7 @@ def examine(recording: Recording, names: Sequence[str]) -> dict[str, str] | None
     if len(names) < MIN_CHANNELS or not spans:
         return None
     windows = recording.read_batch(channels.rows(names), spans).reshape(len(spans), len(names), -1)
-    is_finite = np.isfinite(windows).all(axis=2)
+    is_finite = np.all(np.isfinite(windows), axis=2)
     if not is_finite.all():
         # A channel that is mostly missing counts as flat. The gaps of others cost their windows.
         is_missing = is_finite.mean(axis=0) < 0.5
@@ -124,7 +124,8 @@ def follow_changed_channels(
     unlearnt = [name for name in picked if name not in setup.ch_names]
     # An epoch's result must not depend on the other epochs, so only a Raw can lose a channel.
     interpolates = model.traits.interpolators is not None
-    can_lose = recording.is_continuous and not (interpolates or model.method.repairs_channels)
+    repairs = interpolates or model.method.takes_bad_electrodes
+    can_lose = recording.is_continuous and setup.examined and not repairs
     if not (unlearnt or can_lose):
         return
     diagnoses = examine(recording, picked)

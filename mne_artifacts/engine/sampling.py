@@ -170,7 +170,7 @@ def draw(
     others = not_eeg(recording, picked) if by_type else {}
     picked = pick(channels, [name for name in picked if name not in others])
     diagnoses = (health.examine(recording, picked) if examines else None) or {}
-    left_out = {} if method.repairs_channels else health.without_eeg(diagnoses)
+    left_out = {} if method.takes_bad_electrodes else health.without_eeg(diagnoses)
     sound = [name for name in picked if name not in left_out] or picked
     names, notes = method.choose(
         channels, sound, lambda: surveyed(recording, sound, method).moving()
@@ -224,6 +224,7 @@ def draw(
         columns=recording.columns,
         high_passed=edits and filled.high_passed,
         gains=equalising_gains(sample) if method.needs_sizes else None,
+        examined=examines,
     )
     whole = spans == [s for s, _ in survey.parts] and np.all([a for _, a in survey.parts])
     return Draw(sample, setup, survey, bool(whole) and names == survey.names, others)

@@ -17,6 +17,9 @@ _BAND = 3, 9  # samples of two running means, between which lie some 4 to 12 Hz
 _ENOUGH = 4000  # samples of the slow copy
 _FEWEST = 6  # channels; fewer can be equally large by chance
 _EVENER = 0.25  # a scaler leaves at most this share of the spread that the baselines have
+# Channels are also equally large if something common to all of them, such as the pops of a loose
+# reference, leaves them less than this share of their amplitude as their own.
+MIN_OWN_SHARE = 0.3
 
 
 def equalising_gains(sample: Sample) -> Array | None:
@@ -24,6 +27,8 @@ def equalising_gains(sample: Sample) -> Array | None:
     if len(sample.names) < _FEWEST:
         return None
     x = joined([block.data for block in sample.blocks])
+    if np.median((x - x.mean(axis=0)).std(axis=1)) < MIN_OWN_SHARE * np.median(x.std(axis=1)):
+        return None
     slow = joined(leading([block.slow for block in sample.blocks], _ENOUGH))
     baselines = deviations(smooth(slow, _BAND[0]) - smooth(slow, _BAND[1]))
 

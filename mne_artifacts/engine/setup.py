@@ -39,6 +39,9 @@ class Setup(Value):
         Whether the data had neither offsets nor drift.
     gains : ndarray | None
         If a scaler had standardised the channels, those by which the model sees them.
+    examined : bool
+        Whether the fit tested the electrodes' health. Fits of earlier releases did not, so their
+        later recordings are not tested either.
     """
 
     picks: tuple[str, ...]
@@ -57,6 +60,7 @@ class Setup(Value):
     columns: tuple[str, ...] | None = None
     high_passed: bool = False
     gains: Array | None = None
+    examined: bool = False
 
     @property
     def rank(self) -> int:

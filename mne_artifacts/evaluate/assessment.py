@@ -8,10 +8,10 @@ import numpy as np
 
 from .._typing import Span
 from .._wording import counted
+from ..dsp.health import FLAT, REFERENCE
 from ..engine.health import examine
 from ..engine.parallel import one_blas_thread
 from ..engine.sampling import draw, usable_spans
-from ..methods.shared.health import FLAT, REFERENCE
 from ..signals.channels import listing
 from ..signals.containers import unwrap
 from ..signals.recording import Recording

@@ -199,7 +199,7 @@ class Method(ABC):
         return self.gaps.fills_marked
 
     @property
-    def repairs_channels(self) -> bool:
+    def takes_bad_electrodes(self) -> bool:
         """Whether its fit is given the bad electrodes too. Other methods never see them."""
         return False
 
@@ -274,8 +274,9 @@ class EditingMethod(Method):
         return True
 
     @property
-    def repairs_channels(self) -> bool:
-        return self.gaps.fills_nan
+    def takes_bad_electrodes(self) -> bool:
+        """A repairer is there for them, and a paper's settings give the paper's result."""
+        return self.gaps.fills_nan or not self.guarded
 
     @property
     def works_on_events(self) -> bool:

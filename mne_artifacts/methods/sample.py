@@ -13,11 +13,11 @@ from ..dsp.copies import slow_factor, with_common_gain
 from ..dsp.filters import keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
 from ..dsp.glitches import Norms, usual
+from ..dsp.health import BRIDGED
 from ..dsp.linalg import deviations, divide
 from ..dsp.line_noise import find_line_noise, folded, spectrum, without_line_noise
 from ..signals.channels import Channels
 from .block import Block, Layout
-from .shared.health import BRIDGED
 
 _STRONG_LINE = 200.0  # power over that of the neighbouring frequencies, from which it leaks
 _LINE_SECONDS, _LINE_WINDOWS = 2.0, 5
@@ -56,7 +56,7 @@ class Sample:
     periods : callable
         Tells at which samples of the recording some annotations lie.
     diagnoses : dict of str to str
-        What is wrong with each picked channel that is not sound; see `shared/health.py`.
+        What is wrong with each picked channel that is not sound; see `dsp/health.py`.
     memo : dict
         What methods found out about the recording as a whole. The steps of a chain share it.
     """

@@ -224,7 +224,11 @@ def test_dead_channels_pass_through_and_change_nothing(cls):
         add_channel(raw, name, "eeg", data)
     add_channel(raw, "EOG", "eog", 0 * noise)
     out = cls().fit_transform(raw)
-    assert_array_equal(out.get_data(list(dead)), list(dead.values()))
+    if cls is ma.BadChannelRepair:  # It interpolates them from the others.
+        sizes = out.get_data(list(dead)).std(axis=1) / np.median(expected.get_data("eeg").std(1))
+        assert ((sizes > 0.3) & (sizes < 3)).all()
+    else:
+        assert_array_equal(out.get_data(list(dead)), list(dead.values()))
     assert_close(out.get_data(expected.ch_names), expected)
 
 

@@ -14,12 +14,12 @@ from mne_artifacts.methods.channels.neighbours import interpolation_weights
 
 @pytest.fixture(scope="module")
 def truth():
-    return simulate.make_eeg(32, 60, random_state=3)
+    return simulate.make_eeg(32, 60, seed=3)
 
 
 @pytest.fixture(scope="module")
 def blinking(truth):
-    return simulate.add_artifacts(truth, "blinks", random_state=3)[0].pick("eeg")
+    return simulate.add_artifacts(truth, "blinks", seed=3)[0].pick("eeg")
 
 
 def spoilt(raw, kind, name="Fp1"):

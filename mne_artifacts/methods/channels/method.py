@@ -15,6 +15,7 @@ import numpy as np
 from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
+from ...dsp.health import REFERENCE, WITHOUT_EEG
 from ...dsp.kriging import kriging_weights
 from ...dsp.linalg import TINY, deviations, divide, energy, quantile
 from ...signals.channels import listing
@@ -22,7 +23,6 @@ from ..base import EditingMethod
 from ..causes import FAULTY
 from ..parameters import ThresholdParameters
 from ..sample import Sample
-from ..shared.health import REFERENCE, WITHOUT_EEG
 from .model import MIN_SOUND_CHANNELS, ChannelModel, can_interpolate, windows_of
 from .neighbours import RIDGE, Neighbours, interpolation_weights
 
@@ -44,7 +44,7 @@ class ChannelMethod(ThresholdParameters, EditingMethod):
         return False
 
     @property
-    def repairs_channels(self) -> bool:
+    def takes_bad_electrodes(self) -> bool:
         return True
 
     def obstacle(self, sample: Sample) -> str | None:
@@ -101,7 +101,7 @@ def _with_names(model: ChannelModel, sample: Sample, weights: Array) -> ChannelM
     flat = [name for name in sample.picked if name not in (*sample.names, *references)]
     positions = sample.channels.positions(sample.picked)
     is_site = np.isfinite(positions[:, 0]) & ~np.isin(sample.picked, references)
-    bad = [*compress(sample.names, weights.any(axis=1)), *flat]
+    bad = [*compress(sample.names, np.any(weights, axis=1)), *flat]
     model = replace(
         model,
         sites=tuple(compress(sample.picked, is_site)),
@@ -112,7 +112,7 @@ def _with_names(model: ChannelModel, sample: Sample, weights: Array) -> ChannelM
 
     is_left = (weights > 0.5) & ~can_interpolate(weights > 0)
     interpolated = model.interpolators(sample.layout, flat)
-    left = [*compress(sample.names, is_left.any(axis=1))]
+    left = [*compress(sample.names, np.any(is_left, axis=1))]
     left += [name for name in flat if name not in interpolated]
     if left:
         warn(

@@ -18,9 +18,9 @@ docs/benchmarks.md lists, with and without planted faults.
 
 import numpy as np
 
-from ..._typing import Array
-from ...dsp.kriging import kriging_weights, residual_filters
-from ...dsp.linalg import divide, energy
+from .._typing import Array
+from .kriging import kriging_weights, residual_filters
+from .linalg import divide, energy
 
 SATURATED = "saturated"
 DEAD = "dead"
@@ -144,7 +144,8 @@ def _unrelated_channels(spectra: Array, _: Array) -> dict[int, str]:
     is_unrelated = correlations < MAX_UNRELATED_CORRELATION
     if np.median(correlations) < MIN_USUAL_CORRELATION:
         is_unrelated &= amplitudes < MAX_SILENT_AMPLITUDE
-    return {row: NOISY if amplitudes[row] > 1 else DEAD for row in np.flatnonzero(is_unrelated)}
+    rows = np.flatnonzero(is_unrelated).tolist()
+    return {row: NOISY if amplitudes[row] > 1 else DEAD for row in rows}
 
 
 # A noisy channel has this multiple of the median channel's amplitude,
