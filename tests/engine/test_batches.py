@@ -37,7 +37,7 @@ def test_a_batch_gives_what_single_epochs_give(cls, raw, monkeypatch):
 
 
 def test_a_model_gets_many_epochs_at_once(raw, monkeypatch):
-    epochs = mne.make_fixed_length_epochs(raw.copy().crop(0, 40).pick("eeg"), 1, preload=True)
+    epochs = mne.make_fixed_length_epochs(raw.copy().crop(15, 44).pick("eeg"), 1, preload=True)
     cleaner, shapes = ma.MuscleRemover().fit(epochs), []
     model = type(cleaner.current_model())
     editor = model.editor
@@ -47,7 +47,7 @@ def test_a_model_gets_many_epochs_at_once(raw, monkeypatch):
         lambda *given: lambda block: shapes.append(block.data.shape) or editor(*given)(block),
     )
     cleaner.transform(epochs)
-    assert shapes == [(40, 12, 200)]
+    assert shapes == [(29, 12, 200)]
 
 
 def test_blinks_are_sought_once(raw, monkeypatch):
