@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
-from scipy import stats
 from sklearn.base import clone
 
 from .._docs import fill_doc
@@ -23,6 +22,7 @@ from ..signals.epochs import EpochsRecording
 from ..signals.recording import Recording, is_bad
 from ..signals.spans import Mark, MarkIndex
 from .adapter import is_fitted
+from .conditions import comparison_sentences, differences
 from .methods_text import methods_text
 from .review import review
 from .steps import running_steps
@@ -30,7 +30,6 @@ from .steps import running_steps
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ALPHA = 0.05  # for all the tests of a log together
 _OUTLYING = 4.0  # without a scorer, a trial is bad at this multiple of a channel's usual range
 _ALWAYS = EYES, HEART, MUSCLE, TRANSIENT
 
@@ -149,7 +148,7 @@ class TrialLog:
         totals = Counter(self.events.description)
         events = ", ".join(f"{k} {totals[k]}" for k in self._wording if totals[k]) or "none"
         lines = [*aligned(rows), f"The columns count trials. Events in all the data: {events}."]
-        return "\n".join(lines + _comparison(self.p_values, self._wording))
+        return "\n".join(lines + comparison_sentences(self.p_values, self._wording))
 
     __repr__ = __str__
 
@@ -239,12 +238,12 @@ def log_of(run: Run, trials: Recording, spans: Sequence[Span]) -> TrialLog:
 
     conditions = np.array(trials.conditions)
     wording = {c.label: c.wording.lower() for c in kinds if causes[c.label].any()}
-    p_values = _differences(conditions, {**causes, "bad": bad, "removed": overall})
+    p_values = differences(conditions, {**causes, "bad": bad, "removed": overall})
     held = [f"{words} in {causes[label].sum()}" for label, words in wording.items()]
     sentences = [
         f"Of {counted(len(spans), 'trial')}, the correction concerned {', '.join(held) or 'none'}.",
         f"Afterwards, {counted(int(bad.sum()), 'trial')} still counted as bad.",
-        *_comparison(p_values, wording)[:1],
+        *comparison_sentences(p_values, wording)[:1],
     ]
     return TrialLog(
         removed=removed,
@@ -270,31 +269,3 @@ def _sizes(run: Run, names: list[str], spans: Sequence[Span]) -> Array:
         old = np.where(np.isfinite(old), old, new)
         sizes[:, trial] = old.var(1), new.var(1), np.ptp(new, axis=1)
     return sizes
-
-
-def _differences(conditions: Array, measures: dict[str, Array]) -> dict[str, float]:
-    """Test counts of trials by Fisher's or the chi-squared test, and shares by Kruskal-Wallis."""
-    found, names = {}, np.unique(conditions)
-    for label, values in measures.items():
-        groups = [values[conditions == name] for name in names]
-        if len(groups) < 2 or (values == values[0]).all():
-            continue
-        if values.dtype != bool:
-            found[label] = stats.kruskal(*groups).pvalue
-            continue
-        table = [[group.sum(), (~group).sum()] for group in groups]
-        found[label] = (stats.fisher_exact if len(groups) == 2 else stats.chi2_contingency)(
-            table
-        ).pvalue
-    return {label: float(min(p * len(found), 1)) for label, p in found.items()}
-
-
-def _comparison(p_values: dict[str, float], wording: dict[str, str]) -> list[str]:
-    words = wording | {"bad": "the trials that are still bad", "removed": "the variance removed"}
-    differ = [f"{words[k]} (p = {p:.2g})" for k, p in p_values.items() if p < ALPHA]
-    if not differ:
-        return ["The conditions did not differ in their artifacts beyond chance."] * bool(p_values)
-    return [
-        f"The conditions differed beyond chance in {' and in '.join(differ)}.",
-        "What is left of these artifacts, or what went with them, can pass for an effect.",
-    ]
