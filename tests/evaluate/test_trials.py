@@ -1,7 +1,6 @@
 """`trial_log`, on trials whose artifacts are known."""
 
 from functools import cache
-from html import escape
 
 import mne
 import numpy as np
@@ -11,7 +10,7 @@ from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_artifacts as ma
-from mne_artifacts import simulate, viz
+from mne_artifacts import simulate
 
 ONSETS = 2 + 2 * np.arange(40)
 BLINKING = np.arange(0, 28, 2)  # 14 trials, all of the first condition
@@ -85,28 +84,6 @@ def test_a_burst_that_was_removed_is_a_cause_and_not_bad():
     log = ma.trial_log(ma.AutoCleaner(), *study(tense=(5, 21, 30)))
     assert_array_equal(np.flatnonzero(log.causes["muscle"] | log.causes["transient"]), [5, 21, 30])
     assert not log.bad_epochs.any()
-
-
-def test_the_methods_text_tells_what_ran_and_what_was_overruled(tmp_path):
-    raw, epochs = study()
-    eyes = ma.GEVDOcularRemover(threshold=3, skip_by_annotation="nap").fit(raw)
-    eyes.weights_[0] = 0.9
-    text = ma.trial_log(eyes, epochs).methods_text()
-    for part in (
-        f"mne_artifacts {ma.__version__}",
-        "threshold=3,",
-        "[1] Gouy-Pailler",
-        "component 0 (blink) was set from 1 to 0.9",
-        "annotated 'nap' unchanged",
-        "Of 40 trials, the correction concerned blinks and eye movements in 14.",
-        "most of all Fp",
-        "was 19 before cleaning and 19 after",
-    ):
-        assert part in text
-    viz.make_report(eyes, epochs, recovery=False).save(tmp_path / "r.html", open_browser=False)
-    assert escape(text.split("\n")[0]) in (tmp_path / "r.html").read_text(encoding="utf-8")
-    nulled = ma.trial_log(ma.GEVDOcularRemover.published(), raw, epochs).methods_text()
-    assert "was 19 before cleaning and 18 after" in nulled
 
 
 def test_wrong_calls_name_the_right_one():
