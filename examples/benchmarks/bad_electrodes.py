@@ -11,7 +11,6 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from cohort import person
 from common import quiet, table, with_positions
 from pyprep import NoisyChannels
 from speed import THIRTY_TWO
@@ -62,6 +61,13 @@ def pyprep(raw: mne.io.BaseRaw) -> set[str]:
     return set(map(str, finder.get_bads()))
 
 
+def first_minute(person: Path) -> mne.io.BaseRaw:
+    """Return the start of a person's first run, high-passed and with the recorded reference."""
+    raw = mne.io.read_raw_edf(min(person.glob("*.edf")), preload=True)
+    mne.datasets.eegbci.standardize(raw)
+    return with_positions(raw.pick(THIRTY_TWO).crop(0, 60).filter(0.5, None))
+
+
 def plant(raw: mne.io.BaseRaw, fault: Fault, seed: int) -> tuple[mne.io.BaseRaw, set[str]]:
     """Return a copy of a recording with a fault, and the channels that have it."""
     rng = np.random.default_rng(seed)
@@ -105,7 +111,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="holds cohort/")
     paths = sorted((parser.parse_args().folder / "cohort").glob("S*"))
     quiet()
-    people = [with_positions(person(path, THIRTY_TWO).crop(0, 60)) for path in paths]
+    people = [first_minute(path) for path in paths]
     header = ["Planted", "Our hits", "Our other alarms", "pyprep's hits", "pyprep's other alarms"]
     table("As recorded", header, rows(people, average=False))
     table("After an average reference", header, rows(people, average=True))
