@@ -130,6 +130,30 @@ def test_markers_do_not_inherit_the_jitter_of_the_stamps(tmp_path):
     assert notes(raw) == MARKS
 
 
+@pytest.mark.parametrize("trouble", ["lost packets", "wandering clock", "delayed packets"])
+def test_markers_follow_only_the_lasting_shifts_of_the_stamps(trouble, tmp_path):
+    rng = np.random.default_rng(1)
+    samples = np.arange(256 * 240)
+    packets = samples // 8
+    times = 50 + samples / 256
+    if trouble == "wandering clock":
+        times += 0.03 * np.sin(samples / 10_000)
+    stamps = times + rng.normal(0, 0.005, packets[-1] + 1)[packets]
+    affected = np.isin(packets, [900, 1100, 1400, 1600, 5000])
+    if trouble == "delayed packets":
+        stamps[affected] += 0.2
+    kept = samples[~affected] if trouble == "lost packets" else samples
+    cued = np.arange(300, len(samples) - 300, 499)
+    cued = cued[~affected[cued]]
+    rows = np.c_[rng.normal(0, 10, len(kept)), kept]
+    eeg = ("cap", "EEG", 256, ["Cz", "number;;misc"], stamps[kept], rows)
+    cues = ("cues", "Markers", 0, ["cue"], times[cued], ["go"] * len(cued))
+    raw = ma.read_recording(xdf(tmp_path / "a.xdf", eeg, cues))
+    onsets = raw.annotations.onset[raw.annotations.description == "go"]
+    found = raw.get_data("number")[0, raw.time_as_index(onsets, use_rounding=True)]
+    assert_allclose(found, cued, atol=1)
+
+
 @pytest.mark.parametrize("size", [10, 128])
 def test_samples_that_were_stamped_as_each_packet_came(size, tmp_path):
     rows = np.arange(len(STAMPS))

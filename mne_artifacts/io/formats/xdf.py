@@ -15,8 +15,9 @@ from ..._wording import counted
 from ...signals.channels import kind_from_name, site
 from ...signals.head import standard_positions
 from ..assembly import Column, assembled
+from ..jitter import without_jitter
 from ..source import Options, Source
-from ..timing import Timeline, timeline
+from ..timing import timeline
 from ..units import of_stream, volts
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
@@ -128,18 +129,6 @@ def _are_markers(stream: Stream) -> bool:
     return values.shape[1] == 1 and bool((values == np.round(values)).all())
 
 
-def _without_jitter(stamps: Array, line: Timeline) -> Array:
-    """Fit the stamps with straight lines of one slope, one for each run of unbroken samples."""
-    starts = np.r_[False, np.diff(line.samples) != 1]
-    starts[list(line.breaks)] = True
-    run = np.cumsum(starts)
-    rows, times = (
-        values - (np.bincount(run, values) / np.bincount(run))[run]
-        for values in (line.samples, stamps - stamps[0])
-    )
-    return stamps - times + rows * (rows @ times) / max(rows @ rows, 1)
-
-
 def _add_markers(source: Source, markers: Stream, stamps: Array, samples: Array) -> None:
     """Annotate the sample that is nearest in time to each marker."""
     times: Array = markers["time_stamps"]
@@ -173,11 +162,12 @@ def read_xdf(path: Path, options: Options) -> Source:
     stamps = stream["time_stamps"]
     line = timeline(path, len(stamps), stamps, None, file.rate(number), options.sfreq)
     source = assembled(path, with_unit(_columns(stream), options.unit), line, options.unit)
+    even_stamps = without_jitter(stamps, line) if streams else stamps
     for k, title in file.titles.items():
         if k in streams and not len(streams[k]["time_stamps"]):
             continue
         if k in streams and _are_markers(streams[k]):
-            _add_markers(source, streams[k], _without_jitter(stamps, line), line.samples)
+            _add_markers(source, streams[k], even_stamps, line.samples)
         elif k != number:
             source.unread.append(f"the stream {title!r}")
     return source
