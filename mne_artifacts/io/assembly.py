@@ -38,18 +38,21 @@ def unique(names: Sequence[str]) -> list[str]:
     return [f"{n}-{seen.update([n]) or seen[n] - 1}" if total[n] > 1 else n for n in names]
 
 
-def mark_breaks(raw: mne.io.BaseRaw, breaks: Mapping[float, float]) -> None:
-    """Annotate joins as MNE does, given their times and the seconds missing at each."""
+def mark_breaks(raw: mne.io.BaseRaw, breaks: Mapping[float, float | None]) -> None:
+    """Annotate joins as MNE does, given their times and the seconds missing at each, if known."""
+    if not breaks:
+        return
     for onset, seconds in breaks.items():
-        labels, extras = ["BAD boundary", "EDGE boundary"], [{"seconds_cut": seconds}, {}]
+        extras = [{} if seconds is None else {"seconds_cut": seconds}, {}]
+        labels = ["BAD boundary", "EDGE boundary"]
         raw.annotations.append([onset] * 2, [0, 0], labels, extras=extras)
-    if breaks:
-        logger.info(
-            "The recording is discontinuous: %.6g s are missing at %s, where it is marked as "
-            "joined. Later times are earlier by that much.",
-            sum(breaks.values()),
-            counted(len(breaks), "place"),
-        )
+    known = [seconds for seconds in breaks.values() if seconds is not None]
+    logger.info(
+        "The recording is discontinuous: %s missing at %s, where it is marked as joined. Later "
+        "times are earlier by that much.",
+        f"{sum(known):.6g} s are" if len(known) == len(breaks) else "an unknown time is",
+        counted(len(breaks), "place"),
+    )
 
 
 def kinds_of(columns: Sequence[Column], sfreq: float) -> list[str]:

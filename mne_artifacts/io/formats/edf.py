@@ -80,6 +80,35 @@ class Records:
                 found.append(_TAL.findall(text))
         return found
 
+    def restarts(self) -> Array:
+        """Return the times in seconds at which a BioSemi recording went on after a pause.
+
+        BioSemi sets bit 16 of the Status channel whenever saving starts, as at the first sample.
+        """
+        index = next((k for k, s in enumerate(self.signals) if _is_biosemi_status(s)), None)
+        if self.depth != 3 or index is None:
+            return np.empty(0)
+        sizes = [self.depth * signal.per_record for signal in self.signals]
+        first_byte = self.start + sum(sizes[:index])
+        record_size = sum(sizes)
+        high_bytes = bytearray()  # bits 16 to 23 of each sample
+        with self.path.open("rb", buffering=0) as stream:
+            for record in range(self.count):
+                stream.seek(first_byte + record * record_size)
+                high_bytes += stream.read(sizes[index])[2::3]
+        is_set = np.frombuffer(high_bytes, np.uint8) & 1
+        rises = np.flatnonzero(is_set[1:] > is_set[:-1]) + 1
+        return rises * self.duration / self.signals[index].per_record
+
+
+def _is_biosemi_status(signal: Signal) -> bool:
+    """Tell whether a signal holds BioSemi's status bits. An export that rescales it loses them."""
+    if signal.label.lower() != "status":
+        return False
+    physical = _number(signal.physical_min), _number(signal.physical_max)
+    digital = _number(signal.digital_min), _number(signal.digital_max)
+    return physical == digital or signal.unit == "Boolean"
+
 
 def _opened(records: Records, **options: Any) -> mne.io.BaseRaw:
     read = mne.io.read_raw_bdf if records.depth == 3 else mne.io.read_raw_edf
@@ -164,6 +193,15 @@ def _close_gaps(raw: mne.io.BaseRaw, records: Records) -> bool:
     return True
 
 
+def _mark_pauses(raw: mne.io.BaseRaw, records: Records) -> None:
+    """Put a boundary at each of BioSemi's restarts, unless the file has one there."""
+    notes = raw.annotations
+    marked = notes.onset[notes.description == "BAD boundary"]
+    half_sample = 0.5 / raw.info["sfreq"]
+    unmarked = [time for time in records.restarts() if (np.abs(marked - time) > half_sample).all()]
+    mark_breaks(raw, dict.fromkeys(unmarked))
+
+
 def _keep_eeg_filters(records: Records, raw: mne.io.BaseRaw, stored: list[Stored]) -> None:
     """Let the Info state the filters of the EEG. MNE takes the narrowest of all channels."""
     units = {name: one.unit for name, one in zip(raw.ch_names, stored, strict=True)}
@@ -187,18 +225,20 @@ def open_edf(path: Path) -> Source:
             raw = _opened(records)
     except Exception as error:
         raise unreadable(path, error) from error
-    had_gaps, mixed = _close_gaps(raw, records), False
+    had_gaps = _close_gaps(raw, records)
+    _mark_pauses(raw, records)
     for warning in caught:
-        if re.match(_MIXED_FILTERS, str(warning.message)):
-            mixed = True
-        elif not (had_gaps and re.match(_CROPPED, str(warning.message))):
+        text = str(warning.message)
+        is_mended = re.match(_MIXED_FILTERS, text) or (had_gaps and re.match(_CROPPED, text))
+        if not is_mended:
             warnings.warn(warning.message, stacklevel=2)
     signals = [signal for signal in records.signals if not signal.holds_annotations]
     kinds = raw.get_channel_types()
     stored = [
         _stored(s, records.duration, k == "stim") for s, k in zip(signals, kinds, strict=True)
     ]
-    if mixed:
+    filters = {one.prefiltering for one, kind in zip(stored, kinds, strict=True) if kind != "stim"}
+    if len(filters) > 1:
         _keep_eeg_filters(records, raw, stored)
     other = [not np.isclose(one.sfreq or 0, raw.info["sfreq"]) for one in stored]
     if slow := [row for row, kind in enumerate(kinds) if other[row] and kind != "stim"]:

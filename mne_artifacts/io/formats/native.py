@@ -1,8 +1,10 @@
 """Open whatever MNE reads, continuous or epoched, without loading it."""
 
 import glob
+import logging
 import re
 import warnings
+from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ import mne
 import numpy as np
 from scipy.io import loadmat
 
+from ...signals.settings import log_level
 from ..source import Source, Stored
 from ..tables.text import encoding_of
 from ..units import applied_by_mne
@@ -108,8 +111,11 @@ def open_native(path: Path, data_format: str | None = None) -> Source:
             "column per channel, or load it with scipy.io.loadmat and clean the array in Python."
         )
     check_header(path)
+    # MNE tells of a truncated FIF file only by a warning, which a higher log level would suppress.
+    is_silenced = not logging.getLogger("mne").isEnabledFor(logging.WARNING)
+    level = log_level("warning") if is_silenced else nullcontext()
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with level, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             inst = _read(path, data_format)
     except ImportError:
@@ -119,7 +125,7 @@ def open_native(path: Path, data_format: str | None = None) -> Source:
     for warning in caught:
         if any(sign in str(warning.message) for sign in _FIF_CUT_SHORT):
             raise ValueError(f"{path} is truncated. Copy or export it again.")
-        if "naming conventions" not in str(warning.message):
+        if not is_silenced and "naming conventions" not in str(warning.message):
             warnings.warn(warning.message, stacklevel=2)
     source = Source(inst, [path])
     if isinstance(inst, mne.io.BaseRaw):
