@@ -95,10 +95,10 @@ def build_report(
 ) -> mne.Report:
     """Describe a chain that has run."""
     title = title.encode(errors="replace").decode()  # a file's name need not be valid text
-    # MNE puts headings into the page as they are.
-    section = None if report is None else escape(title)
+    # MNE escapes headings itself, but not the HTML under them.
+    section = None if report is None else title
     if report is None:
-        report = mne.Report(title=escape(title), verbose="error")
+        report = mne.Report(title=title, verbose="error")
     where = {"section": section, "tags": ("artifacts",)}
     report.add_html(_summary(summary, warnings), "Summary", **where)
     if summary.recovery is not None:

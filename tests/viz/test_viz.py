@@ -1,6 +1,7 @@
 """Figures and the report."""
 
 import re
+from html import unescape
 
 import mne
 import numpy as np
@@ -110,6 +111,17 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(tmp_path):
         for word in ("<p>first", "Heartbeat:", "data:image/png", "&quot;strength", "Gouy-")
     ]
     assert order[:2] + order[3:] == sorted(order[:2] + order[3:])
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_the_title_reads_as_it_was_given(is_new, tmp_path):
+    raw = ma.simulate.make_eeg(4, 10, 128)
+    title = "Ann's <go> & stop"
+    given = None if is_new else mne.Report()
+    cleaner = ma.MuscleRemover().fit(raw)
+    report = viz.make_report(cleaner, raw, report=given, title=title, recovery=False)
+    headings = re.findall(r">(Ann[^<]*)<", page(report, tmp_path))
+    assert {unescape(heading) for heading in headings} == {title}
 
 
 @pytest.mark.parametrize(("seconds", "unit", "per_unit"), [(60, "s", 1), (1200, "min", 60)])
