@@ -22,7 +22,7 @@ class Rule(NamedTuple):
 
 
 def _finite(value: Any) -> bool:
-    return bool(np.isfinite(value))
+    return bool(-np.inf < value < np.inf)
 
 
 def _is_number(value: Any, kind: type = Real) -> bool:
@@ -42,9 +42,18 @@ def whole(least: int) -> Rule:
     return Rule(lambda v: _is_number(v, Integral) and v >= least, f"an integer from {least} on")
 
 
+def at_most(rule: Rule, seconds: float) -> Rule:
+    """Accept the durations that pass a `rule` and do not exceed some `seconds`."""
+    return Rule(
+        lambda value: rule.accepts(value) and value <= seconds,
+        f"{rule.wording} (at most {seconds:g} s)",
+    )
+
+
 NUMBER = Rule(_is_number, "a number")
 POSITIVE = Rule(lambda value: _is_number(value) and value > 0, "a positive number")
 NOT_NEGATIVE = Rule(lambda value: _is_number(value) and value >= 0, "a number from 0 on")
+DURATION = at_most(POSITIVE, 1e12)  # its number of samples must fit into 64 bits
 BOOLEAN = one_of(True, False)
 OUTPUT = one_of("same", "array")
 CALLABLE = Rule(callable, "a function")

@@ -45,6 +45,12 @@ def samples(seconds: float, sfreq: float) -> int:
 def smooth(x: Array, width: float) -> Array:
     """Average over a centred window of about `width` samples."""
     size = int(width) | 1
+    # The reflected signal repeats, so whole periods on both sides of a window only add the mean.
+    two_periods = 4 * x.shape[-1]
+    if size > two_periods > 0:
+        remainder = size % two_periods
+        mean = x.mean(axis=-1, keepdims=True)
+        return (mean + (smooth(x, remainder) - mean) * (remainder / size)).astype(x.dtype)
     if size == 3 and x.size > _SMALL and x.shape[-1] > 2 and x.dtype == float:
         return _mean_of_three(x)
     return ndimage.uniform_filter1d(x, size, axis=-1, mode="reflect")

@@ -15,16 +15,20 @@ from .._typing import Array
 from .._validation import (
     BOOLEAN,
     CALLABLE,
+    DURATION,
     NOT_NEGATIVE,
     NUMBER,
     POSITIVE,
     Rule,
+    at_most,
     one_of,
     parameter,
     whole,
 )
 
 _WAVELETS = Rule(lambda name: name in pywt.wavelist(kind="discrete"), "a discrete wavelet's name")
+# Each lag takes a copy of the reference, and lags beyond a second only reach the next heartbeat.
+_LAG = at_most(NOT_NEGATIVE, 1.0)
 # The kinds of fault that the repairers can detect.
 FAULT_KINDS = ("glitches", "flat", "pops", "bursts")
 _SOME_FAULT_KINDS = Rule(
@@ -53,7 +57,7 @@ class RepairParameters:
 
     detect: bool | tuple[str, ...] | list[str] = parameter(True, BOOLEAN | _SOME_FAULT_KINDS)
     reject_by_annotation: bool = parameter(True, BOOLEAN)
-    max_gap: float = parameter(4.0, POSITIVE)
+    max_gap: float = parameter(4.0, DURATION)
 
 
 @dataclass(eq=False, repr=False)
@@ -62,7 +66,7 @@ class GEVDParameters(ReferenceParameters):
 
     n_components: int | str = parameter("auto", one_of("auto") | whole(1))
     threshold: float = parameter(3.5, POSITIVE)
-    window: float = parameter(0.25, POSITIVE)
+    window: float = parameter(0.25, DURATION)
     n_iter: int = parameter(2, whole(0))
     denoise: str = parameter("wavelet", one_of("wavelet", "null"))
     saccades: bool | str = parameter(True, BOOLEAN | one_of("all"))
@@ -75,7 +79,7 @@ class ICARCParameters(ReferenceParameters):
     weight: float | str = parameter(0.25, one_of("n_times") | NOT_NEGATIVE)
     events: bool = parameter(True, BOOLEAN)
     gate: bool = parameter(True, BOOLEAN)
-    max_lag: float | None = parameter(0.012, one_of(None) | NOT_NEGATIVE)
+    max_lag: float | None = parameter(0.012, one_of(None) | _LAG)
     max_iter: int = parameter(100, whole(1))
     tol: float = parameter(1e-4, POSITIVE)
     saccades: bool | str = parameter(True, BOOLEAN | one_of("all"))
@@ -86,8 +90,8 @@ class ICARCParameters(ReferenceParameters):
 class WICAParameters:
     """The parameters of `WICARemover`."""
 
-    frame_duration: float = parameter(10.0, POSITIVE)
-    segment_duration: float = parameter(1.0, POSITIVE)
+    frame_duration: float = parameter(10.0, DURATION)
+    segment_duration: float = parameter(1.0, DURATION)
     sparsity: Callable[[Array], float] | None = parameter(None, one_of(None) | CALLABLE)
     sparsity_limit: float = parameter(2.5, NUMBER | one_of(np.inf))
     min_amplitude: float = parameter(3.0, NOT_NEGATIVE)
@@ -119,7 +123,7 @@ class AutoregressiveParameters(RepairParameters):
 class WsParameters:
     """The parameters of `WsEMGScorer`."""
 
-    window: float = parameter(2.5, POSITIVE)
+    window: float = parameter(2.5, DURATION)
     baseline: str = parameter("quiet", one_of("quiet", "all"))
     threshold: float = parameter(0.75, NUMBER)
     sites: Any = None

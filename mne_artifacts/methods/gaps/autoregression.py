@@ -22,6 +22,7 @@ _ROWS_PER_PARAMETER, _MIN_ROWS = 12, 4000
 _ROUNDS, _WINDOW = 6, 1024  # of filling and fitting in turn; samples filled at a time
 _LOUD = 4.0  # a sample of more than this multiple of the median power is weighted down
 _UNCERTAIN = 0.05  # ridge per share of filled values, in powers of a step
+_MAX_LAGGED_CHANNELS = 10_000  # channels times lags, whose covariance then takes 0.8 GB
 _WHOLE = 0.5  # this share of the time without gaps is enough to fit on
 _RIDGE, _SHORT_RIDGE = 1e-7, 0.02  # in powers of a step: always, and with a row per parameter
 
@@ -122,6 +123,13 @@ class AutoregressiveMethod(AutoregressiveParameters, RepairMethod):
     model_type = AutoregressiveModel
 
     def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
+        n_channels = pieces[0].shape[-2]
+        max_order = _MAX_LAGGED_CHANNELS // n_channels - 1
+        if self.order > max_order:
+            raise ValueError(
+                f"order={self.order} needs too much memory with {n_channels} channels. Lower it "
+                f"to {max_order} at most; a few lags are usually enough."
+            )
         detrended = [highpass(x, usual["sfreq"]) for x in pieces]
         lagged = fit_with_gaps(detrended, masks, self.order)
         return AutoregressiveModel(self, **usual, lagged_covariance=lagged)

@@ -81,9 +81,10 @@ class Denoiser:
         """Return the artifact of each short segment, from its whitened principal components.
 
         Noise at the baseline's level fills a segment up to a frame, for sparsity only means
-        something against a background.
+        something against a background. Of a very long frame, only the first minute is filled.
         """
-        white, length = self._white, max(self.n_frame, x.shape[2])
+        white = self._white
+        length = max(min(self.n_frame, round(LIMITS.max_filled_duration * self.sfreq)), x.shape[2])
         whitened = white @ x
         powers, axes = np.linalg.eigh(whitened @ whitened.swapaxes(1, 2))
         powers, axes = powers[:, -LIMITS.sources :], axes[..., -LIMITS.sources :].swapaxes(1, 2)

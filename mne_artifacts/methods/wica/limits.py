@@ -19,6 +19,7 @@ class Limits(NamedTuple):
     rebound: float = 0.5  # seconds around it that hold its troughs
     upward: tuple[float, float] = (1.1, 1.4)  # its height over their depth
     own_ica: float = 0.4  # a segment needs this share of a frame for an ICA of its own
+    max_filled_duration: float = 60.0  # seconds up to which noise fills a shorter segment
     ordinary: float = 0.9  # samples up to this quantile of power are ordinary, for eq. 13
     over: float = 1.5  # nothing is taken from a level below this multiple of the brain's power
     hold: float = 0.3  # seconds around a peak that are changed

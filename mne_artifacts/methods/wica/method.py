@@ -139,7 +139,8 @@ class WICAModel(EditingModel):
             if block.n_times < LIMITS.own_ica * size:
                 artifact = denoiser.short(stacked(x)).reshape(x.shape)
             else:
-                artifact = find_artifacts(x, denoiser.frames, size, segment, power, block.offset)
+                n_voted = min(segment, block.n_times)
+                artifact = find_artifacts(x, denoiser.frames, size, n_voted, power, block.offset)
             events: dict[str, Array] = {}
             if known and given.level:  # they are counted as what they are
                 for label, part in (EYES.label, blinks), (TRANSIENT.label, artifact):
