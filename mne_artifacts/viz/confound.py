@@ -21,7 +21,7 @@ def draw_confound(
         axes, 3, (11, 3.3), ncols=3, width_ratios=(3, 4, 2.6)
     )
     scores, errors = ([values[arm] for arm in ARMS] for values in (found.scores, found.errors))
-    labels = [f"{name.split()[0]}\np = {found.p_values[arm]:.2f}" for arm, name in ARMS.items()]
+    labels = [f"{name.split()[0]}\np = {found.p_values[arm]:.2g}" for arm, name in ARMS.items()]
     colours = style.BEFORE, style.AFTER, style.KEPT
     bars.bar(labels, scores, yerr=np.nan_to_num(errors), color=colours)
     bars.axhline(found.chance, color=style.REMOVED, ls="--", lw=1)

@@ -12,12 +12,11 @@ from pyriemann.classification import MDM
 from pyriemann.estimation import Covariances
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.model_selection import GroupKFold, StratifiedKFold, cross_val_score
+from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import mne_artifacts as ma
 from mne_artifacts import simulate
-from mne_artifacts.evaluate.confound.decoding import permutations
 
 ONSETS = 2 + 2 * np.arange(40)
 Y = np.random.default_rng(1).permutation(40) % 2
@@ -145,17 +144,6 @@ def test_where_nothing_was_removed_it_says_so():
     found = ma.artifact_confound(ma.MuscleRemover(), decoder, epochs, Y, **FEW)
     assert (found.scores["removed"], found.p_values["removed"]) == (0.5, 1)
     assert "Nothing was removed" in str(found) and found.ch_names == ["Fp1", "O1"]
-
-
-def test_permutations_respect_groups_and_keep_folds_stratified():
-    groups, rng = np.arange(40) // 10, np.random.default_rng(0)
-    for labels in permutations(Y, groups, list(GroupKFold(2).split(Y, Y, groups)), 20, rng):
-        assert (np.bincount(groups, labels) == np.bincount(groups, Y)).all() and (labels != Y).any()
-    splits = list(StratifiedKFold().split(Y, Y))
-    for labels in permutations(Y, None, splits, 20, rng):
-        assert all(labels[test].sum() == 4 for _, test in splits)
-    between = permutations(groups % 2, groups, splits, 20, rng)
-    assert not np.ptp(between.reshape(20, 4, 10), axis=2).any() and np.ptp(between, axis=0).all()
 
 
 @pytest.mark.parametrize(

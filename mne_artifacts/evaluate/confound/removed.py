@@ -23,6 +23,8 @@ from ..adapter import Adapter
 from ..review import review
 from ..steps import steps_of
 
+CAUSES = {"eyes": "the eyes", "muscle": "muscle", "heart": "the heart", "other": "other artifacts"}
+
 _BACKGROUND = 0.25  # of a cleaned trial; it also hides the traces of brain that go with an artifact
 _MUSCLE = 15.0  # Hz; the eyes lie below, and muscle above
 _OCULAR = 3  # components of the head model's eyes: up, sideways, and the lids
@@ -67,13 +69,23 @@ class Trials:
     def _choose(self, names: list[str]) -> None:
         self.names, self.data = names, trial_array(self.recording, names)
 
-    def cleaned(self, train: Array) -> Fold:
-        """Fit on some trials, and clean them all."""
+    def fitted_on(self, train: Array) -> Adapter:
+        """Return the cleaner as fitted on some of the trials."""
         with log_level("warning"), one_blas_thread():
-            fitted = self.adapter.fitted_on(self.inst[train])
+            return self.adapter.fitted_on(self.inst[train])
+
+    def cleaned_by(self, fitted: Adapter, with_causes: bool) -> Fold:
+        """Clean all trials. Only a fold `with_causes` is reviewed, and can be given to `part`."""
+        no_patterns = np.empty((len(self.names), 0))
+        with log_level("warning"), one_blas_thread():
             if not self.is_ours:
-                return Fold(self._array(fitted(self.inst.copy())), 0.0, self._ocular([]))
-            run = Runner(steps_of(fitted.cleaner), review=review).transform(self.inst)
+                cleaned = self._array(fitted(self.inst.copy()))
+                return Fold(cleaned, 0.0, self._ocular([]) if with_causes else no_patterns)
+            steps = steps_of(fitted.cleaner)
+            if not with_causes:
+                run = Runner(steps).transform(self.inst)
+                return Fold(trial_array(run.after, self.names), 0.0, no_patterns)
+            run = Runner(steps, review=review).transform(self.inst)
             heart = sum(self._heart(step) for step in run.leaves())
         return Fold(trial_array(run.after, self.names), heart, self._ocular(run.leaves()))
 

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
@@ -16,15 +16,16 @@ from ..._typing import Array
 from ..._wording import aligned
 from ...dsp.linalg import divide
 from ..adapter import Adapter
-from .decoding import Decoding, Tested, permutations
-from .removed import Fold, Trials
+from .arms import Arms, p_value
+from .decoding import Decoding
+from .permutations import permuted_roles
+from .removed import CAUSES, Trials
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ALPHA = 0.05
 ARMS = {"input": "Input", "cleaned": "Cleaned", "removed": "Removed part"}
-_CAUSES = {"eyes": "the eyes", "muscle": "muscle", "heart": "the heart", "other": "other artifacts"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +39,11 @@ class Confound:
         ``"removed"`` part, and its standard error. Folds share their training data, so the errors
         are on the small side.
     p_values : dict of str to float
-        How often permuted labels scored as well. Permuting stops once ten have, so a large value
-        is rough.
+        How often permuted labels scored as well. Permuting stops early once the value is sure to
+        exceed 0.1, so a large value is rough.
     chance : float
-        The score of a decoder that ignores the data.
+        The score of a decoder that ignores the data, by the same measure as ``scores``. If only
+        your decoder can compute that measure, it is the mean score with permuted labels.
     cause_scores : dict of str to float
         The score from the share of the removed part that is put down to the ``"eyes"``,
         ``"muscle"``, the ``"heart"`` or ``"other"`` artifacts, where there is any.
@@ -107,7 +109,7 @@ class Confound:
 
     def __str__(self) -> str:
         rows = [["Decoded from", "Score", "p"]] + [
-            [name, f"{self.scores[arm]:.2f} ± {self.errors[arm]:.2f}", f"{self.p_values[arm]:.2f}"]
+            [name, f"{self.scores[arm]:.2f} ± {self.errors[arm]:.2f}", f"{self.p_values[arm]:.2g}"]
             for arm, name in ARMS.items()
         ]
         return "\n".join(
@@ -128,11 +130,11 @@ class Confound:
                 "Artifacts that stayed in the data are not seen, and few trials can hide a "
                 "weak effect.",
             ]
-        named = " and ".join(_CAUSES[cause] for cause in self.causes)
+        named = " and ".join(CAUSES[cause] for cause in self.causes)
         cleaned = (
             "The cleaned data still carry it, from the brain or from artifacts that stayed."
             if self.p_values["cleaned"] <= ALPHA
-            else "The cleaned data do not carry it beyond chance."
+            else "The cleaned data's score is not significant, which does not rule out an effect."
         )
         return [
             f"The removed part carries the label{named and f', through {named}'}. "
@@ -183,7 +185,7 @@ def artifact_confound(
     n_permutations : int
         The most permutations for each score. The smallest p value is 1 / (n_permutations + 1).
     n_jobs : int | None
-        Processes that share the folds and the permutations. The result does not depend on it.
+        Processes that share the fits and the permutations. The result does not depend on it.
     random_state : int | None
         Seeds the permutations and the draw of trials.
 
@@ -241,49 +243,31 @@ def artifact_confound(
         decoder = decoder[1:]
     splits = list(check_cv(cv, y, classifier=is_classifier(decoder)).split(trials.data, y, groups))
     rng = np.random.default_rng(random_state)
+    roles = permuted_roles(y, groups, splits, n_permutations, rng)
+    background_order = rng.permutation(len(y))
     with Parallel(n_jobs) as pool:
-        if adapter.needs_fit:
-            folds = pool(delayed(trials.cleaned)(train) for train, _ in splits)
-        else:
-            folds = [trials.cleaned(np.arange(len(y)))] * len(splits)
-        decoding = Decoding(
-            decoder, scoring, y, splits, permutations(y, groups, splits, n_permutations, rng), pool
-        )
-        return _compare(trials, folds, decoding, rng)
+        decoding = Decoding(decoder, scoring, y, splits, pool)
+        return _compare(Arms(trials, decoding, background_order), roles)
 
 
-def _compare(
-    trials: Trials, folds: list[Fold], decoding: Decoding, rng: np.random.Generator
-) -> Confound:
-    x, chance = trials.data, decoding.chance()
-    removed = np.zeros_like(x)
-    for fold, (_, test) in zip(folds, decoding.splits, strict=True):
-        removed[test] = (x - fold.cleaned)[test]
-    anything = any((fold.cleaned != x).any() for fold in folds)
-    tests = {"input": decoding.test([x] * len(folds))}
-    tests["cleaned"] = (
-        decoding.test([fold.cleaned for fold in folds]) if anything else tests["input"]
-    )
-    tests["removed"], cause_scores, causes = Tested(chance, 0.0, 1.0, chance), {}, []
-    if anything:
-        others = rng.permutation(len(x))
-        tests["removed"] = decoding.test([f.with_background(x - f.cleaned, others) for f in folds])
-        for cause in _CAUSES:
-            parts = [trials.part(fold, cause) for fold in folds]
-            if any(part.any() for part in parts):
-                arm = [
-                    f.with_background(part, others) for f, part in zip(folds, parts, strict=True)
-                ]
-                cause_scores[cause] = float(decoding.scores(arm).mean())
-    if tests["removed"].p_value <= ALPHA and cause_scores:
-        # One artifact leaks into the others' shares, so a cause must come near the best.
-        best = max(cause_scores.values())
-        least = min(best, max(tests["removed"].critical, best - (best - chance) / 4))
-        causes = [
-            k
-            for k in sorted(cause_scores, key=lambda k: -cause_scores[k])
-            if cause_scores[k] >= least
-        ]
+def _compare(arms: Arms, roles: Array) -> Confound:
+    """Score the arms, test them with the permutations in `roles`, and describe the removed part."""
+    trials = arms.trials
+    decoding = arms.decoding
+    true = arms.true_scores()
+    scores = {arm: float(by_fold.mean()) for arm, by_fold in true.arms.items()}
+    errors = {arm: _standard_error(by_fold) for arm, by_fold in true.arms.items()}
+    permuted = arms.permuted_scores(scores, roles)
+    p_values = {arm: p_value(scores[arm], permuted[arm]) for arm in scores}
+    chance = decoding.chance(trials.data, permuted["input"])
+    if "removed" not in scores:
+        scores.update(cleaned=scores["input"], removed=chance)
+        errors.update(cleaned=errors["input"], removed=0.0)
+        p_values.update(cleaned=p_values["input"], removed=1.0)
+    causes = []
+    if p_values["removed"] <= ALPHA and true.causes:
+        causes = _carrying_causes(true.causes, permuted["removed"], chance)
+    removed = true.removed
     classes, difference, power_difference = _class_difference(
         removed, decoding.y, is_classifier(decoding.decoder)
     )
@@ -293,15 +277,13 @@ def _compare(
         classes = tuple(dict(named).get(one, one) for one in classes)
     spread = removed.std(0)
     return Confound(
-        scores={arm: one.score for arm, one in tests.items()},
-        errors={arm: one.error for arm, one in tests.items()},
-        p_values={arm: one.p_value for arm, one in tests.items()},
+        scores=scores,
+        errors=errors,
+        p_values=p_values,
         chance=chance,
-        cause_scores=cause_scores,
+        cause_scores=true.causes,
         causes=causes,
-        removed_share=float(
-            divide(np.mean([(x - fold.cleaned).var(2).sum() for fold in folds]), x.var(2).sum())
-        ),
+        removed_share=float(divide(true.removed_variance, trials.data.var(2).sum())),
         difference=difference,
         power_difference=power_difference,
         classes=classes,
@@ -310,6 +292,25 @@ def _compare(
         _reliability=divide(np.abs(difference), spread + spread.mean()),
         _positions=trials.recording.channels.positions(trials.names),
     )
+
+
+def _standard_error(scores: Array) -> float:
+    if len(scores) < 2:
+        return np.nan
+    return float(scores.std(ddof=1) / np.sqrt(len(scores)))
+
+
+def _carrying_causes(scores: dict[str, float], permuted: Array, chance: float) -> list[str]:
+    """Return the best cause, and then the others that beat the `permuted` scores and come near it.
+
+    Beating chance is not enough, because one artifact leaks into the shares of the others.
+    """
+    best = max(scores.values())
+    near_best = best - (best - chance) / 4
+    beyond_chance = float(np.quantile(permuted, 1 - ALPHA))
+    threshold = min(best, max(beyond_chance, near_best))
+    ranked = sorted(scores, key=lambda cause: -scores[cause])
+    return [cause for cause in ranked if scores[cause] >= threshold]
 
 
 def _class_difference(
