@@ -22,7 +22,8 @@ from ..signals.epochs import EpochsRecording
 from ..signals.recording import Recording, is_bad
 from ..signals.spans import Mark, MarkIndex
 from .adapter import is_fitted
-from .conditions import comparison_sentences, differences
+from .bad_trials import rejected_by_annotation
+from .conditions import comparison_advice, comparison_sentences, differences, waveform_features
 from .methods_text import methods_text
 from .review import review
 from .steps import running_steps
@@ -52,13 +53,15 @@ class TrialLog:
         beside the background are none. What is there throughout, as the heartbeat is, has no entry.
     bad_epochs : ndarray of bool, shape (n_epochs,)
         The trials that are still bad, for ``epochs.drop``: those that a ``BAD`` annotation touches
-        after cleaning, such as a scorer's. Without a scorer, also those in which a channel has four
-        times its usual range.
+        after cleaning, such as a scorer's or a ``BAD boundary``. Without a scorer, also those in
+        which a channel has four times its usual range.
     conditions : ndarray of str, shape (n_epochs,)
         The name of each trial's event.
     p_values : dict of str to float
-        Whether the conditions differ in each cause, in ``"bad"`` trials or in the power
-        ``"removed"``, with Bonferroni's correction. The tests take the trials as independent.
+        Tests of whether the conditions differ in each cause, in ``"bad"`` trials, in the share of
+        variance ``"removed"`` or in the ``"waveform"`` that was removed, with Bonferroni's
+        correction. What is equal in all trials is not tested. The tests take the trials as
+        independent, and a large p value does not show that the conditions are alike.
     events : mne.Annotations
         The events that were counted, on the clock of the Raw, for review in ``raw.plot()``.
 
@@ -148,7 +151,9 @@ class TrialLog:
         totals = Counter(self.events.description)
         events = ", ".join(f"{k} {totals[k]}" for k in self._wording if totals[k]) or "none"
         lines = [*aligned(rows), f"The columns count trials. Events in all the data: {events}."]
-        return "\n".join(lines + comparison_sentences(self.p_values, self._wording))
+        lines += comparison_sentences(self.p_values, self._wording)
+        lines += comparison_advice(self.p_values)
+        return "\n".join(lines)
 
     __repr__ = __str__
 
@@ -225,25 +230,27 @@ def log_of(run: Run, trials: Recording, spans: Sequence[Span]) -> TrialLog:
     counts = {c.label: hits[c.label] for c in kinds if not c.throughout}
     causes = {label: count > 0 for label, count in hits.items()}
     names = [name for name in run.cleaned_channels() if name in trials.channels.names]
-    old, new, ranges = _sizes(run, names, spans)
+    old, new, ranges, waveforms = _measure_trials(run, names, spans)
     removed = np.zeros((len(spans), len(trials.channels.names)))
     removed[:, trials.channels.rows(names)] = divide(old - new, old).clip(0, 1)
     overall = divide((old - new).sum(1), old.sum(1)).clip(0, 1)
 
     still = set(run.before.marks) & set(run.after.marks)
     bad = touching([*still, *(mark for mark in run.marks if is_bad(mark.label))]) > 0
+    bad |= rejected_by_annotation(run.after, spans)
     if all(step.changes_samples for step in run.steps) and names:
         usual = np.median(ranges, axis=0)
         bad |= (ranges > _OUTLYING * np.maximum(usual, np.median(usual))).any(1)
 
     conditions = np.array(trials.conditions)
     wording = {c.label: c.wording.lower() for c in kinds if causes[c.label].any()}
-    p_values = differences(conditions, {**causes, "bad": bad, "removed": overall})
+    measures = {**causes, "bad": bad, "removed": overall, "waveform": waveforms}
+    p_values = differences(conditions, measures)
     held = [f"{words} in {causes[label].sum()}" for label, words in wording.items()]
     sentences = [
         f"Of {counted(len(spans), 'trial')}, the correction concerned {', '.join(held) or 'none'}.",
         f"Afterwards, {counted(int(bad.sum()), 'trial')} still counted as bad.",
-        *comparison_sentences(p_values, wording)[:1],
+        *comparison_sentences(p_values, wording),
     ]
     return TrialLog(
         removed=removed,
@@ -260,12 +267,29 @@ def log_of(run: Run, trials: Recording, spans: Sequence[Span]) -> TrialLog:
     )
 
 
-def _sizes(run: Run, names: list[str], spans: Sequence[Span]) -> Array:
-    """Return the variance before and after, and the range after, by trial and channel."""
-    sizes = np.zeros((3, len(spans), len(names)))
+def _measure_trials(
+    run: Run, names: list[str], spans: Sequence[Span]
+) -> tuple[Array, Array, Array, Array]:
+    """Measure some channels of each trial, reading one trial at a time.
+
+    Returns
+    -------
+    variance_before, variance_after, range_after : ndarray, shape (n_trials, n_channels)
+        The range is from peak to peak.
+    waveforms : ndarray, shape (n_trials, n_channels, n_features)
+        The `waveform_features` of what was removed.
+    """
+    variance_before, variance_after, range_after = np.zeros((3, len(spans), len(names)))
+    waveforms = []
+    rows_before = run.before.channels.rows(names)
+    rows_after = run.after.channels.rows(names)
     for trial, span in enumerate(spans):
-        old, new = (r.read_across(r.channels.rows(names), *span) for r in (run.before, run.after))
-        new = bridged(new, ~np.isfinite(new))
-        old = np.where(np.isfinite(old), old, new)
-        sizes[:, trial] = old.var(1), new.var(1), np.ptp(new, axis=1)
-    return sizes
+        after = run.after.read_across(rows_after, *span)
+        after = bridged(after, ~np.isfinite(after))
+        before = run.before.read_across(rows_before, *span)
+        before = np.where(np.isfinite(before), before, after)
+        variance_before[trial] = before.var(axis=1)
+        variance_after[trial] = after.var(axis=1)
+        range_after[trial] = np.ptp(after, axis=1)
+        waveforms.append(waveform_features(before - after))
+    return variance_before, variance_after, range_after, np.array(waveforms)

@@ -68,7 +68,9 @@ def test_conditions_differ_only_if_they_do():
         ma.trial_log(ma.GEVDOcularRemover(), *study(k)) for k in (tuple(BLINKING), tuple(range(14)))
     )
     assert uneven.p_values["eyes"] < 1e-3 and "differed beyond chance in blinks" in str(uneven)
-    assert min(even.p_values.values()) > 0.05 and "did not differ" in str(even)
+    assert min(even.p_values.values()) > 0.05
+    for text in str(even), even.methods_text():
+        assert "does not rule out a difference" in text and "did not differ" not in text
     assert str(uneven).splitlines()[1].split()[:3] == ["<a>", "20", "14"]
 
 
