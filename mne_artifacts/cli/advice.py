@@ -3,10 +3,17 @@
 IN_OPTIONS = {
     "Name an eye channel with reference=.": "Name an eye channel with --eog NAME.",
     "Name one with reference=.": "Name one with --eog NAME or --ecg NAME.",
-    "raise strength, or mark the bursts with WsEMGScorer": (
-        "raise --strength, or mark the bursts by adding ws to --steps"
+    "Name an eye channel with eyes={'reference': NAME}.": "Name an eye channel with --eog NAME.",
+    "WsEMGScorer marks the strongest": "adding ws to --steps marks the strongest",
+    "Add GEVDOcularRemover before this step.": "Put gevd first in --steps.",
+    "Use ICARCRemover(reference='ecg').": "Add icarc to --steps.",
+    "Use HeartbeatRemover, which needs no ECG.": "Use --steps auto, which needs no ECG.",
+    'Use saccades="all".': 'Reject the trials with saccades, or use saccades="all" in Python.',
+    "Use eyes={'saccades': 'all'}.": (
+        "Reject the trials with saccades, or use eyes={'saccades': 'all'} in Python."
     ),
-    "Name it with line_freq=, or use a notch.": "Use a notch filter on the output.",
+    "set steady_muscle=True": "use --steps full",
+    "add SteadyMuscleRemover": "use --steps full",
     "Add them to info['bads']": "Name them with --bad",
     "info['bads'], or name channels with picks=.": "which channels are marked as bad.",
     "Check picks and info['bads'].": "Check which channels are marked as bad.",

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from .._typing import Span
 from ..methods.base import Description
 from ..methods.causes import EYES, FAULTY, NOT_EEG, REPAIRED, Cause
 from ..signals.containers import unwrap
 from ..signals.recording import Recording, is_bad
-from ..signals.spans import Mark, merge_marks
+from ..signals.spans import Mark, merge, merge_marks, total
 from .step import Step
 
 
@@ -63,6 +64,28 @@ class Run:
         """Return the channels that any step worked on."""
         worked = {name for step in self.steps for name in step.ch_names_}
         return [name for name in self.before.channels.names if name in worked]
+
+    def repaired_shares(self) -> dict[str, float]:
+        """Return the share of samples that were imputed or interpolated, where it is above 0."""
+        spans: dict[str, list[Span]] = {name: [] for name in self.before.channels.names}
+        cleaned = self.cleaned_channels()
+        for mark in self.marks:
+            if mark.label == REPAIRED.label:
+                for name in mark.channels or cleaned:
+                    spans[name].append((mark.start, mark.stop))
+        n_times = self.before.n_times
+        return {name: total(merge(own)) / n_times for name, own in spans.items() if own}
+
+    def left_out_channels(self) -> list[str]:
+        """Return the bad or flat channels that a cleaner passed through, and none interpolated."""
+        channels = self.before.channels
+        kinds = dict(zip(channels.names, channels.kinds, strict=True))
+        left_out = {name for name in channels.bads if kinds.get(name) == "eeg"}
+        for step in self.steps:
+            if step.changes_samples:
+                left_out.update(set(step.setup_.picks) - set(step.ch_names_))
+        shares = self.repaired_shares()
+        return [name for name in channels.names if name in left_out and shares.get(name, 0) < 0.5]
 
     def skipped(self) -> dict[str, str]:
         """Return the steps that were skipped, with the reasons."""

@@ -16,10 +16,10 @@ from ..engine.chain import Chain, leaves
 from ..engine.runner import Cleaned
 from ..engine.sampling import draw_to_inspect
 from ..methods.base import EditingModel
-from ..methods.causes import EYES, HEART, LINE_NOISE, MUSCLE
+from ..methods.causes import EYES, HEART, LINE_NOISE, MUSCLE, TONIC_EMG
 from ..signals.arrays import EvokedRecording
 from ..signals.spans import total
-from . import eyes, measures
+from . import eyes, measures, remedies
 from .comparison import BeforeAndAfter, Looking
 
 LEFT_IN = "Left in"  # Every message about a remaining artifact starts with this.
@@ -42,6 +42,8 @@ MAX_GAZE_T_AFTER = 2.0
 # they filled before. Some bursts always leave a trace.
 MAX_MUSCLE_TIME = 0.02
 MAX_MUSCLE_SHARE = 0.7
+# Two recordings are the same if every channel's usual amplitude agrees to within this share.
+SAME_AMPLITUDE = 1e-3
 
 
 def review(cleaned: Cleaned) -> None:
@@ -60,8 +62,10 @@ class _Review:
             for model in cleaned.models
             for label, reason in model.describe().skipped.items()
         }
-        has_preset = any(isinstance(m.method, Chain) and m.method.is_preset for m in cleaned.models)
-        self.logs_the_rest = has_preset and logger.isEnabledFor(logging.INFO)
+        self.has_preset = any(
+            isinstance(m.method, Chain) and m.method.is_preset for m in cleaned.models
+        )
+        self.logs_the_rest = self.has_preset and logger.isEnabledFor(logging.INFO)
 
     def run(self) -> None:
         if not (self.models or self.skipped) or self._warn_of_unsuitable_segments():
@@ -129,10 +133,18 @@ class _Review:
         is_chunk = recording.is_continuous and longest < MIN_CHUNK_DURATION and is_cut
         if longest >= MIN_SEGMENT_DURATION and not is_chunk:
             return False
+        if not recording.is_continuous:
+            remedy = (
+                "Clean the continuous recording before you cut it, or use epochs of "
+                f"{MIN_SEGMENT_DURATION} s and more."
+            )
+        elif any(model.method.why_not_live for model in self.cleaned.models):
+            remedy = "Pass whole recordings."
+        else:
+            remedy = "Pass whole recordings; for a live signal, use stream()."
         warn(
             f"Segments of {longest:.2g} s are too short: artifacts that do not fit into one stay, "
-            "and those cut by its ends leave steps. Pass whole recordings or epochs of "
-            f"{MIN_SEGMENT_DURATION} s and more; for a live signal, use stream()."
+            f"and those cut by its ends leave steps. {remedy}"
         )
         return True
 
@@ -143,22 +155,40 @@ class _Review:
             logger.info("%s, as no step is set to remove it: %s.", LEFT_IN, what)
         elif any(description.keeps_some for description in descriptions):
             logger.info("%s, as weights_ keep it: %s.", LEFT_IN, what)
-        elif not self.cleaned.is_fit_data:
+        elif not self._is_fit_data():
             warn(
-                f"{LEFT_IN}: {what}. The data that the cleaner was fitted on did not show it, or "
-                "came from another person or cap. Fit on these data."
+                f"{LEFT_IN}: {what}. The cleaner seems to have been fitted on other data, which "
+                "may not show it. Fit on these data."
             )
         elif label in self.skipped:
             warn(f"{LEFT_IN}: {what}, because {self.skipped[label]}. {remedy}")
         else:
             warn(f"{LEFT_IN}: {what}. {remedy}")
 
+    def _is_fit_data(self) -> bool:
+        """Tell whether the fit saw this recording, in this call or in an earlier one."""
+        if self.cleaned.is_fit_data:
+            return True
+        setup = self.cleaned.setup
+        try:
+            sample = draw_to_inspect(Looking(), self.recording, list(setup.ch_names))
+        except UnsuitableDataError:
+            return False
+        if list(sample.names) != list(setup.ch_names):
+            return False
+        return np.allclose(sample.amplitudes, setup.amplitudes, rtol=SAME_AMPLITUDE, atol=0)
+
+    def _situation(self, label: str, pair: BeforeAndAfter) -> remedies.Situation:
+        has_positions = not np.isnan(pair.sample.positions).all()
+        claimants = self._claimants(label)
+        return remedies.Situation(claimants, self.has_preset, self.recording, has_positions)
+
     def _check_eyes(self, pair: BeforeAndAfter) -> None:
         self._check_blinks(pair)
         settings = [model.method.removes_saccades for model in self._claimants(EYES.label)]
         if any(settings) or not settings:
             self._check_continual_saccades(pair)
-            self._check_cued_gaze(pair, removes_all="all" in settings)
+            self._check_cued_gaze(pair)
 
     def _check_blinks(self, pair: BeforeAndAfter) -> None:
         blinks = eyes.measure_blinks(pair)
@@ -168,18 +198,8 @@ class _Review:
         is_marked = np.zeros(len(blinks.samples), dtype=bool)
         for mark in self.recording.marks:
             is_marked |= (blinks.samples >= mark.start) & (blinks.samples < mark.stop)
-        if is_marked.mean() > 0.5:
-            remedy = (
-                "BAD spans cover most of them, and those are left out of the fit. Rename those "
-                "annotations, so that they do not start with BAD."
-            )
-        elif np.isnan(pair.sample.positions).all():
-            remedy = (
-                "Without positions they cannot be told from brain activity. Call set_montage, or "
-                "give the channels their 10-20 names. Name an eye channel with reference=."
-            )
-        else:
-            remedy = "Name an eye channel with reference=. Or reject the trials with blinks."
+        situation = self._situation(EYES.label, pair)
+        remedy = remedies.for_blinks(situation, are_in_bad_spans=is_marked.mean() > 0.5)
         number = counted(int(blinks.number.before), "blink")
         what = f"{min(left, 1):.0%} of the average of {number} at {blinks.channel!r}"
         self._report(EYES.label, what, remedy)
@@ -188,9 +208,10 @@ class _Review:
         size = eyes.measure_saccades(pair)[1].after if eyes.may_hold_continual_gaze(pair) else 0
         if size:
             what = f"continual saccades, {size:.1f} times as large as the EEG"
-            self._report(EYES.label, what, "Record a horizontal and a vertical EOG channel.")
+            remedy = remedies.for_continual_saccades(self._situation(EYES.label, pair))
+            self._report(EYES.label, what, remedy)
 
-    def _check_cued_gaze(self, pair: BeforeAndAfter, removes_all: bool) -> None:
+    def _check_cued_gaze(self, pair: BeforeAndAfter) -> None:
         gaze = eyes.measure_cued_gaze(pair, self.recording.conditions)
         if gaze is None or gaze.t_before < MIN_GAZE_T_BEFORE:
             return
@@ -200,9 +221,7 @@ class _Review:
                 f"{min(gaze.left, 1):.0%} of a difference in horizontal gaze between {first!r} "
                 f"and {second!r}"
             )
-            remedy = 'It can pass for a lateralised effect. Use saccades="all".'
-            if removes_all:
-                remedy = "It can pass for a lateralised effect. Reject the trials with saccades."
+            remedy = remedies.for_cued_gaze(self._situation(EYES.label, pair))
             self._report(EYES.label, what, remedy)
 
     def _check_muscle(self, pair: BeforeAndAfter) -> None:
@@ -211,22 +230,24 @@ class _Review:
         if bursts and bursts.after > max(
             MAX_MUSCLE_TIME * seconds, MAX_MUSCLE_SHARE * bursts.before
         ):
+            has_tonic_step = TONIC_EMG.label in self.skipped or any(
+                TONIC_EMG in model.describe().causes for model in self.models
+            )
             self._report(
                 MUSCLE.label,
                 f"muscle bursts during {bursts.after / seconds:.0%} of the time",
-                "Clean before low-passing, raise strength, or mark the bursts with WsEMGScorer.",
+                remedies.for_muscle(self._situation(MUSCLE.label, pair), has_tonic_step),
             )
 
     def _check_heartbeat(self, pair: BeforeAndAfter) -> None:
         pulse = measures.measure_heartbeat(pair).after
         if pulse:
-            remedy = "Record an ECG."
-            if self.recording.channels.of_kind("ecg"):
-                remedy = "The ECG does not predict it. Check that channel, or mark it as bad."
+            remedy = remedies.for_heartbeat(self._situation(HEART.label, pair))
             self._report(HEART.label, f"the heartbeat, {pulse:.0f} beats a minute", remedy)
 
     def _check_line_noise(self, pair: BeforeAndAfter) -> None:
         line_freq, decibels = measures.measure_line_noise(pair)
         if decibels.after:
             what = f"line noise at {line_freq:g} Hz, {decibels.after:.0f} dB above its neighbours"
-            self._report(LINE_NOISE.label, what, "Name it with line_freq=, or use a notch.")
+            remedy = f"Apply a notch filter at {line_freq:g} Hz to the continuous data."
+            self._report(LINE_NOISE.label, what, remedy)

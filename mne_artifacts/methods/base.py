@@ -33,13 +33,39 @@ class Candidate(NamedTuple):
     evidence: str
 
 
+class ShortForm(NamedTuple):
+    """What a model does instead in segments that last less than `duration` seconds."""
+
+    duration: float
+    sentence: str
+
+
 class Description(NamedTuple):
     """A model in words, for the summary and the report.
 
-    `sentence` goes into a methods paragraph, and `source` is its paper. `figure` names the
-    report's figure, if there is one. `found` is false if the fit met nothing to remove.
-    `skipped` gives, by name, why a part of the work could not be done. `components` are those that
-    the user can inspect, and `overruled` says what the user decided in the fit's place.
+    Attributes
+    ----------
+    sentence : str
+        What the model does to an artifact, for a methods paragraph, without the last full stop.
+        It names the authors of a paper, and tells their part from the library's additions.
+    causes : tuple of Cause
+        The labels of the model's changes and marks.
+    source : str | None
+        The full reference of the paper that `sentence` names.
+    figure : str | None
+        The name of the report's figure.
+    found : bool
+        False if the fit met nothing to remove.
+    skipped : dict of str to str
+        By name, why a part of the work could not be done.
+    components : tuple of Candidate
+        The components that the user can inspect.
+    overruled : tuple of str
+        What the user decided in the fit's place.
+    target : str
+        What the model is for, as in "the step for line noise".
+    short_form : ShortForm | None
+        What replaces `sentence` for short segments.
     """
 
     sentence: str
@@ -50,6 +76,8 @@ class Description(NamedTuple):
     skipped: Mapping[str, str] = MappingProxyType({})
     components: tuple[Candidate, ...] = ()
     overruled: tuple[str, ...] = ()
+    target: str = "other artifacts"
+    short_form: ShortForm | None = None
 
     @property
     def keeps_some(self) -> bool:

@@ -104,10 +104,10 @@ class ChannelModel(EditingModel):
     reach = DETREND_REACH + WINDOW_DURATION * (3 * MIN_FAULT_WINDOWS + 2)
 
     def describe(self) -> Description:
-        named = f" ({', '.join(self.bad_channels)})" if self.bad_channels else ""
         return Description(
-            f"Channels that were flat, off or noisy{named} were interpolated from the others",
+            "Channels were interpolated from the others while they were flat, detached or noisy",
             (REPAIRED, FAULTY),
+            target="bad channels",
         )
 
     @property

@@ -74,8 +74,10 @@ class DampingModel(FramewiseModel):
 
     def describe(self) -> Description:
         return Description(
-            "Whatever remained far larger than the artifact-free data, rhythms aside, was damped",
+            "Remaining activity that was not rhythmic and far exceeded the artifact-free data "
+            "was attenuated",
             (EXCESS,),
+            target="other large activity",
         )
 
     def frame_filter(self, background: Background, layout: Layout) -> Damper:

@@ -67,7 +67,7 @@ class Eyes(FittedEyes):
     def describe_subtraction(self, all_gaze: bool) -> str:
         """Say how the components are subtracted, as the end of a sentence about them."""
         if self.is_full_cap:
-            how = "subtracted wherever they exceeded the brain activity expected in them"
+            how = "subtracted wherever the signal exceeded the expected brain activity"
         else:
             how = "subtracted around blinks and saccades, by a Wiener filter in each octave"
             if self.blink_waves.size:

@@ -99,9 +99,10 @@ class AutoregressiveModel(RepairModel):
 
     def describe(self) -> Description:
         return Description(
-            "Faulty samples were set to their conditional mean under a vector autoregressive model",
+            "Faulty samples were imputed with a vector autoregressive model",
             (REPAIRED, UNREPAIRED, FAULTY),
             figure="repairs",
+            target="faulty samples",
         )
 
     def solver(self, layout: Layout) -> Solver:

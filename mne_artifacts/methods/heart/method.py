@@ -16,9 +16,10 @@ class PulseModel(Pulse, EditingModel):
 
     def describe(self) -> Description:
         return Description(
-            "Heartbeats were found in the EEG, and their average was subtracted at each",
+            "Heartbeats were detected in the EEG, and their average was subtracted at each beat",
             (HEART,),
             found=bool(len(self.waves)),
+            target="the heartbeat",
         )
 
 

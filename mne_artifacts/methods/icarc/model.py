@@ -24,8 +24,8 @@ from .limits import LIMITS
 from .paper import without_sources
 
 _PAPER = (
-    "Cui, Ling, Poon and Poon. Model of independent component analysis with reference curve and "
-    "its application in removing artifact from electroencephalograph."
+    "Cui, L., Ling, Z., Poon, J., and Poon, S. K. Model of independent component analysis with "
+    "reference curve and its application in removing artifact from electroencephalograph."
 )
 REFERENCE = Cause("reference", "Activity that follows the reference")
 
@@ -91,40 +91,55 @@ class ICARCModel(Decisions, EditingModel):
         return Traits(leads=self.regressed).union(self.eyes.traits if self.eyes else Traits())
 
     def describe(self) -> Description:
-        regressed, parts = list(self.regressed), []
-        sources = [self.references[k] for k in self._subtracted(regressed)]
-        if sources:
-            where = "where they stood out" if self.method.gate else "throughout"
-            parts.append(
-                f"sources that follow {listing(sources)} were extracted by ICA with a reference "
-                f"curve and subtracted {where}"
-            )
-        if self.pulse:
-            parts.append(
-                "heartbeats were found in a source from ICA with a reference curve, and their "
-                "average was subtracted at each"
-            )
-        if self.eyes and self.method.gate:
-            parts.append(
-                "ocular sources were extracted by ICA with curves of blinks and saccades, "
-                f"and {self.eyes.describe_subtraction(self._all_gaze)}"
-            )
-        cited = _PAPER if parts else None
+        with_ica = self._sentences_with_ica()
+        sentences = []
         if self.leads:
-            parts.append(f"what follows {listing(self.leads)} was removed by lagged regression")
-        if self.beats:
-            parts.append(
-                f"the average heartbeat was subtracted at {listing(self.beat_leads)}'s beats"
+            sentences.append(
+                f"Activity that followed {listing(self.leads)} was removed by the library's own "
+                "lagged regression"
             )
-        sentence = "; ".join(parts) or "no reference showed in the EEG"
+        if self.beats:
+            sentences.append(
+                "The remaining average heartbeat was subtracted at each beat in "
+                f"{listing(self.beat_leads)}"
+            )
+        is_for_heart = not self.method.eyes or str(self.method.reference).lower() == "ecg"
         return Description(
-            sentence[0].upper() + sentence[1:],
+            ". ".join(with_ica + sentences),
             (EYES, HEART, REFERENCE),
-            cited,
+            _PAPER if with_ica else None,
             "references",
             found=bool(self.references),
+            target="the heartbeat" if is_for_heart else "artifacts that follow a reference",
             **self.told(self.references, self.labels, self.patterns, self.weights),
         )
+
+    def _sentences_with_ica(self) -> list[str]:
+        """Describe the subtractions that use a source from the paper's ICA."""
+        ica = "ICA with a reference curve, after Cui et al."
+        weights = self.applied(self.weights)
+        subtracted = self._subtracted(list(self.regressed))
+        names = [self.references[index] for index in subtracted if weights[index]]
+        sentences = []
+        if names:
+            how = "and subtracted throughout"
+            if self.method.gate:
+                how = "and subtracted, by the library's own rule, only where they stood out"
+            sentences.append(
+                f"Sources that followed {listing(names)} were extracted by {ica}, {how}"
+            )
+        if self.pulse and weights[-1]:
+            sentences.append(
+                f"A cardiac source was extracted by {ica}, extended by a detection of heartbeats "
+                "in the EEG and the subtraction of their average at each beat"
+            )
+        removes_eyes = any(weights[np.array(self.labels, dtype=str) == EYES.label])
+        if self.eyes and self.method.gate and removes_eyes:
+            sentences.append(
+                f"Ocular sources were found by the library's own search, refined by {ica}, and "
+                f"{self.eyes.describe_subtraction(self._all_gaze)}"
+            )
+        return sentences
 
     def _subtracted(self, regressed: list[str]) -> list[int]:
         """Return the sources that are subtracted themselves, given the leads that are regressed."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._log import logger
 from ..._typing import Array
+from ..._wording import counted
 from ...dsp.batches import joined
 from ...dsp.filters import dilate, samples, smooth
 from ...dsp.frames import Frames, frequencies
@@ -199,10 +200,15 @@ class LineNoiseModel(EditingModel):
         return LIMITS.hop * n_amplitudes * 1.1 if len(self.tones) else 0.0
 
     def describe(self) -> Description:
+        frequencies = f"{self.line_freq or 0:g} Hz"
+        if len(self.tones) > 1:
+            frequencies += f" and {counted(len(self.tones) - 1, 'harmonic')}"
         return Description(
-            "Line noise and its harmonics were tracked, and lowered to the spectrum around them",
+            f"Line noise at {frequencies} was tracked over time and reduced to the level of "
+            "the neighbouring frequencies",
             (LINE_NOISE,),
             found=bool(len(self.tones)),
+            target="line noise",
         )
 
     @property

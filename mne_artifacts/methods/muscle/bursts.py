@@ -167,7 +167,10 @@ class MuscleModel(FramewiseModel):
 
     def describe(self) -> Description:
         return Description(
-            "Muscle bursts were subtracted with a multichannel Wiener filter per band", (MUSCLE,)
+            "Muscle bursts were attenuated with a multichannel Wiener filter in each frequency "
+            "band",
+            (MUSCLE,),
+            target="muscle bursts",
         )
 
     def frame_filter(self, background: Background, layout: Layout) -> MuscleFilter:

@@ -63,6 +63,7 @@ class TonicEMGModel(EditingModel):
             "Tonic EMG was reduced by spectral subtraction in spatial components",
             (TONIC_EMG,),
             found=bool(len(self.patterns)),
+            target="tonic EMG",
         )
 
     def editor(self, layout: Layout) -> Editor:

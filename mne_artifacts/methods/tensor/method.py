@@ -8,6 +8,7 @@ from typing import Any
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._typing import Array
+from ..._wording import in_words
 from ..base import Description
 from ..block import Layout
 from ..causes import FAULTY, REPAIRED, UNREPAIRED
@@ -28,12 +29,27 @@ class TensorModel(RepairModel):
     method: "TensorMethod"
 
     def describe(self) -> Description:
-        fold = "rows, as in the paper" if self.method.fold == "rows" else "lags (a Hankel tensor)"
+        if self.method.fold == "lags":
+            sentence = (
+                "Faulty samples were imputed by the library's own low-rank completion of a Hankel "
+                "tensor, which takes only the idea of tensor completion from Li et al."
+            )
+        else:
+            sentence = "Faulty samples were imputed by low-rank tensor completion, after Li et al."
+            additions = []
+            if self.method.detect:
+                additions.append("an automatic detection of faults")
+            if self.method.join:
+                additions.append("a smooth transition at the ends of each gap")
+            if additions:
+                sentence += f", extended by {in_words(additions)}"
         return Description(
-            f"Faulty samples were imputed by low-rank tensor completion, folded by {fold}",
+            sentence,
             (REPAIRED, UNREPAIRED, FAULTY),
-            "Li, Li, Thakor, Cichocki and Bezerianos. A new perspective of noise removal from EEG.",
+            "Li, J., Li, C., Thakor, N., Cichocki, A., and Bezerianos, A. A new perspective of "
+            "noise removal from EEG.",
             "repairs",
+            target="faulty samples",
         )
 
     def solver(self, layout: Layout) -> Solver:

@@ -136,6 +136,7 @@ class TransientModel(FramewiseModel):
             "Electrode pops and movement artifacts were subtracted with a local spatial Wiener "
             "filter",
             (self.cause,),
+            target="electrode pops and movements",
         )
 
     def frame_filter(self, background: Background, layout: Layout) -> TransientFilter:

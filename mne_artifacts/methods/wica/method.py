@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..._wording import in_words
 from ...dsp.batches import joined, singly, stacked
 from ...dsp.copies import DETREND_REACH, expand, project
 from ...dsp.filters import SLOW_PART_REACH, samples, with_slow_part
 from ...dsp.frames import Background
 from ...dsp.glitches import glitch_limits, without_glitches
 from ...dsp.linalg import in_basis
-from ..base import Description, EditingMethod, EditingModel, Traits
+from ..base import Description, EditingMethod, EditingModel, ShortForm, Traits
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import EYES, TRANSIENT
 from ..events import events_in
@@ -81,19 +82,46 @@ class WICAModel(EditingModel):
         return Traits(edits_any_trial=self.method.spare_brain)
 
     def describe(self) -> Description:
-        how = {
-            "universal": "wavelet-enhanced ICA",
-            "reject": "rejecting the sparse components of a frame-wise ICA",
-            "robust": "wavelet-enhanced ICA, with each level's threshold set by the baseline",
-        }[self.method.denoise]
-        spared = ", sparing components that the cortex explains" * self.method.spare_brain
+        if self.method.denoise == "reject":
+            with_ica = "rejecting the sparse components of an ICA of each frame"
+            without_ica = "rejecting sparse principal components"
+        else:
+            with_ica = "wavelet-enhanced ICA"
+            without_ica = "wavelet thresholding of sparse principal components"
+        start = "Brief, large artifacts were removed by"
+        additions = self._additions()
+        extended = f", extended by {in_words(additions)}" if additions else ""
+        shortest = LIMITS.own_ica * samples(self.method.frame_duration, self.sfreq) / self.sfreq
         return Description(
-            f"Brief, large artifacts were removed by {how}{spared}",
+            f"{start} {with_ica}, after Zima et al. (2010){extended}",
             (TRANSIENT,),
-            "Zima, Tichavský and Krajča (2010). Automatic removal of sparse artifacts in "
-            "electroencephalogram. Research report 2289, ÚTIA AV ČR.",
+            "Zima, M., Tichavský, P., and Krajča, V. (2010). Automatic removal of sparse artifacts "
+            "in electroencephalogram. Research Report 2289, Institute of Information Theory and "
+            "Automation, Academy of Sciences of the Czech Republic, Prague.",
             "sparsity",
+            target="brief, large artifacts",
+            short_form=ShortForm(
+                shortest,
+                f"{start} {without_ica}, the library's own adaptation of Zima et al. (2010) to "
+                f"segments that are too short for an ICA{extended}",
+            ),
         )
+
+    def _additions(self) -> list[str]:
+        """Name the parts of this model that the paper does not have."""
+        additions = []
+        if self.method.sparsity is not None:
+            additions.append("a custom measure of sparsity")
+        if self.method.min_amplitude:
+            additions.append("a minimum amplitude")
+        if self.method.denoise == "robust":
+            additions.append("a threshold for each wavelet level")
+        if self.method.spare_brain:
+            additions.append("a test that spares cortical components")
+        follows_blinks = self.method.min_amplitude and self.method.sparsity_limit < np.inf
+        if self.blink.size and self.method.guarded and follows_blinks:
+            additions.append("a fixed spatial filter for blinks")
+        return additions
 
     def editor(self, layout: Layout) -> Editor:
         rows, basis = layout

@@ -60,13 +60,20 @@ class WsModel(ScoringModel):
     deviations: tuple[Array, ...]
 
     def describe(self) -> Description:
+        sentence = (
+            "Muscle activity was scored by the windowed wavelet deviation, after Vialatte et al."
+        )
+        if self.method.baseline == "quiet":
+            sentence += ", extended by an automatic choice of quiet data as the baseline"
+        if self.adaptations:
+            sentence += f", and adapted to the recording ({'; '.join(self.adaptations)})"
         return Description(
-            "Muscle activity was marked by the windowed wavelet deviation"
-            + (f" ({'; '.join(self.adaptations)})" if self.adaptations else ""),
+            f"{sentence}; the threshold for marking a window as bad was {self.method.threshold:g}",
             (LOUD,),
-            "Vialatte, Solé-Casals and Cichocki. EEG windowed statistical wavelet deviation for "
-            "estimation of muscular artifacts.",
+            "Vialatte, F. B., Solé-Casals, J., and Cichocki, A. EEG windowed statistical wavelet "
+            "deviation for estimation of muscular artifacts.",
             "scores",
+            target="scoring muscle activity",
         )
 
     @property
