@@ -201,7 +201,7 @@ def test_junk_at_the_end_does_not_change_how_the_rest_is_cleaned(size):
 def test_icarc_warns_of_a_heartbeat_that_its_fit_did_not_see():
     raw, truth = dirty(19, 60, 160, "heart")
     fitted = ma.ICARCRemover().fit(with_data(raw, truth, slice(0, 19)))
-    with pytest.warns(CleaningWarning, match="the heartbeat, .* did not show it"):
+    with pytest.warns(CleaningWarning, match="the heartbeat, .* may not show it"):
         fitted.transform(raw)
 
 
