@@ -10,6 +10,22 @@ from .._typing import Array, Span
 from .channels import Channels
 from .recording import ArrayOutput, Changes, Output, Recording
 
+_MIN_PADDING = 8  # samples; fewer zeros would not be recognised as padding, so they stay a gap
+
+
+def _nan_padding(trials: Array) -> Array | None:
+    """Tell where all channels are NaN up to an end of their trial, shape (n_epochs, n_times)."""
+    if not np.isnan(trials[:, 0, [0, -1]]).any():
+        return None
+    blank = np.isnan(trials).all(1)
+    leading = np.logical_and.accumulate(blank, axis=1)
+    trailing = np.logical_and.accumulate(blank[:, ::-1], axis=1)[:, ::-1]
+    padding = np.zeros_like(blank)
+    for end in (leading, trailing):
+        lengths = end.sum(1, keepdims=True)
+        padding |= end & (lengths >= _MIN_PADDING) & (lengths < blank.shape[1])
+    return padding if padding.any() else None
+
 
 class ArrayRecording(Recording):
     """A 2-D array with channels on `channel_axis`, or a 3-D one of epochs."""
@@ -17,7 +33,11 @@ class ArrayRecording(Recording):
     def __init__(self, data: Array, channels: Channels, sfreq: float, channel_axis: int | None):
         self.channels, self.sfreq, self.marks = channels, sfreq, []
         if data.ndim == 3:
-            self.data, self.epoch_size = data, data.shape[2]
+            self.epoch_size = data.shape[2]
+            self.nan_padding = _nan_padding(data)
+            if self.nan_padding is not None:
+                data = np.where(self.nan_padding[:, None], 0.0, data)
+            self.data = data
         else:
             self.data, self.channel_axis = (
                 (data.T if channel_axis == 1 else data)[None],
@@ -47,8 +67,12 @@ class Excerpt(ArrayRecording):
             m._replace(start=m.start - start, stop=m.stop - start) for m in recording.marks
         ]
 
+    @property
+    def labels(self) -> set[str] | None:
+        return self.whole.labels
+
     def annotated(self, prefixes: tuple[str, ...]) -> list[Span]:
-        return self._within(self.whole.annotated(prefixes) or [])
+        return self._within(self.whole.annotated(prefixes))
 
     def _within(self, spans: list[Span]) -> list[Span]:
         start, stop = self.span

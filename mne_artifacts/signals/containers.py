@@ -83,7 +83,22 @@ def _info_of(data: Array, info: mne.Info, picks: Any, channel_axis: int | str) -
     return info
 
 
+def _check_equal_lengths(inst: Any) -> None:
+    """Refuse a list, or an array of objects, of trials that differ in length."""
+    holds_objects = isinstance(inst, np.ndarray) and inst.dtype == object and inst.ndim == 1
+    if not (holds_objects or isinstance(inst, list | tuple)):
+        return
+    shapes = {trial.shape for trial in inst if getattr(trial, "ndim", 0) == 2}
+    if len(shapes) > 1:
+        raise ValueError(
+            f"The trials differ in shape, from {min(shapes)} to {max(shapes)}. Each needs the same "
+            "channels in its rows. If their lengths differ, pad them with zeros at the end, or "
+            "make a Raw of each and join them with mne.concatenate_raws."
+        )
+
+
 def _numbers(inst: Any) -> Array:
+    _check_equal_lengths(inst)
     data = check_array(inst, dtype="numeric", allow_nd=True, ensure_all_finite=False)
     if data.ndim > 3 or not data.size:
         raise ValueError(
@@ -133,4 +148,5 @@ def as_trials(
 
 def trial_array(trials: Recording, names: Sequence[str]) -> Array:
     """Return a copy of some channels, shape (n_epochs, n_channels, n_times)."""
-    return np.array([trials.read(trials.channels.rows(names), *span) for span in trials.segments])
+    rows = trials.channels.rows(names)
+    return trials.restore_padding(np.array([trials.read(rows, *span) for span in trials.segments]))

@@ -1,7 +1,6 @@
 """MNE's Epochs, and lists of them, as a Recording."""
 
-import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +9,16 @@ import numpy as np
 
 from .._log import warn
 from .._typing import Array, Span
+from . import clock
 from .channels import Channels
+from .joining import join_epochs
+from .matching import find_in_raw
 from .recording import Changes, Output, Recording, append_notes, is_bad, is_break, mended_label
 from .settings import log_level
 from .spans import Mark
 
 _REMEDY = "Call epochs.drop_bad() first and take the labels from epochs.events afterwards."
+_MOVED_END = 2  # samples by which decimation or resampling can move an end of the epochs
 
 
 def _loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
@@ -25,11 +28,32 @@ def _loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         return epochs.copy().load_data()
 
 
-def _zero_times(epochs: mne.BaseEpochs) -> Array:
-    """Return each epoch's time zero on its annotations' clock, also after resampling."""
-    probe = copy.copy(epochs)
-    probe.set_annotations(mne.Annotations([-1e6], [1e9], ["probe"]), verbose="error")
-    return np.array([-1e6 - notes[0][0] for notes in probe.get_annotations_per_epoch()])
+def _samples_in(interval: tuple[float, float], times: Array, sfreq: float) -> slice | None:
+    """Return the samples of a baseline interval; None if it was cropped away, wholly or in part."""
+    start, stop = interval
+    margin = _MOVED_END / sfreq
+    inside = np.flatnonzero((times >= start) & (times <= stop))
+    if start < times[0] - margin or stop > times[-1] + margin or not len(inside):
+        return None
+    return slice(inside[0], inside[-1] + 1)
+
+
+def _baseline(epochs: mne.BaseEpochs) -> slice | None:
+    """Return the samples whose mean the baseline correction subtracted, if they are still there.
+
+    ``epochs.baseline`` does not follow ``shift_time``, so it refers to the times before or after a
+    shift. The right samples are those whose mean is nearer to zero.
+    """
+    if epochs.baseline is None:
+        return None
+    axes = (epochs.times, clock.times_as_cut(epochs))
+    candidates = [_samples_in(epochs.baseline, times, epochs.info["sfreq"]) for times in axes]
+    first_epoch = epochs.get_data(copy=False, verbose="error")[0]
+
+    def offset(samples: slice) -> float:
+        return float(np.median(np.abs(np.nan_to_num(first_epoch[:, samples]).mean(1))))
+
+    return min(filter(None, candidates), key=offset, default=None)
 
 
 class EpochsRecording(Recording):
@@ -58,43 +82,42 @@ class EpochsRecording(Recording):
         self.size = self.epoch_size = len(first.times)
         self.sfreq, self.n_times = float(first.info["sfreq"]), kept * self.size
         self.segments = [(start, start + self.size) for start in range(0, self.n_times, self.size)]
-        # MNE keeps the baseline's times if they are cropped away, but the rest has a mean.
-        margin = 0.5 / self.sfreq
-        if (
-            first.baseline is not None
-            and first.tmin - margin <= first.baseline[0] <= first.baseline[1] <= first.tmax + margin
-        ):
-            inside = np.flatnonzero(
-                (first.times >= first.baseline[0]) & (first.times <= first.baseline[1])
-            )
-            self.baseline = slice(inside[0], inside[-1] + 1) if len(inside) else None
+        self.baseline = _baseline(first) if len(first.events) else None
         self._event_times = np.unique(np.concatenate([part.events[:, 0] for part in self.parts]))
         self._repeats = len(self._event_times) < kept
-        self._notes = self._read_marks(lambda text: is_bad(text) and not is_break(text))
+        self._notes = self._bad_marks()
         self.marks = [mark for _, mark in self._notes]
 
     @cached_property
     def onsets(self) -> Array | None:
-        """When each epoch begins on its annotations' clock; None if the events are a mere count."""
+        """The acquisition time at which each epoch begins; None if the events are a mere count."""
         from_arrays = all(part.annotations is None for part in self.parts)
         if from_arrays and np.diff(self._event_times).min(initial=2) == 1:
             return None
-        return np.concatenate([_zero_times(part) + part.tmin for part in self.parts])
+        return np.concatenate([clock.epoch_starts(part) for part in self.parts])
 
-    def _read_marks(self, wanted: Callable[[str], bool]) -> list[tuple[int, Mark]]:
-        """Return the marks of some annotations, each with the index of its annotation."""
-        found, first = [], 0
+    def _annotations_by_part(self) -> Iterator[tuple[mne.Annotations, slice]]:
+        """Yield the annotations of each part that has some, and which epochs are that part's."""
+        first = 0
         for part in self.parts:
-            notes, epochs = part.annotations, slice(first, first + len(part.events))
-            labels = [] if notes is None else notes.description
-            chosen = [k for k, text in enumerate(labels) if wanted(text)]
-            if chosen:
-                for k, *span in self._placed(notes.onset[chosen], notes.duration[chosen], epochs):
-                    index = chosen[k]
-                    found.append(
-                        (index, Mark(span[0], span[1], labels[index], tuple(notes.ch_names[index])))
-                    )
-            first = epochs.stop
+            stop = first + len(part.events)
+            if part.annotations is not None:
+                yield part.annotations, slice(first, stop)
+            first = stop
+
+    def _bad_marks(self) -> list[tuple[int, Mark]]:
+        """Return the marks of the BAD annotations, each with the index of its annotation."""
+        found = []
+        for notes, epochs in self._annotations_by_part():
+            labels = notes.description
+            chosen = [k for k, text in enumerate(labels) if is_bad(text) and not is_break(text)]
+            if not chosen:
+                continue
+            for k, start, stop in self._placed(notes.onset[chosen], notes.duration[chosen], epochs):
+                index = chosen[k]
+                found.append(
+                    (index, Mark(start, stop, labels[index], tuple(notes.ch_names[index])))
+                )
         return sorted(found, key=lambda pair: (pair[1].start // self.size, pair[0]))
 
     def _placed(
@@ -119,28 +142,24 @@ class EpochsRecording(Recording):
         return [names[code] for part in self.parts for code in part.events[:, 2]]
 
     def spans_in(self, raw: mne.io.BaseRaw) -> list[Span]:
-        """Return where the epochs lie in the Raw that they were cut from."""
-        sfreq = raw.info["sfreq"]
-        size = round((self.size - 1) * sfreq / self.sfreq) + 1
-        if self.onsets is not None:
-            starts = np.round((self.onsets - raw.first_time) * sfreq).astype(int)
-            slack = int(np.ceil(sfreq / self.sfreq))  # resampling rounds an epoch's ends
-            if starts.min() >= -slack and starts.max() + size <= raw.n_times + slack:
-                return [(max(t, 0), min(t + size, raw.n_times)) for t in starts.tolist()]
-        raise ValueError(
-            "These Epochs do not lie within this Raw. Pass the Raw that they were cut from, "
-            "without cropping or resampling it afterwards."
-        )
+        """Return where the epochs lie in a Raw. Raise a ValueError if they are not from it."""
+        return find_in_raw(self, self.onsets, raw)
 
-    def annotated(self, prefixes: tuple[str, ...]) -> list[Span] | None:
+    @property
+    def labels(self) -> set[str] | None:
         if all(part.annotations is None for part in self.parts):
             return None
-        found = self._read_marks(lambda text: text.lower().startswith(prefixes))
-        return [mark[:2] for _, mark in found]
+        return {str(text) for notes, _ in self._annotations_by_part() for text in notes.description}
 
-    def _clock(self, origin: Any) -> float:
-        own = self.parts[0].info["meas_date"]
-        return 0.0 if origin is None or own is None else float((origin - own).total_seconds())
+    def annotated(self, prefixes: tuple[str, ...]) -> list[Span]:
+        return [
+            (start, stop)
+            for notes, epochs in self._annotations_by_part()
+            for _, start, stop in self._placed(*self._named_intervals(notes, prefixes), epochs)
+        ]
+
+    def _times_of(self, notes: mne.Annotations) -> Array:
+        return clock.times_of_dated(notes, self.parts[0].info["meas_date"])
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
         epoch, low = divmod(start, self.size)
@@ -151,16 +170,7 @@ class EpochsRecording(Recording):
 
     def joined(self) -> mne.BaseEpochs:
         """Return a copy of the data as one Epochs."""
-        if len(self.parts) == 1:
-            return self.parts[0].copy()
-        bare = [copy.copy(part).set_annotations(None) for part in self.parts]
-        if self._repeats:  # MNE refuses equal event times, so they are moved apart
-            return mne.concatenate_epochs(bare, verbose="error")
-        epochs = mne.concatenate_epochs(bare, add_offset=False, verbose="error")
-        notes = [part.annotations for part in self.parts]
-        if all(n is not None and np.array_equal(n.onset, notes[0].onset) for n in notes):
-            epochs.set_annotations(notes[0], verbose="error")
-        return epochs
+        return join_epochs(self.parts, self._repeats)
 
     def apply_changes(self, epochs: mne.BaseEpochs, changes: Changes) -> None:
         """Annotate a copy of the Epochs."""
@@ -175,10 +185,10 @@ class EpochsRecording(Recording):
         epochs.set_annotations(notes, verbose="error")
 
     def _onsets(self, starts: Array) -> tuple[Array, Any]:
-        notes = self.parts[0].annotations
-        origin = None if notes is None else notes.orig_time
+        first = self.parts[0]
         if self.onsets is None:
-            return starts / self.sfreq, origin
+            return starts / self.sfreq, None
+        origin = clock.origin_of_epochs(first)
         return self.onsets[starts // self.size] + starts % self.size / self.sfreq, origin
 
 

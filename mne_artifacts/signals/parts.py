@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._typing import Array, Span
+from . import clock
 from .containers import unwrap
 from .epochs import EpochsRecording
 from .raw import RawRecording
@@ -18,8 +19,8 @@ _CANDIDATES = 41  # places at which the part of a Raw may start
 
 def _best_span(raw: mne.io.BaseRaw, size: int, events: Array | None) -> Span:
     """Return the span with the most events or, without any, the least BAD nearest the middle."""
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    edges = np.round((np.c_[notes.onset, notes.onset + notes.duration] - raw.first_time) * sfreq)
+    notes = raw.annotations
+    edges = clock.samples_at_times(raw, np.c_[notes.onset, notes.onset + notes.duration])
     bad = [tuple(span) for span, text in zip(edges, notes.description, strict=True) if is_bad(text)]
 
     def merit(start: int) -> tuple[float, float]:
@@ -33,11 +34,11 @@ def _best_span(raw: mne.io.BaseRaw, size: int, events: Array | None) -> Span:
 
 def _of_raw(raw: mne.io.BaseRaw, seconds: float, events: Array | None) -> tuple[Any, Array | None]:
     recording, sfreq = unwrap(raw), raw.info["sfreq"]
-    events = None if events is None else events - raw.first_samp
+    events = None if events is None else clock.samples_at_events(raw, events)
     start, stop = _best_span(raw, min(raw.n_times, round(seconds * sfreq)), events)
     data = recording.read_across(range(raw.info["nchan"]), start, stop)
     part, notes = mne.io.RawArray(data, raw.info.copy()), mne.Annotations([], [], [])
-    append_notes(notes, raw.annotations, -raw.first_time - start / sfreq)
+    append_notes(notes, raw.annotations, -float(clock.times_at_samples(raw, start)))
     part.set_annotations(notes, emit_warning=False)
     return part, None if events is None else events - start
 

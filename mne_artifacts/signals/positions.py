@@ -53,7 +53,8 @@ def _by_sphere(given: Array, known: Array) -> Array:
     used = known & (apart <= 3 * np.median(apart[known]))
     for _ in range(3):  # each time without the positions that lie off the sphere
         points = given[used]
-        centre = np.linalg.lstsq(np.c_[2 * points, np.ones(len(points))], (points**2).sum(1))[0][:3]
+        design = np.c_[2 * points, np.ones(len(points))]
+        centre = np.linalg.lstsq(design, (points**2).sum(1), rcond=None)[0][:3]
         distances = np.linalg.norm(given - centre, axis=1)
         radius = np.median(distances[known])
         used = np.abs(distances - radius) < _OFF * radius

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .._typing import Array, Span
+from . import clock
 from .channels import Channels
 from .recording import Changes, Output, Recording, append_notes, is_bad, is_break, mended_label
 from .records import has_mixed_rates
@@ -29,7 +30,7 @@ class RawRecording(Recording):
         notes = raw.annotations
         self._notes = [
             Mark(start, stop, str(notes.description[k]), tuple(notes.ch_names[k]))
-            for k, start, stop in self._placed(notes.onset - raw.first_time, notes.duration)
+            for k, start, stop in self._placed(notes.onset, notes.duration)
         ]
         self.marks = [m for m in self._notes if is_bad(m.label) and not is_break(m.label)]
         breaks = [(m.start, m.start) for m in self._notes if is_break(m.label)]
@@ -48,14 +49,19 @@ class RawRecording(Recording):
                 found.setdefault(note.label, []).append(note.start)
         return super().events(span) | {label: np.array(times) for label, times in found.items()}
 
-    def annotated(self, prefixes: tuple[str, ...]) -> list[Span]:
-        return [note[:2] for note in self._notes if note.label.lower().startswith(prefixes)]
+    @property
+    def labels(self) -> set[str]:
+        return {note.label for note in self._notes}
 
-    def _clock(self, origin: Any) -> float:
-        own = self.raw.annotations.orig_time
-        if origin is None or own is None:
-            return 0.0
-        return float((origin - own).total_seconds() - self.raw.first_time)
+    def annotated(self, prefixes: tuple[str, ...]) -> list[Span]:
+        intervals = self._named_intervals(self.raw.annotations, prefixes)
+        return [(start, stop) for _, start, stop in self._placed(*intervals)]
+
+    def _times_of(self, notes: mne.Annotations) -> Array:
+        return clock.times_given_to_raw(self.raw, notes)
+
+    def _placed(self, onsets: Array, durations: Array) -> list[tuple[int, int, int]]:
+        return super()._placed(clock.seconds_into_raw(self.raw, onsets), durations)
 
     def output(self) -> Output:
         return _RawOutput(self)
@@ -71,13 +77,12 @@ class RawRecording(Recording):
             append_notes(annotations, old[done], labels=labels)
         if changes.added:
             new = self.annotations(changes.added)
-            shift = self.raw.first_time if new.orig_time is None else 0.0
-            annotations.append(new.onset + shift, new.duration, new.description, new.ch_names)
+            starts = np.sort([mark.start for mark in changes.added])  # Annotations are sorted.
+            new.onset = clock.times_at_samples(self.raw, starts)
+            append_notes(annotations, new)
 
     def _onsets(self, starts: Array) -> tuple[Array, Any]:
-        # `set_annotations` adds first_time itself when there is no measurement date.
-        origin = self.raw.annotations.orig_time
-        return starts / self.sfreq + (0.0 if origin is None else self.raw.first_time), origin
+        return clock.onsets_to_set(self.raw, starts)
 
 
 class _RawOutput(Output):

@@ -11,11 +11,12 @@ import numpy as np
 
 from .._log import warn
 from .._typing import Array, Span
-from .channels import Channels
+from .channels import Channels, listing
 from .spans import Mark, merge, split
 
 REPAIRED = "repaired"
 _EVENT = 0.15  # seconds on either side of a point that the user marks, such as the peak of a blink
+_POINT = 0.01  # seconds; many formats store a point with the duration of one sample
 _MOST_CODES = 256  # a trigger channel with more is an analogue one
 
 
@@ -83,6 +84,8 @@ class Recording(ABC):
         See `Setup.columns`.
     can_mark : bool
         Whether a ``BAD`` annotation on it keeps a span out of later analyses.
+    nan_padding : ndarray of bool, shape (n_epochs, n_times) | None
+        Where trials of unequal length were padded with NaN. These samples are read as zeros.
     """
 
     channels: Channels
@@ -97,6 +100,7 @@ class Recording(ABC):
     columns: tuple[str, ...] | None = None
     can_mark = False
     skipped: Sequence[Span] = ()
+    nan_padding: Array | None = None
     _own_names: dict[str, str] | None = None
 
     @property
@@ -117,24 +121,60 @@ class Recording(ABC):
         """The name of each epoch's event."""
         return ["all"] * len(self.segments)
 
-    def annotated(self, prefixes: tuple[str, ...]) -> list[Span] | None:
-        """Return the spans of the annotations that start so; None if the data can hold none."""
+    @property
+    def labels(self) -> set[str] | None:
+        """The descriptions of the annotations; None if the data cannot hold annotations."""
         return None
 
+    def annotated(self, prefixes: tuple[str, ...]) -> list[Span]:
+        """Return the spans of the annotations that start so, with their points widened."""
+        return []
+
     def skip(self, prefixes: str | Sequence[str] | None) -> None:
-        """Protect the spans that MNE's `skip_by_annotation` would name."""
-        wanted = tuple(map(str.lower, [prefixes] if isinstance(prefixes, str) else prefixes or ()))
-        spans = self.annotated(wanted) if wanted else []
-        if spans is None:
+        """Protect the spans that `skip_by_annotation` names, and warn of a name that has none."""
+        wanted = [prefixes] if isinstance(prefixes, str) else list(prefixes or ())
+        self.skipped = []
+        if not wanted:
+            return
+        self._warn_of_unmatched(wanted)
+        spans = self.annotated(tuple(prefix.lower() for prefix in wanted))
+        self.skipped = merge(span for span in spans if span[1] > span[0])
+
+    def _warn_of_unmatched(self, prefixes: list[str]) -> None:
+        labels = self.labels
+        if labels is None:
             warn(
                 "skip_by_annotation protects nothing, for these data cannot hold annotations. Pass "
                 "a Raw, or Epochs that were cut from one."
             )
-        self.skipped = merge(span for span in spans or () if span[1] > span[0])
+            return
+        for prefix in prefixes:
+            if not any(label.lower().startswith(prefix.lower()) for label in labels):
+                warn(
+                    f"skip_by_annotation={prefix!r} protects nothing, because no annotation starts "
+                    f"so. The data have {listing(sorted(labels)) if labels else 'no annotations'}. "
+                    "If they hold such events, correct the name or annotate them."
+                )
+
+    def _named_intervals(
+        self, notes: mne.Annotations, prefixes: tuple[str, ...]
+    ) -> tuple[Array, Array]:
+        """Return the onsets and durations of the annotations that start so, in seconds.
+
+        A point stands for one brief event, unless it marks a join.
+        """
+        chosen = [
+            k for k, text in enumerate(notes.description) if text.lower().startswith(prefixes)
+        ]
+        durations = notes.duration[chosen]
+        is_join = np.array([is_break(notes.description[k]) for k in chosen], dtype=bool)
+        is_point = durations <= max(_POINT, 1.5 / self.sfreq)
+        margin = np.where(is_point & ~is_join, _EVENT, 0.0)
+        return notes.onset[chosen] - margin, durations + 2 * margin
 
     def periods(self, notes: mne.Annotations) -> Array:
         """Tell at which samples the user's annotations lie. A point stands for one brief event."""
-        onsets = notes.onset + self._clock(notes.orig_time)
+        onsets = self._times_of(notes)
         reach = min(_EVENT, np.median(np.diff(onsets)) / 6) if len(onsets) > 1 else _EVENT
         lacking = np.maximum(reach - notes.duration / 2, 0)
         mask = np.zeros(self.n_times, dtype=bool)
@@ -142,12 +182,12 @@ class Recording(ABC):
             mask[start:stop] = True
         return mask
 
-    def _clock(self, origin: Any) -> float:
-        """Return the seconds to add to onsets with this origin, before they are `_placed`."""
-        return 0.0
+    def _times_of(self, notes: mne.Annotations) -> Array:
+        """Return the acquisition times (see `clock`) of annotations that the user passed."""
+        return notes.onset
 
     def _placed(self, onsets: Array, durations: Array) -> list[tuple[int, int, int]]:
-        """Return the index, first and end sample of each interval in seconds."""
+        """Return the index, first and end sample of intervals in acquisition time."""
         edges = np.round(np.array([onsets, onsets + durations]) * self.sfreq)
         starts, stops = edges.clip(0, self.n_times).astype(int).tolist()
         return list(zip(range(len(starts)), starts, stops, strict=True))
@@ -222,6 +262,12 @@ class Recording(ABC):
             return np.ascontiguousarray(data.reshape(len(data), -1, self.epoch_size).swapaxes(0, 1))
         return data.T if self.channel_axis == 1 else data
 
+    def restore_padding(self, trials: Array) -> Array:
+        """Put the NaN padding back into (n_epochs, n_rows, n_times), in place."""
+        if self.nan_padding is not None:
+            trials.swapaxes(1, 2)[self.nan_padding] = np.nan
+        return trials
+
     def locate(self, index: int) -> str:
         """Say where a sample lies."""
         if self.epoch_size:
@@ -263,7 +309,9 @@ class ArrayOutput(Output):
         return self.data[epoch, self.place.take(rows), low : low + stop - start]
 
     def finish(self, changes: Changes) -> Any:
-        return self.data if self.recording.epoch_size else self.recording.to_layout(self.data[0])
+        if self.recording.epoch_size:
+            return self.recording.restore_padding(self.data)
+        return self.recording.to_layout(self.data[0])
 
 
 def is_bad(description: str) -> bool:
@@ -288,7 +336,22 @@ def append_notes(
     shift: float = 0.0,
     labels: Sequence[str] | None = None,
 ) -> None:
-    """Add annotations with their channels and extras, `shift` seconds later or under new labels."""
-    labels = notes.description if labels is None else labels
+    """Add annotations with their channels and extras, `shift` seconds later or under new labels.
+
+    HED tags are kept. Plain annotations hold them in ``extras["HED"]``, as in MNE.
+    """
+    if not len(notes):
+        return
     extras = [dict(extra) for extra in notes.extras]
-    to.append(notes.onset + shift, notes.duration, labels, notes.ch_names, extras=extras)
+    for extra, tags in zip(extras, getattr(notes, "hed_string", ()), strict=False):
+        if tags:
+            extra["HED"] = str(tags)
+    fields = {
+        "onset": notes.onset + shift,
+        "duration": notes.duration,
+        "description": notes.description if labels is None else labels,
+        "ch_names": notes.ch_names,
+    }
+    if hasattr(to, "hed_string"):
+        fields["hed_string"] = [extra.pop("HED", "") for extra in extras]
+    to.append(**fields, extras=extras)
