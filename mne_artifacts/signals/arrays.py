@@ -17,7 +17,7 @@ def _nan_padding(trials: Array) -> Array | None:
     """Tell where all channels are NaN up to an end of their trial, shape (n_epochs, n_times)."""
     if not np.isnan(trials[:, 0, [0, -1]]).any():
         return None
-    blank = np.isnan(trials).all(1)
+    blank: Array = np.asarray(np.isnan(trials).all(1))
     leading = np.logical_and.accumulate(blank, axis=1)
     trailing = np.logical_and.accumulate(blank[:, ::-1], axis=1)[:, ::-1]
     padding = np.zeros_like(blank)

@@ -20,6 +20,10 @@ _MAX_CHANNELS = 16
 _MAX_DURATION = 4.0  # s that are compared of each epoch
 _MAX_SHIFT = 3.0  # s by which the Epochs' times may have been shifted
 _MIN_PEAK = 6.0  # standard deviations; unrelated signals reach about 4 at one of the lags
+_MIN_AT_EVENTS = 3.0  # standard deviations; less is needed at the one lag that is claimed
+_NEAR_PEAK = 0.8  # share of the peak that confirms the claimed lag; slow signals have a broad peak
+_MIN_GAIN = 0.2  # a frequency that is weaker than this in one of the two was filtered out there
+_STRONGEST = 0.97  # quantile of the frequencies; even a narrow pass band holds the rest
 _CLEAR_PEAK = 12.0  # standard deviations; if single epochs match so well, each can be judged
 _NO_PEAK = 2.5  # standard deviations; a single epoch below this shows no match
 _MAX_UNMATCHED = 0.15  # share of the epochs; a few may have been replaced by a repair
@@ -66,15 +70,20 @@ def _shift(trials: Recording, firsts: Array, source: Recording) -> int:
     if not len(curves):
         return 0  # No channel can be compared, so the events are trusted.
     together = curves.sum(0)
+    claimed = len(together) // 2
     best = int(together.argmax())
+    needed = _MIN_PEAK
+    if abs(best - claimed) <= 1 or together[claimed] >= _NEAR_PEAK * together[best]:
+        needed = _MIN_AT_EVENTS
+        best = claimed - 1 + int(together[claimed - 1 : claimed + 2].argmax())
     peaks = curves[:, best]
     some_match_clearly = np.quantile(peaks, 0.8) > _CLEAR_PEAK
     others_do_not = np.mean(peaks < _NO_PEAK) > _MAX_UNMATCHED
-    if together[best] < _MIN_PEAK * _spread(together) or (some_match_clearly and others_do_not):
+    if together[best] < needed * _spread(together) or (some_match_clearly and others_do_not):
         raise ValueError(
             f"These Epochs do not hold the signal that this Raw has at their events. {_REMEDY}"
         )
-    lag = best - len(together) // 2
+    lag = best - claimed
     return lag if abs(lag) > 1 else 0  # One sample is the rounding of resampled Epochs.
 
 
@@ -109,10 +118,29 @@ def _phase_correlation(short: Array, long: Array) -> Array:
     for data in (short, long):
         slopes = np.diff(np.where(np.isfinite(data), data, np.nan))
         taper = tukey(slopes.shape[1], short.shape[1] / data.shape[1])
+        taper /= np.linalg.norm(taper) or 1.0
         spectra.append(fft.rfft(np.nan_to_num(slopes) * taper, n_fft))
     cross = spectra[0].conj() * spectra[1]
     phases = cross / np.where(cross == 0, 1.0, np.abs(cross))
-    return fft.irfft(phases.sum(0), n_fft)[: long.shape[1] - short.shape[1] + 1]
+    weighted = phases.sum(0) * _shared_band(spectra)
+    return fft.irfft(weighted, n_fft)[: long.shape[1] - short.shape[1] + 1]
+
+
+def _shared_band(spectra: list[Array]) -> Array:
+    """Weigh each frequency from 0 to 1, given two spectra of shape (n_channels, n_freqs).
+
+    What a filter leaves of its stop band has phases of the filter's own, which give false peaks.
+    """
+    first, second = (np.median(np.abs(one), axis=0) for one in spectra)
+    product = first * second
+    if not product.any():
+        return product
+    # Where both are strongest, neither was filtered, so any difference there is one of units.
+    strongest = (product >= np.quantile(product, _STRONGEST)) & (product > 0)
+    first = first * np.median(second[strongest] / first[strongest])
+    weaker, stronger = np.sort([first, second], axis=0)
+    gain = weaker / np.where(stronger > 0, stronger, 1.0)
+    return np.minimum(gain / _MIN_GAIN, 1.0) ** 2
 
 
 def _spread(curve: Array) -> float:

@@ -74,6 +74,14 @@ def test_epochs_are_found_in_their_raw(change):
     assert_allclose(starts, np.arange(560, 7000, 400), atol=1)
 
 
+@pytest.mark.parametrize("band", [(8, 12), (0.5, 4)])
+def test_epochs_of_a_narrow_band_are_found_in_the_unfiltered_raw(band):
+    raw = cropped()
+    epochs = cut(raw.copy().filter(*band)).apply_function(lambda volts: 1e6 * volts)
+    starts = [start for start, _ in unwrap(epochs).spans_in(raw)]
+    assert starts == list(range(560, 7000, 400))
+
+
 def test_epochs_are_found_in_joined_raws():
     raw = mne.concatenate_raws([cropped(), cropped(seed=1)])
     epochs = mne.make_fixed_length_epochs(raw, 2, preload=True)
