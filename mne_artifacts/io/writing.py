@@ -33,9 +33,11 @@ def _write_eeglab(_: object, inst: Any, path: Path, __: Source) -> None:
     if isinstance(inst, mne.io.BaseRaw):
         # All goes through 32-bit µV, from which a code may come back a hair too small.
         for row in _triggers(inst.info):
-            micro = (1e6 * (codes := inst[row, :][0])).astype(np.float32)
+            codes = inst[row, :][0]
+            micro = (1e6 * codes).astype(np.float32)
             short = np.abs(micro.astype(float) * 1e-6) < np.abs(codes)
-            inst[row, :] = np.where(short, np.nextafter(micro, 2 * micro) / np.float64(1e6), codes)
+            rounded_up = np.nextafter(micro, 2 * micro).astype(float) / 1e6
+            inst[row, :] = np.where(short, rounded_up, codes)
     inst.export(path, "eeglab", verbose="error")
 
 

@@ -72,7 +72,7 @@ def test_each_of_several_streams_can_be_chosen(tmp_path):
         ma.read_recording(path)
     check(ma.read_recording(path, stream="band"))
     check(ma.read_recording(path, stream="cap/EEG#1"))
-    check(ma.read_recording(path, stream="cap/EEG#2").apply_function(np.negative))
+    check(ma.read_recording(path, stream="cap/EEG#2").apply_function(lambda x: -x))
 
 
 @pytest.mark.filterwarnings("error")
