@@ -62,8 +62,10 @@ def for_blinks(situation: Situation, are_in_bad_spans: bool) -> str:
     advice = [] if situation.has_positions else [_for_missing_positions(situation)]
     has_eog = bool(situation.recording.channels.of_kind("eog"))
     if not has_eog and all(method.reference is None for method in situation.referenced):
-        parameter = "eyes={'reference': NAME}" if situation.is_preset else "reference="
-        advice.append(f"Name an eye channel with {parameter}.")
+        if situation.is_preset:
+            advice.append("Name an eye channel with eyes={'reference': NAME}.")
+        else:
+            advice.append("Name an eye channel with reference=.")
     return " ".join(advice) or reject
 
 

@@ -115,7 +115,7 @@ def test_a_fit_that_saw_none_is_named_as_the_cause(kinds, what):
     raw, truth = dirty(19, 60, kinds=kinds)
     cleaner = AutoCleaner(transients=False).fit(with_data(raw, truth, slice(0, 19)))
     (said,) = heard(lambda: cleaner.transform(raw))
-    assert what in said and "fitted on did not show it" in said
+    assert what in said and "fitted on other data" in said
 
 
 def test_what_a_step_leaves_is_a_warning_and_what_none_was_asked_for_a_note(log):
