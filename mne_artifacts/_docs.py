@@ -57,13 +57,15 @@ Returns
 -------
 figure : matplotlib.figure.Figure
     The figure.""",
-    "fit_data": """X : Raw | Epochs | list of Epochs | ndarray | DataFrame
+    "fit_data": """X : Raw | list of Raw | Epochs | list of Epochs | ndarray | DataFrame
     The data, in any unit. Arrays have shape (n_channels, n_times),
-    (n_times, n_channels) or (n_epochs, n_channels, n_times).
+    (n_times, n_channels) or (n_epochs, n_channels, n_times). A list of Raws, such as one
+    person's runs, gives one fit on all of them. They may differ in their bad channels.
 y : array-like | None
     Not used, other than to notice epochs that are dropped on loading.""",
-    "data": """X : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
-    Data with the channels, unit, reference and rate seen at ``fit``, of any length.""",
+    "data": """X : Raw | list of Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
+    Data with the channels, unit, reference and rate seen at ``fit``, of any length.
+    A list of Raws gives a list of results, one for each.""",
     "mask": """mask : ndarray of bool | None
     True where a value is faulty, shaped like the data or like their picked channels.""",
     "fitted": """Returns
@@ -72,7 +74,7 @@ self : object
     The fitted estimator.""",
     "cleaned": """Returns
 -------
-out : Raw | Epochs | Evoked | ndarray | DataFrame
+out : Raw | list of Raw | Epochs | Evoked | ndarray | DataFrame
     Of the input's kind and shape. With ``output="array"``, an ndarray of the picked
     channels.""",
 }

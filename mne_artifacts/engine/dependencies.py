@@ -12,10 +12,11 @@ from .._log import warn
 from .._typing import Array, Span
 from ..dsp.copies import differences, normalised_scatter
 from ..dsp.filters import samples
-from ..dsp.linalg import RANK_TOLERANCE, TINY, typical_power
+from ..dsp.linalg import RANK_TOLERANCE, TINY, subspace, typical_power
 from ..signals.recording import Recording
 from ..signals.spans import split, total
 from ..signals.survey import Survey
+from .setup import Setup
 
 _REMEDY = "Prepare both recordings in the same way, or fit again."
 
@@ -96,6 +97,21 @@ def check_dependencies(recording: Recording, survey: Survey, fitted: Array, basi
             "The data seem to have another reference than at fit, or to come from another person "
             f"or cap. Cleaning may then add artifacts to channels that had none. {_REMEDY}"
         )
+
+
+def with_rank_of_run(setup: Setup, recording: Recording, survey: Survey, rows: Array) -> Setup:
+    """Return the setup for one of several fitted runs, which may have a lower rank than all.
+
+    `rows` are the places in the setup of the survey's channels.
+    """
+    for alive, pieces in _pieces_by_live_channels(survey, recording.sfreq):
+        is_long = total(pieces) / recording.sfreq >= _MIN_DURATION_PER_CHANNEL * len(rows)
+        if alive.all() and is_long:
+            data = [recording.read(recording.channels.rows(survey.names), *p) for p in pieces]
+            own = subspace(normalised_scatter(differences(data, recording.sfreq)))
+            if own.shape[1] < setup.layout(rows).basis.shape[1]:
+                return setup.within(rows, own)
+    return setup
 
 
 def _pieces_by_live_channels(survey: Survey, sfreq: float) -> list[tuple[Array, list[Span]]]:

@@ -21,7 +21,7 @@ from ..signals.recording import Changes, Output, Recording
 from ..signals.spans import Mark, merge_marks, runs_by_row, split, subtract
 from ..signals.survey import Survey
 from . import gaps, guard, parallel
-from .dependencies import check_dependencies
+from .dependencies import check_dependencies, with_rank_of_run
 from .progress import Progress
 from .protecting import ProtectedOutput, outside
 from .reader import BlockReader, batched
@@ -93,6 +93,8 @@ class Editing:
             survey = gaps.surveyed(recording, setup.names(good), self.model.method)
             survey.set_aside(setup.eeg_size)
             if not (own or self.gaps.fills_nan):
+                if setup.n_runs > 1:
+                    setup = self.setup = with_rank_of_run(setup, recording, survey, good)
                 spread = setup.spread[good[:, None], good]
                 check_dependencies(recording, survey, spread, setup.layout(good).basis)
         return self._conclude(self._edit_blocks(survey.parts, good, mask, n_jobs), survey)

@@ -12,7 +12,7 @@ What is left in is reviewed once, after the last cleaner.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ from .editing import Outcome
 from .parallel import one_blas_thread
 from .progress import Progress
 from .record import Run
+from .runs import JoinedRuns, is_runs
 from .sampling import draw, log_choice
 from .setup import Setup
 from .step import Step
@@ -149,7 +150,10 @@ class Runner:
 
     def fit(self, data: Any, y: Any = None, n_fitted: int = 0) -> None:
         """Fit the steps, except for the first `n_fitted`. After an error the rest is unfitted."""
-        self._run(data, y, n_fitted, keeps_result=False)
+        if is_runs(data):
+            self._fit_runs(data, n_fitted)
+        else:
+            self._run(data, y, n_fitted, keeps_result=False)
 
     def fit_transform(self, data: Any, y: Any = None, n_fitted: int = 0) -> Run:
         """Fit the steps as `fit` does, and apply them to the same data."""
@@ -173,13 +177,8 @@ class Runner:
         while start < len(steps):
             recording, group = self._next_group(start, data, y, n_fitted)
             with working(steps[start]):
-                try:
-                    done = self._pass(group, recording, n_fitted, keeps_result)
-                except MissingValuesError:
-                    if len(group) == 1 or not steps[start].method.gaps.fills_nan:
-                        raise
-                    group = group[:1]  # The repairer fills the gaps in a pass of its own.
-                    done = self._pass(group, recording, n_fitted, keeps_result)
+                needs_output = keeps_result or group.stop < len(steps)
+                group, done = self._pass_or_repair(group, recording, n_fitted, needs_output)
                 run = run or Run(list(steps), recording, None, [], [])
                 run.marks += done.outcome.marks
                 run.notable += done.outcome.events
@@ -194,6 +193,38 @@ class Runner:
         run.result = data
         run.marks.sort()
         return run
+
+    def _fit_runs(self, raws: Sequence[Any], n_fitted: int) -> None:
+        """Fit each group on all runs together, and clean the runs one by one for the next group."""
+        steps = self.steps
+        for step in steps[n_fitted:]:
+            step.clear_fit()
+        for step in steps:
+            _ = step.method  # A bad parameter fails before anything is read.
+        start = 0
+        while start < len(steps):
+            group = range(start, n_fitted)
+            if start >= n_fitted:
+                with working(steps[start]):
+                    recording, group = self._next_group(start, JoinedRuns(raws), None, n_fitted)
+                    group, _ = self._pass_or_repair(group, recording, n_fitted, needs_output=False)
+            if group.stop < len(steps):
+                runner = Runner(steps[start : group.stop], None, self.new_output, self.progress)
+                raws = [runner.transform(raw).result for raw in raws]
+            start = group.stop
+
+    def _pass_or_repair(
+        self, group: range, recording: Recording, n_fitted: int, needs_output: bool
+    ) -> tuple[range, _PassResult]:
+        """Run a group or, if there are gaps, only the repairer at its start. Return what ran."""
+        try:
+            return group, self._pass(group, recording, n_fitted, needs_output)
+        except MissingValuesError:
+            if len(group) == 1 or not self.steps[group.start].method.gaps.fills_nan:
+                raise
+        # The later steps need the repaired samples, which joined runs cannot hold.
+        needs_output = not isinstance(recording, JoinedRuns)
+        return group[:1], self._pass(group[:1], recording, n_fitted, needs_output)
 
     def _next_group(self, start: int, data: Any, y: Any, n_fitted: int) -> tuple[Recording, range]:
         """Unwrap the data for the step at `start`, and return the steps that share its pass."""
@@ -229,11 +260,10 @@ class Runner:
         return self.arguments[index] if self.arguments else {}
 
     def _pass(
-        self, group: range, recording: Recording, n_fitted: int, keeps_result: bool
+        self, group: range, recording: Recording, n_fitted: int, needs_output: bool
     ) -> _PassResult:
         """Fit a group if it needs that, and apply it if anything needs its result."""
         first = self.steps[group.start]
-        needs_output = keeps_result or group.stop < len(self.steps)
         mask = self._arguments(group.start).get("mask")
         work = passes.Pass(recording, None, mask, first.n_jobs, self.progress, self.lists_events)
         if group.stop > n_fitted:
@@ -254,6 +284,8 @@ class Runner:
         strictest = max(steps, key=lambda step: step.method.min_channels)
         drawn = draw(method, work.recording, steps[0].picks, type(strictest).__name__, work.mask)
         log_choice(drawn)
+        if isinstance(work.recording, JoinedRuns):
+            drawn = drawn._replace(setup=replace(drawn.setup, n_runs=len(work.recording.runs)))
         if needs_output:
             model, output, outcome = passes.fit_apply(
                 method, drawn, work, lambda: self.new_output(work.recording, drawn.setup)

@@ -42,6 +42,9 @@ class Setup(Value):
     examined : bool
         Whether the fit tested the electrodes' health. Fits of earlier releases did not, so their
         later recordings are not tested either.
+    n_runs : int
+        The number of Raws that were fitted together. One of several may have a lower rank than
+        all of them together, if its own bad channels were interpolated or left out of an average.
     """
 
     picks: tuple[str, ...]
@@ -61,6 +64,7 @@ class Setup(Value):
     high_passed: bool = False
     gains: Array | None = None
     examined: bool = False
+    n_runs: int = 1
 
     @property
     def rank(self) -> int:
@@ -95,6 +99,13 @@ class Setup(Value):
         projector = np.eye(len(gone)) - gone @ gone.T
         if (basis := span(projector @ self.basis)).shape[1] == self.rank:
             return self
+        return replace(self, basis=basis, spread=projector @ self.spread @ projector)
+
+    def within(self, rows: Array, subspace: Array) -> "Setup":
+        """Return the setup for data whose channels `rows` span only a `subspace` of the fit's."""
+        projector = np.eye(len(self.ch_names))
+        projector[np.ix_(rows, rows)] = subspace @ subspace.T
+        basis = span(projector @ self.basis)
         return replace(self, basis=basis, spread=projector @ self.spread @ projector)
 
     def good_rows(self, recording: Recording) -> Array:

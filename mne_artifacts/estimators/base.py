@@ -16,6 +16,7 @@ from .._migration import FORMAT_VERSION, migrated, warn_if_changed
 from .._validation import JOBS, OUTPUT, check_parameters, one_of, parameter
 from ..engine.record import Run
 from ..engine.runner import Runner, unwrap_to_fit
+from ..engine.runs import is_runs
 from ..engine.setup import Setup
 from ..engine.step import Step
 from ..engine.stream import Stream
@@ -101,7 +102,7 @@ class Estimator(NamedFeatures, Step):
 
         Returns
         -------
-        out : Raw | Epochs | ndarray | DataFrame
+        out : Raw | list of Raw | Epochs | ndarray | DataFrame
             As from ``transform``.
         """
         return self._fit_transform(X, y, **fit_params)
@@ -204,6 +205,8 @@ class Estimator(NamedFeatures, Step):
         return [self]
 
     def _fit_transform(self, X: Any, y: Any) -> Any:
+        if is_runs(X):
+            return self.fit(X).transform(X)
         self.clear_fit()
         check_parameters(self)
         recording = unwrap_to_fit(self, X, y)

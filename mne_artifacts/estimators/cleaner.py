@@ -9,9 +9,11 @@ import mne
 
 from .._docs import fill_doc
 from ..engine.runner import Runner, picked_array, same_kind
+from ..engine.runs import is_runs
 from ..evaluate.review import review
 from ..methods.base import Method
 from .base import Estimator
+from .runs import for_each_run
 
 
 @fill_doc
@@ -33,6 +35,7 @@ class Cleaner(Estimator):
             )
         return super().method
 
+    @for_each_run
     def transform(self, X: Any) -> Any:
         """Return a cleaned copy of a recording.
 
@@ -44,12 +47,13 @@ class Cleaner(Estimator):
         """
         return self._transform(X)
 
+    @for_each_run
     def annotate(self, inst: Any) -> mne.Annotations:
         """Return the spans that ``transform`` would change, described by their cause.
 
         Parameters
         ----------
-        inst : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
+        inst : Raw | list of Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
             The data, as for ``transform``.
 
         Returns
@@ -71,5 +75,7 @@ class Cleaner(Estimator):
 
     def _fit_transform(self, X: Any, y: Any, **arguments: Any) -> Any:
         inspect.signature(self.fit).bind(X, y, **arguments)  # refuses what `fit` does not take
+        if is_runs(X):
+            return self.fit(X, y, **arguments).transform(X)
         run = self._runner(arguments).fit_transform(X, y)
         return self.wrap_output(run.result, run, X)

@@ -20,6 +20,7 @@ from .._typing import Array
 from ..engine.chain import chained
 from ..engine.record import Run
 from ..engine.runner import Runner, picked_array
+from ..engine.runs import is_runs
 from ..engine.stream import Stream
 from ..evaluate.review import review
 from ..evaluate.steps import own_steps, running_steps, steps_of
@@ -27,6 +28,7 @@ from ..methods.causes import EYES
 from ..signals.channels import listing
 from ..signals.recording import Changes
 from ..signals.spans import merge_marks
+from .runs import for_each_run
 
 Params = dict[str, Any]
 
@@ -127,8 +129,12 @@ class CleaningPipeline(Pipeline):
         if not own_steps(self):
             return X
         runner, n_fitted = self._runner_for_fit("fit_transform", X, y, params)
+        if is_runs(X):
+            runner.fit(X, y, n_fitted)
+            return self.transform(X)
         return self._deliver(runner.fit_transform(X, y, n_fitted), X)
 
+    @for_each_run
     def transform(self, X: Any, **params: Any) -> Any:
         """Return a cleaned copy of a recording.
 
@@ -146,12 +152,13 @@ class CleaningPipeline(Pipeline):
         runner = Runner(steps, self._arguments("transform", params), review=review)
         return self._deliver(runner.transform(X), X)
 
+    @for_each_run
     def annotate(self, inst: Any) -> mne.Annotations:
         """Return the spans that each step would change or flag in what it is given.
 
         Parameters
         ----------
-        inst : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
+        inst : Raw | list of Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
             The data, as for ``transform``.
 
         Returns

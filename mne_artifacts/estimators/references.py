@@ -11,9 +11,10 @@ from .._wording import counted
 from ..dsp.filters import highpass
 from ..dsp.linalg import RANK_TOLERANCE, unmixing
 from ..engine import runner
-from ..engine.dependencies import check_dependencies
+from ..engine.dependencies import check_dependencies, with_rank_of_run
 from ..engine.gaps import surveyed
 from .cleaner import Cleaner
+from .runs import for_each_run
 
 
 @fill_doc
@@ -36,12 +37,13 @@ class Referenced(Cleaner):
         self._runner({"reference": reference}).fit(X, y)
         return self
 
+    @for_each_run
     def get_sources(self, inst: Any) -> Array:
         """Return the time course of each component in ``patterns_``, without offset and drift.
 
         Parameters
         ----------
-        inst : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
+        inst : Raw | list of Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
             The data, as for ``transform``.
 
         Returns
@@ -57,6 +59,8 @@ class Referenced(Cleaner):
         if not len(good):
             raise ValueError("All channels of the fit are marked as bad. Check info['bads'].")
         survey = surveyed(recording, setup.names(good), self.method)
+        if setup.n_runs > 1:
+            setup = with_rank_of_run(setup, recording, survey, good)
         spread = setup.spread[np.ix_(good, good)]
         check_dependencies(recording, survey, spread, setup.layout(good).basis)
 

@@ -7,6 +7,7 @@ from .._docs import fill_doc
 from .._typing import Array
 from ..methods.parameters import RepairParameters
 from .cleaner import Cleaner
+from .runs import for_each_run
 
 
 @fill_doc
@@ -27,6 +28,7 @@ class Repairer(RepairParameters, Cleaner):
         self._runner({"mask": mask}).fit(X, y)
         return self
 
+    @for_each_run
     def transform(self, X: Any, mask: Array | None = None) -> Any:
         """Return a copy with the faulty values imputed.
 

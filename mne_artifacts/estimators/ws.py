@@ -15,6 +15,7 @@ from ..methods.ws.method import WsMethod
 from ..methods.ws.paper import drop_noisiest
 from .base import Estimator
 from .published import Published
+from .runs import for_each_run
 
 
 @fill_doc
@@ -89,6 +90,7 @@ class WsEMGScorer(WsParameters, Published, Estimator):
     _method_type = WsMethod
     _published: ClassVar[dict[str, Any]] = {"baseline": "all", "line_freq": None}
 
+    @for_each_run
     def score_sites(self, X: Any) -> Array:
         """Return log10 Ws for every site and band.
 
@@ -106,6 +108,7 @@ class WsEMGScorer(WsParameters, Published, Estimator):
         with runner.working(self):
             return scoring.score(model, self.setup_, recording, windows, self.n_jobs)
 
+    @for_each_run
     def score_samples(self, X: Any) -> Array:
         """Return log10 Ws.
 
@@ -120,6 +123,7 @@ class WsEMGScorer(WsParameters, Published, Estimator):
         """
         return self.score_sites(X).max((1, 2))
 
+    @for_each_run
     def predict(self, X: Any) -> Array:
         """Return the order of the perturbation: log10 Ws, rounded.
 
@@ -134,6 +138,7 @@ class WsEMGScorer(WsParameters, Published, Estimator):
         """
         return np.rint(self.score_samples(X)).astype(int)
 
+    @for_each_run
     def window_times(self, X: Any) -> Array:
         """Return where the scored windows lie.
 
@@ -149,6 +154,7 @@ class WsEMGScorer(WsParameters, Published, Estimator):
         recording = runner.unwrap_fitted(self, X)
         return np.array(scoring.windows(recording, self.current_model().window)) / self.sfreq_
 
+    @for_each_run
     def transform(self, X: Any) -> Any:
         """Return the scores as features or, with ``output="same"``, the annotated data.
 
@@ -171,12 +177,13 @@ class WsEMGScorer(WsParameters, Published, Estimator):
         bands = [f"{freqs[0]:g}-{freqs[-1]:g}Hz" for freqs in self.freqs_]
         return [f"{shown[site]}_{band}" for site in self.setup_.ch_names for band in bands]
 
+    @for_each_run
     def annotate(self, inst: Any) -> mne.Annotations:
         """Return ``BAD_muscle`` spans for the windows above ``threshold``, up to the end.
 
         Parameters
         ----------
-        inst : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
+        inst : Raw | list of Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame
             Data with the channels, unit and rate seen at ``fit``.
 
         Returns

@@ -11,6 +11,7 @@ from .._wording import counted
 from ..dsp.health import FLAT, REFERENCE
 from ..engine.health import examine
 from ..engine.parallel import one_blas_thread
+from ..engine.runs import is_runs
 from ..engine.sampling import draw, usable_spans
 from ..signals.channels import listing
 from ..signals.containers import unwrap
@@ -153,17 +154,17 @@ def assess(
     picks: Any = None,
     sfreq: float | None = None,
     info: mne.Info | None = None,
-) -> Assessment:
+) -> Any:
     """Say what artifacts a recording holds or, given its cleaned copy, what is left and was added.
 
     No fitted cleaner takes part, so the copy may as well come from ICA or ASR.
 
     Parameters
     ----------
-    before : Raw | Epochs | list of Epochs | ndarray | DataFrame
+    before : Raw | list of Raw | Epochs | list of Epochs | ndarray | DataFrame
         The data, in any unit; at least 2 s. Arrays have shape (n_channels, n_times),
         (n_times, n_channels) or (n_epochs, n_channels, n_times).
-    after : Raw | Epochs | list of Epochs | ndarray | DataFrame | None
+    after : Raw | list of Raw | Epochs | list of Epochs | ndarray | DataFrame | None
         The same samples after cleaning, in the same unit and reference.
     picks : str | list | slice | None
         The channels to judge. None takes the good EEG channels.
@@ -174,8 +175,8 @@ def assess(
 
     Returns
     -------
-    assessment : Assessment
-        Counts, seconds and shares, which print as a few lines.
+    assessment : Assessment | list of Assessment
+        Counts, seconds and shares, which print as a few lines. A list of Raws gives one for each.
 
     See Also
     --------
@@ -190,6 +191,16 @@ def assess(
     >>> found.before.blinks > 0, found.blinks
     (True, 0)
     """
+    if is_runs(before):
+        if after is not None and not (
+            isinstance(after, list | tuple) and len(after) == len(before)
+        ):
+            raise ValueError(
+                f"before is a list of {counted(len(before), 'Raw')}, so after must be a list of "
+                "as many cleaned copies."
+            )
+        pairs = zip(before, after or [None] * len(before), strict=True)
+        return [assess(*pair, picks=picks) for pair in pairs]
     old = unwrap(before, sfreq, info)
     names = old.channels.select("eeg" if picks is None else picks)
     new = None if after is None else _counterpart(old, after, names)
