@@ -237,11 +237,15 @@ def _bridged_channels(spectra: Array, _: Array) -> dict[int, str]:
     return dict.fromkeys(np.flatnonzero(is_bridged), BRIDGED)
 
 
-# The stored reference holds rounding noise at most: this share of the median channel's amplitude.
-MAX_REFERENCE_AMPLITUDE = 0.01
 # The potential that the neighbours predict at the reference is smaller than that of all but this
 # share of the channels.
-MAX_REFERENCE_RANK = 0.1
+MAX_REFERENCE_RANK = 0.05
+# Most files store the reference as zeros, with rounding noise under this share of the median
+# channel's amplitude.
+MAX_ROUNDING_AMPLITUDE = 0.01
+# Some amplifiers store it with their own noise. Such a channel could as well be a dead electrode
+# near the ear, so it must lie this close to the midline, where a scalp reference is placed.
+MAX_MIDLINE_DISTANCE = 0.015  # m
 
 
 def _is_reference(spectrum: Array, position: Array, others: Array, positions: Array) -> bool:
@@ -249,7 +253,9 @@ def _is_reference(spectrum: Array, position: Array, others: Array, positions: Ar
     if len(positions) < MIN_CHANNELS or not np.isfinite(position[0]) or not others.size:
         return False
     amplitudes = _amplitudes(others)
-    if _amplitudes(spectrum[:, None])[0] > MAX_REFERENCE_AMPLITUDE * np.median(amplitudes):
+    is_on_midline = abs(position[0]) < MAX_MIDLINE_DISTANCE
+    limit = MAX_SILENT_AMPLITUDE if is_on_midline else MAX_ROUNDING_AMPLITUDE
+    if _amplitudes(spectrum[:, None])[0] > limit * np.median(amplitudes):
         return False
     predicted = kriging_weights(position[None], positions) @ others
     return bool(_amplitudes(predicted)[0] < np.quantile(amplitudes, MAX_REFERENCE_RANK))
