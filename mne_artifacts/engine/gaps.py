@@ -39,6 +39,7 @@ def surveyed(recording: Recording, names: Sequence[str], method: Method) -> Surv
         raise MissingValuesError(
             f"Channel {names[found[0]]!r} holds {what} at {recording.locate(found[1])}. Fill gaps "
             "first with AutoregressiveRepair or TensorCompletionRepair, or mark the channel as bad."
+            + (" Pad trials of unequal length with zeros." if recording.epoch_size else "")
         )
     return survey
 

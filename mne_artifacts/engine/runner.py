@@ -109,6 +109,8 @@ def unwrap_fitted(step: Step, data: Any) -> Recording:
         data, sfreq, step.info, axis, n_channels=setup.n_features_in, picks=step.picks
     )
     setup.match(recording, type(step).__name__)
+    if recording.epoch_size:
+        recording.undated_span = setup.undated_span
     recording.skip(step.protected_labels)
     return recording
 

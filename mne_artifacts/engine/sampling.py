@@ -224,6 +224,7 @@ def draw(
         columns=recording.columns,
         high_passed=edits and filled.high_passed,
         gains=equalising_gains(sample) if method.needs_sizes else None,
+        undated_span=recording.undated_span,
         examined=examines,
     )
     whole = spans == [s for s, _ in survey.parts] and np.all([a for _, a in survey.parts])

@@ -39,6 +39,8 @@ class Setup(Value):
         Whether the data had neither offsets nor drift.
     gains : ndarray | None
         If a scaler had standardised the channels, those by which the model sees them.
+    undated_span : (float, float) | None
+        See `Recording.undated_span`.
     examined : bool
         Whether the fit tested the electrodes' health. Fits of earlier releases did not, so their
         later recordings are not tested either.
@@ -63,6 +65,7 @@ class Setup(Value):
     columns: tuple[str, ...] | None = None
     high_passed: bool = False
     gains: Array | None = None
+    undated_span: tuple[float, float] | None = None
     examined: bool = False
     n_runs: int = 1
 

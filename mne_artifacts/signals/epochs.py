@@ -177,6 +177,7 @@ class EpochsRecording(Recording):
         if not changes.added or self._repeats or self.onsets is None:
             return
         notes = self.annotations(changes.added)
+        notes.onset += self._undated_start()  # The Epochs' own annotations count from sample 0.
         if epochs.annotations is not None:
             old, mended = epochs.annotations, set(changes.mended)
             done = {i for i, _ in self._notes} - {i for i, m in self._notes if m not in mended}
@@ -189,7 +190,20 @@ class EpochsRecording(Recording):
         if self.onsets is None:
             return starts / self.sfreq, None
         origin = clock.origin_of_epochs(first)
-        return self.onsets[starts // self.size] + starts % self.size / self.sfreq, origin
+        times = self.onsets[starts // self.size] + starts % self.size / self.sfreq
+        return times - self._undated_start(), origin
+
+    def _undated_start(self) -> float:
+        """Return the acquisition time from which annotations for an undated Raw must count.
+
+        It is the start of the Raw that was fitted on, if all epochs lie within that, and else 0.
+        """
+        is_dated = clock.origin_of_epochs(self.parts[0]) is not None
+        if is_dated or self.undated_span is None or self.onsets is None:
+            return 0.0
+        start, stop = self.undated_span
+        is_inside = (self.onsets > start - 1 / self.sfreq) & (self.onsets < stop)
+        return start if is_inside.all() else 0.0
 
 
 class _EpochsOutput(Output):

@@ -26,6 +26,9 @@ class RawRecording(Recording):
             raw = raw.copy().load_data(verbose="error")
         self.raw, self.info, self.channels = raw, raw.info, Channels.from_info(raw.info)
         self.sfreq, self.n_times = float(raw.info["sfreq"]), int(raw.n_times)
+        if raw.info["meas_date"] is None:
+            start, stop = clock.times_at_samples(raw, np.array([0, self.n_times])).tolist()
+            self.undated_span = start, stop
         self._lock = threading.Lock()  # MNE's readers make no promise about threads
         notes = raw.annotations
         self._notes = [

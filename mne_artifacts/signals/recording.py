@@ -82,6 +82,9 @@ class Recording(ABC):
         The samples of each epoch whose mean was subtracted.
     columns : tuple of str | None
         See `Setup.columns`.
+    undated_span : (float, float) | None
+        The acquisition times (see `clock`) at which a Raw without a measurement date starts and
+        ends. Epochs do not record them, so they are told those of the Raw that was fitted on.
     can_mark : bool
         Whether a ``BAD`` annotation on it keeps a span out of later analyses.
     nan_padding : ndarray of bool, shape (n_epochs, n_times) | None
@@ -98,6 +101,7 @@ class Recording(ABC):
     channel_axis: int | None = None
     baseline: slice | None = None
     columns: tuple[str, ...] | None = None
+    undated_span: tuple[float, float] | None = None
     can_mark = False
     skipped: Sequence[Span] = ()
     nan_padding: Array | None = None

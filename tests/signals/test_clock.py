@@ -113,3 +113,15 @@ def test_each_name_that_skips_nothing_gets_a_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         unwrap(cut(cropped())[:1]).skip("spike")  # The name is right, though this fold has none.
+
+
+def test_marks_from_undated_epochs_fit_the_raw_that_was_fitted_on():
+    raw = simulate.add_artifacts(simulate.make_eeg(8, 60), "blinks")[0]
+    onsets = []
+    for date in 1.6e9, None:
+        cropped = raw.copy().set_meas_date(date).crop(20, None)
+        epochs = mne.make_fixed_length_epochs(cropped, 2, preload=True)
+        notes = ma.GEVDOcularRemover().fit(cropped).annotate(epochs)
+        onsets.append(cropped.set_annotations(notes).annotations.onset - cropped.first_time)
+    assert len(onsets[0]) > 3
+    np.testing.assert_allclose(*onsets, atol=1e-3)
