@@ -18,8 +18,9 @@ from ..io.bids import dataset, derivative
 from ..io.reading import check_options
 from ..signals.settings import bars_are_off
 from .cleaning import build_chain, file_options
-from .job import Job, Row, Settings
+from .job import Job, Settings
 from .overview import FILES, write_overview
+from .row import Row
 
 
 def _outputs(

@@ -2,7 +2,6 @@
 
 import os
 import threading
-from collections import Counter
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,9 @@ import matplotlib
 import mne
 
 from .. import __version__
-from .._errors import UnsuitableDataError
 from .._files import drafts, staged
 from .._log import Messages, collecting
-from ..estimators.ws import WsEMGScorer
 from ..evaluate.provenance import provenance
-from ..evaluate.recovery.result import SignalRecovery
 from ..io.batch import receipts
 from ..io.bids import sidecars
 from ..io.bids.dataset import open_bids
@@ -24,12 +20,11 @@ from ..io.bids.derivative import write_derivative
 from ..io.reading import name_channels, open_recording
 from ..io.source import Options
 from ..io.writing import write_recording
-from ..viz.summary import Summary
 from . import describe
 from .advice import in_options
 from .cleaning import build_chain, clean_raw, save_report
+from .row import Row, row_of
 
-Row = dict[str, Any]
 _ONE_AT_A_TIME = threading.Lock()  # warnings and figures belong to the process, not the thread
 
 
@@ -130,7 +125,7 @@ class Job:
         name_channels(raw, settings.eog, settings.ecg, settings.bad)
         chain = build_chain(settings.steps, settings.strength)
         summary = clean_raw(raw, chain, self.target, recovery=settings.recovery)
-        scores = _muscle_scores(summary, messages)
+        measured = row_of(summary, messages)
         with staged(receipts.prepared(self.target / self.output), True, source.files) as draft:
             result, record = summary.run.result, provenance(summary.run.steps)
             if bids:
@@ -148,78 +143,8 @@ class Job:
                 save_report(summary, messages, self.name, draft)
         for name in set(owned) - set(files):  # they describe the result that was just replaced
             (self.target / name).unlink(missing_ok=True)
-        row = {"recording": self.name, "output": self.output, **_row(summary, scores, messages)}
+        row = {"recording": self.name, "output": self.output, **measured}
+        row["warnings"] = in_options(" | ".join(messages.warnings))
         sizes = [[name, (self.target / name).stat().st_size] for name in files]
         receipts.write_receipt(self.target, self.name, receipt | {"files": sizes, "row": row})
         return row
-
-
-def _row(summary: Summary, scores: list[float | None], messages: Messages) -> Row:
-    return {
-        "status": "ok",
-        "duration_s": round(summary.duration, 3),
-        "time_altered_percent": round(100 * summary.time_altered, 1),
-        "variance_removed_percent": round(100 * summary.comparison.variance_removed, 1),
-        "ws_before": scores[0],
-        "ws_after": scores[1],
-        "warnings": in_options(" | ".join(messages.warnings)),
-        **_assessed(summary),
-        **_least_kept(summary),
-        **_counts(summary),
-    }
-
-
-def _counts(summary: Summary) -> Row:
-    """Return the columns that count the events of each cause, and the removed components."""
-    events = Counter(mark.label for mark in summary.run.events)
-    said = [step.current_model().describe() for step in summary.run.leaves()]
-    return {
-        **{
-            f"{label}_events": events[label]
-            for label in ("eyes", "muscle", "transient", "repaired")
-        },
-        "components": sum(bool(one.weight) for step in said for one in step.components),
-    }
-
-
-def _least_kept(summary: Summary) -> Row:
-    """Return the columns that name the known signal of which least was kept."""
-    if not isinstance(found := summary.recovery, SignalRecovery):
-        return {}
-    name = min(found.kept, key=found.kept.__getitem__)
-    return {"least_kept_percent": round(100 * found.kept[name], 1), "least_kept_signal": name}
-
-
-def _assessed(summary: Summary) -> Row:
-    """Return the columns that come from the assessment."""
-    if (after := summary.assessment) is None or (before := after.before) is None:
-        return {}
-    amounts = {
-        "muscle_before_s": before.muscle,
-        "muscle_after_s": after.muscle,
-        "mains_after_db": after.mains,
-        "heartbeat_after_bpm": after.heartbeat,
-        "unusable_s": after.unusable,
-        "added_s": after.added,
-    }
-    return {
-        "blinks_before": before.blinks,
-        "blinks_after": after.blinks,
-        "suspect_channels": ", ".join(after.suspect_channels),
-        **{key: None if value is None else round(value, 1) for key, value in amounts.items()},
-    }
-
-
-def _muscle_scores(summary: Summary, messages: Messages) -> list[float | None]:
-    """Return the mean log10 Ws before and after, on the baseline from before."""
-    run = summary.run
-    try:
-        scorer = WsEMGScorer().fit(run.before)
-        # Flat windows score far below anything real, and would drag the mean down.
-        return [
-            round(float(scorer.score_samples(r).clip(min=-1).mean()), 2)
-            for r in (run.before, run.after)
-        ]
-    except UnsuitableDataError as error:
-        messages.warnings.append(f"No Ws score: {error}")
-        return [None, None]

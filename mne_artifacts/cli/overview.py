@@ -7,7 +7,8 @@ from urllib.parse import quote
 
 from .._files import write_text
 from ..io.tables.tsv import as_tsv
-from .job import Job, Row
+from .job import Job
+from .row import Row
 
 FILES = ("summary.tsv", "index.html")
 _COLUMNS = {

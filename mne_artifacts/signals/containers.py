@@ -42,7 +42,7 @@ def unwrap(
     if parts and all(isinstance(part, mne.BaseEpochs) for part in parts):
         return EpochsRecording(parts, labelled)
     if any(isinstance(part, mne.io.BaseRaw) for part in parts[:1]):
-        raise TypeError("A list of Raw is not supported; join them with mne.concatenate_raws.")
+        raise TypeError("This takes one recording, not a list of Raws. Call it for each of them.")
     if isinstance(inst, str | bytes) or hasattr(inst, "__fspath__") or inst is None:
         raise TypeError(
             f"Expected a Raw, Epochs, an array or a DataFrame, got {inst!r}. "

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_artifacts import simulate
+from mne_artifacts import GEVDOcularRemover, simulate
 from mne_artifacts._log import CleaningWarning
 from mne_artifacts.signals.containers import unwrap
 from mne_artifacts.signals.spans import Mark, runs
@@ -121,7 +121,7 @@ def test_marks_from_undated_epochs_fit_the_raw_that_was_fitted_on():
     for date in 1.6e9, None:
         cropped = raw.copy().set_meas_date(date).crop(20, None)
         epochs = mne.make_fixed_length_epochs(cropped, 2, preload=True)
-        notes = ma.GEVDOcularRemover().fit(cropped).annotate(epochs)
+        notes = GEVDOcularRemover().fit(cropped).annotate(epochs)
         onsets.append(cropped.set_annotations(notes).annotations.onset - cropped.first_time)
     assert len(onsets[0]) > 3
     np.testing.assert_allclose(*onsets, atol=1e-3)
