@@ -5,11 +5,22 @@ from typing import Any
 
 from .._errors import UnsuitableDataError
 from .._log import Messages
+from ..dsp.health import BRIDGED, REFERENCE
+from ..engine.health import examine
+from ..engine.sampling import draw_to_inspect
 from ..estimators.ws import WsEMGScorer
-from ..evaluate.recovery.result import SignalRecovery
+from ..evaluate.amplitudes import measure_amplitudes
+from ..evaluate.comparison import Looking
+from ..evaluate.recovery.probes import DEFAULTS, LARGE
+from ..evaluate.recovery.result import ENOUGH, SignalRecovery
+from ..evaluate.study_text import methods_record
+from ..methods.causes import EXCESS, HEART
 from ..viz.summary import Summary
 
 Row = dict[str, Any]
+
+# A channel is listed as interpolated from this share of its samples on. Less is a few faults.
+MIN_INTERPOLATED_SHARE = 0.05
 
 
 def row_of(summary: Summary, messages: Messages) -> Row:
@@ -25,12 +36,16 @@ def row_of(summary: Summary, messages: Messages) -> Row:
         **_assessed(summary),
         **_least_kept(summary),
         **_counts(summary),
+        **_channels(summary),
+        **_bad_time(summary),
+        "methods": methods_record(summary.run),
     }
 
 
 def _counts(summary: Summary) -> Row:
     """Return the columns that count the events of each cause, and the removed components."""
     events = Counter(mark.label for mark in summary.run.events)
+    labels = {mark.label for mark in summary.run.marks}
     said = [step.current_model().describe() for step in summary.run.leaves()]
     return {
         **{
@@ -38,21 +53,37 @@ def _counts(summary: Summary) -> Row:
             for label in ("eyes", "muscle", "transient", "repaired")
         },
         "components": sum(bool(one.weight) for step in said for one in step.components),
+        "heartbeat_subtracted": "yes" if HEART.label in labels else "no",
     }
 
 
 def _least_kept(summary: Summary) -> Row:
-    """Return the columns that name the known signal of which least was kept."""
-    if not isinstance(found := summary.recovery, SignalRecovery):
+    """Return the columns that name the planted brain signals of which least was kept."""
+    recovery = summary.recovery
+    if not isinstance(recovery, SignalRecovery):
         return {}
-    name = min(found.kept, key=found.kept.__getitem__)
-    return {"least_kept_percent": round(100 * found.kept[name], 1), "least_kept_signal": name}
+    kept = recovery.kept
+    if EXCESS in summary.run.causes():
+        # These steps are meant for awake EEG, and damp the large events of sleep and epilepsy.
+        kept = {name: share for name, share in kept.items() if DEFAULTS[name].family != LARGE}
+    if not kept:
+        return {}
+    least = min(kept, key=kept.__getitem__)
+    low = [f"{name} ({share:.0%})" for name, share in recovery.kept.items() if share < ENOUGH]
+    return {
+        "least_kept_percent": round(100 * kept[least], 1),
+        "least_kept_signal": least,
+        "signal_lost_percent": round(100 * (1 - kept[least]), 1),
+        "signals_under_80_percent": ", ".join(low),
+    }
 
 
 def _assessed(summary: Summary) -> Row:
     """Return the columns that come from the assessment."""
-    if (after := summary.assessment) is None or (before := after.before) is None:
+    after = summary.assessment
+    if after is None or after.before is None:
         return {}
+    before = after.before
     amounts = {
         "muscle_before_s": before.muscle,
         "muscle_after_s": after.muscle,
@@ -60,12 +91,70 @@ def _assessed(summary: Summary) -> Row:
         "heartbeat_after_bpm": after.heartbeat,
         "unusable_s": after.unusable,
         "added_s": after.added,
+        "added_percent": 100 * (after.added or 0) / after.duration,
+        "muscle_left_percent": None
+        if after.muscle is None
+        else 100 * after.muscle / after.duration,
+        "blinks_left_per_minute": 60 * after.blinks / after.duration,
     }
     return {
         "blinks_before": before.blinks,
         "blinks_after": after.blinks,
-        "suspect_channels": ", ".join(after.suspect_channels),
+        "saccades_before": before.saccades,
+        "saccades_after": after.saccades,
+        "continual_saccades_left": bool(after.eye_movements),
+        "added_channels": ", ".join(after.added_channels),
         **{key: None if value is None else round(value, 1) for key, value in amounts.items()},
+    }
+
+
+def _channels(summary: Summary) -> Row:
+    """Return the columns on the EEG channels that are bad, or that were interpolated."""
+    run = summary.run
+    channels = run.before.channels
+    good = channels.of_kind("eeg")
+    kinds = dict(zip(channels.names, channels.kinds, strict=True))
+    marked = [name for name in channels.names if name in channels.bads and kinds[name] == "eeg"]
+    repaired = run.repaired_shares()
+    interpolated = [name for name in good if repaired.get(name, 0) >= MIN_INTERPOLATED_SHARE]
+    replaced = [name for name in interpolated if repaired[name] > 0.5]
+
+    picked = {name for step in run.steps for name in step.setup_.picks}
+    picked.update(name for step in run.steps for name in step.setup_.bads)
+    diagnoses = examine(run.before, [name for name in good if name in picked]) or {}
+    suspects = {
+        name: found
+        for name, found in diagnoses.items()
+        if found != REFERENCE and name not in replaced
+    }
+    bad = list(dict.fromkeys([*marked, *replaced, *suspects]))
+    return {
+        "interpolated": ", ".join(interpolated),
+        "n_interpolated": len(interpolated),
+        "suspect_channels": ", ".join(suspects),
+        "unmarked_channels": [
+            f"{n} ({found})" for n, found in suspects.items() if found != BRIDGED
+        ],
+        "bad_channels": ", ".join(bad),
+        "bad_channels_percent": round(100 * len(bad) / max(len(good) + len(marked), 1), 1),
+    }
+
+
+def _bad_time(summary: Summary) -> Row:
+    """Return the columns on the time that is unusable or still too large, and on the amplitude."""
+    if summary.assessment is None:
+        return {}
+    try:
+        sample = draw_to_inspect(Looking(), summary.run.after, summary.run.cleaned_channels())
+    except UnsuitableDataError:
+        return {}
+    amplitudes = measure_amplitudes(sample)
+    unusable = summary.assessment.unusable / summary.assessment.duration
+    too_large = (1 - unusable) * amplitudes.share_too_large
+    return {
+        "bad_time_percent": round(100 * (unusable + too_large), 1),
+        "largest_channel": amplitudes.largest_channel if too_large > unusable else None,
+        "amplitude_uv": float(f"{1e6 * amplitudes.usual:.3g}"),
     }
 
 

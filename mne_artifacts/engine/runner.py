@@ -23,6 +23,7 @@ from ..methods.sample import Sample
 from ..signals.arrays import EvokedRecording
 from ..signals.containers import unwrap
 from ..signals.recording import ArrayOutput, Output, Recording
+from ..signals.runs import is_runs
 from ..signals.settings import log_level
 from ..signals.spans import Mark, merge
 from . import health, passes
@@ -31,7 +32,7 @@ from .editing import Outcome
 from .parallel import one_blas_thread
 from .progress import Progress
 from .record import Run
-from .runs import JoinedRuns, is_runs
+from .runs import JoinedRuns
 from .sampling import draw, log_choice
 from .setup import Setup
 from .step import Step

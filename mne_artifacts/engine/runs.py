@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import mne
 import numpy as np
 
 from .._typing import Array, Span
@@ -34,17 +33,6 @@ LEARNING_PIECE_DURATION = 4.0  # s
 RIDGE = 0.01
 
 
-def is_runs(data: Any) -> bool:
-    """Tell whether the user passed a list of Raws."""
-    if not isinstance(data, list | tuple):
-        return False
-    is_raw = [isinstance(item, mne.io.BaseRaw) for item in data]
-    if any(is_raw) and not all(is_raw):
-        other = type(data[is_raw.index(False)]).__name__
-        raise TypeError(f"A list of runs must hold only Raws, but it also holds a {other}.")
-    return any(is_raw)
-
-
 class _Prediction(NamedTuple):
     """A channel as the weighted sum of other channels."""
 
@@ -57,7 +45,7 @@ class JoinedRuns(Recording):
 
     can_mark = True
 
-    def __init__(self, raws: Sequence[mne.io.BaseRaw]):
+    def __init__(self, raws: Sequence[Any]):
         self.runs = [RawRecording(raw) for raw in raws]
         _check_alike(self.runs)
         first = self.runs[0]
@@ -146,7 +134,7 @@ class JoinedRuns(Recording):
         run = self._run_at(index)
         return f"{self.runs[run].locate(index - self.starts[run])} of run {run + 1}"
 
-    def periods(self, _notes: mne.Annotations) -> Array:
+    def periods(self, _notes: Any) -> Array:
         raise ValueError(_ONE_RUN_ONLY)
 
     def align(self, _values: Array) -> Array:

@@ -16,13 +16,13 @@ from .._migration import FORMAT_VERSION, migrated, warn_if_changed
 from .._validation import JOBS, OUTPUT, check_parameters, one_of, parameter
 from ..engine.record import Run
 from ..engine.runner import Runner, unwrap_to_fit
-from ..engine.runs import is_runs
 from ..engine.setup import Setup
 from ..engine.step import Step
 from ..engine.stream import Stream
 from ..methods.base import Method, Value
 from ..methods.shared.references import Marked
 from ..signals.channels import listing
+from ..signals.runs import is_runs
 from .features import NamedFeatures
 
 # Read anew by every call.

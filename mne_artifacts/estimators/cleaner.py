@@ -9,11 +9,10 @@ import mne
 
 from .._docs import fill_doc
 from ..engine.runner import Runner, picked_array, same_kind
-from ..engine.runs import is_runs
 from ..evaluate.review import review
 from ..methods.base import Method
+from ..signals.runs import for_each_run, is_runs
 from .base import Estimator
-from .runs import for_each_run
 
 
 @fill_doc

@@ -20,15 +20,14 @@ from .._typing import Array
 from ..engine.chain import chained
 from ..engine.record import Run
 from ..engine.runner import Runner, picked_array
-from ..engine.runs import is_runs
 from ..engine.stream import Stream
 from ..evaluate.review import review
 from ..evaluate.steps import own_steps, running_steps, steps_of
 from ..methods.causes import EYES
 from ..signals.channels import listing
 from ..signals.recording import Changes
+from ..signals.runs import for_each_run, is_runs
 from ..signals.spans import merge_marks
-from .runs import for_each_run
 
 Params = dict[str, Any]
 

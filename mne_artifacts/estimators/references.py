@@ -13,8 +13,8 @@ from ..dsp.linalg import RANK_TOLERANCE, unmixing
 from ..engine import runner
 from ..engine.dependencies import check_dependencies, with_rank_of_run
 from ..engine.gaps import surveyed
+from ..signals.runs import for_each_run
 from .cleaner import Cleaner
-from .runs import for_each_run
 
 
 @fill_doc

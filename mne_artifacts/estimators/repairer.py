@@ -6,8 +6,8 @@ from typing import Any, Self
 from .._docs import fill_doc
 from .._typing import Array
 from ..methods.parameters import RepairParameters
+from ..signals.runs import for_each_run
 from .cleaner import Cleaner
-from .runs import for_each_run
 
 
 @fill_doc

@@ -13,9 +13,9 @@ from ..engine import runner, scoring
 from ..methods.parameters import WsParameters
 from ..methods.ws.method import WsMethod
 from ..methods.ws.paper import drop_noisiest
+from ..signals.runs import for_each_run
 from .base import Estimator
 from .published import Published
-from .runs import for_each_run
 
 
 @fill_doc

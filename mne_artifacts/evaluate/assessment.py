@@ -11,11 +11,11 @@ from .._wording import counted
 from ..dsp.health import FLAT, REFERENCE
 from ..engine.health import examine
 from ..engine.parallel import one_blas_thread
-from ..engine.runs import is_runs
 from ..engine.sampling import draw, usable_spans
 from ..signals.channels import listing
 from ..signals.containers import unwrap
 from ..signals.recording import Recording
+from ..signals.runs import is_runs
 from ..signals.spans import subtract, total
 from . import eyes, measures
 from .comparison import Amount, BeforeAndAfter, Looking

@@ -69,7 +69,7 @@ def _opening(run: Run) -> str:
 
 def step_sentences(run: Run) -> list[str]:
     """Describe the steps that acted, in their order, and name those that did not."""
-    acting, idle = _acting_and_idle(run)
+    acting, idle = acting_and_idle(run)
     sentences = []
     for said in acting:
         rivals = [other for other in acting if other is not said]
@@ -77,7 +77,7 @@ def step_sentences(run: Run) -> list[str]:
         # The record has the cause of each change, but not the step. Where another step could
         # have made all of this step's changes, the sentence must not claim that this one did.
         is_certain = bool(said.components) or not _labels(said) & shared
-        for sentence in _procedure(said, run):
+        for sentence in procedure(said, run):
             if not is_certain:
                 sentence = f"Where necessary, {sentence[0].lower()}{sentence[1:]}"
             sentences.append(sentence.removesuffix(".") + ".")
@@ -98,7 +98,7 @@ def step_sentences(run: Run) -> list[str]:
 
 def references(run: Run) -> list[str]:
     """Return the papers that `step_sentences` cites, in alphabetical order."""
-    acting, _ = _acting_and_idle(run)
+    acting, _ = acting_and_idle(run)
     return sorted({said.source for said in acting if said.source})
 
 
@@ -121,7 +121,7 @@ def _is_flag(label: str) -> bool:
     return is_bad(label) or label == FAULTY.label
 
 
-def _acting_and_idle(run: Run) -> tuple[list[Description], list[Description]]:
+def acting_and_idle(run: Run) -> tuple[list[Description], list[Description]]:
     """Split the steps into those that scored or changed the data, and the others."""
     recorded = {mark.label for mark in run.marks}
     acting = []
@@ -135,7 +135,7 @@ def _acting_and_idle(run: Run) -> tuple[list[Description], list[Description]]:
     return acting, idle
 
 
-def _procedure(said: Description, run: Run) -> list[str]:
+def procedure(said: Description, run: Run) -> list[str]:
     """Return the sentences of a step that hold for segments as long as those of this run."""
     if said.short_form is None:
         return [said.sentence]

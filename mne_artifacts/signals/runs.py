@@ -1,12 +1,23 @@
-"""Let the methods that take one recording take a list of Raws too."""
+"""Recognise a list of Raws, and let the methods that take one recording take such a list too."""
 
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from ..engine.runs import is_runs
+import mne
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def is_runs(data: Any) -> bool:
+    """Tell whether the user passed a list of Raws."""
+    if not isinstance(data, list | tuple):
+        return False
+    is_raw = [isinstance(item, mne.io.BaseRaw) for item in data]
+    if any(is_raw) and not all(is_raw):
+        other = type(data[is_raw.index(False)]).__name__
+        raise TypeError(f"A list of runs must hold only Raws, but it also holds a {other}.")
+    return any(is_raw)
 
 
 def for_each_run(method: Method) -> Method:
