@@ -8,11 +8,9 @@ IN_OPTIONS = {
     "Add GEVDOcularRemover before this step.": "Put gevd first in --steps.",
     "Use ICARCRemover(reference='ecg').": "Add icarc to --steps.",
     "Use HeartbeatRemover, which needs no ECG.": "Use --steps auto, which needs no ECG.",
-    'Use saccades="all".': 'Reject the trials with saccades, or use saccades="all" in Python.',
-    "Use eyes={'saccades': 'all'}.": (
-        "Reject the trials with saccades, or use eyes={'saccades': 'all'} in Python."
-    ),
-    "set steady_muscle=True": "use --steps full",
+    'Use saccades="all".': "Use --set gevd__saccades=all.",
+    "Use eyes={'saccades': 'all'}.": "Use --set eyes__saccades=all.",
+    "set steady_muscle=True": "use --steps full or --set steady_muscle=True",
     "add SteadyMuscleRemover": "use --steps full",
     "Add them to info['bads']": "Name them with --bad",
     "info['bads'], or name channels with picks=.": "which channels are marked as bad.",
@@ -22,7 +20,10 @@ IN_OPTIONS = {
     ),
     "; annotate() lists them as": "; in a continuous recording they would be marked",
     "use stream().": "use mne-artifacts stream.",
-    "Raise max_iter or tol.": "Use repair in place of tensor.",
+    "Raise max_iter or tol.": "Raise max_iter or tol with --set, as in tensor__max_iter=N.",
+    "Raise max_iter or weight.": "Raise max_iter or weight with --set.",
+    "Use events=True.": "Set events=True with --set.",
+    "EEG with picks=": "EEG with --set picks=NAMES",
     "Set them with set_montage, name the channels by their 10-05 sites, or pass your own with "
     "signals=.": "Name the channels by their 10-05 sites with --channels.",
     "max_gap=": "",

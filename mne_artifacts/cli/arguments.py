@@ -48,6 +48,20 @@ def _seconds(text: str) -> float:
     raise argparse.ArgumentTypeError(f"got {text!r}; give a time in seconds")
 
 
+def _duration(text: str) -> float:
+    seconds = _seconds(text)
+    if seconds == 0:
+        raise argparse.ArgumentTypeError(f"got {text!r}; give a time in seconds above 0")
+    return seconds
+
+
+def _setting(text: str) -> str:
+    name, _, value = text.partition("=")
+    if not name.strip().isidentifier() or not value.strip():
+        raise argparse.ArgumentTypeError(f"got {text!r}; give NAME=VALUE, as in eyes__saccades=all")
+    return f"{name.strip()}={value.strip()}"
+
+
 def _file_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sfreq", type=float, metavar="HZ", help="the rate of a table that does not give it"
@@ -94,6 +108,16 @@ def _step_options(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="of the auto or full step: 2 removes more, 0.5 less (default: 1)",
     )
+    parser.add_argument(
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        dest="parameters",
+        metavar="NAME=VALUE",
+        help="set a parameter, as in eyes__saccades=all for auto and full, or gevd__saccades=all "
+        "for a list of steps; can be repeated",
+    )
     _channel_options(parser)
 
 
@@ -125,6 +149,12 @@ def _stream_options(parser: argparse.ArgumentParser) -> None:
             metavar="SECONDS",
             help=f"{meaning} (default: {default:g})",
         )
+    parser.add_argument(
+        "--duration",
+        type=_duration,
+        metavar="SECONDS",
+        help="stop after publishing so much of the signal (default: at Ctrl-C)",
+    )
     _step_options(parser)
     parser.add_argument("--unit", metavar="UNIT", help="V, mV, uV or nV, whatever the stream says")
     parser.add_argument(
@@ -183,6 +213,13 @@ def build_parser() -> argparse.ArgumentParser:
     batch = command("batch", "clean a folder or a BIDS dataset, resuming where it stopped")
     batch.add_argument("input", type=Path, metavar="FOLDER_OR_BIDS_ROOT")
     batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    batch.add_argument(
+        "--fit-per",
+        choices=("recording", "session", "subject"),
+        default="recording",
+        help="what shares one fit; outside BIDS, a session or subject is the folder that holds "
+        "the file (default: recording)",
+    )
     _step_options(batch)
     _file_options(batch)
     batch.add_argument("--no-reports", action="store_true", help="skip the report per recording")

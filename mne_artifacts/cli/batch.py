@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from itertools import chain, count
@@ -13,14 +13,14 @@ from tqdm import tqdm
 
 from .._extras import require
 from .._files import remove_all_leftovers
-from ..io.batch import finding, receipts
+from ..io.batch import finding, grouping, receipts
 from ..io.bids import dataset, derivative
 from ..io.reading import check_options
 from ..signals.settings import bars_are_off
 from .cleaning import build_chain, file_options
+from .group import Group, JobResult
 from .job import Job, Settings
 from .overview import FILES, write_overview
-from .row import Row
 
 
 def _outputs(
@@ -52,25 +52,29 @@ def _check_ours(source: Path, target: Path, names: Sequence[str]) -> None:
         raise FileExistsError(f"{target} holds the results of {other}. {remedy}")
 
 
-def _on_this_machine(jobs: list[Job], n_jobs: int) -> Iterator[Row]:
-    left = {job.name: job for job in jobs}
+def _on_this_machine(groups: list[Group], n_jobs: int) -> Iterator[JobResult]:
+    returned = set()
     try:
         pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
-        for row in pool(delayed(Job.run)(job) for job in jobs):
-            del left[row["recording"]]
-            yield row
+        for results in pool(delayed(Group.run)(group) for group in groups):
+            returned.update(result.row["recording"] for result in results)
+            yield from results
     except BrokenExecutor:
-        # A worker died, as it does when memory runs out. One by one, only its file fails.
-        for job in left.values():
-            try:
-                yield job.finished() or Parallel(2)([delayed(Job.run)(job)])[0]
-            except BrokenExecutor:
-                yield job.failed(
-                    OSError("The process died on this file, probably for lack of memory.")
-                )
+        # A worker died, as it does when memory runs out. One by one, only its group fails.
+        for group in groups:
+            if group.jobs[0].name not in returned:
+                yield from _in_own_process(group)
 
 
-def _on_cluster(jobs: list[Job], address: str) -> Iterator[Row]:
+def _in_own_process(group: Group) -> list[JobResult]:
+    try:
+        return list(Parallel(2)([delayed(Group.run)(group)])[0])
+    except BrokenExecutor:
+        where = "this file" if len(group.jobs) == 1 else "the files that share this fit"
+        return group.failed(OSError(f"The process died on {where}, probably for lack of memory."))
+
+
+def _on_cluster(groups: list[Group], address: str) -> Iterator[JobResult]:
     distributed = require("distributed", "dask", "--dask")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
@@ -79,12 +83,12 @@ def _on_cluster(jobs: list[Job], address: str) -> Iterator[Row]:
             f"No Dask scheduler answers at {address}. Check the address and that it runs."
         ) from error
     with client:
-        futures = {client.submit(Job.run, job, pure=False): job for job in jobs}
+        futures = {client.submit(Group.run, group, pure=False): group for group in groups}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
-                yield future.result()
+                yield from future.result()
             except Exception as error:
-                yield futures[future].failed(error)
+                yield from futures[future].failed(error)
 
 
 def _find(args: Namespace, source: Path, target: Path) -> list[Path]:
@@ -101,29 +105,91 @@ def _find(args: Namespace, source: Path, target: Path) -> list[Path]:
     return paths
 
 
-def _prepare(args: Namespace, source: Path, target: Path) -> list[Job]:
-    """Plan the jobs, and set up the output folder if it may be written to."""
-    build_chain(args.steps, args.strength)  # bad options fail once, not per file
-    check_options(options := file_options(args))
-    paths, is_bids = _find(args, source, target), dataset.is_bids(source)
+def _plan(args: Namespace, source: Path, target: Path) -> list[Job]:
+    """Return a job for each recording. Bad options fail here, once and not for each file."""
+    build_chain(args.steps, args.strength, args.parameters)
+    check_options(file_options(args))
+    is_bids = dataset.is_bids(source)
     if is_bids and args.channels:
         raise ValueError("A BIDS dataset names its own channels. Drop --channels.")
-    names = [path.relative_to(source).as_posix() for path in paths]
-    outputs = _outputs(names, earlier := receipts.all_receipts(target), is_bids)
-    shared = derivative.shared_files(source, paths) if is_bids else {}
-    if not args.overwrite:
-        _check_ours(source, target, [*FILES, *shared, *outputs.values()])
+    names = [path.relative_to(source).as_posix() for path in _find(args, source, target)]
+    outputs = _outputs(names, receipts.all_receipts(target), is_bids)
+    settings = Settings(
+        steps=args.steps or ["auto"],
+        strength=args.strength,
+        eog=args.eog,
+        ecg=args.ecg,
+        bad=args.bad,
+        reports=not args.no_reports,
+        file=file_options(args),
+        recovery=not args.no_recovery,
+        parameters=args.parameters,
+    )
+    return [
+        Job(source, target, name, outputs[name], is_bids, settings, args.overwrite, args.fit_per)
+        for name in names
+    ]
+
+
+def _shared_files(source: Path, jobs: list[Job]) -> dict[str, Path | str]:
+    """Return a derivative's own files. The BIDS validator is told to pass over the batch's."""
+    if not dataset.is_bids(source):
+        return {}
+    shared = derivative.shared_files(source, [source / job.name for job in jobs])
+    ignored = [*str(shared[".bidsignore"]).splitlines(), *FILES, grouping.CLEANERS]
+    return shared | {".bidsignore": "".join(f"{name}\n" for name in dict.fromkeys(ignored))}
+
+
+def _prepare(source: Path, target: Path, jobs: list[Job], overwrite: bool) -> None:
+    """Set up the output folder, if it may be written to."""
+    shared = _shared_files(source, jobs)
+    if not overwrite:
+        outputs = [name for job in jobs for name in (job.output, job.cleaner)]
+        _check_ours(source, target, [*FILES, *shared, *outputs])
     (target / receipts.RECEIPTS).mkdir(parents=True, exist_ok=True)
     remove_all_leftovers(target)
-    for name in receipts.write_shared(target, shared, args.overwrite):
-        print(f"Warning: {name} was changed since it was written, and is kept.", file=sys.stderr)
-    for name, receipt in earlier.items():
-        if name not in outputs and (target / (output := receipt["made_from"][2])).exists():
-            print(f"Warning: {output} is left over from {name}, which is gone.", file=sys.stderr)
-    named, reports = (args.eog, args.ecg, args.bad), not args.no_reports
-    steps = args.steps or ["auto"]
-    settings = Settings(steps, args.strength, *named, reports, options, not args.no_recovery)
-    return [Job(source, target, n, outputs[n], is_bids, settings, args.overwrite) for n in names]
+    for name in receipts.write_shared(target, shared, overwrite):
+        _warn(f"{name} was changed since it was written, and is kept.")
+    names = {job.name for job in jobs}
+    for name, receipt in receipts.all_receipts(target).items():
+        output = receipt["made_from"][2]
+        if name not in names and (target / output).exists():
+            _warn(f"{output} is left over from {name}, which is gone.")
+
+
+def _warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def _groups(jobs: list[Job]) -> list[Group]:
+    """Gather the jobs that share a fit."""
+    by_cleaner = defaultdict(list)
+    for job in jobs:
+        by_cleaner[job.cleaner].append(job)
+    n_at_top = len(by_cleaner.get(grouping.TOP_FOLDER_CLEANER, ()))
+    if n_at_top > 1:
+        _warn(
+            f"The {n_at_top} recordings directly in the input folder share one fit. If they are "
+            "from several people, give each person a folder."
+        )
+    return [Group(members) for members in by_cleaner.values()]
+
+
+def _results(groups: list[Group], args: Namespace) -> list[JobResult]:
+    """Return every recording's result, and clean those that are not up to date."""
+    results = []
+    todo = []
+    for group in groups:
+        finished = group.finished()
+        if finished:
+            results += finished
+        else:
+            todo.append(group)
+    if todo:
+        work = _on_cluster(todo, args.dask) if args.dask else _on_this_machine(todo, args.jobs)
+        n_files = sum(len(group.jobs) for group in todo)
+        results += tqdm(work, "Cleaning", n_files, unit="file", disable=bars_are_off())
+    return results
 
 
 def run(args: Namespace) -> int:
@@ -137,21 +203,16 @@ def run(args: Namespace) -> int:
         raise ValueError(
             "The output folder must not be or hold the input. Choose a folder of its own."
         )
-    jobs = _prepare(args, source, target)
-    rows = {job.name: row for job in jobs if (row := job.finished())}
-    todo = [job for job in jobs if job.name not in rows]
-    work = _on_cluster(todo, args.dask) if args.dask else _on_this_machine(todo, args.jobs)
-    for row in (
-        tqdm(work, "Cleaning", len(todo), unit="file", disable=bars_are_off()) if todo else ()
-    ):
-        rows[row["recording"]] = row
+    jobs = _plan(args, source, target)
+    _prepare(source, target, jobs, args.overwrite)
+    results = _results(_groups(jobs), args)
+    rows = {result.row["recording"]: result.row for result in results}
     write_overview(target, [(job, rows[job.name]) for job in jobs])
     failed = [row for row in rows.values() if row["status"] != "ok"]
     for row in failed:
         print(f"Failed: {row['recording']}: {row['error']}", file=sys.stderr)
-    print(
-        f"{len(todo) - len(failed)} cleaned, {len(jobs) - len(todo)} already done, "
-        f"{len(failed)} failed."
-    )
+    n_done = sum(result.was_done for result in results)
+    n_cleaned = len(jobs) - n_done - len(failed)
+    print(f"{n_cleaned} cleaned, {n_done} already done, {len(failed)} failed.")
     print(f"Wrote {args.output / 'summary.tsv'}, {args.output / 'index.html'}")
     return int(bool(failed))

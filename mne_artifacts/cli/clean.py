@@ -11,18 +11,20 @@ from ..estimators.pipeline import CleaningPipeline, as_chain
 from ..evaluate.provenance import provenance
 from ..evaluate.steps import own_steps
 from ..io.reading import name_channels, open_recording
-from ..io.saved import read_estimator, write_estimator
+from ..io.saved import read_estimator
 from ..io.writing import check_holds, check_outputs, output_files, write_recording
 from ..signals.containers import unwrap
 from ..signals.settings import bars_are_off
-from .cleaning import build_chain, clean_raw, file_options, save_report, tell
+from .cleaning import build_chain, clean_raw, file_options, save_cleaner, save_report, tell
 
 
 def _chain(args: Namespace) -> CleaningPipeline:
     if args.cleaner is None:
-        return build_chain(args.steps, args.strength)
-    if args.steps or args.strength is not None:
-        raise ValueError("A saved cleaner brings its own steps. Drop --steps and --strength.")
+        return build_chain(args.steps, args.strength, args.parameters)
+    if args.steps or args.strength is not None or args.parameters:
+        raise ValueError(
+            "A saved cleaner brings its own steps. Drop --steps, --strength and --set."
+        )
     return as_chain(read_estimator(args.cleaner))
 
 
@@ -41,7 +43,8 @@ def run(args: Namespace) -> int:
             remove_leftovers(path)
         name_channels(raw, args.eog, args.ecg, args.bad)
         for step in steps:
-            step.set_params(n_jobs=args.jobs)
+            if args.cleaner or step.n_jobs is None:  # --set n_jobs takes precedence
+                step.set_params(n_jobs=args.jobs)
         bars: list[tqdm] = []
         total = len(steps) * (unwrap(raw) if raw.preload else raw).n_times
 
@@ -67,7 +70,7 @@ def run(args: Namespace) -> int:
             save_report(summary, messages, args.input.name, draft)
         if args.save_cleaner:
             draft = stack.enter_context(staged(args.save_cleaner, args.overwrite))
-            write_estimator(steps[0] if len(steps) == 1 else chain, draft, False)
+            save_cleaner(chain, draft)
         summary.amount(), summary.held()  # measured while errors can still stop the outputs
     tell(summary, messages)
     print("Wrote", ", ".join(map(str, outputs)))

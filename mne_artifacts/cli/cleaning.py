@@ -16,6 +16,7 @@ from ..engine.runner import Runner
 from ..estimators.pipeline import CleaningPipeline, make_cleaner
 from ..evaluate.review import LEFT_IN, review
 from ..evaluate.steps import running_steps
+from ..io.saved import write_estimator
 from ..io.source import Options
 from ..signals.recording import Output
 from ..signals.scratch import ScratchOutput
@@ -23,24 +24,32 @@ from ..viz.report import build_report
 from ..viz.summary import Summary
 from .advice import in_options
 from .arguments import STEPS
+from .parameters import PRESETS, set_parameters
 
 IN_MEMORY_VALUES = 2**24  # larger recordings go through a temporary file
 
 
-def build_chain(names: Sequence[str] | None, strength: float | None) -> CleaningPipeline:
-    """Return the unfitted chain."""
+def build_chain(
+    names: Sequence[str] | None, strength: float | None, parameters: Sequence[str] = ()
+) -> CleaningPipeline:
+    """Return the unfitted chain for ``--steps``, ``--strength`` and ``--set``, all checked."""
     names = names or ["auto"]
-    if strength is not None and not {"auto", "full"} & set(names):
+    if strength is not None and not set(PRESETS) & set(names):
         raise ValueError("--strength belongs to the auto step. Add auto to --steps, or drop it.")
-    kinds = [getattr(mne_artifacts, STEPS[name]) for name in names]
-    steps = [kind.full() if n == "full" else kind() for n, kind in zip(names, kinds, strict=True)]
-    for name, step in zip(names, steps, strict=True):
-        if name in ("auto", "full") and strength is not None:
-            step.set_params(strength=strength)
-            _ = step.method  # a bad value fails before any file is read
-        elif name == "ws":
-            step.set_params(output="same")
+    steps = [_build_step(name, strength) for name in names]
+    set_parameters(names, steps, parameters)
     return make_cleaner(*steps)
+
+
+def _build_step(name: str, strength: float | None) -> Any:
+    kind = getattr(mne_artifacts, STEPS[name])
+    step = kind.full() if name == "full" else kind()
+    if name in PRESETS and strength is not None:
+        step.set_params(strength=strength)
+        _ = step.method  # a bad value fails before any file is read
+    elif name == "ws":
+        step.set_params(output="same")
+    return step
 
 
 def file_options(args: Namespace) -> Options:
@@ -68,6 +77,21 @@ def clean_raw(
     )
     run = runner.fit_transform(raw) if fit else runner.transform(raw)
     return Summary(run, recovery)
+
+
+def fit_runs(raws: list[mne.io.BaseRaw], chain: CleaningPipeline, scratch: Path) -> None:
+    """Fit the steps on several runs together. What one step hands on is kept in `scratch`."""
+
+    def new_output(recording: Any, _: object) -> Output:
+        return ScratchOutput(recording, scratch)
+
+    Runner(running_steps(chain), None, new_output, lambda _: None).fit(raws)
+
+
+def save_cleaner(chain: CleaningPipeline, path: Path) -> None:
+    """Write the fitted steps, whole or not at all. A single step is saved without its chain."""
+    steps = running_steps(chain)
+    write_estimator(steps[0] if len(steps) == 1 else chain, path, overwrite=True)
 
 
 def save_report(summary: Summary, messages: Messages, title: str, path: Path) -> None:

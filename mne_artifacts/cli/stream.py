@@ -1,4 +1,4 @@
-"""``mne-artifacts stream``: clean an LSL stream until Ctrl-C."""
+"""``mne-artifacts stream``: clean an LSL stream until Ctrl-C, or for a given duration."""
 
 import signal
 import sys
@@ -52,15 +52,16 @@ class Status:
 def _cleaner(args: Namespace) -> CleaningPipeline:
     """Return the chain, once all options are known to be right."""
     check_options(Options(unit=args.unit))
-    if args.cleaner and (args.steps or args.strength or args.eog or args.ecg or args.bad):
+    fit_options = (args.steps, args.strength, args.parameters, args.eog, args.ecg, args.bad)
+    if args.cleaner and any(fit_options):
         raise ValueError(
-            "A saved cleaner brings its own steps and channels. Drop --steps, --strength, --eog, "
-            "--ecg and --bad."
+            "A saved cleaner brings its own steps and channels. Drop --steps, --strength, --set, "
+            "--eog, --ecg and --bad."
         )
     chain = (
         as_chain(read_estimator(args.cleaner))
         if args.cleaner
-        else build_chain(args.steps, args.strength)
+        else build_chain(args.steps, args.strength, args.parameters)
     )
     for step in own_steps(chain):
         if step.method.why_not_live:
@@ -117,21 +118,34 @@ def _interruption() -> Iterator[threading.Event]:
 
 
 def _serve(
-    inlet: Inlet, outlet: Outlet, through: relay.Relay, status: Status, stop: threading.Event
+    inlet: Inlet,
+    outlet: Outlet,
+    through: relay.Relay,
+    status: Status,
+    waiting: relay.Pieces,
+    duration: float | None,
 ) -> None:
-    total, counts = 0, Counter[str]()
-    while not stop.is_set():
-        if not (new := _pull(inlet, status)):
-            outlet.push(*through.flush())
-            inlet.reconnect()
-            continue
-        outlet.push(*through.push(*new[0]))
-        total += (size := len(new[0][1]))
-        counts.update(dict.fromkeys(through.stream.artifacts, size))
-        shares = "".join(
-            f", {label} {count / total:.0%}" for label, count in sorted(counts.items())
-        )
-        status.show("Cleaning", f"{total / inlet.sfreq:.0f} s{shares}")
+    """Clean the `waiting` samples and all later ones, up to `duration` seconds of signal."""
+    n_wanted = sys.maxsize if duration is None else max(1, round(duration * inlet.sfreq))
+    n_done = 0
+    n_by_artifact = Counter[str]()
+    with _interruption() as stop:
+        while n_done < n_wanted and not stop.is_set():
+            pieces = waiting or _pull(inlet, status)
+            waiting = []
+            if not pieces:
+                outlet.push(*through.flush())
+                inlet.reconnect()
+                continue
+            data, stamps = pieces[0]
+            n_new = min(len(stamps), n_wanted - n_done)
+            outlet.push(*through.push(data[:, :n_new], stamps[:n_new]))
+            n_done += n_new
+            n_by_artifact.update(dict.fromkeys(through.stream.artifacts, n_new))
+            shares = "".join(
+                f", {label} {count / n_done:.0%}" for label, count in sorted(n_by_artifact.items())
+            )
+            status.show("Cleaning", f"{n_done / inlet.sfreq:.0f} s{shares}")
 
 
 def _start(
@@ -161,7 +175,7 @@ def _start(
 
 
 def run(args: Namespace) -> int:
-    """Publish the cleaned stream. Ctrl-C is the way to end it, and no error."""
+    """Publish the cleaned stream. Ending it with Ctrl-C is no error."""
     status = Status()
     try:
         cleaner = _cleaner(args)
@@ -169,10 +183,7 @@ def run(args: Namespace) -> int:
             through, waiting = _start(args, cleaner, inlet, status)
             outlet = Outlet(name := f"{args.name}-clean", inlet)
             print(f"Publishing {name!r}. Press Ctrl-C to stop.", flush=True)
-            for piece in waiting:
-                outlet.push(*through.push(*piece))
-            with _interruption() as stop:
-                _serve(inlet, outlet, through, status, stop)
+            _serve(inlet, outlet, through, status, waiting, args.duration)
             outlet.push(*through.flush())
             outlet.close()
     except KeyboardInterrupt:

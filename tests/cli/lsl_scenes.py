@@ -84,6 +84,25 @@ def relay(pause, *options):
         return cleaner.wait(30)
 
 
+def limited(*options):
+    """A source sends 10 s and stays. Save what comes out until the command ends by itself."""
+    with ExitStack() as stack:
+        started(stack, __file__, "source", 0, 1600, 400, stdin=subprocess.PIPE)
+        cleaner = command(stack, *options)
+        inlet = lsl.StreamInlet(wait_for(lambda: lsl.resolve_streams(1.5, f"{NAME}-clean"))[0])
+        inlet.open_stream(30)
+        stamps = []
+
+        def has_ended():
+            stamps.extend(inlet.pull_chunk(0.1)[1])
+            return cleaner.poll() is not None
+
+        Path("go").touch()
+        wait_for(has_ended)
+        np.savez("got.npz", samples=(np.array(stamps) - FIRST_STAMP) * RATE)
+        return cleaner.returncode
+
+
 def refusal(n_sources, *options):
     with ExitStack() as stack:
         for _ in range(int(n_sources)):

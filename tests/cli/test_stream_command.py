@@ -84,6 +84,13 @@ def test_end_to_end_with_a_source_that_drops_out(saved, raw):
         assert error_reduction(truth[:, part], sent[:8, part], got["data"][:8, part]) > 6
 
 
+def test_duration_ends_the_command_after_so_many_samples(raw):
+    ma.GEVDOcularRemover().fit(raw).save("cleaner.npz")
+    status, said = play("limited", "--cleaner", "cleaner.npz", "--duration", 5.02, "--wait", 60)
+    assert status == 0 and "Stopped." in said
+    assert_allclose(np.load("got.npz")["samples"][-400:], np.arange(403, 803), atol=0.3)
+
+
 @pytest.mark.parametrize(
     ("change", "unit", "message"),
     [

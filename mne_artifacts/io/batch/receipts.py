@@ -2,7 +2,8 @@
 
 A receipt is JSON with `made_from` (version, settings, output and the inputs' stamps), `files`
 and `row`. Since version 2 it names its `source`, a `digest` of the data and what was `read`, and
-is first written without a `row`, to claim the outputs.
+is first written without a `row`, to claim the outputs. Since version 5 the `files` include the
+fitted cleaner, which several receipts may list, with its identity (`fit`) and `fit_warnings`.
 """
 
 import hashlib
@@ -48,6 +49,17 @@ def all_receipts(target: Path) -> dict[str, Receipt]:
     names = (file.relative_to(target / RECEIPTS).as_posix()[:-5] for file in files)
     found = {name: read_receipt(target, name) for name in names if ".part-" not in name}
     return {name: receipt for name, receipt in found.items() if "made_from" in receipt}
+
+
+def all_files(target: Path) -> list[str]:
+    """Return the files that any recording's receipt lists."""
+    found = all_receipts(target).values()
+    return [name for receipt in found for name, _ in receipt.get("files", ())]
+
+
+def fit_identity(runs: Iterable[Receipt]) -> str:
+    """Return what changes when one of a fit's runs changes, or when a run is added or removed."""
+    return _content(json.dumps([receipt["made_from"] for receipt in runs]))
 
 
 def _within(paths: Iterable[Path]) -> list[Path]:
