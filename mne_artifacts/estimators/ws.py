@@ -65,9 +65,12 @@ class WsEMGScorer(WsParameters, Published, Estimator):
 
     Notes
     -----
-    ``published()`` takes all windows as the baseline, so fit it on clean signals:
-    ``baseline="all"`` and ``line_freq=None``. The paper sets no threshold. A quiet baseline has up
-    to 50 windows.
+    ``published()`` does not look for quiet windows, so fit it on clean signals:
+    ``baseline="all"`` and ``line_freq=None``. The paper sets no threshold. Either baseline has up
+    to 50 windows, spread evenly over those that qualify.
+
+    To compare people, fit one scorer on a list of their Raws, so that they share a baseline. A fit
+    samples up to ten minutes in all, so give it an equal excerpt of each recording.
 
     References
     ----------

@@ -94,6 +94,26 @@ def test_groups_are_matched_by_dropping_the_noisiest():
         WsEMGScorer.match_groups(calm, calm + 5)
 
 
+def test_a_list_of_people_has_one_baseline_to_which_both_groups_contribute():
+    people = [simulate.make_eeg(8, 10, 200, seed) for seed in range(40)]
+    people[20:] = [with_data(raw, 2 * raw.get_data()) for raw in people[20:]]
+
+    def baseline(raws):
+        return WsEMGScorer.published().fit(raws).means_[1]
+
+    average_of_groups = (baseline(people[:20]) + baseline(people[20:])) / 2  # eq. 3
+    assert np.median(baseline(people) / average_of_groups) == pytest.approx(1, abs=0.05)
+
+
+def test_a_shared_baseline_shows_the_tonic_emg_that_a_fit_per_person_hides():
+    people = [simulate.make_eeg(8, 10, 200, seed) for seed in range(12)]
+    emg = np.random.default_rng(0).normal(0, 2e-5, people[0].n_times)
+    people[0] = with_data(people[0], people[0].get_data("T7") + emg, "T7")
+    tense, *relaxed = WsEMGScorer().fit(people).score_samples(people)
+    assert tense.min() > 1 and np.abs(np.median(relaxed, axis=1)).max() < 0.4
+    assert WsEMGScorer().fit(people[0]).score_samples(people[0]).max() < 0.4
+
+
 @pytest.mark.parametrize("shift", [0, 3, 40, 300])
 def test_jumps_between_stacked_runs_do_not_hide_the_bursts(shift):
     run = with_burst().crop(tmax=40, include_tmax=False)
