@@ -56,3 +56,35 @@ def attention_task() -> mne.io.BaseRaw:
         return _placed(raw)
     raw, _ = simulate.add_artifacts(simulate.make_eeg(19, 90, 160), ["blinks", "glances", "muscle"])
     return raw.set_annotations(mne.Annotations(np.arange(2, 88, 2), 0, "square"))
+
+
+def _target_responses(raw: mne.io.BaseRaw, onsets: np.ndarray, amplitude: float) -> np.ndarray:
+    """Return a parietal P300 after each onset, shape (n_channels, n_times), in volts."""
+    positions = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+    distances = np.linalg.norm(positions - positions[raw.ch_names.index("Pz")], axis=1)
+    topography = amplitude * np.exp(-((distances / 0.1) ** 2))
+    latencies = raw.times - onsets[:, np.newaxis]
+    time_course = np.exp(-(((latencies - 0.3) / 0.08) ** 2)).sum(axis=0)
+    return np.outer(topography, time_course)
+
+
+def write_small_study(folder: Path) -> None:
+    """Write a simulated study: a folder for each of four people, with two runs of 30 s each.
+
+    Every "target" evokes a P300 of 15 µV at Pz, and everybody blinks. The second person has one
+    loose electrode, and the fourth has seven.
+    """
+    loose_electrodes = {2: ["C3"], 4: ["F3", "F8", "T7", "C4", "P3", "P8", "O1"]}
+    onsets = np.arange(1, 59, 1.5)
+    for person in range(1, 5):
+        raw = simulate.make_eeg(19, 60, 160, seed=person)
+        raw[:, :] = raw.get_data() + _target_responses(raw, onsets, amplitude=15e-6)
+        raw, _ = simulate.add_artifacts(raw, "blinks", seed=person)
+        raw.set_meas_date(0).set_annotations(mne.Annotations(onsets, 0, "target"))
+        rng = np.random.default_rng(person)
+        for name in loose_electrodes.get(person, []):
+            raw[name, :] = rng.normal(0, 150e-6, raw.n_times)
+        person_folder = folder / f"person{person}"
+        person_folder.mkdir(parents=True)
+        for run, start in enumerate([0, 30], start=1):
+            raw.save(person_folder / f"run{run}_raw.fif", tmin=start, tmax=start + 29.9)
