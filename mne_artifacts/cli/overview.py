@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from .._files import write_text
@@ -72,7 +73,7 @@ def write_overview(target: Path, results: Sequence[tuple[Job, Row]]) -> None:
     write_text(target / "summary.tsv", table)
     write_text(target / "methods.txt", study_text(rows))
 
-    def badness(index: int) -> tuple[float, float]:
+    def badness(index: int) -> tuple[float, Any]:
         return judged[index].severity, rows[index].get("variance_removed_percent", 0)
 
     worst_first = sorted(range(len(rows)), key=badness, reverse=True)
