@@ -53,7 +53,7 @@ def _check_ours(source: Path, target: Path, names: Sequence[str]) -> None:
 
 
 def _on_this_machine(groups: list[Group], n_jobs: int) -> Iterator[JobResult]:
-    returned = set()
+    returned: set[str] = set()
     try:
         pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
         for results in pool(delayed(Group.run)(group) for group in groups):

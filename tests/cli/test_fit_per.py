@@ -2,6 +2,8 @@
 
 import json
 import os
+import shutil
+from pathlib import Path
 
 import mne_bids
 import pytest
@@ -152,3 +154,18 @@ def test_bids_sessions_and_subjects_on_dask(tmp_path, out):
     assert cleaners(out) == {"sub-01_cleaner.npz"}
     assert row(out, "sub-01/ses-b/eeg/sub-01_ses-b_task-rest_run-3_eeg.vhdr")["person"] == "sub-01"
     assert "cleaners" in (out / ".bidsignore").read_text().split()
+
+
+@pytest.mark.parametrize("kind", ["plain", "bids"])
+def test_a_batch_folder_of_version_4_is_taken_up(kind, tmp_path, capsys):
+    shutil.unpack_archive(Path(__file__).parents[1] / "data" / "format4" / "batch.zip", tmp_path)
+    source = tmp_path / kind
+    target = tmp_path / f"{kind}-out"
+    before = set(target.rglob("*_clean_raw.fif")) | set(target.rglob("*.vhdr"))
+    assert batch(source, target) == 0
+    printed = capsys.readouterr()
+    assert "2 cleaned" in printed.out and "Warning" not in printed.err
+    assert set(target.rglob("*_clean_raw.fif")) | set(target.rglob("*.vhdr")) == before
+    assert len(before) == 2 and len(cleaners(target)) == 1
+    assert batch(source, target) == 0
+    assert "2 already done" in capsys.readouterr().out
