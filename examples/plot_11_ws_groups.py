@@ -29,8 +29,7 @@ for index, strength in enumerate(np.linspace(0.4, 1.2, 10)):
 # --------------------------
 # Ws measures how far the EEG departs from a baseline, so two scores are comparable only if they
 # share that baseline. Fit one scorer on the list of all recordings. A fit on each person would take
-# the tonic EMG of a tense person for that person's baseline, and would hide it. A fit samples up to
-# ten minutes in all, so with longer recordings, fit on an equal excerpt of each.
+# the tonic EMG of a tense person for that person's baseline, and would hide it.
 #
 # For a list, ``score_samples`` returns one array per recording, with log10 Ws for every 2.5 s. As
 # the paper's table does, we average Ws first and take the logarithm afterwards.

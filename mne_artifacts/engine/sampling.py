@@ -17,7 +17,7 @@ from ..dsp.copies import differences, normalised_scatter
 from ..dsp.filters import samples
 from ..dsp.linalg import subspace
 from ..dsp.runs import bridged
-from ..methods.base import EditingMethod, Method
+from ..methods.base import PIECE_DURATION, EditingMethod, Method
 from ..methods.block import Block
 from ..methods.sample import Sample
 from ..signals.channels import MEG_KINDS, Channels, listing
@@ -32,7 +32,6 @@ from .scaling import equalising_gains
 from .setup import Setup
 
 _MAX_SECONDS, _MAX_VALUES, _MIN_SECONDS = 600.0, 3_000_000, 60.0
-_PIECE = 22.0  # seconds at most; the pieces of a long recording must be long enough to filter
 _NEARLY_FLAT = 1e-3  # of the median channel's amplitude
 _STEPS_PER_CHANNEL = 4  # fewer differences do not show the rank
 _OUTLYING = 10.0  # times the median difference
@@ -93,12 +92,14 @@ def pick(channels: Channels, picks: Any) -> list[str]:
     return [name for name in channels.names if name in chosen]
 
 
-def spread_over(spans: list[Span], sfreq: float, n_channels: int) -> list[Span]:
+def spread_over(
+    spans: list[Span], sfreq: float, n_channels: int, piece_duration: float = PIECE_DURATION
+) -> list[Span]:
     """Return all spans or, if they are too much to fit on, pieces spread evenly over them."""
     budget = np.clip(_MAX_VALUES / n_channels, _MIN_SECONDS * sfreq, _MAX_SECONDS * sfreq)
     if total(spans) <= budget:
         return spans
-    size = samples(_PIECE, sfreq)
+    size = samples(piece_duration, sfreq)
     pieces = [piece for span in spans for piece in split(span, size)]
     count = int(np.ceil(len(pieces) * budget / total(spans)))
     return [pieces[(2 * i + 1) * len(pieces) // (2 * count)] for i in range(count)]
@@ -179,7 +180,8 @@ def draw(
         raise UnsuitableDataError("The data hold 1 sample. Fit on a few seconds at least.")
     survey = surveyed(recording, names, method)
     survey.set_aside(eeg_size := survey.eeg_size())
-    spans = spread_over(usable_spans(method, recording, survey), sfreq, len(names))
+    spans = usable_spans(method, recording, survey)
+    spans = spread_over(spans, sfreq, len(names), method.piece_duration)
     mask = full_mask(recording, mask, picked)
     reader = BlockReader(recording, method.leads(channels), method.gaps, mask)
     blocks = [b for some in batched(spans, len(names), sfreq) for b in reader.read(names, some)]

@@ -69,8 +69,7 @@ class WsEMGScorer(WsParameters, Published, Estimator):
     ``baseline="all"`` and ``line_freq=None``. The paper sets no threshold. Either baseline has up
     to 50 windows, spread evenly over those that qualify.
 
-    To compare people, fit one scorer on a list of their Raws, so that they share a baseline. A fit
-    samples up to ten minutes in all, so give it an equal excerpt of each recording.
+    To compare people, fit one scorer on a list of their Raws, so that they share a baseline.
 
     References
     ----------

@@ -89,7 +89,7 @@ def _step_sentences(records: Sequence[Row]) -> list[str]:
             continue
         sentence, count = versions.most_common(1)[0]
         if count < n_acted:
-            sentence = f"Most often, {sentence[0].lower()}{sentence[1:]}"
+            sentence = f"In the commonest case, {sentence[0].lower()}{sentence[1:]}"
         extent = f" (in {n_acted} of {len(records)} recordings)" if n_acted < len(records) else ""
         sentences.append(f"{sentence}{extent}.")
     if any(record["has_own_method"] for record in records):
@@ -108,7 +108,9 @@ def _targets_in_order(records: Sequence[Row]) -> list[str]:
 
 def _mean_and_range(values: Sequence[float], unit: str = "") -> str:
     mean = f"{np.mean(values):.1f}{unit}"
-    return mean if len(values) == 1 else f"{mean} (range {min(values):.1f} to {max(values):.1f})"
+    if round(min(values), 1) == round(max(values), 1):
+        return mean
+    return f"{mean} (range {min(values):.1f} to {max(values):.1f})"
 
 
 def _outcome_sentences(rows: Sequence[Row]) -> list[str]:

@@ -16,6 +16,8 @@ from .sample import Sample
 from .window import Shape
 
 _SECONDS_PER_CHANNEL, _SECONDS = 0.25, (2.0, 16.0)  # that a fit needs; at least and at most
+# A long recording is sampled in pieces of at most this duration, which is long enough to filter.
+PIECE_DURATION = 22.0  # s
 
 
 class Candidate(NamedTuple):
@@ -230,6 +232,11 @@ class Method(ABC):
     def takes_bad_electrodes(self) -> bool:
         """Whether its fit is given the bad electrodes too. Other methods never see them."""
         return False
+
+    @property
+    def piece_duration(self) -> float:
+        """The longest piece, in seconds, in which a long recording is sampled for the fit."""
+        return PIECE_DURATION
 
     @property
     def learns_from(self) -> frozenset[str]:

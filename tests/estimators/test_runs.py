@@ -9,6 +9,8 @@ from helpers import ESTIMATORS, each
 
 import mne_artifacts as ma
 from mne_artifacts import simulate
+from mne_artifacts.engine.runs import JoinedRuns
+from mne_artifacts.engine.sampling import draw
 from mne_artifacts.metrics import relative_error
 
 
@@ -111,3 +113,11 @@ def test_what_does_not_suit_a_list_is_refused(runs):
     runs[1]["Cz", 128] = np.nan
     with pytest.raises(ValueError, match=r"1\.000 s of run 2"):
         ma.GEVDOcularRemover().fit(runs)
+
+
+def test_the_scorers_baseline_reaches_everybody_in_a_large_study():
+    people = [simulate.make_eeg(4, 44, 128, seed=seed) for seed in range(56)]
+    scorer = ma.WsEMGScorer()
+    joined = JoinedRuns(people)
+    spans = draw(scorer.method, joined, None, "").sample.spans
+    assert {start // people[0].n_times for start, _ in spans} == set(range(56))

@@ -113,6 +113,11 @@ class WsMethod(WsParameters, Method):
     def min_seconds(self, n_channels: int) -> float:
         return super().min_seconds(1)  # each site is scored alone
 
+    @property
+    def piece_duration(self) -> float:
+        """Short pieces reach every recording of a list. Each holds one whole window at least."""
+        return 2 * self.window
+
     def choose(
         self, channels: Channels, picked: list[str], moving: Callable[[], list[str]]
     ) -> tuple[list[str], list[str]]:
