@@ -214,5 +214,5 @@ def run(args: Namespace) -> int:
     n_done = sum(result.was_done for result in results)
     n_cleaned = len(jobs) - n_done - len(failed)
     print(f"{n_cleaned} cleaned, {n_done} already done, {len(failed)} failed.")
-    print(f"Wrote {args.output / 'summary.tsv'}, {args.output / 'index.html'}")
+    print("Wrote", ", ".join(str(args.output / name) for name in FILES))
     return int(bool(failed))

@@ -16,10 +16,10 @@ from ..estimators.pipeline import as_chain
 from ..io.batch import receipts
 from ..io.saved import read_estimator
 from ..signals.channels import listing
+from ..viz.row import Row
 from . import describe
 from .cleaning import build_chain, fit_runs
 from .job import Fit, Job, OpenRun
-from .row import Row
 
 _ONE_AT_A_TIME = threading.Lock()  # warnings and figures belong to the process, not the thread
 _VALUES_PER_READ = 2**22  # 32 MB

@@ -20,11 +20,11 @@ from ..io.bids.derivative import write_derivative
 from ..io.reading import name_channels, open_recording
 from ..io.source import Options, Source
 from ..io.writing import write_recording
+from ..viz.row import Row, row_of
 from ..viz.summary import Summary
 from . import describe
 from .advice import in_options
 from .cleaning import clean_raw, save_cleaner, save_report
-from .row import Row, row_of
 
 
 @dataclass(frozen=True)

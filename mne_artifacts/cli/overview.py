@@ -14,9 +14,9 @@ from .._wording import counted
 from ..evaluate.quality import BAD, CHECK, GOOD, verdicts
 from ..evaluate.study_text import study_text
 from ..io.tables.tsv import as_tsv
+from ..viz.row import Row
 from ..viz.study import draw_study
 from .job import Job
-from .row import Row
 
 FILES = ("summary.tsv", "index.html", "methods.txt")
 # The columns of summary.tsv. New ones go at the end, for users' scripts may count them.

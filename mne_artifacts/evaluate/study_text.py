@@ -48,9 +48,13 @@ def study_text(rows: Sequence[Row]) -> str:
 
 
 def _by_person(rows: Sequence[Row]) -> list[list[Row]]:
+    """Group the rows by person. Recordings that shared a fit are one person's."""
     people = defaultdict(list)
+    person_of_fit: dict[str, str] = {}
     for row in rows:
-        people[row.get("person", row["recording"])].append(row)
+        fit = row.get("cleaner", row["recording"])
+        person = person_of_fit.setdefault(fit, row.get("person", row["recording"]))
+        people[person].append(row)
     return list(people.values())
 
 

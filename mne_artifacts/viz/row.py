@@ -15,7 +15,7 @@ from ..evaluate.recovery.probes import DEFAULTS, LARGE
 from ..evaluate.recovery.result import ENOUGH, SignalRecovery
 from ..evaluate.study_text import methods_record
 from ..methods.causes import EXCESS, HEART
-from ..viz.summary import Summary
+from .summary import Summary
 
 Row = dict[str, Any]
 
