@@ -14,6 +14,7 @@ from helpers import assert_close, dirty
 
 import mne_artifacts as ma
 from mne_artifacts.cli import main
+from mne_artifacts.io.bids.origin import folder_name_warning
 
 EVENTS = """onset\tduration\ttrial_type\tvalue\tresponse_time\tstim_file
 2.0\t0.0\ttarget\t11\t0.41\ta.png
@@ -55,15 +56,76 @@ def test_the_derivative_keeps_all_and_passes_the_validator(tmp_path):
         # Older versions of MNE-BIDS give the source's units as V.
         frames = (pd.read_csv(t, sep="\t").drop(columns="units", errors="ignore") for t in tables)
         pd.testing.assert_frame_equal(*frames)
+    assert_valid(tmp_path / "out")
+
+
+def assert_valid(root):
     validator = Path(sys.executable).with_name("bids-validator-deno")
     done = subprocess.run(
-        [validator, tmp_path / "out", "--format", "json"],
+        [validator, root, "--format", "json"],
         capture_output=True,
         env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"},
     )
     found = json.loads(done.stdout)
     assert found["summary"]["subjects"] == ["01"]
     assert not [issue for issue in found["issues"]["issues"] if issue["severity"] == "error"]
+
+
+def test_the_derivative_names_its_source_and_keeps_the_credit(tmp_path):
+    folder = dataset(tmp_path / "in", dirty(8, 40, kinds="muscle")[0])
+    source, out = tmp_path / "in", tmp_path / "out"
+    described = {"Name": "Odd", "BIDSVersion": "1.9.0", "DatasetDOI": "https://doi.org/10.1234/odd"}
+    (source / "dataset_description.json").write_text(json.dumps(described))
+    citation = "cff-version: 1.2.0\nmessage: Cite\ntitle: Odd\nauthors:\n  - name: A lab\n"
+    copied = {
+        "CITATION.cff": citation,
+        "LICENSE.txt": "CC0",
+        "sub-01/sub-01_sessions.tsv": "session_id\tmood\nses-a\tcalm\nses-b\ttired\n",
+    }
+    for name, text in copied.items():
+        (source / name).write_text(text)
+    scans = "sub-01/ses-a/sub-01_ses-a_scans.tsv"
+    recording = "eeg/sub-01_ses-a_task-odd_eeg.vhdr"
+    (source / scans).write_text(f"filename\tnote\n{recording}\tdrowsy\nanat/T1w.nii\tsharp\n")
+    levels = {"target": "Rare", "standard": "Frequent"}
+    events = json.dumps({"trial_type": {"Levels": levels}})
+    (folder / "sub-01_ses-a_task-odd_events.json").write_text(events)
+    assert batch(tmp_path, "--steps", "ws", "--no-reports", "--no-recovery") == 0
+
+    assert {name: (out / name).read_text() for name in copied} == copied
+    cleaned = recording.replace("_eeg", "_desc-clean_eeg")
+    assert (out / scans).read_text() == f"filename\tnote\n{cleaned}\tdrowsy\n"
+    described = json.loads((out / "dataset_description.json").read_text())
+    assert described["SourceDatasets"] == [{"DOI": "doi:10.1234/odd"}]
+    (uri,) = json.loads(derived(tmp_path, "eeg.json").read_text())["Sources"]
+    _, link, name = uri.split(":")
+    assert link in described["DatasetLinks"] and (source / name).is_file()
+    kept = json.loads(derived(tmp_path, "events.json").read_text())["trial_type"]["Levels"]
+    assert kept.items() >= levels.items() and "BAD_muscle" in kept
+    (out / "cleaners").mkdir(exist_ok=True)
+    for name in ("methods.txt", "study.png", "cleaners/a.npz", "sub-01/b.npz"):
+        (out / name).write_text("not BIDS")
+    assert_valid(out)
+
+
+def test_an_interpolated_channel_is_recorded(tmp_path):
+    raw = ma.simulate.make_eeg(19, 40)
+    raw["C3"] = 0.0
+    dataset(tmp_path / "in", raw)
+    assert batch(tmp_path, "--steps", "full", "--no-reports", "--no-recovery") == 0
+    fields = json.loads(derived(tmp_path, "eeg.json").read_text())
+    assert fields["InterpolatedChannels"] == {"C3": 40}
+    table = pd.read_csv(derived(tmp_path, "channels.tsv"), sep="\t", index_col="name")
+    assert table.status["C3"] == "good"
+    assert table.status_description.dropna().to_dict() == {
+        "C3": "interpolated by mne_artifacts throughout"
+    }
+
+
+def test_a_folder_in_derivatives_must_name_the_software(tmp_path):
+    assert "mne_artifacts-a" in folder_name_warning(tmp_path, tmp_path / "derivatives" / "a")
+    assert folder_name_warning(tmp_path, tmp_path / "derivatives" / "mne_artifacts-a") is None
+    assert folder_name_warning(tmp_path, tmp_path / "a") is None
 
 
 def test_spans_marked_as_bad_reach_the_events(tmp_path):

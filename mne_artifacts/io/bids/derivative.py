@@ -7,18 +7,37 @@ from typing import Any
 
 import mne
 
-from ... import __version__
 from ..._log import warn
+from ..._typing import Span
 from ...signals.channels import listing
-from ...signals.recording import append_notes, is_bad
+from ...signals.recording import REPAIRED, append_notes, is_bad
+from ...signals.spans import merge, total
 from ..formats.brainvision import unit_of
 from ..units import volts
 from ..writing import export, lost_on_the_way
-from . import sidecars
+from . import origin, sidecars
 from .dataset import TYPES, BidsRecording
 
-_POSITIONS = ("electrodes.tsv", "electrodes.json", "coordsystem.json")
-_CREDITS = ("Authors", "License", "HEDVersion", "Funding", "EthicsApprovals", "HowToAcknowledge")
+Table = tuple[list[str], sidecars.Rows]  # its columns and rows
+
+_COPIED = (
+    "electrodes.tsv",
+    "electrodes.json",
+    "coordsystem.json",
+    "scans.json",
+    "sessions.tsv",
+    "sessions.json",
+)
+# What a batch writes beside the dataset.
+_NOT_BIDS = (
+    "summary.tsv",
+    "index.html",
+    "methods.txt",
+    "study.png",
+    "reports",
+    "cleaners",
+    "*.npz",
+)
 _REQUIRED = dict.fromkeys(("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a")
 
 
@@ -43,31 +62,85 @@ def _stimuli(root: Path, path: Path) -> list[Path]:
 
 def shared_files(root: Path, recordings: Sequence[Path]) -> dict[str, Path | str]:
     """Return the files that belong to no one recording: each path's original, or its text."""
-    said = sidecars.read_json(root / "dataset_description.json")
-    description = {
-        "Name": f"{said.get('Name', '').strip() or root.name}, cleaned",
-        "BIDSVersion": "1.9.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": "mne_artifacts", "Version": __version__}],
-    } | {key: said[key] for key in _CREDITS if key in said}
-    copied = [root / "participants.tsv", root / "participants.json"]
+    copied = [root / name for name in ("participants.tsv", "participants.json")]
+    copied += origin.credit_files(root)
     for path in recordings:
-        copied += [f for f in sidecars.applicable(root, path) if f.name.endswith(_POSITIONS)]
+        for kind in _COPIED:
+            copied += sidecars.applicable(root, path, kind)
         copied += _stimuli(root, path)
-    return {
-        "dataset_description.json": json.dumps(description, indent=4),
+    files: dict[str, Path | str] = {
+        "dataset_description.json": json.dumps(origin.description(root), indent=4),
         "README": "EEG cleaned by mne_artifacts. See summary.tsv and index.html.\n",
-        ".bidsignore": "summary.tsv\nindex.html\nreports\n",
-    } | {file.relative_to(root).as_posix(): file for file in copied if file.is_file()}
+        ".bidsignore": "".join(f"{pattern}\n" for pattern in _NOT_BIDS),
+    }
+    files.update(_scans(root, recordings))
+    files.update({file.relative_to(root).as_posix(): file for file in copied if file.is_file()})
+    return files
 
 
-def _channels(recording: BidsRecording, raw: mne.io.BaseRaw) -> str:
-    """Return the source's table, with what the options and the new format changed."""
+def _scans(root: Path, recordings: Sequence[Path]) -> dict[str, str]:
+    """Return the text of each scans.tsv, with the rows of these recordings under their new names.
+
+    BIDS allows no row for a file that the dataset lacks, so those of MRI scans, say, are left out.
+    """
+    outputs: dict[Path, Path] = {}
+    for path in recordings:
+        options = [root / name for name in output_names(path.relative_to(root).as_posix())]
+        outputs[path] = options[-1] if options[0] in outputs.values() else options[0]
+    tables = {
+        table for path in recordings for table in sidecars.applicable(root, path, "scans.tsv")
+    }
+    texts = {}
+    for table in sorted(tables):
+        try:
+            columns, rows = sidecars.read_rows(table, "filename")
+        except ValueError:  # the recording's own job reports it
+            continue
+        kept = []
+        for row in rows:
+            output = outputs.get(table.parent / row.get("filename", ""))
+            if output is not None:
+                kept.append(row | {"filename": output.relative_to(table.parent).as_posix()})
+        if kept:
+            texts[table.relative_to(root).as_posix()] = sidecars.as_text(columns, kept)
+    return texts
+
+
+def _interpolated_seconds(raw: mne.io.BaseRaw, added: mne.Annotations) -> dict[str, float]:
+    """Return for how long each channel was interpolated or imputed, if it was at all."""
+    sfreq = raw.info["sfreq"]
+    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    good_eeg = [name for name, kind in kinds if kind == "eeg" and name not in raw.info["bads"]]
+    spans: dict[str, list[Span]] = {name: [] for name in raw.ch_names}
+    for note in added:
+        if note["description"] == REPAIRED:
+            start = round(note["onset"] * sfreq)
+            stop = start + round(note["duration"] * sfreq)
+            for name in note.get("ch_names") or good_eeg:
+                spans[name].append((start, stop))
+    return {name: round(total(merge(own)) / sfreq, 3) for name, own in spans.items() if own}
+
+
+def _describe_interpolation(row: dict[str, str], seconds: float, duration: float) -> None:
+    """Add to a channel's status_description, after what the source says there."""
+    extent = "throughout" if seconds >= round(duration, 3) else f"for {seconds:g} of {duration:g} s"
+    text = f"interpolated by mne_artifacts {extent}"
+    earlier = row.get("status_description", "n/a")
+    row["status_description"] = text if earlier == "n/a" else f"{earlier}; {text}"
+
+
+def _channels(
+    recording: BidsRecording, raw: mne.io.BaseRaw, interpolated: dict[str, float]
+) -> Table:
+    """Return the source's table, with what the options, the cleaning and the format changed."""
     columns, rows = ["name", "type", "units"], [{"name": name} for name in raw.ch_names]
     if tables := recording.sidecars("channels.tsv"):
         columns, rows = sidecars.read_channels(tables[-1], raw.ch_names)
-    first = ["name", "type", "units"]
-    columns = list(dict.fromkeys([*first, *columns, *["status"] * bool(raw.info["bads"])]))
+    columns = ["name", "type", "units", *columns]
+    if raw.info["bads"] or interpolated:
+        columns.append("status")
+    if interpolated:
+        columns.append("status_description")
     names = {kind: name for name, kind in TYPES.items()}
     storage = recording.source.storage(raw.info)
     for row, kind, stored in zip(rows, raw.get_channel_types(), storage, strict=True):
@@ -79,10 +152,12 @@ def _channels(recording: BidsRecording, raw: mne.io.BaseRaw) -> str:
             row["sampling_frequency"] = f"{raw.info['sfreq']:.10g}"
         if row["name"] in raw.info["bads"]:
             row["status"] = "bad"
-    return sidecars.as_text(columns, rows)
+        if row["name"] in interpolated:
+            _describe_interpolation(row, interpolated[row["name"]], raw.n_times / raw.info["sfreq"])
+    return list(dict.fromkeys(columns)), rows
 
 
-def _events(recording: BidsRecording, added: mne.Annotations) -> str | None:
+def _events(recording: BidsRecording, added: mne.Annotations) -> Table | None:
     """Return the source's events, with a row for each span that cleaning marked as BAD."""
     columns, rows = ["onset", "duration", "trial_type"], sidecars.Rows()
     if tables := recording.sidecars("events.tsv"):
@@ -101,7 +176,7 @@ def _events(recording: BidsRecording, added: mne.Annotations) -> str | None:
         for mark in marks:
             earlier = (k + 1 for k, row in enumerate(rows) if _onset(row) <= _onset(mark))
             rows.insert(max(earlier, default=0), mark)
-    return sidecars.as_text(columns, rows) if tables or rows else None
+    return (columns, rows) if tables or rows else None
 
 
 def _onset(row: dict[str, str]) -> float:
@@ -109,9 +184,40 @@ def _onset(row: dict[str, str]) -> float:
 
 
 def _added(before: mne.Annotations, after: mne.Annotations) -> mne.Annotations:
-    known = set(zip(before.onset, before.description, strict=True))
-    pairs = zip(after.onset, after.description, strict=True)
-    return after[[index for index, pair in enumerate(pairs) if pair not in known]]
+    known = set(zip(before.onset, before.description, before.ch_names, strict=True))
+    notes = zip(after.onset, after.description, after.ch_names, strict=True)
+    return after[[index for index, note in enumerate(notes) if note not in known]]
+
+
+def _column_descriptions(
+    recording: BidsRecording, kind: str, rows: sidecars.Rows
+) -> dict[str, Any]:
+    """Return the JSON sidecar of "channels" or "events", whose Levels gain the values of `rows`.
+
+    A column that lists its Levels may hold no other value.
+    """
+    fields = sidecars.merged(recording.sidecars(f"{kind}.json"))
+    for column, described in fields.items():
+        levels = described.get("Levels") if isinstance(described, dict) else None
+        if not isinstance(levels, dict):
+            continue
+        for row in rows:
+            value = row.get(column, "n/a")
+            if kind == "events" and column == "trial_type" and is_bad(value):
+                levels.setdefault(value, "A span to be left out of analyses.")
+            elif kind == "channels" and value != "n/a":
+                levels.setdefault(value, value)
+    return fields
+
+
+def _recording_fields(recording: BidsRecording, raw: mne.io.BaseRaw, stem: str) -> dict[str, Any]:
+    """Return the source's eeg.json with the fields that BIDS asks of a derivative."""
+    task = next((part[5:] for part in stem.split("_") if part.startswith("task-")), "n/a")
+    fields: dict[str, Any] = {"TaskName": task, "Description": "EEG with artifacts removed."}
+    fields |= _REQUIRED | sidecars.merged(recording.sidecars("eeg.json"))
+    fields["SamplingFrequency"] = raw.info["sfreq"]
+    fields["Sources"] = [origin.source_uri(recording.root, recording.path)]
+    return fields
 
 
 def write_derivative(
@@ -119,21 +225,27 @@ def write_derivative(
 ) -> list[str]:
     """Write a cleaned recording and its own sidecars into an empty folder; return the losses."""
     added = _added(recording.source.inst.annotations, raw.annotations)
-    own, stem = raw.annotations.copy(), path.name.removesuffix("eeg.vhdr")
-    task = next((part[5:] for part in stem.split("_") if part.startswith("task-")), "n/a")
-    fields: dict[str, Any] = {"TaskName": task, "Description": "EEG with artifacts removed."}
-    fields |= (
-        _REQUIRED | sidecars.merged(recording.sidecars("eeg.json")) | {"ArtifactRemoval": record}
-    )
-    fields["SamplingFrequency"] = raw.info["sfreq"]
-    texts = {"channels.tsv": _channels(recording, raw), "events.tsv": _events(recording, added)}
-    for kind in ("eeg.json", "channels.json", "events.json"):
-        said = fields if kind == "eeg.json" else sidecars.merged(recording.sidecars(kind))
-        if said and (kind != "events.json" or texts["events.tsv"]):
-            texts[kind] = json.dumps(said, indent=4)
-    for kind, text in texts.items():
-        if text is not None:
-            path.with_name(stem + kind).write_text(text, encoding="utf-8", newline="")
+    own = raw.annotations.copy()
+    stem = path.name.removesuffix("eeg.vhdr")
+    interpolated = _interpolated_seconds(raw, added)
+    fields = _recording_fields(recording, raw, stem)
+    fields["ArtifactRemoval"] = record
+    fields["InterpolatedChannels"] = interpolated
+    texts = {"eeg.json": json.dumps(fields, indent=4)}
+    tables = {
+        "channels": _channels(recording, raw, interpolated),
+        "events": _events(recording, added),
+    }
+    for kind, table in tables.items():
+        if table is None:
+            continue
+        columns, rows = table
+        texts[f"{kind}.tsv"] = sidecars.as_text(columns, rows)
+        described = _column_descriptions(recording, kind, rows)
+        if described:
+            texts[f"{kind}.json"] = json.dumps(described, indent=4)
+    for ending, text in texts.items():
+        path.with_name(stem + ending).write_text(text, encoding="utf-8", newline="")
     # The data file keeps its own markers; the events have their table.
     _hold(raw, recording.markers, added)
     try:
