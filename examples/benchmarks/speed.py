@@ -5,10 +5,14 @@ included, over the size of the data.
 """
 
 import argparse
+import io
+import shutil
 import sys
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -166,6 +170,43 @@ def night() -> list[object]:
         return [peak / 1e6, report.stat().st_size / 1e6]
 
 
+def batch_over_cleaning(folder: Path, n_people: int = 6) -> list[object]:
+    """Return the time of cleaning alone, that of `batch --steps full` with reports, and the ratio.
+
+    It takes the first run of some people in `folder`/cohort. Times are seconds of the processor,
+    so that other programs matter little.
+    """
+
+    def seconds(work: Callable[[], object]) -> float:
+        start = time.process_time()
+        work()
+        return time.process_time() - start
+
+    def cleaning(path: Path) -> float:
+        raw = mne_artifacts.read_recording(path)
+        return seconds(lambda: AutoCleaner.full().fit_transform(raw))
+
+    def batch(paths: list[Path]) -> float:
+        with tempfile.TemporaryDirectory() as scratch, redirect_stdout(io.StringIO()):
+            source = Path(scratch) / "in"
+            source.mkdir()
+            for path in paths:
+                shutil.copy(path, source)
+            words = ["batch", str(source), "-o", f"{scratch}/out", "--steps", "full"]
+            taken = seconds(lambda: command_line(words))
+            if len(list(Path(scratch).glob("out/reports/*.html"))) != len(paths):
+                raise RuntimeError("The batch did not write a report for every run.")
+        return taken
+
+    people = sorted((folder / "cohort").glob("S*"))[:n_people]
+    runs = [min(directory.glob("*.edf")) for directory in people]
+    with threadpool_limits(1):
+        batch(runs[:1])  # A study pays for imports and fonts only once.
+        alone = sum(cleaning(path) for path in runs)
+        whole = batch(runs)
+    return [alone, whole, whole / alone]
+
+
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -174,8 +215,13 @@ def main() -> None:
         "--more", action="store_true", help="also a cross-validation and a large table"
     )
     parser.add_argument("--night", action="store_true", help="also 8 hours; needs 4 GB of disk")
+    parser.add_argument("--batch", action="store_true", help="only a batch with reports")
     args = parser.parse_args()
     quiet()
+    if args.batch:
+        header = ["Cleaning alone (s)", "Batch (s)", "Ratio"]
+        table("A batch with reports", header, [batch_over_cleaning(args.folder)])
+        return
     sets = real(args.folder)
     (first, *_), (dense,) = sets.values()
     with threadpool_limits(1):

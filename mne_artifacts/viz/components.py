@@ -42,6 +42,7 @@ def plot_components(remover: Any, inst: Any, *, show: bool = True) -> Figure:
 
     The removed components come first, numbered as in ``weights_``. Those that the fit considered
     and kept follow in grey. Amplitudes are those at a component's strongest channel.
+    Topographies are red where they are positive.
 
     Parameters
     ----------

@@ -1,6 +1,6 @@
 """Figures of what each method found."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from typing import Any
 
@@ -14,6 +14,7 @@ from .._typing import Array
 from .._wording import counted
 from ..dsp.filters import highpass, samples
 from ..engine import runner
+from ..engine.record import Run
 from ..engine.sampling import draw
 from ..estimators.base import Estimator
 from ..estimators.cleaner import Cleaner
@@ -22,12 +23,13 @@ from ..estimators.icarc import ICARCRemover
 from ..estimators.repairer import Repairer
 from ..estimators.wica import WICARemover
 from ..estimators.ws import WsEMGScorer
+from ..methods.causes import REPAIRED
 from ..signals.arrays import ArrayRecording, Excerpt
 from ..signals.recording import ArrayOutput, Recording
-from ..signals.spans import Mark
 from . import style
 
 _EXCERPT = 120.0  # seconds
+_AROUND_GAP = 0.5  # seconds shown on either side of a repair
 
 
 def _unwrap(estimator: Estimator, kind: type, inst: Any) -> Recording:
@@ -52,11 +54,12 @@ def _cleaned(cleaner: Cleaner, part: ArrayRecording) -> Array:
 
 def passed_through(steps: Sequence[Estimator], part: Excerpt) -> Excerpt:
     """Return an excerpt as some fitted steps leave it."""
-    for step in steps:
-        with collecting(Messages()):
-            cleaned = runner.Runner([step]).transform(part)
-        part = copy(part)
-        part.data = cleaned.result[None]
+    if not steps:
+        return part
+    with collecting(Messages()):
+        cleaned = runner.Runner(steps).transform(part)
+    part = copy(part)
+    part.data = cleaned.result[None]
     return part
 
 
@@ -243,40 +246,38 @@ def plot_repair(repairer: Repairer, inst: Any, *, axes: Any = None, show: bool =
     >>> figure = viz.plot_repair(TensorCompletionRepair().fit(raw), raw, show=False)
     """
     recording = _unwrap(repairer, Repairer, inst)
-    return style.finish(
-        draw_repair(repairer, recording, runner.Runner([repairer]).find(recording).marks, axes),
-        show,
-    )
+    run = runner.Runner([repairer]).find(recording)
+    context = samples(repairer.current_model().reach, recording.sfreq)
+
+    def repaired(name: str, start: int, stop: int) -> Array:
+        low = max(0, start - context)
+        part = Excerpt(recording, low, min(recording.n_times, stop + context))
+        return _cleaned(repairer, part)[repairer.ch_names_.index(name), start - low : stop - low]
+
+    return style.finish(draw_repair(run, repaired, axes), show)
 
 
-def draw_repair(
-    repairer: Repairer,
-    recording: Recording,
-    marks: list[Mark],
-    axes: Any = None,
-    earlier: Sequence[Estimator] = (),
-) -> Figure:
-    """Draw the longest of the marks that are repairs, on what the `earlier` steps left."""
-    gaps = sorted((m for m in marks if m.label == "repaired"), key=lambda m: m.start - m.stop)[:3]
+def draw_repair(run: Run, read_after: Callable[[str, int, int], Array], axes: Any = None) -> Figure:
+    """Draw a run's longest repairs. `read_after` returns a channel's result between two samples."""
+    recording = run.before
+    sfreq = recording.sfreq
+    repairs = [mark for mark in run.marks if mark.label == REPAIRED.label]
+    gaps = sorted(repairs, key=lambda mark: mark.start - mark.stop)[:3]
     figure, slots = style.panels(axes, 3, (11, 2.8))
     for ax in slots[len(gaps) :]:
         style.nothing(ax, "" if gaps or ax is not slots[1] else "Nothing was repaired")
-    sfreq, context = recording.sfreq, samples(repairer.current_model().reach, recording.sfreq)
     for ax, gap in zip(slots, gaps, strict=False):
-        low, high = max(0, gap.start - context), min(recording.n_times, gap.stop + context)
-        part, name = (
-            passed_through(earlier, Excerpt(recording, low, high)),
-            (gap.channels or repairer.ch_names_)[0],
-        )
-        old = part.read(part.channels.rows([name]), 0, part.n_times)[0]
-        new = _cleaned(repairer, part)[repairer.ch_names_.index(name)]
-        times = np.arange(low, high) / sfreq
-        near = (times > gap.start / sfreq - 0.5) & (times < gap.stop / sfreq + 0.5)
-        ax.plot(times[near], style.MICRO * old[near], color=style.BEFORE, lw=0.8, label="Before")
-        ax.plot(times[near], style.MICRO * new[near], color=style.AFTER, lw=0.8, label="After")
+        name = (gap.channels or run.cleaned_channels())[0]
+        start = max(0, gap.start - samples(_AROUND_GAP, sfreq))
+        stop = min(recording.n_times, gap.stop + samples(_AROUND_GAP, sfreq))
+        old = recording.read_across(recording.channels.rows([name]), start, stop)[0]
+        new = read_after(name, start, stop)
+        times = np.arange(start, stop) / sfreq
+        ax.plot(times, style.MICRO * old, color=style.BEFORE, lw=0.8, label="Before")
+        ax.plot(times, style.MICRO * new, color=style.AFTER, lw=0.8, label="After")
         ax.axvspan(gap.start / sfreq, gap.stop / sfreq, color=style.SHADE, alpha=0.2, lw=0)
         ax.set(xlabel="Time (s)", ylabel="µV", title=style.literal(name))
-        ax.legend(fontsize="small")
+        ax.legend(fontsize="small", loc="upper right", ncols=2)
     return figure
 
 
@@ -323,5 +324,5 @@ def plot_ws(scorer: WsEMGScorer, inst: Any, *, axes: Any = None, show: bool = Tr
     )
     style.label_rows(bottom, rows, scorer.ch_names_)
     bottom.set_xlabel("Time (s)")
-    figure.colorbar(image, ax=bottom, label="log10 Ws")
+    style.colour_bar(bottom, image, "log10 Ws", (1.015, 0, 0.015, 1))
     return style.finish(figure, show)

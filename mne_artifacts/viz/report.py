@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from .._errors import UnsuitableDataError
 from .._log import Messages, collecting
+from .._typing import Array
 from ..engine.record import Run
 from ..engine.runner import Runner
 from ..estimators.cleaner import Cleaner
@@ -28,6 +29,7 @@ from ..methods.causes import REPAIRED
 from ..signals.channels import listing
 from . import general, methods, style
 from .components import plot_components
+from .layout import fix_layout
 from .summary import Summary
 from .timeline import draw_timeline
 
@@ -103,8 +105,10 @@ def build_report(
     report.add_html(_summary(summary, warnings), "Summary", **where)
     if summary.recovery is not None:
         report.add_html(_recovery(summary.recovery), "Brain signal kept", **where)
-    with plt.ioff(), collecting(Messages()):
+    # A title at a given height need not measure the axes under it.
+    with plt.ioff(), plt.rc_context({"axes.titley": 1.0}), collecting(Messages()):
         for name, figure in _figures(summary):
+            fix_layout(figure)
             report.add_figure(figure, name, image_format="png", **where)
             plt.close(figure)
     parameters = json.dumps(provenance(summary.run.steps), indent=2, ensure_ascii=False)
@@ -179,24 +183,30 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
 
 def _step_figures(run: Run) -> Iterator[tuple[str, Figure]]:
     """Draw each step on what the earlier ones left of the recording's first minutes."""
+
+    def read_result(name: str, start: int, stop: int) -> Array:
+        return run.after.read_across(run.after.channels.rows([name]), start, stop)[0]
+
+    if any(mark.label == REPAIRED.label for mark in run.marks):
+        yield "Repaired gaps", methods.draw_repair(run, read_result)
     steps: list[Any] = run.leaves()
     given = methods.opening(run.before)
-    repaired = any(mark.label == REPAIRED.label for mark in run.marks)
+    n_applied = 0
     for index, step in enumerate(steps):
-        said, is_last = step.current_model().describe(), index == len(steps) - 1
-        if said.figure == "repairs" and repaired:
-            figure = methods.draw_repair(step, run.before, run.marks, earlier=steps[:index])
-            yield "Repaired gaps", figure
-        elif said.figure in _FIGURES and said.found:
+        said = step.current_model().describe()
+        has_figure = said.figure in _FIGURES and said.found
+        has_components = isinstance(step, Referenced) and said.components
+        # A scorer changes nothing, so the whole result is what a final one was given.
+        is_final_scorer = index == len(steps) - 1 and not isinstance(step, Cleaner)
+        if (has_figure or has_components) and not is_final_scorer:
+            given = methods.passed_through(steps[n_applied:index], given)
+            n_applied = index
+        if has_figure:
             title, plot = _FIGURES[said.figure]
-            # A scorer changes nothing, so the whole result is what it was given.
-            whole = is_last and not isinstance(step, Cleaner)
             with suppress(UnsuitableDataError):  # those minutes are flat or marked BAD
-                yield title, plot(step, run.after if whole else given, show=False)
-        if isinstance(step, Referenced) and said.components:
+                yield title, plot(step, run.after if is_final_scorer else given, show=False)
+        if has_components:
             yield f"Components of {type(step).__name__}", plot_components(step, given, show=False)
-        if not is_last:
-            given = methods.passed_through([step], given)
 
 
 def _methods(run: Run) -> str:

@@ -64,7 +64,10 @@ def label_rows(ax: Any, places: Array, names: Sequence[str]) -> None:
 def scalp(
     ax: Any, values: Array, names: Sequence[str], positions: Array, unit: str, signed: bool = False
 ) -> None:
-    """Draw a map of the placed channels, or bars where there are too few of them."""
+    """Draw a map of the placed channels, or bars where there are too few of them.
+
+    A map without a `unit` has an arbitrary scale, and so no colour bar. Red is positive.
+    """
     placed = np.isfinite(positions[:, 0])
     if placed.sum() < 4 or len(np.unique(positions[placed].round(4), axis=0)) < placed.sum():
         ax.barh(-np.arange(len(names)), values, color=AFTER)
@@ -85,4 +88,10 @@ def scalp(
         sphere=(0, 0.015, 0.02, 0.1),
         contours=0,
     )
-    ax.get_figure().colorbar(image, ax=ax, shrink=0.6, label=unit)
+    if unit:
+        colour_bar(ax, image, unit, (1.05, 0.15, 0.04, 0.7))
+
+
+def colour_bar(ax: Any, image: Any, label: str, bounds: tuple[float, ...]) -> None:
+    """Draw a colour bar that moves with its panel. `bounds` are in fractions of the panel."""
+    ax.get_figure().colorbar(image, cax=ax.inset_axes(bounds), label=label)
