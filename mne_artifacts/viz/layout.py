@@ -41,7 +41,8 @@ def fix_layout(figure: Figure) -> None:
     with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)
     for part in figure.subfigs or [figure]:
-        _place_panels(part)
+        if part.axes:
+            _place_panels(part)
 
 
 def _thin_ticks(ax: Any) -> None:
