@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -14,7 +15,6 @@ from .._extras import require
 from .._typing import Array, Span
 from .._wording import aligned, counted
 from ..dsp.linalg import divide
-from ..dsp.runs import bridged
 from ..engine.record import Run
 from ..engine.runner import Runner
 from ..methods.causes import EYES, HEART, MUSCLE, TRANSIENT
@@ -22,16 +22,25 @@ from ..signals.epochs import EpochsRecording
 from ..signals.recording import Recording, is_bad
 from ..signals.spans import Mark, MarkIndex
 from .adapter import is_fitted
-from .bad_trials import rejected_by_annotation
+from .bad_trials import (
+    Limits,
+    Reasons,
+    annotation_reasons,
+    limit_reasons,
+    limit_sentences,
+    outlier_reasons,
+    reason_sentences,
+)
 from .conditions import comparison_advice, comparison_sentences, differences, waveform_features
 from .methods_text import methods_text
 from .review import review
 from .steps import running_steps
+from .trial_data import read_trial
+from .trial_gaze import ConditionAverages, measure_conditions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OUTLYING = 4.0  # without a scorer, a trial is bad at this multiple of a channel's usual range
 _ALWAYS = EYES, HEART, MUSCLE, TRANSIENT
 
 
@@ -53,8 +62,18 @@ class TrialLog:
         beside the background are none. What is there throughout, as the heartbeat is, has no entry.
     bad_epochs : ndarray of bool, shape (n_epochs,)
         The trials that are still bad, for ``epochs.drop``: those that a ``BAD`` annotation touches
-        after cleaning, such as a scorer's or a ``BAD boundary``. Without a scorer, also those in
-        which a channel has four times its usual range.
+        after cleaning, such as a scorer's or a ``BAD boundary``, and those that fail
+        ``reject`` or ``flat``. Without a scorer and without ``reject``, also those in which a
+        channel has four times its usual range.
+    reasons : tuple of tuple of str
+        Why each trial is still bad; empty for a good trial. As in ``epochs.drop_log``, a reason is
+        the label of an annotation, or the name of a channel that fails ``reject`` or ``flat``. A
+        channel with four times its usual range gives, for example, ``"large amplitude at T7"``.
+    gaze : dict of str to (float, float)
+        Each condition's mean horizontal gaze before and after cleaning, over all its trials. It is
+        estimated from the EEG, in µV at the channel where gaze is largest, and is positive to the
+        right. It is the change from the time before the event to 0.3 to 1 s after it. The dict is
+        empty if the channels have no positions, or cannot show the eyes.
     conditions : ndarray of str, shape (n_epochs,)
         The name of each trial's event.
     p_values : dict of str to float
@@ -89,6 +108,10 @@ class TrialLog:
     _overall: Array  # the share removed from the cleaned channels together, by trial
     _wording: dict[str, str]  # of the causes that occur
     _text: str
+    reasons: tuple[Reasons, ...] = ()
+    gaze: dict[str, tuple[float, float]] = field(default_factory=dict)
+    _averages: ConditionAverages | None = None
+    _gaze_sentences: Sequence[str] = ()
 
     def methods_text(self) -> str:
         """Write the paragraph for a paper, followed by its references.
@@ -108,17 +131,19 @@ class TrialLog:
         -------
         table : pandas.DataFrame
             A row per trial: ``condition``, ``bad``, the events of each cause (True or False for
-            what is there throughout), and the share of the variance ``removed``.
+            what is there throughout), the share of the variance ``removed``, and the ``reasons``
+            why it is still bad, separated by commas.
         """
         columns = {
             "condition": self.conditions,
             "bad": self.bad_epochs,
             **self.causes,
             **self.counts,
+            "removed": self._overall,
         }
-        return require("pandas", "pandas", "to_data_frame").DataFrame(
-            columns | {"removed": self._overall}
-        )
+        if self.reasons:
+            columns["reasons"] = np.array([", ".join(reasons) for reasons in self.reasons])
+        return require("pandas", "pandas", "to_data_frame").DataFrame(columns)
 
     @fill_doc
     def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
@@ -133,6 +158,28 @@ class TrialLog:
         from ..viz.trials import draw_log
 
         return draw_log(self, axes, show)
+
+    @fill_doc
+    def plot_evoked(self, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Draw each condition's average before and after cleaning, and what was removed.
+
+        The averages hold all trials, also those that are still bad, and their baseline is
+        subtracted. Each EEG channel is a thin line, and the horizontal gaze is a thick line.
+
+        Parameters
+        ----------
+        axes : array-like of Axes | None
+            Three axes for each condition, in alphabetical order. None makes a new figure.
+        %(show)s
+        """
+        from ..viz.trials import draw_averages
+
+        if self._averages is None:
+            raise ValueError(
+                "This log has no averages, because its trials hold no EEG channel that was "
+                "cleaned. Plot epochs.average() instead."
+            )
+        return draw_averages(self._averages, axes, show)
 
     def __str__(self) -> str:
         rows = [["Condition", "Trials", *self._wording, "Variance removed", "Still bad"]]
@@ -151,14 +198,18 @@ class TrialLog:
         totals = Counter(self.events.description)
         events = ", ".join(f"{k} {totals[k]}" for k in self._wording if totals[k]) or "none"
         lines = [*aligned(rows), f"The columns count trials. Events in all the data: {events}."]
+        lines += reason_sentences(self.reasons, self.ch_names)
         lines += comparison_sentences(self.p_values, self._wording)
         lines += comparison_advice(self.p_values)
+        lines += self._gaze_sentences
         return "\n".join(lines)
 
     __repr__ = __str__
 
 
-def trial_log(cleaner: Any, inst: Any, epochs: Any = None) -> TrialLog:
+def trial_log(
+    cleaner: Any, inst: Any, epochs: Any = None, *, reject: Limits = None, flat: Limits = None
+) -> TrialLog:
     """Clean some data, and account for every trial.
 
     Parameters
@@ -169,13 +220,21 @@ def trial_log(cleaner: Any, inst: Any, epochs: Any = None) -> TrialLog:
     inst : Epochs | Raw | ndarray, shape (n_epochs, n_channels, n_times)
         The data before cleaning. They are not changed.
     epochs : Epochs | None
-        If ``inst`` is a Raw, the trials that were cut from it, before or after cleaning. Only their
-        times, conditions and channel names are used.
+        If ``inst`` is a Raw, the trials that were cut from it, before or after cleaning. The
+        samples are read from the Raw, so filter and re-reference the Raw, and not the Epochs.
+    reject : dict | None
+        The largest peak-to-peak amplitude of a good trial after cleaning, by channel type, such as
+        ``{"eeg": 200e-6}``. It is applied by :meth:`mne.Epochs.drop_bad`, with the bad channels,
+        projectors, detrending, ``reject_tmin`` and ``reject_tmax`` of the Epochs. It replaces the
+        log's own test for large amplitudes. No trial is dropped; see ``bad_epochs``.
+    flat : dict | None
+        The smallest peak-to-peak amplitude of a good trial, applied in the same way.
 
     Returns
     -------
     log : TrialLog
-        ``removed``, ``causes`` and ``bad_epochs``, with a row for each trial.
+        ``removed``, ``causes``, ``bad_epochs`` and ``reasons`` for each trial, and ``gaze`` for
+        each condition.
 
     See Also
     --------
@@ -196,15 +255,26 @@ def trial_log(cleaner: Any, inst: Any, epochs: Any = None) -> TrialLog:
     is_raw = isinstance(inst, mne.io.BaseRaw)
     if is_raw != isinstance(epochs, mne.BaseEpochs) or not (is_raw or epochs is None):
         raise TypeError(_USAGE)
-    trials = None if epochs is None else EpochsRecording([epochs], False)
-    spans = trials.spans_in(inst) if trials else None
+    for name, limits in (("reject", reject), ("flat", flat)):
+        if not isinstance(limits, dict | None):
+            raise TypeError(
+                f"{name} takes a limit for each channel type, such as {name}={{'eeg': ...}} in "
+                f"volts, but got {limits!r}."
+            )
+    cut = None if epochs is None else EpochsRecording([epochs], False)
+    cut_spans = cut.spans_in(inst) if cut else None
     if is_fitted(cleaner):
         run = Runner(steps, lists_events=True, review=review).transform(inst)
     else:
         run = Runner(clone(steps), lists_events=True, review=review).fit_transform(inst)
-    if not (trials or run.before.epoch_size):
+    trials = cut or run.before
+    if not trials.epoch_size:
         raise TypeError(_USAGE)
-    return log_of(run, trials or run.before, spans or run.before.segments)
+    spans = cut_spans or trials.segments
+    log = log_of(run, trials, spans, reject, flat)
+    averages, gaze_sentences = measure_conditions(run, trials, spans)
+    gaze = averages.gaze() if averages else {}
+    return replace(log, gaze=gaze, _averages=averages, _gaze_sentences=gaze_sentences)
 
 
 _USAGE = (
@@ -213,8 +283,10 @@ _USAGE = (
 )
 
 
-def log_of(run: Run, trials: Recording, spans: Sequence[Span]) -> TrialLog:
-    """Return the log of `trials`, which lie at some spans of a run's data."""
+def log_of(
+    run: Run, trials: Recording, spans: Sequence[Span], reject: Limits = None, flat: Limits = None
+) -> TrialLog:
+    """Return the log of `trials`, which lie at some spans of a run's data, without the gaze."""
 
     def touching(marks: Iterable[Mark]) -> Array:
         index = MarkIndex(marks)
@@ -235,12 +307,14 @@ def log_of(run: Run, trials: Recording, spans: Sequence[Span]) -> TrialLog:
     removed[:, trials.channels.rows(names)] = divide(old - new, old).clip(0, 1)
     overall = divide((old - new).sum(1), old.sum(1)).clip(0, 1)
 
-    still = set(run.before.marks) & set(run.after.marks)
-    bad = touching([*still, *(mark for mark in run.marks if is_bad(mark.label))]) > 0
-    bad |= rejected_by_annotation(run.after, spans)
-    if all(step.changes_samples for step in run.steps) and names:
-        usual = np.median(ranges, axis=0)
-        bad |= (ranges > _OUTLYING * np.maximum(usual, np.median(usual))).any(1)
+    findings = [annotation_reasons(run, spans)]
+    if reject or flat:
+        findings.append(limit_reasons(run, trials, spans, reject, flat))
+    has_scorer = not all(step.changes_samples for step in run.steps)
+    if names and not has_scorer and not reject:
+        findings.append(outlier_reasons(ranges, names))
+    reasons = tuple(tuple(dict.fromkeys(chain(*found))) for found in zip(*findings, strict=True))
+    bad = np.array([bool(of_trial) for of_trial in reasons])
 
     conditions = np.array(trials.conditions)
     wording = {c.label: c.wording.lower() for c in kinds if causes[c.label].any()}
@@ -250,6 +324,7 @@ def log_of(run: Run, trials: Recording, spans: Sequence[Span]) -> TrialLog:
     sentences = [
         f"Of {counted(len(spans), 'trial')}, the correction concerned {', '.join(held) or 'none'}.",
         f"Afterwards, {counted(int(bad.sum()), 'trial')} still counted as bad.",
+        *limit_sentences(reject, flat, is_in_volts=isinstance(trials, EpochsRecording)),
         *comparison_sentences(p_values, wording),
     ]
     return TrialLog(
@@ -264,6 +339,7 @@ def log_of(run: Run, trials: Recording, spans: Sequence[Span]) -> TrialLog:
         _overall=overall,
         _wording=wording,
         _text=methods_text(run, sentences),
+        reasons=reasons,
     )
 
 
@@ -281,13 +357,8 @@ def _measure_trials(
     """
     variance_before, variance_after, range_after = np.zeros((3, len(spans), len(names)))
     waveforms = []
-    rows_before = run.before.channels.rows(names)
-    rows_after = run.after.channels.rows(names)
     for trial, span in enumerate(spans):
-        after = run.after.read_across(rows_after, *span)
-        after = bridged(after, ~np.isfinite(after))
-        before = run.before.read_across(rows_before, *span)
-        before = np.where(np.isfinite(before), before, after)
+        before, after = read_trial(run, names, span)
         variance_before[trial] = before.var(axis=1)
         variance_after[trial] = after.var(axis=1)
         range_after[trial] = np.ptp(after, axis=1)

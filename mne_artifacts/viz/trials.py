@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from ..evaluate.trial_gaze import ConditionAverages
 from ..evaluate.trial_log import TrialLog
 from . import style
 
@@ -32,4 +33,36 @@ def draw_log(log: TrialLog, axes: Any, show: bool) -> Figure:
     right.imshow(flags, colours, aspect="auto", interpolation="nearest", vmin=0, vmax=2)
     right.set_xticks(range(flags.shape[1]), [*causes, "still bad"], rotation=90)
     right.set_title("Causes")
+    return style.finish(figure, show)
+
+
+def draw_averages(averages: ConditionAverages, axes: Any, show: bool) -> Figure:
+    """Draw a row per condition: its average before and after cleaning, and their difference."""
+    n_conditions = len(averages.evoked)
+    size = (11, 0.8 + 2.2 * n_conditions)
+    figure, panels = style.panels(
+        axes, 3 * n_conditions, size, nrows=n_conditions, ncols=3, sharex=True, sharey=True
+    )
+    times = averages.times
+    for row, (condition, (before, after)) in enumerate(averages.evoked.items()):
+        columns = [
+            ("before", before, style.BEFORE),
+            ("after", after, style.AFTER),
+            ("removed", before - after, style.REMOVED),
+        ]
+        for column, (title, evoked, colour) in enumerate(columns):
+            ax = panels[3 * row + column]
+            ax.plot(times, evoked.T, color=style.KEPT, linewidth=0.5, alpha=0.5)
+            ax.set_title(f"{style.literal(condition)}: {title}")
+            ax.margins(x=0)
+            if averages.gaze_weights is None:
+                continue
+            gaze = averages.gaze_weights @ evoked
+            label = f"Gaze to the right: {gaze[averages.window].mean():.1f} µV"
+            ax.plot(times, gaze, color=colour, linewidth=2, label=label)
+            ax.axvspan(*times[averages.window][[0, -1]], color=style.SHADE, alpha=0.15, lw=0)
+            ax.legend(loc="best", fontsize="small")
+        panels[3 * row].set_ylabel("Amplitude (µV)")
+    for ax in panels[-3:]:
+        ax.set_xlabel("Time (s)")
     return style.finish(figure, show)
