@@ -85,7 +85,7 @@ def outlier_reasons(ranges: Array, names: Sequence[str]) -> list[Reasons]:
     usual = np.median(ranges, axis=0)
     is_outlying = ranges > MAX_RANGE_RATIO * np.maximum(usual, np.median(usual))
     return [
-        tuple(f"large amplitude at {names[row]}" for row in np.flatnonzero(channels))
+        tuple(f"large amplitude at {names[row]}" for row in np.flatnonzero(channels).tolist())
         for channels in is_outlying
     ]
 

@@ -85,7 +85,7 @@ def measure_conditions(
     for condition in sorted(set(trials.conditions)):
         total = np.zeros((2, len(names), len(times)))
         trial_shifts = []
-        for index in np.flatnonzero(conditions == condition):
+        for index in np.flatnonzero(conditions == condition).tolist():
             trial = MICROVOLTS * np.array(read_trial(run, names, spans[index]))
             trial = trial[..., trial_samples(trials, run.before.sfreq, trial.shape[-1])]
             trial -= trial[..., baseline].mean(axis=-1, keepdims=True)
