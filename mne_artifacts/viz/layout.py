@@ -11,14 +11,12 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import AutoLocator
 
 from .._typing import Array
 
 _POINTS = 72  # per inch
 _LINE = 1.3  # the height of a line of text, in font sizes
 _HINTING = 1.04  # text that is fitted to pixels can be so much wider than its outline
-_MAX_INTERVALS = 6  # between the ticks of an axis
 # Distances in inches, for Matplotlib's default style.
 _PAD = 0.06  # around a panel's labels
 _TICK = 0.1  # from an axis to its tick labels
@@ -43,14 +41,6 @@ def fix_layout(figure: Figure) -> None:
     for part in figure.subfigs or [figure]:
         if part.axes:
             _place_panels(part)
-
-
-def _thin_ticks(ax: Any) -> None:
-    """Limit the number of automatic ticks, which take most of the time to draw a small panel."""
-    for axis in (ax.xaxis, ax.yaxis):
-        locator = axis.get_major_locator()
-        if isinstance(locator, AutoLocator):
-            locator.set_params(nbins=int(np.clip(axis.get_tick_space(), 4, _MAX_INTERVALS)))
 
 
 def _height(text: Any) -> float:
@@ -113,8 +103,6 @@ def _place_panels(part: Any) -> None:
     left, right = np.zeros((2, grid.ncols))
     top, bottom = np.zeros((2, grid.nrows))
     places = [divmod(ax.get_subplotspec().num1, grid.ncols) for ax in part.axes]
-    for ax in part.axes:
-        _thin_ticks(ax)
     needed = [_margins(ax) for ax in part.axes]
     for margins, (row, column) in zip(needed, places, strict=True):
         left[column] = max(left[column], margins.left)
