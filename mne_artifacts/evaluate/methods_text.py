@@ -72,13 +72,8 @@ def step_sentences(run: Run) -> list[str]:
     acting, idle = acting_and_idle(run)
     sentences = []
     for said in acting:
-        rivals = [other for other in acting if other is not said]
-        shared = set().union(*(_labels(other) for other in rivals))
-        # The record has the cause of each change, but not the step. Where another step could
-        # have made all of this step's changes, the sentence must not claim that this one did.
-        is_certain = bool(said.components) or not _labels(said) & shared
         for sentence in procedure(said, run):
-            if not is_certain:
+            if not has_surely_acted(said, acting):
                 sentence = f"Where necessary, {sentence[0].lower()}{sentence[1:]}"
             sentences.append(sentence.removesuffix(".") + ".")
     if any(said.source is None for said in acting):
@@ -94,6 +89,16 @@ def step_sentences(run: Run) -> list[str]:
         if said.overruled:
             sentences.append(f"In the step for {said.target}, {in_words(list(said.overruled))}.")
     return sentences + _protected_spans(run)
+
+
+def has_surely_acted(said: Description, acting: Sequence[Description]) -> bool:
+    """Tell whether the record proves that one of the `acting` steps changed the data.
+
+    The record has the cause of each change, but not the step. Where another step could have made
+    all of this step's changes, no sentence may claim that this one did.
+    """
+    shared = set().union(*(_labels(other) for other in acting if other is not said))
+    return bool(said.components) or not _labels(said) & shared
 
 
 def references(run: Run) -> list[str]:

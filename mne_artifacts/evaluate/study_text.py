@@ -13,7 +13,7 @@ import numpy as np
 from .. import __version__
 from .._wording import counted, in_words
 from ..engine.record import Run
-from .methods_text import acting_and_idle, call_sentence, procedure, references
+from .methods_text import acting_and_idle, call_sentence, has_surely_acted, procedure, references
 from .quality import BAD, CHECK, GOOD
 
 Row = Mapping[str, Any]
@@ -25,6 +25,7 @@ def methods_record(run: Run) -> dict[str, Any]:
     return {
         "targets": [step.current_model().describe().target for step in run.leaves()],
         "sentences": [[said.target, ". ".join(procedure(said, run))] for said in acting],
+        "uncertain": [said.target for said in acting if not has_surely_acted(said, acting)],
         "has_own_method": any(said.source is None for said in acting),
         "references": references(run),
         "call": call_sentence(run.steps),
@@ -92,6 +93,9 @@ def _step_sentences(records: Sequence[Row]) -> list[str]:
             idle.append(f"for {target}")
             continue
         sentence, count = versions.most_common(1)[0]
+        if any(target in record["uncertain"] for record in records):
+            sentences.append(f"Where necessary, {sentence[0].lower()}{sentence[1:]}.")
+            continue
         if count < n_acted:
             sentence = f"In the commonest case, {sentence[0].lower()}{sentence[1:]}"
         extent = f" (in {n_acted} of {len(records)} recordings)" if n_acted < len(records) else ""
