@@ -30,7 +30,7 @@ FORBIDDEN = {
     "cli": {"mne_artifacts.dsp", "mne_artifacts.methods", "numpy", "scipy"},
 }
 # A convenience method such as `save` or `plot` imports its helper when it is called.
-CONVENIENCES = ("save", "plot")
+CONVENIENCES = ("save", "plot", "plot_evoked")
 CLASSES = {name for name in mne_artifacts.__all__ if name[0].isupper()} | {"Repairer"}
 
 

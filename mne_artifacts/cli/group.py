@@ -4,12 +4,12 @@ A run's result is up to date if the run, its outputs and the settings are unchan
 learnt from exactly those runs of the group that can be read now.
 """
 
+import math
 import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import mne
-import numpy as np
 
 from .._log import Messages, collecting
 from ..estimators.pipeline import as_chain
@@ -63,7 +63,7 @@ class Group:
             runs, results = self._open_runs()
             readable = Group([job for job in self.jobs if job.name in runs])
             if runs:
-                results += readable._fit_and_clean(runs)
+                results += readable.fit_and_clean(runs)
             return results
 
     def _open_runs(self) -> tuple[dict[str, OpenRun], list[JobResult]]:
@@ -80,7 +80,7 @@ class Group:
                 failures.append(JobResult(job.failed(error)))
         return runs, failures
 
-    def _fit_and_clean(self, runs: dict[str, OpenRun]) -> list[JobResult]:
+    def fit_and_clean(self, runs: dict[str, OpenRun]) -> list[JobResult]:
         """Clean the runs that are not up to date. `runs` is emptied, to free their samples."""
         identity = receipts.fit_identity([run.receipt for run in runs.values()])
         up_to_date = {}
@@ -164,7 +164,7 @@ def _check_can_share(raws: dict[str, mne.io.BaseRaw]) -> None:
 
 def _difference(first: mne.Info, second: mne.Info) -> str | None:
     """Say what keeps two runs from sharing a fit, if anything does."""
-    if not np.isclose(first["sfreq"], second["sfreq"], rtol=1e-5):
+    if not math.isclose(first["sfreq"], second["sfreq"], rel_tol=1e-5):
         return f"their sampling rates are {first['sfreq']:g} and {second['sfreq']:g} Hz"
     unshared = _eeg_names(first) ^ _eeg_names(second)
     if unshared:

@@ -40,7 +40,7 @@ def set_parameters(names: Sequence[str], steps: Sequence[Any], settings: Sequenc
             owner, parameter = _owner(key, names)
             for name, step in zip(names, steps, strict=True):
                 if name == owner:
-                    _set(step, parameter, parse_value(text))
+                    _set(step, parameter, parse_value(text), name in PRESETS)
         except (ValueError, TypeError) as error:
             raise ValueError(f"--set {setting}: {error}") from error
     if not settings:
@@ -67,12 +67,12 @@ def _owner(key: str, names: Sequence[str]) -> tuple[str, str]:
     return candidates[0], key
 
 
-def _set(step: Any, parameter: str, value: Any) -> None:
+def _set(step: Any, parameter: str, value: Any, is_preset: bool) -> None:
     """Set one parameter. Raise if it does not exist or would have no effect."""
     name, _, inner_name = parameter.partition("__")
     _check_exists(step, name)
     if inner_name:
-        inner_step = _default_step(name) if isinstance(step, AutoCleaner) else None
+        inner_step = _default_step(name) if is_preset else None
         if inner_step is None:
             raise ValueError(f"{name} is not a step, and has no parameters of its own.")
         if getattr(step, name) is False:
