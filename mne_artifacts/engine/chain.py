@@ -15,7 +15,7 @@ from ..dsp.filters import DRIFT_REACH
 from ..methods.base import Description, EditingMethod, EditingModel, GapPolicy, Traits
 from ..methods.block import Block, Edit, Editor, Layout
 from ..methods.sample import Sample
-from ..methods.window import Shape
+from ..methods.window import WindowShape
 from ..signals.channels import Channels
 
 
@@ -85,7 +85,7 @@ class ChainModel(EditingModel):
     def editor(self, layout: Layout) -> Editor:
         return _in_turn([(step.method, step.editor(layout)) for step in self.steps.values()])
 
-    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+    def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
         steps = [step for step in self.steps.values() if not step.method.gaps.fills_nan]
         return _in_turn([(step.method, step.live_editor(layout, shape)) for step in steps])
 

@@ -13,7 +13,7 @@ from ..dsp.tracking import Baseline, LineNoiseTracker
 from ..methods.base import EditingModel
 from ..methods.block import Editor
 from ..methods.causes import FAULTY
-from ..methods.window import Shape, Window
+from ..methods.window import Window, WindowShape
 from . import guard
 from .scaling import scaled_editor
 from .setup import Setup
@@ -39,12 +39,12 @@ class Limits(NamedTuple):
 LIMITS = Limits()
 
 
-def window_shape(sfreq: float, delay: int) -> Shape:
+def window_shape(sfreq: float, delay: int) -> WindowShape:
     """Return windows whose used part reaches beyond the due samples, so that the next fades in."""
     hop = int(np.clip(round((1 - LIMITS.fade) * (delay + 1)), 1, samples(LIMITS.hop, sfreq)))
     size = fft.next_fast_len(samples(LIMITS.past, sfreq) + delay + 1, real=True)
     first = size - 1 - delay
-    return Shape(sfreq, size, slice(first, min(first + 2 * hop, size)), hop)
+    return WindowShape(sfreq, size, slice(first, min(first + 2 * hop, size)), hop)
 
 
 class Conditioner:
@@ -54,7 +54,7 @@ class Conditioner:
     it has left the window.
     """
 
-    def __init__(self, usual: Array, shape: Shape, removed: list[float]):
+    def __init__(self, usual: Array, shape: WindowShape, removed: list[float]):
         sfreq, self.usual, self.shape = shape.sfreq, usual, shape
         self.step = shape.hop * max(1, round(LIMITS.track * sfreq / shape.hop))
         harmonics = list(removed)
@@ -113,7 +113,7 @@ class Conditioner:
 class Live:
     """Works on the picked channels followed by the leads, whose `names` it gives."""
 
-    def __init__(self, model: EditingModel, setup: Setup, shape: Shape):
+    def __init__(self, model: EditingModel, setup: Setup, shape: WindowShape):
         self.model, self.setup, self.shape, leads = model, setup, shape, model.traits.leads
         spare = [name for name in setup.picks if name not in setup.ch_names]
         self.names, self.leads = [*setup.ch_names, *spare, *leads], list(leads)

@@ -20,7 +20,13 @@ from ..dsp.trains import locked
 from ..methods.eyes import course
 from ..methods.eyes.evidence import cap_topography_evidence, sees_the_eyes
 from ..methods.eyes.fit import search_in_eeg
-from ..methods.eyes.limits import LIMITS as EYES
+from ..methods.eyes.limits import (
+    BLINK_BAND_WINDOWS,
+    EVIDENCE_AGAINST_EYES,
+    MIN_BLINK_CORRELATION,
+    MIN_EVENT_HEIGHT,
+    MIN_EVENT_SIZE,
+)
 from ..methods.eyes.placing import electrodes_of
 from ..methods.eyes.saccades import find_saccades, jumps, step_noise
 from ..methods.eyes.stack import loaded
@@ -89,7 +95,7 @@ class CuedGaze(NamedTuple):
     t_after: float
 
 
-def _head_model(sample: Sample) -> SourceModel | None:
+def head_model_of(sample: Sample) -> SourceModel | None:
     """Return the source model of a sample's channels; None if it cannot show the eyes."""
     if "head model by channel" not in sample.memo:
         sample.memo["head model by channel"] = _new_head_model(sample)
@@ -122,24 +128,24 @@ def _blink_filter(sample: Sample, rate: float) -> tuple[Array, bool] | None:
     the sample holds no plain blinks.
     """
     slow = joined(sample.slow)
-    least = EYES.notable * sample.level
-    model = _head_model(sample)
+    least = MIN_EVENT_SIZE * sample.level
+    model = head_model_of(sample)
     if model is not None:
         expected = model.eye_movements()[0]
         baseline = loaded(winsorised_covariance(slow))
         blocked = baseline + np.trace(baseline) * model.cortex
         weights = unmixing(expected[:, None], blocked)[0] * np.abs(expected).max()
         source = weights @ slow
-        by_shape = course.blinks_in(source, rate, least, EYES.height)
+        by_shape = course.blinks_in(source, rate, least, MIN_EVENT_HEIGHT)
         for sign in (1, -1):  # Some amplifiers invert the signal.
             if by_shape[sign].number >= MIN_BLINKS and by_shape[sign].share >= MIN_BLINK_SHARE:
                 topography = _topography(slow, by_shape[sign].events.times, rate)
                 if cap_topography_evidence(model, topography) > 0:
                     return sign * weights, True
-        events = course.large_events(source, rate, least, EYES.height, upward=True)
+        events = course.large_events(source, rate, least, MIN_EVENT_HEIGHT, upward=True)
         if events.number >= MIN_BLINKS:
             topography = _topography(slow, events.events.times, rate)
-            if cap_topography_evidence(model, topography) > 2 * EYES.prior:
+            if cap_topography_evidence(model, topography) > 2 * EVIDENCE_AGAINST_EYES:
                 return weights, False
     weights, found = course.plainest_blinks(slow, rate)
     if found.number >= MIN_BLINKS and found.share >= MIN_BLINK_SHARE:
@@ -161,17 +167,19 @@ def measure_blinks(pair: BeforeAndAfter) -> Blinks:
     if found is None:
         return Blinks(Amount(0, 0))
     weights, have_usual_shape = found
-    least = EYES.notable * sample.level
+    least = MIN_EVENT_SIZE * sample.level
     lags = np.arange(-samples(BLINK_REACH, rate), samples(BLINK_REACH, rate))
     n_left = 0
     places: list[int] = []
     averaged = []
     for old, new, block_places in _slow_pairs(pair):
         if have_usual_shape:
-            events = course.blinks_in(weights @ old, rate, least, EYES.height)[1].events
+            events = course.blinks_in(weights @ old, rate, least, MIN_EVENT_HEIGHT)[1].events
         else:
-            events = course.large_events(weights @ old, rate, least, EYES.height, True).events
-        heights_left = dilate(course.bumps(weights @ new, rate), EYES.band[0] * rate)[events.times]
+            events = course.large_events(weights @ old, rate, least, MIN_EVENT_HEIGHT, True).events
+        heights_left = dilate(course.bumps(weights @ new, rate), BLINK_BAND_WINDOWS[0] * rate)[
+            events.times
+        ]
         n_left += int((heights_left >= np.maximum(MIN_SHARE_LEFT * events.heights, least)).sum())
         if len(places) < MAX_AVERAGED_EVENTS:
             averaged.append(
@@ -189,7 +197,7 @@ def measure_blinks(pair: BeforeAndAfter) -> Blinks:
     )
 
 
-def _gaze_filter(model: SourceModel) -> Array:
+def gaze_filter(model: SourceModel) -> Array:
     """Return channel weights that give horizontal gaze its size at the strongest channel."""
     pattern = model.eye_movements()[1]
     return divide(pattern * np.abs(pattern).max(), pattern @ pattern)
@@ -197,15 +205,15 @@ def _gaze_filter(model: SourceModel) -> Array:
 
 def may_hold_continual_gaze(pair: BeforeAndAfter) -> bool:
     """Tell, without a search, whether continual saccades could be left after cleaning."""
-    model = _head_model(pair.sample)
+    model = head_model_of(pair.sample)
     if model is None:
         return False
-    weights = _gaze_filter(model)[None]
+    weights = gaze_filter(model)[None]
     source = joined([weights @ block.slow for block in pair.cleaned.blocks])[0]
     if deviations(source) <= MIN_CONTINUAL_GAZE * pair.sample.level:
         return False
     # A noisy electrode beside the eyes is as large, but it makes few steps that stay.
-    shares = find_saccades(source, pair.rate, EYES.height * step_noise(source, pair.rate))[1]
+    shares = find_saccades(source, pair.rate, MIN_EVENT_HEIGHT * step_noise(source, pair.rate))[1]
     return bool(60 * shares.sum() * pair.rate / len(source) > MIN_CONTINUAL_SACCADE_RATE)
 
 
@@ -221,7 +229,7 @@ def measure_saccades(pair: BeforeAndAfter) -> tuple[Amount, Amount]:
     """
     sample, rate = pair.sample, pair.rate
     component = None
-    if _head_model(sample) is not None:
+    if head_model_of(sample) is not None:
         search = search_in_eeg(sample, electrodes_of(sample), n_iter=1)
         component = search.saccades(search.blinks())
     if component is None:
@@ -229,7 +237,7 @@ def measure_saccades(pair: BeforeAndAfter) -> tuple[Amount, Amount]:
     weights = sample.basis @ component.filter
     sources = np.hstack([[weights @ old, weights @ new] for old, new, _ in _slow_pairs(pair)])
     before, after = sources
-    events, shares = find_saccades(before, rate, EYES.height * step_noise(before, rate))
+    events, shares = find_saccades(before, rate, MIN_EVENT_HEIGHT * step_noise(before, rate))
     is_plain = shares > 0.5
     left = jumps(after, rate)[np.rint(events.times).astype(int)] / events.heights
     count = Amount(int(is_plain.sum()), int((left[is_plain] > MIN_SHARE_LEFT).sum()))
@@ -256,17 +264,17 @@ def measure_cued_gaze(pair: BeforeAndAfter, conditions: Sequence[str]) -> CuedGa
         None if no two conditions have enough trials, or none differ in that way.
     """
     before = _trial_shifts(pair.sample, conditions)
-    model = _head_model(pair.sample) if len(before) > 1 else None
+    model = head_model_of(pair.sample) if len(before) > 1 else None
     if model is None:
         return None
-    weights = _gaze_filter(model)
+    weights = gaze_filter(model)
     first, second = max(
         combinations(before, 2),
         key=lambda names: abs(_welch_t(*(before[name] @ weights for name in names))),
     )
     topography = before[first].mean(0) - before[second].mean(0)
     expected = model.eye_movements()[1]
-    if abs(np.corrcoef(topography, expected)[0, 1]) < EYES.alike:
+    if abs(np.corrcoef(topography, expected)[0, 1]) < MIN_BLINK_CORRELATION:
         return None
     after = _trial_shifts(pair.cleaned, conditions)
     left = divide((after[first].mean(0) - after[second].mean(0)) @ weights, topography @ weights)

@@ -18,8 +18,7 @@ from ..dsp.trains import locked
 from ..methods.block import Block
 from ..methods.eyes.placing import electrodes_of
 from ..methods.heart.beat import NO_TRAIN
-from ..methods.heart.train import LIMITS as HEART
-from ..methods.heart.train import find_train
+from ..methods.heart.train import HEARTBEAT_CHECK_DURATION, find_train
 from ..methods.sample import Sample
 from ..methods.shared.emg import rate_obstacle
 from ..methods.shared.sources import SourceModel
@@ -82,7 +81,7 @@ def measure_heartbeat(pair: BeforeAndAfter) -> Amount:
     leads = sample.channels.of_kind("ecg")[:1]
     if NO_TRAIN in sample.memo and not leads:
         return Amount(0, 0)
-    size = samples(HEART.search, sfreq)
+    size = samples(HEARTBEAT_CHECK_DURATION, sfreq)
     before, after = (
         [replace(sample.blocks[0], data=x) for x in leading([b.data for b in side.blocks], size)]
         for side in (sample, pair.cleaned)

@@ -95,7 +95,7 @@ _CHECK_SEVERITY = 1.0
 _BAD_SEVERITY = 2.0
 
 
-class Verdict(NamedTuple):
+class QualityVerdict(NamedTuple):
     """`quality` is good, check or bad. `severity` orders recordings, also within one quality."""
 
     quality: str
@@ -103,21 +103,21 @@ class Verdict(NamedTuple):
     severity: float
 
 
-def verdicts(study: Sequence[Measurements]) -> list[Verdict]:
+def verdicts(study: Sequence[Measurements]) -> list[QualityVerdict]:
     """Judge each recording of a study. A measurement that is missing is not held against it."""
     amplitudes = [one["amplitude_uv"] for one in study if one.get("amplitude_uv")]
     return [_verdict(one, amplitudes) for one in study]
 
 
-def _verdict(measured: Measurements, amplitudes: list[float]) -> Verdict:
+def _verdict(measured: Measurements, amplitudes: list[float]) -> QualityVerdict:
     if measured.get("status") != "ok":
-        return Verdict(BAD, ["the recording could not be cleaned"], np.inf)
+        return QualityVerdict(BAD, ["the recording could not be cleaned"], np.inf)
     findings = sorted([*_by_criteria(measured), *_other_findings(measured, amplitudes)])[::-1]
     severity = max((severity for severity, _ in findings), default=0.0)
     reasons = [reason for severity, reason in findings if severity >= _CHECK_SEVERITY]
     if severity >= _BAD_SEVERITY:
-        return Verdict(BAD, reasons, severity)
-    return Verdict(CHECK if reasons else GOOD, reasons, severity)
+        return QualityVerdict(BAD, reasons, severity)
+    return QualityVerdict(CHECK if reasons else GOOD, reasons, severity)
 
 
 def _by_criteria(measured: Measurements) -> Iterator[tuple[float, str]]:

@@ -13,11 +13,11 @@ from .._typing import Array, Span
 from ..engine.chain import Chain, leaves
 from ..engine.record import Run
 from ..engine.sampling import draw_to_inspect
-from ..methods.eyes.limits import LIMITS as EYES
+from ..methods.eyes.limits import MIN_BLINK_CORRELATION
 from ..signals.recording import Recording
 from .comparison import Looking
 from .conditions import ALPHA
-from .eyes import GAZE_WINDOW, MIN_GAZE_TRIALS, _gaze_filter, _head_model
+from .eyes import GAZE_WINDOW, MIN_GAZE_TRIALS, gaze_filter, head_model_of
 from .trial_data import read_trial, trial_samples, trial_times
 
 MICROVOLTS = 1e6  # per volt
@@ -113,7 +113,7 @@ def _gaze_pattern_and_filter(
         sample = draw_to_inspect(Looking(with_bad_spans=True), recording, names)
     except UnsuitableDataError:
         return None, None
-    model = _head_model(sample)
+    model = head_model_of(sample)
     if model is None:
         return None, None
     sides = model.electrodes[..., 0][model.known]
@@ -122,7 +122,7 @@ def _gaze_pattern_and_filter(
     rows = [names.index(name) for name in sample.names]
     pattern, weights = np.zeros((2, len(names)))
     pattern[rows] = model.eye_movements()[1]
-    weights[rows] = _gaze_filter(model)
+    weights[rows] = gaze_filter(model)
     return pattern, weights
 
 
@@ -171,7 +171,7 @@ def describe_gaze_difference(
         p_before, p_after = test.pvalue
         if not (p_before * len(pairs) < MAX_P_BEFORE and p_after < ALPHA):
             continue
-        if abs(np.corrcoef(topographies[0, usable], pattern[usable])[0, 1]) < EYES.alike:
+        if abs(np.corrcoef(topographies[0, usable], pattern[usable])[0, 1]) < MIN_BLINK_CORRELATION:
             continue
         sentence = (
             f"The horizontal gaze still differs between {first!r} and {second!r}, by "

@@ -13,7 +13,7 @@ from ..signals.channels import Channels
 from .block import Edit, Editor, Layout
 from .causes import Cause
 from .sample import Sample
-from .window import Shape
+from .window import WindowShape
 
 _SECONDS_PER_CHANNEL, _SECONDS = 0.25, (2.0, 16.0)  # that a fit needs; at least and at most
 # A long recording is sampled in pieces of at most this duration, which is long enough to filter.
@@ -166,7 +166,7 @@ class EditingModel(Model):
     def editor(self, layout: Layout) -> Editor:
         """Return the function that edits blocks of some of the fitted channels."""
 
-    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+    def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
         """Return the function that edits a stream's `Window`s, one after another.
 
         It may remember the last few seconds. By default each is edited as any block is.

@@ -15,7 +15,7 @@ _SHOWN = 0.5  # background amplitudes from which an artifact is reported
 _SMALL = 160  # samples up to which a matrix product is faster than a call of the FFT
 
 
-class Shape(NamedTuple):
+class WindowShape(NamedTuple):
     """A window's `size`, the part of it that is `used`, and the `hop` to the next; in samples."""
 
     sfreq: float

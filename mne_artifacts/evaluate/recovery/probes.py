@@ -12,7 +12,7 @@ from ...dsp.batches import joined
 from ...dsp.filters import samples
 from ...dsp.linalg import TINY, divide, energy, winsorised_covariance
 from ...methods.sample import Sample
-from ...methods.shared.sources import LIMITS as SOURCES
+from ...methods.shared.sources import CORTEX_RADIUS, ELECTRODE_ERROR_SHARE
 from ...signals.head import cortical_lead_field, radial_dipole, standard_positions
 
 _TAIL = 3.0  # seconds on either side over which a high-pass spreads a wave
@@ -125,9 +125,9 @@ def likeliest_reference(sample: Sample) -> tuple[str, ...]:
     count = len(observed)
 
     def misfit(sites: tuple[str, ...]) -> float:
-        gains = _referenced(sample, lambda at: cortical_lead_field(at, SOURCES.radius), sites)
+        gains = _referenced(sample, lambda at: cortical_lead_field(at, CORTEX_RADIUS), sites)
         model = gains @ gains.T
-        model += (SOURCES.white * np.trace(model) / count + TINY) * np.eye(count)
+        model += (ELECTRODE_ERROR_SHARE * np.trace(model) / count + TINY) * np.eye(count)
         scale = np.trace(np.linalg.solve(model, observed))
         return float(np.linalg.slogdet(model)[1] + count * np.log(scale))
 

@@ -23,7 +23,7 @@ from ...dsp.runs import distinct_columns
 from ..base import Description, EditingModel, Traits
 from ..block import Block, Edit, Editor, Layout
 from ..causes import FAULTY, REPAIRED
-from ..window import Shape
+from ..window import WindowShape
 from .neighbours import (
     EVIDENCE_RANGE,
     MIN_FAULT_WINDOWS,
@@ -149,7 +149,7 @@ class ChannelModel(EditingModel):
 
         return edit
 
-    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+    def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
         rows, basis = layout
         neighbours = Neighbours(self.covariance[rows[:, None], rows], basis)
         hops_per_test = max(1, shape.size // 2 // shape.hop)

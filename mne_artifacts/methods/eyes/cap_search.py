@@ -35,7 +35,7 @@ from .evidence import (
     least_event_size,
     topography_in_words,
 )
-from .limits import LIMITS
+from .limits import EVIDENCE_AGAINST_EYES, LIMITS
 from .model import Eyes
 from .saccades import sharp_transients
 from .search import Component, OcularSearch, Result, Seed
@@ -146,7 +146,7 @@ class CapSearch(OcularSearch):
         return cap_topography_evidence(self.model, pattern)
 
     def saccade_prior(self, awake: bool) -> float:
-        return LIMITS.prior if awake else -LIMITS.prior
+        return EVIDENCE_AGAINST_EYES if awake else -EVIDENCE_AGAINST_EYES
 
     def own_and_other_power(
         self, pattern: Array, spatial: Array, white: Array, overall: Array
@@ -166,7 +166,7 @@ class CapSearch(OcularSearch):
         events = large_events(source, self.stack.rate, least, self.threshold)
         evidence = self.topography_evidence(pattern)
         evidence -= SPIKE_EVIDENCE * self._spikiness(source)
-        decisive = float(credence(evidence - LIMITS.prior))
+        decisive = float(credence(evidence - EVIDENCE_AGAINST_EYES))
         weight = float(ramp(events.number, *LIMITS.present)) * decisive
         verdict = Verdict(0.0, decisive, 1, events._replace(share=0.0), evidence=evidence)
         if weight < 1:  # The waveform may add what the topography lacks.
@@ -207,7 +207,7 @@ class CapSearch(OcularSearch):
         covariance = np.zeros_like(self.baseline)
         for candidate in candidates:
             verdict = candidate.verdict
-            share = (1 - verdict.weight) * (1 - credence(verdict.evidence + LIMITS.prior))
+            share = (1 - verdict.weight) * (1 - credence(verdict.evidence + EVIDENCE_AGAINST_EYES))
             if share and candidate.is_extracted:
                 source = candidate.filter @ self.stack.x
                 power = divide(source**2 @ candidate.active, candidate.active.sum())

@@ -11,7 +11,7 @@ from ...dsp.linalg import TINY, deviations, divide, ramp
 from ...dsp.trains import locked, peaks
 from ..shared.rhythm import ongoing
 from ..shared.template import Events, Shape
-from .limits import LIMITS
+from .limits import BLINK_BAND_WINDOWS, LIMITS, MIN_EVENT_HEIGHT
 
 # Peaks that lie closer together than this are parts of one event, such as a blink and its ringing.
 MIN_EVENT_INTERVAL = 0.7  # s
@@ -36,13 +36,15 @@ def blink_shape(rate: float) -> Shape:
 
 def blink_band(x: Array, rate: float) -> Array:
     """Keep what changes on the time scale of blinks and saccades."""
-    return smooth(x, LIMITS.band[0] * rate) - smooth(x, LIMITS.band[1] * rate)
+    return smooth(x, BLINK_BAND_WINDOWS[0] * rate) - smooth(x, BLINK_BAND_WINDOWS[1] * rate)
 
 
 def bumps(source: Array, rate: float) -> Array:
     """Return a source above its running median, which even frequent blinks do not move."""
-    source = smooth(source, LIMITS.band[0] * rate)
-    return source - ndimage.median_filter(source, int(LIMITS.band[1] * rate) | 1, mode="mirror")
+    source = smooth(source, BLINK_BAND_WINDOWS[0] * rate)
+    return source - ndimage.median_filter(
+        source, int(BLINK_BAND_WINDOWS[1] * rate) | 1, mode="mirror"
+    )
 
 
 def steps(source: Array, rate: float, seconds: float = LIMITS.saccade) -> Array:
@@ -112,7 +114,7 @@ def large_events(
 
 def blinks_in(source: Array, rate: float, least: float, threshold: float) -> dict[int, Found]:
     """Find the blinks in a slow source, by sign: above `least`, and `threshold` deviations."""
-    curve, smoothed = bumps(source, rate), smooth(source, LIMITS.band[0] * rate)
+    curve, smoothed = bumps(source, rate), smooth(source, BLINK_BAND_WINDOWS[0] * rate)
     times, heights = outstanding(curve, rate, least, threshold)
     return {sign: _upward(sign * smoothed, sign * curve, times, heights, rate) for sign in (1, -1)}
 
@@ -167,5 +169,5 @@ def plainest_blinks(x: Array, rate: float) -> tuple[Array, Found]:
     seconds = band[:, : band.shape[1] // size * size].reshape(len(band), -1, size)
     up, down = (np.sort(side.max(2))[:, -LIMITS.recurs :].min(1) for side in (seconds, -seconds))
     best = picks[np.argsort(down - up)[: LIMITS.recurs]]
-    found = [(pick, blinks_in(pick @ x, rate, 0.0, LIMITS.height)[1]) for pick in best]
+    found = [(pick, blinks_in(pick @ x, rate, 0.0, MIN_EVENT_HEIGHT)[1]) for pick in best]
     return max(found, key=lambda pair: pair[1].number * pair[1].share)

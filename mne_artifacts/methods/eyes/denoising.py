@@ -9,11 +9,12 @@ from ...dsp.filters import DRIFT_REACH, dilate, smooth, soft_gate
 from ...dsp.linalg import TINY, divide, energy, ramp, span, unmixing, whitener, wiener_gain
 from ...dsp.quiet import QuietSegments
 from ..shared import rhythm
+from ..shared.rhythm import MIN_RHYTHM_DURATION
 from .evidence import PHASE, SACCADE
 from .limits import LIMITS
 from .stack import loaded
 
-REACH = DRIFT_REACH + 2 * rhythm.LIMITS.seconds + 4  # seconds on either side that bear on a sample
+REACH = DRIFT_REACH + 2 * MIN_RHYTHM_DURATION + 4  # seconds on either side that bear on a sample
 SLOW_LEVEL = 2  # events are sought from this octave down, below about 6 Hz
 N_LEVELS = 4
 _ENOUGH, _ENOUGH_PER_DIM = 1500, 60  # samples for a covariance

@@ -11,7 +11,7 @@ from ...dsp.linalg import TINY, ramp, unit_rows
 from ...signals.head import forehead_distance
 from ..shared.sources import SourceModel, credence
 from .course import Found, blinks_in, saccades_in
-from .limits import LIMITS
+from .limits import EVIDENCE_AGAINST_EYES, LIMITS, MIN_BLINK_CORRELATION, MIN_EVENT_SIZE
 from .stack import EyeStack
 
 # What a component is. The later phase is what else moves in a blink.
@@ -85,11 +85,11 @@ def blink_signs(model: SourceModel, eeg: Array) -> tuple[int, ...]:
         expected = unit_rows(model.basis @ model.eye_movements()[0])
         if model.known[:, 1].all():
             alike = expected @ unit_rows(eeg)
-        elif np.ptp(eeg) > LIMITS.alike:
+        elif np.ptp(eeg) > MIN_BLINK_CORRELATION:
             alike = expected @ unit_rows(eeg - eeg.mean())
         else:  # without a gradient only the sign is left to go by
             alike = eeg[0]
-        return tuple(sign for sign in (1, -1) if sign * alike > LIMITS.alike)
+        return tuple(sign for sign in (1, -1) if sign * alike > MIN_BLINK_CORRELATION)
     return (
         (1, -1) if 2 < len(eeg) <= LIMITS.headband else (int(np.sign(eeg[np.abs(eeg).argmax()])),)
     )
@@ -122,7 +122,7 @@ def is_vertical(model: SourceModel, pattern: Array) -> bool:
     topographies = np.vstack([pattern, model.eye_movements()]) @ model.basis.T
     centred = unit_rows(topographies - topographies.mean(1, keepdims=True))
     vertical, horizontal = np.abs(centred[1:] @ centred[0])
-    return bool(vertical > max(horizontal, LIMITS.alike))
+    return bool(vertical > max(horizontal, MIN_BLINK_CORRELATION))
 
 
 def least_event_size(stack: EyeStack, pattern: Array) -> float:
@@ -131,7 +131,7 @@ def least_event_size(stack: EyeStack, pattern: Array) -> float:
     The event must be notable on some channel, which may be an EOG, and worth removing in the EEG.
     """
     at_leads = np.abs(stack.on_channels(pattern)[1]).max(initial=1)
-    return float(stack.sample.level * max(LIMITS.notable / at_leads, LIMITS.size))
+    return float(stack.sample.level * max(MIN_EVENT_SIZE / at_leads, LIMITS.size))
 
 
 def judge(
@@ -162,7 +162,7 @@ def judge(
         by_blinks = LIMITS.course[0] * ramp(shares[0], *LIMITS.mostly)
         if by_blinks > by_saccades:
             # Without positions, a blink can look as focal as the fault of one electrode.
-            evidence = max(evidence, -LIMITS.prior)
+            evidence = max(evidence, -EVIDENCE_AGAINST_EYES)
     by_course, discharges = max(by_blinks, by_saccades), 0.0
     if by_blinks:
         # A blink is one source. Bumps that come with other sources time after time are
@@ -171,7 +171,7 @@ def judge(
         discharges = float(ramp(len(own), *LIMITS.many) * (1 - ramp(np.median(own), *LIMITS.alone)))
         discharges *= float(ramp(60 * len(own) * stack.rate / len(source), *LIMITS.periodic))
         by_course -= 2 * discharges * by_blinks
-    by_topography = evidence - LIMITS.prior
+    by_topography = evidence - EVIDENCE_AGAINST_EYES
     weight = ramp(max(blinks.number * bool(signs), saccades.number), *LIMITS.present)
     weight *= 1.0 if trusted else credence(by_topography + by_course)
     if not upright:  # some amplifiers invert the signal

@@ -2,24 +2,35 @@
 
 from typing import NamedTuple
 
+# The lengths of two running means. Their difference passes 1 to 6 Hz, where blinks lie.
+BLINK_BAND_WINDOWS = (0.085, 0.6)  # s
+
+# An event is evidence from this multiple of the background on. Evoked responses are smaller.
+MIN_EVENT_SIZE = 2.3
+
+# The background seldom reaches this many of its standard deviations.
+MIN_EVENT_HEIGHT = 3.5
+
+# The log-odds against a component being ocular before anything is seen.
+EVIDENCE_AGAINST_EYES = 3.0
+
+# A blink's topography correlates at least this well with that of the head model.
+MIN_BLINK_CORRELATION = 0.5
+
 
 class Limits(NamedTuple):
     """Sizes are in background amplitudes, and evidence is a log-likelihood ratio."""
 
     # Active periods.
     window: float = 0.25  # seconds of the sliding power, unless the user sets others
-    band: tuple[float, float] = (0.085, 0.6)  # seconds of two running means; 1 to 6 Hz lie between
     active: float = 0.6  # a period counts in part from this share of the threshold on
     recurs: int = 3  # events must reach a size this often for it to be no accident
     minor: float = 0.3  # an event under this share of that recurring size is ignored
-    notable: float = 2.3  # an event is evidence from this size on; evoked responses are smaller
     size: float = 1.2  # an event that is smaller on every channel is not worth removing
-    height: float = 3.5  # the background seldom reaches this many standard deviations
     ridge: float = 0.08  # diagonal loading, as a share of the median variance
 
     # Evidence that a component is ocular.
     frontal: float = 0.125  # metres from Fpz; behind the FC row the eyes do not show
-    prior: float = 3.0  # the evidence against it before anything is seen
     eog: float = 8.0  # evidence per natural logarithm of its size at an EOG over that on the scalp
     course: tuple[float, float] = (8.0, 22.0)  # evidence if all its events are blinks, or saccades
     alone: tuple[float, float] = (0.55, 0.8)  # a blink is this share of all that stands out with it
@@ -35,7 +46,6 @@ class Limits(NamedTuple):
     fixation: float = 0.25  # the eyes then rest for so many seconds
     abrupt: float = 0.6  # a saccade makes up this share of the signal's range in that time
     stays: float = 0.4  # this share of its step stays for all that time, even after a high-pass
-    alike: float = 0.5  # a blink's topography correlates this well with the head model's
     plain: float = 2.4  # an event counts in full at this multiple of the threshold
     enough: float = 1.5  # added to the events' total vote, so that a few faint ones decide nothing
     headband: int = 6  # up to so many channels may be a headband, on which blinks are negative

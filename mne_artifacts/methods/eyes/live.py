@@ -10,10 +10,10 @@ from ..._typing import Array
 from ...dsp.copies import slow_factor
 from ...dsp.filters import samples, smooth
 from ...dsp.linalg import energy, wiener_gain
-from ..shared import rhythm
-from ..window import Shape
+from ..shared.rhythm import MIN_RHYTHM_DURATION
+from ..window import WindowShape
 from .denoising import N_LEVELS, SLOW_LEVEL, OcularFilter
-from .limits import LIMITS
+from .limits import LIMITS, MIN_EVENT_HEIGHT
 
 _STEEP = 6.0  # order of the octaves' edges; steeper ones ring, and need to look ahead
 _GAIN_TIME = 0.08  # seconds over which the finest octave's power is averaged
@@ -52,7 +52,7 @@ class LiveOcularFilter:
     """
 
     def __init__(
-        self, known: OcularFilter, shape: Shape, threshold: float, window: float, blink: float
+        self, known: OcularFilter, shape: WindowShape, threshold: float, window: float, blink: float
     ):
         self.known, self.threshold, self.blink = known, threshold, blink
         self.inward, self.bands, self.outward = octaves(shape.size, shape.sfreq)
@@ -63,7 +63,7 @@ class LiveOcularFilter:
         widths = [window, *(_GAIN_TIME * 2.0 ** np.arange(N_LEVELS))]
         self.means = np.array([smooth(np.eye(count), w * count / seconds).T for w in widths])
         self.last = np.full((len(known.levels), 1), -np.inf)  # on the clock of `times`
-        self.theta = deque([0.0], samples(rhythm.LIMITS.seconds, 1 / self.step))
+        self.theta = deque([0.0], samples(MIN_RHYTHM_DURATION, 1 / self.step))
 
     def _events(self, x: Array) -> Array:
         known, slow = self.known, x @ self.bands[-1]
@@ -75,7 +75,7 @@ class LiveOcularFilter:
         theta = np.min(self.theta)
         active = known.activity(source, source**2 @ self.means[0], theta, self.threshold)
         if self.blink:
-            active[0] = source[0] / self.blink > self.threshold / LIMITS.height / 2
+            active[0] = source[0] / self.blink > self.threshold / MIN_EVENT_HEIGHT / 2
         powers = np.array([energy(known.basis.T @ slow), energy(slow)]) @ self.means[0]
         return active * known.explained(*powers) > 0.5
 

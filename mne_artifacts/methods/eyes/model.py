@@ -15,13 +15,13 @@ from ...dsp.linalg import divide, in_basis, unmixing
 from ..base import Traits
 from ..block import Block, Edit, Editor, Layout, unchanged
 from ..causes import EYES
-from ..window import Shape, taken
+from ..window import WindowShape, taken
 from . import cap_subtraction
 from .cap_subtraction import CapSubtraction
 from .denoising import REACH
 from .evidence import OTHER, SACCADE
 from .fitted import FittedEyes
-from .limits import LIMITS
+from .limits import LIMITS, MIN_EVENT_HEIGHT
 from .live import LiveOcularFilter
 from .stack import loaded
 from .subtraction import Subtraction
@@ -80,7 +80,7 @@ class Eyes(FittedEyes):
         self,
         layout: Layout,
         all_gaze: bool,
-        threshold: float = LIMITS.height,
+        threshold: float = MIN_EVENT_HEIGHT,
         window: float = LIMITS.window,
     ) -> Editor:
         """Return the function that subtracts the eyes from a block.
@@ -89,7 +89,7 @@ class Eyes(FittedEyes):
         are the parameters of `GEVDOcularRemover`.
         """
         if self.is_full_cap:
-            thresholds = (threshold / LIMITS.height) ** 2 * self.thresholds
+            thresholds = (threshold / MIN_EVENT_HEIGHT) ** 2 * self.thresholds
             return self.by_leads(
                 layout,
                 lambda view: CapSubtraction(
@@ -103,9 +103,9 @@ class Eyes(FittedEyes):
     def live(
         self,
         layout: Layout,
-        shape: Shape,
+        shape: WindowShape,
         all_gaze: bool,
-        threshold: float = LIMITS.height,
+        threshold: float = MIN_EVENT_HEIGHT,
         window: float = LIMITS.window,
     ) -> Editor:
         """Return the same for a stream's windows."""
@@ -161,7 +161,7 @@ class Eyes(FittedEyes):
         )
 
     def _live(
-        self, view: View, shape: Shape, threshold: float, window: float, all_gaze: bool
+        self, view: View, shape: WindowShape, threshold: float, window: float, all_gaze: bool
     ) -> Editor:
         wave = np.zeros(1) if self.decisive > 0.5 else self.blink_height * self.blink_waves[0]
         peak = wave[np.abs(wave).argmax()]

@@ -12,7 +12,7 @@ from ..shared.sources import SourceModel
 from .course import blink_band, blinks_in
 from .evidence import BLINK, sees_the_eyes
 from .fit import search_in_eeg
-from .limits import LIMITS
+from .limits import LIMITS, MIN_EVENT_HEIGHT
 from .model import Eyes
 from .stack import is_full_cap
 
@@ -80,7 +80,7 @@ def _checked(sample: Sample) -> Array:
 def _with_forehead_reference(sample: Sample) -> Array:
     """Put the reference at Fpz if all channels dip with each blink, the rear ones no less."""
     given, slow = sample.electrodes, joined(sample.slow)
-    dips = blinks_in(-slow.mean(0), sample.sfreq / sample.factor, 0.0, LIMITS.height)[1]
+    dips = blinks_in(-slow.mean(0), sample.sfreq / sample.factor, 0.0, MIN_EVENT_HEIGHT)[1]
     if dips.share < 0.5 or dips.number < LIMITS.present[1]:
         return given
     depths = -np.median(

@@ -21,7 +21,7 @@ from ...dsp.linalg import (
 from ...dsp.trains import between_samples, peaks
 from ..shared.template import Events
 from .course import steps
-from .limits import LIMITS
+from .limits import LIMITS, MIN_EVENT_HEIGHT
 from .stack import EyeStack, loaded
 
 # At least this share of the time is searched for saccades, even if blinks fill more than the rest.
@@ -151,7 +151,7 @@ class SaccadeSearch:
         spatial = unmixing(np.array([pattern, *self.vertical]).T, self.blocked)[0]
         source = spatial @ self.x
         noise = step_noise(source, self.rate)
-        events, shares = find_saccades(source, self.rate, LIMITS.height * noise)
+        events, shares = find_saccades(source, self.rate, MIN_EVENT_HEIGHT * noise)
         at = np.rint(events.times).astype(int).clip(0, len(source) - 1)
         shares, sizes = shares * self.calm[at], np.abs(events.heights) / noise
         active = dilate(np.bincount(at, shares, len(source)), LIMITS.saccade * self.rate)

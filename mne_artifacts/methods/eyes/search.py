@@ -44,7 +44,7 @@ from .evidence import (
     topography_evidence,
     topography_in_words,
 )
-from .limits import LIMITS
+from .limits import EVIDENCE_AGAINST_EYES, LIMITS, MIN_BLINK_CORRELATION, MIN_EVENT_HEIGHT
 from .model import Eyes
 from .saccades import SaccadeSearch
 from .stack import EyeStack, loaded
@@ -115,7 +115,7 @@ class OcularSearch(ABC):
         stack: EyeStack,
         electrodes: Array,
         window: float = LIMITS.window,
-        threshold: float = LIMITS.height,
+        threshold: float = MIN_EVENT_HEIGHT,
         n_iter: int = 2,
     ):
         self.stack, self.threshold, self.n_iter = stack, threshold, n_iter
@@ -280,7 +280,7 @@ class OcularSearch(ABC):
 
     def saccade_prior(self, awake: bool) -> float:
         """Return the evidence for saccades before their topography is seen."""
-        return 0.0 if awake else -LIMITS.prior
+        return 0.0 if awake else -EVIDENCE_AGAINST_EYES
 
     def judge(
         self, pattern: Array, spatial: Array, explained: Array, has_blinks: bool, trusted: bool
@@ -404,7 +404,7 @@ class OcularSearch(ABC):
     def are_alike(self, one: Component, other: Component) -> bool:
         """Tell whether two components are too alike for a filter to part them."""
         first, second = unit_rows(np.array([one.pattern, other.pattern]) @ self.white)
-        return bool(abs(first @ second) > LIMITS.alike)
+        return bool(abs(first @ second) > MIN_BLINK_CORRELATION)
 
     def _later_phase(self, known: list[Component]) -> Component:
         """Return what else the blinks have in common, for lid and eyeball do not move together."""
@@ -426,7 +426,7 @@ class OcularSearch(ABC):
         )
         # The brain responds to a blink too, so the topography must show that this is the eyes.
         evidence = self.topography_evidence(pattern)
-        ocular = credence(evidence - LIMITS.prior)
+        ocular = credence(evidence - EVIDENCE_AGAINST_EYES)
         weight = blink.verdict.weight * ramp(ratio, *LIMITS.phase) * ocular
         reason = (
             f"{topography_in_words(self.model, float(credence(evidence)))} It recurs with the "

@@ -14,14 +14,14 @@ from ...dsp.linalg import divide, ramp, unmixing, wiener_gain
 from ...dsp.trains import laid_out
 from ..block import Block, Edit, subtracted
 from ..causes import EYES
-from ..shared import rhythm
+from ..shared.rhythm import MIN_RHYTHM_DURATION
 from ..shared.template import Events, Template
 from .cap_subtraction import without_offset
 from .course import blink_shape
 from .denoising import N_LEVELS, gate
 from .evidence import SACCADE
 from .fitted import FittedEyes
-from .limits import LIMITS
+from .limits import LIMITS, MIN_EVENT_HEIGHT, MIN_EVENT_SIZE
 from .saccades import find_saccades, jumps
 from .view import View
 
@@ -37,7 +37,7 @@ class Subtraction:
     ):
         self.is_whole = (view.roles == SACCADE) & all_gaze
         self.eyes, self.view, self.threshold, self.window = eyes, view, threshold, window
-        self.factor, self.strictness = slow_factor(eyes.sfreq), threshold / LIMITS.height
+        self.factor, self.strictness = slow_factor(eyes.sfreq), threshold / MIN_EVENT_HEIGHT
         self.rate, self.ocular = eyes.sfreq / self.factor, eyes.filter(view)
         self.shape = blink_shape(self.rate)
 
@@ -102,7 +102,7 @@ class Subtraction:
         weights, template = self._template
         source = weights @ x
         times, heights, epochs = template.find(source, self.shape, self.strictness)
-        heights *= ramp(heights / self.eyes.level / self.strictness, LIMITS.size, LIMITS.notable)
+        heights *= ramp(heights / self.eyes.level / self.strictness, LIMITS.size, MIN_EVENT_SIZE)
         at = times.clip(0, x.shape[-1] - 1) + epochs * x.shape[-1]
         heights *= np.interp(at, np.arange(explained.size), explained.ravel())
         return template.course(Events(times, heights, epochs), self.shape, source)
@@ -137,7 +137,7 @@ class Subtraction:
         view, ocular = self.view, self.ocular
         rows = np.r_[np.abs(view.shown).argmax(0), len(view.shown) : len(view.rows)]
         power = (np.linalg.pinv(view.inward)[rows] @ x) ** 2
-        eeg, leads = np.split(smooth(power, rhythm.LIMITS.seconds * self.rate), [len(ocular.roles)])
+        eeg, leads = np.split(smooth(power, MIN_RHYTHM_DURATION * self.rate), [len(ocular.roles)])
         active = (ocular.filters[-1] @ x) ** 2 > LIMITS.restless**2 * ocular.noise[-1]
         restless = active * ramp(divide(leads.max(0), np.abs(eeg)), 1, 2)
         restless[0] *= self.eyes.decisive

@@ -15,7 +15,7 @@ from ..eyes.evidence import OTHER, PHASE
 from ..eyes.model import Eyes
 from ..eyes.view import View
 from ..shared.decisions import Decisions
-from ..window import Shape
+from ..window import WindowShape
 from .paper import ocular_part
 
 _PAPER = (
@@ -94,7 +94,7 @@ class EyeModel(Eyes, Decisions, EditingModel):
         all_gaze = self.method.saccades == "all"
         return eyes.around_events(layout, all_gaze, self.method.threshold, self.method.window)
 
-    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+    def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
         if self.method.denoise == "null":
             return replace(self, means=np.zeros_like(self.means)).editor(layout)
         eyes = self.weighted(self.applied(self.weights))

@@ -21,6 +21,7 @@ from ..shared import template
 from ..shared.sources import SourceModel
 from ..shared.template import Events, Shape, Template
 from . import train
+from .train import QRS_HALF_WIDTH
 
 NO_TRAIN = "no train"  # in a sample's memo, once its EEG has been searched in vain
 _RATE = 200.0  # Hz, at least, at which a beat is described
@@ -49,7 +50,7 @@ def beat_factor(sfreq: float) -> int:
 def beat_shape(n_lags: int, rate: float) -> Shape:
     """Return what the template remover needs to know of a beat that lasts `n_lags` samples."""
     lags, apart = np.arange(n_lags) - round(LIMITS.before * n_lags), train.LIMITS.interval[0] * rate
-    return Shape(train.LIMITS.qrs * rate, apart, lags, LIMITS.spread, LIMITS.odds)
+    return Shape(QRS_HALF_WIDTH * rate, apart, lags, LIMITS.spread, LIMITS.odds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +157,7 @@ class BeatFit:
 
     def _sharp(self, times: Array) -> Array:
         """Return the QRS complexes without the slower waves under them."""
-        half = int(train.LIMITS.qrs * self.rate)
+        half = int(QRS_HALF_WIDTH * self.rate)
         around = locked(self.x, times, np.arange(-2 * half, 2 * half + 1))
         return (around - smooth(around, 2 * half))[..., half:-half]
 

@@ -15,11 +15,16 @@ from .search import MatchedFilter, levelled_components, peaky_sources
 
 _RATE = 100.0  # Hz, about; the QRS complex lies below half of it
 
+# This much data is enough to measure a plain heartbeat. A fit uses all of its sample.
+HEARTBEAT_CHECK_DURATION = 60.0  # s
+
+# The QRS complex lies within this time on either side of a beat.
+QRS_HALF_WIDTH = 0.05  # s
+
 
 class Limits(NamedTuple):
     """What makes a train a heart's. Evidence is a log-likelihood ratio."""
 
-    search: float = 60.0  # seconds that are enough to measure a plain heartbeat; a fit uses all
     band: tuple[float, float] = (0.025, 0.09)  # seconds of the two means that leave 8 to 30 Hz
     interval: tuple[float, float] = (0.3, 1.6)  # seconds; from a newborn's to an athlete's
     height: float = 3.0  # deviations of its source; lower peaks are noise
@@ -27,7 +32,6 @@ class Limits(NamedTuple):
     in_step: float = 0.2  # share by which an interval may differ from those around it
     regular: tuple[float, float] = (0.3, 0.6)  # share of the time that they fill: least, and enough
     jitter: float = 0.003  # seconds by which intervals differ; a stimulus keeps better time
-    qrs: float = 0.05  # seconds on either side of a beat that hold its QRS complex
     brief: tuple[float, float] = (0.2, 0.4)  # share of the energy around it that is as brief
     course: tuple[float, float] = (-7.0, 4.0)  # evidence of the wrong waveform, and of the right
 
@@ -88,7 +92,7 @@ def course_evidence(source: Array, times: Array, intervals: Array, sfreq: float)
 
     A blink is blunt, a discharge has a slow wave, and a stimulus keeps time like a clock.
     """
-    half = samples(LIMITS.qrs, sfreq)
+    half = samples(QRS_HALF_WIDTH, sfreq)
     average = np.median(locked(source, times, np.arange(-3 * half, 4 * half)), axis=0)
     sharp = (average - smooth(average, 2 * half))[2 * half : 4 * half + 1]
     whole = energy(average - average[: 2 * half].mean()) + TINY
@@ -151,7 +155,7 @@ def main_topography(band: Array, times: Array, rate: float) -> Array:
     The topography of one instant would depend on where in the complex a source has its peak.
     Beats that coincide with another artifact count less.
     """
-    half = samples(LIMITS.qrs, rate)
+    half = samples(QRS_HALF_WIDTH, rate)
     complexes = locked(band, times, np.arange(-half, half + 1))
     power = energy(complexes, 2).sum(axis=0)
     weights = rhythm_weights(times) * divide(np.median(power), np.maximum(power, np.median(power)))

@@ -10,7 +10,7 @@ from ...dsp.linalg import divide, energy, whitener
 from ...dsp.quiet import relative_power
 from ...dsp.trains import laid_out, locked
 from ..eyes.course import recurring
-from ..heart import train
+from ..heart.train import QRS_HALF_WIDTH
 from .limits import LIMITS
 
 
@@ -48,7 +48,7 @@ def marked_curve(x: Array, marked: Array) -> Array:
 
 def beat_curve(source: Array, times: Array, rate: float) -> Array:
     """Return a source's median QRS complex, laid out at each of its beats."""
-    half = int(train.LIMITS.qrs * rate)
+    half = int(QRS_HALF_WIDTH * rate)
     wave = np.median(locked(source, times, np.arange(-half, half + 1)), axis=0)
     return laid_out(times, np.ones(len(times)), wave[None], -half, source.shape)[0]
 

@@ -16,9 +16,10 @@ from ..causes import EYES, HEART, Cause
 from ..events import events_in
 from ..eyes.model import Eyes
 from ..heart.beat import Beat, Pulse
-from ..shared import rhythm, subspace
+from ..shared import rhythm
 from ..shared.decisions import Decisions
-from ..window import Shape
+from ..shared.subspace import MIN_RHYTHM_FREQ
+from ..window import WindowShape
 from . import regression
 from .limits import LIMITS
 from .paper import without_sources
@@ -153,7 +154,7 @@ class ICARCModel(Decisions, EditingModel):
         eyes = self.eyes and self._weighted(self.eyes).around_events(layout, self._all_gaze)
         return self._editor(layout, eyes)
 
-    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+    def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
         eyes = self.eyes and self._weighted(self.eyes).live(layout, shape, self._all_gaze)
         return self._editor(layout, eyes)
 
@@ -232,6 +233,6 @@ class ICARCModel(Decisions, EditingModel):
         if not self.from_eeg[index]:
             return gain
         # Without an EOG, a frontal rhythm can share the topography of the eyes.
-        fast = source - smooth(source, self.sfreq / subspace.LIMITS.rhythm)
+        fast = source - smooth(source, self.sfreq / MIN_RHYTHM_FREQ)
         lasting = rhythm.ongoing(fast**2, self.sfreq) - self.noise[index]
         return gain * rhythm.stands_alone(power, lasting)

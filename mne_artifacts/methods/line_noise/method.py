@@ -24,7 +24,7 @@ from ..block import Block, Edit, Editor, Layout, subtracted, unchanged
 from ..causes import LINE_NOISE
 from ..parameters import LineNoiseParameters
 from ..sample import Sample
-from ..window import Shape
+from ..window import WindowShape
 from .search import HarmonicSearch
 
 
@@ -215,7 +215,7 @@ class LineNoiseModel(EditingModel):
     def traits(self) -> Traits:
         return Traits(harmonics=frozenset(self.tones.tolist()))
 
-    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+    def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
         return unchanged  # a stream follows line noise for all steps
 
     def editor(self, layout: Layout) -> Editor:

@@ -14,8 +14,7 @@ from ..base import Description
 from ..block import Layout
 from ..causes import MUSCLE
 from ..sample import Sample
-from ..shared.emg import LIMITS as EMG
-from ..shared.emg import check_rate, evidence_bins, rate_obstacle
+from ..shared.emg import EMG_KNEE_FREQ, EMG_LOWEST_FREQ, check_rate, evidence_bins, rate_obstacle
 from ..shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
 
 REACH = 1.5  # seconds
@@ -92,9 +91,11 @@ class MuscleFilter:
         self.white = whitener(baseline)
         self.colour = baseline @ self.white
         self.precisions = np.linalg.inv(background.covariances)
-        self.parts = [p for p in band_slices(self.bands) if self.freqs[p[1]].max() >= EMG.lowest]
+        self.parts = [
+            p for p in band_slices(self.bands) if self.freqs[p[1]].max() >= EMG_LOWEST_FREQ
+        ]
         tops = np.array([self.freqs[bins].max() for _, bins in self.parts])
-        self.ceilings = (tops / EMG.knee) ** 2
+        self.ceilings = (tops / EMG_KNEE_FREQ) ** 2
         self.counts = np.array([[len(self.freqs[bins])] for _, bins in self.parts])
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from scipy import linalg, ndimage
 from ..._typing import Array
 from ...dsp.filters import smooth
 from ...dsp.linalg import divide, ramp
-from ..shared.emg import LIMITS as EMG
+from ..shared.emg import EMG_BAND, EMG_KNEE_FREQ, EMG_LOWEST_FREQ
 
 # These constants were chosen on real recordings with added EMG and added cortical rhythms.
 # The ceiling is flat above this frequency, and rises with a power law below it.
@@ -122,6 +122,8 @@ def _broad_psd(psd: Array, freqs: Array) -> Array:
     width = int(_BROAD_WIDTH / freqs[1]) | 1
     # SciPy's running median is much faster on one row at a time.
     broad = np.array([ndimage.median_filter(row, width, mode="mirror") for row in psd])
-    first_fast_bin = min(int(np.searchsorted(freqs, EMG.fast[0])), len(freqs) - 1)
-    falling = np.outer(broad[:, first_fast_bin], (freqs / EMG.knee) ** 2 * (freqs >= EMG.lowest))
-    return np.where(freqs < EMG.knee, np.minimum(broad, falling), broad)
+    first_fast_bin = min(int(np.searchsorted(freqs, EMG_BAND[0])), len(freqs) - 1)
+    falling = np.outer(
+        broad[:, first_fast_bin], (freqs / EMG_KNEE_FREQ) ** 2 * (freqs >= EMG_LOWEST_FREQ)
+    )
+    return np.where(freqs < EMG_KNEE_FREQ, np.minimum(broad, falling), broad)

@@ -8,16 +8,22 @@ from ..._errors import UnsuitableDataError
 from ..._typing import Array
 from ...dsp.frames import GAMMA, HIGH_BETA, LINE, Background
 
+# Muscle is recognised in this band, which lies above most brain rhythms.
+EMG_BAND = (24.0, 120.0)  # Hz
+
+# Muscle has next to no power below this frequency.
+EMG_LOWEST_FREQ = 4.0  # Hz
+
+# Below this frequency, the power of muscle falls with the square of the frequency.
+EMG_KNEE_FREQ = 20.0  # Hz
+
 
 class Limits(NamedTuple):
     """Bursts and tonic EMG have the same spectrum."""
 
     sfreq: float = 80.0  # Hz; below it too little of the evidence band is left
-    fast: tuple[float, float] = (24.0, 120.0)  # Hz; the evidence band, above most brain rhythms
     fast_if_filtered: float = 16.0  # Hz; where it starts in data that were low-passed near 30 Hz
     filtered: float = 0.15  # baseline gamma over beta, below which they were
-    lowest: float = 4.0  # Hz; muscle has next to no power below
-    knee: float = 20.0  # Hz below which its power falls with the square of the frequency
 
 
 LIMITS = Limits()
@@ -41,5 +47,5 @@ def check_rate(sfreq: float) -> None:
 def evidence_bins(background: Background, freqs: Array) -> Array:
     """Tell which coefficients show whether there is a burst."""
     beta, gamma = np.trace(background.covariances[[HIGH_BETA, GAMMA]], axis1=1, axis2=2)
-    lowest = LIMITS.fast[0] if gamma > LIMITS.filtered * beta else LIMITS.fast_if_filtered
-    return (freqs >= lowest) & (freqs < LIMITS.fast[1]) & (background.bands != LINE)
+    lowest = EMG_BAND[0] if gamma > LIMITS.filtered * beta else LIMITS.fast_if_filtered
+    return (freqs >= lowest) & (freqs < EMG_BAND[1]) & (background.bands != LINE)

@@ -18,7 +18,7 @@ from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import Cause
 from ..parameters import ThresholdParameters
 from ..sample import Sample
-from ..window import Shape, Window, taken
+from ..window import Window, WindowShape, taken
 
 
 class FrameFilter(Protocol):
@@ -69,7 +69,7 @@ class FramewiseModel(EditingModel):
 
         return edit
 
-    def live_editor(self, layout: Layout, shape: Shape) -> Editor:
+    def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
         size = len(self.bands)
         bands = self.bands[
             np.minimum(np.round(np.arange(shape.size) * size / shape.size), size - 1).astype(int)

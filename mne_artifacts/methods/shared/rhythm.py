@@ -11,12 +11,16 @@ from ...dsp.linalg import divide, ramp
 # Activity that lasts this long, such as a seizure, is neither a blink nor an eye movement.
 ONGOING_DURATION = 6.0  # s
 
+# A rhythm lasts this long. A pop, a saccade or a few blinks in a row are over sooner.
+MIN_RHYTHM_DURATION = 2.5  # s
+
+# Power is averaged over this time, which is half a cycle of the slowest rhythm.
+RHYTHM_POWER_WINDOW = 0.4  # s
+
 
 class Limits(NamedTuple):
     """What makes activity a rhythm."""
 
-    seconds: float = 2.5  # that it lasts; a pop, a saccade or a few blinks in a row are over sooner
-    cycle: float = 0.4  # seconds over which power is averaged: half a cycle of the slowest
     swing: float = 30.0  # ratio by which its power may wax and wane
     narrow: float = 3.5  # Hz that hold a fast one
     peaked: tuple[float, float] = (0.35, 0.55)  # share of its power within them: in doubt, and sure
@@ -31,9 +35,9 @@ def ongoing(power: Array, rate: float) -> Array:
     One event is absent from the result; a rhythm or a burst is in it from its first wave to its
     last. In data too short to tell, what goes on throughout counts in part.
     """
-    whole = int(LIMITS.seconds * rate) | 1
+    whole = int(MIN_RHYTHM_DURATION * rate) | 1
     size = min(whole, power.shape[-1] - 1 + power.shape[-1] % 2)
-    least = -dilate(-smooth(power, LIMITS.cycle * rate), half := size // 2)
+    least = -dilate(-smooth(power, RHYTHM_POWER_WINDOW * rate), half := size // 2)
     least[..., :half] = least[..., least.shape[-1] - half :] = 0  # nothing goes on beyond the data
     return dilate(least, half) * (size / whole) ** 4
 

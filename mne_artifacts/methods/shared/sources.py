@@ -21,14 +21,18 @@ _SHARES = 4.0 ** np.arange(1, -6, -1)
 # looks like a deep dipole, and a small patch like a shallow one.
 _DIPOLE_RADII = (0.55, 0.8)
 
+# The share of a topography's power that is each electrode's own error.
+ELECTRODE_ERROR_SHARE = 0.01
+
+# The radius of the shell of cortical dipoles, as a share of that of the head.
+CORTEX_RADIUS = 0.8
+
 
 class Limits(NamedTuple):
     """Evidence is a log-likelihood ratio."""
 
-    white: float = 0.01  # share of a topography's power that is each electrode's own error
     allowance: float = 0.4  # evidence per channel that the errors of a standard head can give
     resolution: int = 19  # channels beyond which the skull lets no further detail through
-    radius: float = 0.8  # of the shell of cortical dipoles, in radii of the head
     broad: float = 0.4  # the same for large slow waves, which need wide patches of cortex
     movement: float = 3.0  # evidence for a movement beforehand, if the channels could refute it
     doubt: float = 2.0  # evidence, for or against, within which a correction is made in part
@@ -87,7 +91,7 @@ class SourceModel:
     @cached_property
     def _errors(self) -> Array:
         """The covariance, by channel, of the errors in a topography whose total power is 1."""
-        own = np.diag(np.where(self.known[:, 0], LIMITS.white, 1.0))
+        own = np.diag(np.where(self.known[:, 0], ELECTRODE_ERROR_SHARE, 1.0))
         # An unknown reference adds one unknown value to all of its channels.
         common = np.outer(~self.known[:, 1], ~self.known[:, 1])
         return (own + common) / len(self.known)
@@ -95,7 +99,7 @@ class SourceModel:
     @cached_property
     def cortex(self) -> Array:
         """The covariance of cortical sources, with unit trace."""
-        return self._covariance(partial(cortical_lead_field, radius=LIMITS.radius))
+        return self._covariance(partial(cortical_lead_field, radius=CORTEX_RADIUS))
 
     @cached_property
     def broad_cortex(self) -> Array:

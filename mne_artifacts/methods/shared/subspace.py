@@ -18,13 +18,17 @@ REACH = 4.0  # seconds
 AROUND = 4  # frames on either side that show whether activity goes on
 _FRAME_RATE = 2.0  # frames per second
 
+# The most components that are removed from one frame. More would take brain signal.
+MAX_COMPONENTS = 4
+
+# Rhythms are sought above this frequency. The tail of a pop or a movement lies below it.
+MIN_RHYTHM_FREQ = 2.5  # Hz
+
 
 class Limits(NamedTuple):
     """An excess is a whitened power, over the Marchenko-Pastur bound on what chance reaches."""
 
     excess: tuple[float, float] = (2.2, 3.0)  # from which a component counts in part, and in full
-    components: int = 4  # the most per frame; more would take brain signal
-    rhythm: float = 2.5  # Hz; the tail of a pop or a movement lies below
     over: float = 2.0  # power, over the baseline's, from which a share is subtracted
     bins: int = 5  # coefficients over which that power is averaged
 
@@ -160,12 +164,12 @@ class SubspaceFilter:
         if not (some := energy(square, 2).sum(1) > 1).any():
             return None
         which, wide = which[some], wide[some]
-        count = max(LIMITS.components, self.swells * (1 + fewer // 2))
+        count = max(MAX_COMPONENTS, self.swells * (1 + fewer // 2))
         power, axes = leading_eigen(gram[some], count)
         # The divisor is the median eigenvalue of a Wishart matrix.
         median = power[:, -1 - fewer // 2, None] if self.swells else 0.0
         swell = np.maximum(median / (more - fewer / 3), 1)
-        strongest = slice(None, -LIMITS.components - 1, -1)
+        strongest = slice(None, -MAX_COMPONENTS - 1, -1)
         power, axes = power[:, strongest], axes[..., strongest]
         if not by_dims:
             axes = wide @ axes / np.sqrt(np.maximum(power, TINY))[:, None]
@@ -178,7 +182,7 @@ class SubspaceFilter:
         filters, sources = axes @ self.white, (axes @ wide).reshape(*power.shape, 3, -1)
         topographies = filters @ self.baseline
         size = self._peaks(sources).max(2) * np.abs(topographies @ self.basis.T).max(2)
-        if (fast := self.freqs >= LIMITS.rhythm).all():
+        if (fast := self.freqs >= MIN_RHYTHM_FREQ).all():
             alone = rhythm.is_broadband(energy(sources, 2), self.freqs)
         else:
             padded, beside = padded[..., fast], frames.around(which, np.arange(-AROUND, AROUND + 1))

@@ -14,6 +14,7 @@ from ...dsp.filters import correlate, smooth
 from ...dsp.linalg import TINY, deviations, divide, wiener_gain
 from ...dsp.trains import Evoked, between_samples, design, laid_out, peaks, regress
 from . import rhythm
+from .rhythm import RHYTHM_POWER_WINDOW
 from .sources import credence
 
 
@@ -74,7 +75,7 @@ class Template(NamedTuple):
         found = peaks(curve, shape.apart, self.noise)
         heights, variance = curve.take(found), (shape.spread * self.height) ** 2
         # One event counts as a cycle, so briefer events make a rhythm sooner.
-        lasting = rhythm.ongoing(curve**2, 2 * shape.core / rhythm.LIMITS.cycle).take(found)
+        lasting = rhythm.ongoing(curve**2, 2 * shape.core / RHYTHM_POWER_WINDOW).take(found)
         noise = strictness**2 * np.maximum(self.noise**2, lasting)
         as_event = np.minimum(heights - self.height, 0) ** 2 / (noise + variance) + np.log1p(
             variance / noise

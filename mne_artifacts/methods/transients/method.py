@@ -19,6 +19,7 @@ from ..eyes.placing import blink_topography, electrodes_of
 from ..sample import Sample
 from ..shared import onset, subspace
 from ..shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
+from ..shared.onset import MAX_STEP_EVIDENCE
 from ..shared.sources import ElectrodeTest, SourceModel, credence
 from .baseline import without_recurring_pops
 
@@ -85,7 +86,7 @@ class TransientFilter:
 
         # A step is a fault even if no electrode explains it, as when the reference pops and the
         # channels' gains differ. It is then subtracted along the measured topography.
-        unexplained = (1 - credence(by_topography)) * by_onset / onset.LIMITS.evidence
+        unexplained = (1 - credence(by_topography)) * by_onset / MAX_STEP_EVIDENCE
         unexplained *= self.follows_pops
         topographies = found.topographies.copy()
         topographies[is_large] = expected + unexplained[:, None] * (measured - expected)

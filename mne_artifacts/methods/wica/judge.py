@@ -7,9 +7,11 @@ from ..._typing import Array
 from ...dsp.filters import dilate, mirror, smooth
 from ...dsp.frames import frequencies
 from ...dsp.linalg import TINY, divide, ramp, unit_rows
-from ..shared import onset, rhythm, subspace
-from ..shared.emg import LIMITS as EMG
+from ..shared import onset, rhythm
+from ..shared.emg import EMG_KNEE_FREQ
+from ..shared.rhythm import MIN_RHYTHM_DURATION
 from ..shared.sources import ElectrodeTest, SourceModel, credence
+from ..shared.subspace import MAX_COMPONENTS
 from .limits import LIMITS
 
 
@@ -40,7 +42,7 @@ class ComponentJudge:
         upright = 1 + 2 * np.minimum(signs * (centred @ self.blink), 0)
         eyes = self.eyes(topographies) + LIMITS.eyes * self.allowance * upright
         # An artifact has a few components. In a burst of brain activity the others swell too.
-        others = np.sort(smooth(excess, self.sfreq), axis=1)[:, : -subspace.LIMITS.components]
+        others = np.sort(smooth(excess, self.sfreq), axis=1)[:, :-MAX_COMPONENTS]
         swell = dilate(others.max(1, initial=1.0), 2 * hold)[np.nonzero(which)[0]]
         by_size = LIMITS.by_excess * np.log(dilate(excess[which], hold) / LIMITS.excess + TINY)
         by_source = np.maximum(fault, eyes)[:, None] - LIMITS.by_excess * np.log(swell)
@@ -53,7 +55,7 @@ class ComponentJudge:
         """Tell, from 0 to 1, where a source is no wave of a rhythm, which may outlast the frame."""
         if len(self.blink) < LIMITS.channels:
             return 1.0
-        half = int(rhythm.LIMITS.seconds / 2 * self.sfreq) * (excess.shape[1] > 4 * self.sfreq)
+        half = int(MIN_RHYTHM_DURATION / 2 * self.sfreq) * (excess.shape[1] > 4 * self.sfreq)
         lasting = rhythm.ongoing(mirror(excess, half, half), self.sfreq)[:, half:][
             :, : excess.shape[1]
         ]
@@ -62,7 +64,7 @@ class ComponentJudge:
     def _is_muscle(self, sources: Array) -> Array:
         """Tell, from 0 to 1, whether most of a source's power is fast, and no rhythm."""
         power, freqs = fft.dct(sources) ** 2, frequencies(sources.shape[1], self.sfreq)
-        fast = freqs > EMG.knee
+        fast = freqs > EMG_KNEE_FREQ
         if fast.sum() < 2:
             return np.zeros(len(sources))
         share = divide(power[:, fast].sum(1), power.sum(1))

@@ -7,7 +7,8 @@ from ..._typing import Array
 from ...dsp.filters import smooth
 from ...dsp.frames import Background, frequencies
 from ...dsp.linalg import divide, energy, wiener_gain
-from ..shared import rhythm, subspace
+from ..shared import rhythm
+from ..shared.subspace import MIN_RHYTHM_FREQ
 from .limits import LIMITS
 from .paper import depth
 
@@ -49,7 +50,7 @@ def robust_estimate(
         zip(coefficients, seen, noise[..., None], strict=True)
     ):
         rate = sfreq / 2 ** (len(coefficients) - max(index, 1))
-        if rate / 2 >= subspace.LIMITS.rhythm:
+        if rate / 2 >= MIN_RHYTHM_FREQ:
             usual = np.maximum(usual, rhythm.ongoing(level**2, rate))
         part = level * wiener_gain(smooth(level**2, 3), LIMITS.over * usual)
         share = divide((part * shown).sum(1), energy(part, 1))
