@@ -14,7 +14,7 @@ from tqdm import tqdm
 from .._extras import require
 from .._files import remove_all_leftovers
 from ..io.batch import finding, grouping, receipts
-from ..io.bids import dataset, derivative
+from ..io.bids import dataset, derivative, origin
 from ..io.reading import check_options
 from ..signals.settings import bars_are_off
 from .cleaning import build_chain, file_options
@@ -150,11 +150,23 @@ def _prepare(source: Path, target: Path, jobs: list[Job], overwrite: bool) -> No
     remove_all_leftovers(target)
     for name in receipts.write_shared(target, shared, overwrite):
         _warn(f"{name} was changed since it was written, and is kept.")
+    misnamed = origin.folder_name_warning(source, target) if shared else None
+    if misnamed:
+        _warn(misnamed)
     names = {job.name for job in jobs}
     for name, receipt in receipts.all_receipts(target).items():
         output = receipt["made_from"][2]
         if name not in names and (target / output).exists():
             _warn(f"{output} is left over from {name}, which is gone.")
+
+
+def _drop_missing_scans(source: Path, target: Path, jobs: list[Job]) -> None:
+    """Take the recordings that failed out of scans.tsv, for BIDS allows no row without a file."""
+    written = [job for job in jobs if (target / job.output).exists()]
+    if written and len(written) < len(jobs):
+        shared = _shared_files(source, written)
+        scans = {name: text for name, text in shared.items() if name.endswith("scans.tsv")}
+        receipts.write_shared(target, scans, overwrite=False)
 
 
 def _warn(message: str) -> None:
@@ -206,6 +218,7 @@ def run(args: Namespace) -> int:
     jobs = _plan(args, source, target)
     _prepare(source, target, jobs, args.overwrite)
     results = _results(_groups(jobs), args)
+    _drop_missing_scans(source, target, jobs)
     rows = {result.row["recording"]: result.row for result in results}
     write_overview(target, [(job, rows[job.name]) for job in jobs])
     failed = [row for row in rows.values() if row["status"] != "ok"]

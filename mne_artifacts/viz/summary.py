@@ -18,6 +18,8 @@ from ..signals.spans import merge, total
 from .comparison import Comparison
 
 _INTERPOLATED = 2.5  # seconds of a channel; less is a few faulty samples
+# Signals are planted in this much of a recording. More would take longer than the cleaning.
+RECOVERY_DURATION = 60.0  # s
 
 
 class Summary:
@@ -55,7 +57,7 @@ class Summary:
 
         try:
             with collecting(Messages()):
-                return signal_recovery(clean, as_mne(self.run.before))
+                return signal_recovery(clean, as_mne(self.run.before), duration=RECOVERY_DURATION)
         except ValueError as error:  # the cleaning itself stands
             return f"Not measured: {error}"
 
