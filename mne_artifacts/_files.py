@@ -1,4 +1,9 @@
-"""Write files whole or not at all."""
+"""Write files whole or not at all.
+
+A file is first written as a *draft*, in a hidden folder beside its final place. Only when it is
+complete is it renamed into place. A crash or a full disk therefore never leaves half a file under
+the final name. Formats that consist of several files are moved together.
+"""
 
 import glob
 import os
@@ -30,7 +35,7 @@ def _prefix(path: Path) -> str:
 
 
 def drafts(draft: Path, overwrite: bool, inputs: Sequence[Path]) -> list[Path]:
-    """Return the files written beside a `staged` path, itself last, if all may move into place."""
+    """Return a draft's companion files and then the draft. Raise if any may not move into place."""
     files = sorted(draft.parent.iterdir(), key=lambda file: file == draft)
     files = [file for file in files if file.is_file()]
     for file in files:

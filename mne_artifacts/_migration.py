@@ -1,5 +1,17 @@
-"""Bring what an earlier release stored, in a file or a pickle, to today's format."""
+"""Bring what an earlier release stored, in a file or a pickle, to today's format.
 
+A stored estimator is a dict of its parameters, its `setup` and its `model`. Migration has three
+steps:
+
+1. The attributes of version 1 are sorted into a setup and a model.
+2. For each later version, a function for the model's type computes the fields that were added in
+   that version, from those that were stored. A new field with a default needs no such function.
+3. Fields that the model no longer has are dropped.
+
+An old model is run by today's code. `warn_if_changed` tells the user if that changes its result.
+"""
+
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import fields
@@ -15,6 +27,7 @@ from .dsp.frames import frame_size, frequencies
 from .dsp.linalg import unmixing
 from .engine.chain import ChainModel
 from .engine.setup import Setup
+from .methods.channels.model import ChannelModel
 from .methods.gevd.model import EyeModel
 from .methods.heart.beat import Beat, beat_factor, beat_shape
 from .methods.heart.method import PulseModel
@@ -48,9 +61,9 @@ def migrated(state: dict[str, Any], model_type: type) -> dict[str, Any]:
     if "model" not in state or model_type is ChainModel:
         return state
     model = dict(state["model"])
-    for first, steps in ((3, _TO_VERSION_3), (4, _TO_VERSION_4), (5, _TO_VERSION_5)):
-        if version < first and model_type in steps:
-            model |= steps[model_type](model, state["setup"])
+    for next_version, converters in ((3, _TO_VERSION_3), (4, _TO_VERSION_4), (5, _TO_VERSION_5)):
+        if version < next_version and model_type in converters:
+            model |= converters[model_type](model, state["setup"])
     names = {field.name for field in fields(model_type)}
     return state | {"model": {name: value for name, value in model.items() if name in names}}
 
@@ -58,7 +71,9 @@ def migrated(state: dict[str, Any], model_type: type) -> dict[str, Any]:
 class ChangedMethodWarning(InconsistentVersionWarning):
     """Caught by the filters for scikit-learn's warning about old pickles."""
 
-    __init__, __str__ = UserWarning.__init__, UserWarning.__str__
+    # It takes a plain message, unlike its parent.
+    __init__ = UserWarning.__init__
+    __str__ = UserWarning.__str__
 
 
 def warn_if_changed(name: str, model: Any, version: int) -> None:
@@ -87,19 +102,22 @@ def _from_version_1(state: dict[str, Any], model_type: type) -> dict[str, Any]:
     )
     if model_type is WICAModel:
         model |= {name: old[name] for name in ("filters", "deviations")}
-    taken = {f"{name}_" for name in (*setup, *model, "rank", "n_components", "spared")}
-    return {k: v for k, v in state.items() if k not in taken} | {"setup": setup, "model": model}
+    fitted = {f"{name}_" for name in (*setup, *model, "rank", "n_components", "spared")}
+    parameters = {name: value for name, value in state.items() if name not in fitted}
+    return parameters | {"setup": setup, "model": model}
 
 
 def _eyes(model: Fields, _: Fields) -> Fields:
     """Version 2 sought the usual blink in the EEG alone, so the leads get no weight in that."""
-    covariance, count = model.get("blink_covariance", np.empty(0)), len(model["leads"])
+    covariance = model.get("blink_covariance", np.empty(0))
     if covariance.size:
-        covariance = block_diag(covariance, 1e6 * np.trace(covariance) * np.eye(count))
+        of_leads = 1e6 * np.trace(covariance) * np.eye(len(model["leads"]))
+        covariance = block_diag(covariance, of_leads)
     return {"decisive": float(model.get("field_tells", True)), "blink_covariance": covariance}
 
 
 def _transients(_: Fields, setup: Fields) -> Fields:
+    """Version 2 had no source model, so the electrodes are placed from their names."""
     names = setup["ch_names"]
     channels = Channels.from_names(names, ["eeg"] * len(names), (), setup["positions"])
     # Version 2 took an event of 4.5 background amplitudes from an excess of 20 on.
@@ -108,28 +126,36 @@ def _transients(_: Fields, setup: Fields) -> Fields:
 
 def _wica(model: Fields, setup: Fields) -> Fields:
     """Version 2 knew the baseline as each component's deviation in each wavelet level."""
-    sfreq, patterns, powers = model["sfreq"], model["patterns"], model["deviations"] ** 2
-    lowest = sfreq / 2.0 ** np.arange(len(powers) - 1, 1, -1)
+    sfreq = model["sfreq"]
+    patterns = model["patterns"]
+    powers = model["deviations"] ** 2  # A row for each level, and a last one for all together.
+    level_edges = sfreq / 2.0 ** np.arange(len(powers) - 1, 1, -1)
     usual = patterns.T * powers[-1] @ patterns
     # What the components leave out is spread evenly over the levels.
     beyond = np.eye(len(usual)) - patterns.T @ model["filters"]
-    rest = beyond @ model["covariance"] @ beyond.T + 1e-6 * np.diag(np.diag(usual))
+    unexplained = beyond @ model["covariance"] @ beyond.T + 1e-6 * np.diag(np.diag(usual))
     return _transients(model, setup) | {
-        "bands": np.searchsorted(lowest, frequencies(frame_size(sfreq), sfreq), "right"),
-        "covariances": patterns.T * powers[:-1, None] @ patterns + rest,
+        "bands": np.searchsorted(level_edges, frequencies(frame_size(sfreq), sfreq), "right"),
+        "covariances": patterns.T * powers[:-1, None] @ patterns + unexplained,
         "glitch_limits": np.full(len(usual), np.inf),
         "unfiltered": False,
     }
 
 
 def _heartbeat(model: Fields, setup: Fields) -> Fields:
-    """Version 2 had no matched filter. The stored QRS complex serves as one, at a tenth's noise."""
+    """Version 2 had no matched filter, so the stored QRS complex serves as one.
+
+    The filter's noise is taken to be a tenth of a beat's height.
+    """
     if not len(model["waves"]):
         return {"taps": np.empty(0), "noise": 0.0, "height": 0.0}
-    factor, before = beat_factor(setup["sfreq"]), model["before"]
-    waves, peak = decimate(model["waves"], factor, -before % factor), -(-before // factor)
+    factor = beat_factor(setup["sfreq"])
+    n_before_peak = model["before"]
+    waves = decimate(model["waves"], factor, -n_before_peak % factor)
+    peak = math.ceil(n_before_peak / factor)
     shape = beat_shape(waves.shape[1], setup["sfreq"] / factor)
-    waves = np.pad(waves, ((0, 0), (waves.shape[1],) * 2))[:, waves.shape[1] + peak + shape.lags]
+    n_padded = waves.shape[1]
+    waves = np.pad(waves, ((0, 0), (n_padded, n_padded)))[:, n_padded + peak + shape.lags]
     source = unmixing(model["field"][:, None], model["covariance"])[0] @ model["patterns"].T @ waves
     taps = source[np.abs(shape.lags) <= shape.core]
     taps = (taps - taps.mean()) / (taps.var() * len(taps))
@@ -204,6 +230,7 @@ def _icarc_unchanged_since(model: ICARCModel) -> int:
 # models that is 4, in which the guard changed.
 _UNCHANGED_SINCE: dict[type, Callable[[Any], int]] = {
     **dict.fromkeys((ChainModel, WsModel), lambda _: 1),  # a chain's steps speak for themselves
+    ChannelModel: lambda _: 5,
     WICAModel: lambda model: 4 if model.method.guarded else 3,
     TensorModel: lambda model: 4 if model.method.detect or model.method.fold == "lags" else 1,
     EyeModel: _eyes_unchanged_since,

@@ -1,4 +1,9 @@
-"""Declare parameters, and check their values."""
+"""Declare the parameters of estimators, and check their values.
+
+A parameter is a dataclass field that carries a `Rule`. Rules combine with ``|``, and each one has
+the words with which an error says what it accepts. As scikit-learn demands, values are checked when
+an estimator is used, and not when it is made.
+"""
 
 from collections.abc import Callable
 from dataclasses import field, fields
@@ -39,7 +44,9 @@ def one_of(*options: Any) -> Rule:
 
 def whole(least: int) -> Rule:
     """Accept integers from `least` on."""
-    return Rule(lambda v: _is_number(v, Integral) and v >= least, f"an integer from {least} on")
+    return Rule(
+        lambda value: _is_number(value, Integral) and value >= least, f"an integer from {least} on"
+    )
 
 
 def at_most(rule: Rule, seconds: float) -> Rule:

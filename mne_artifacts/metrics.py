@@ -23,13 +23,15 @@ __all__ = [
 ]
 
 
+def _as_array(signal: Any) -> Array:
+    if isinstance(signal, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        return signal.get_data(Channels.from_info(signal.info).of_kind("eeg"))
+    return np.asarray(signal, dtype=float)
+
+
 def _arrays(*signals: Any) -> list[Array]:
-    arrays = [
-        x.get_data(Channels.from_info(x.info).of_kind("eeg"))
-        if isinstance(x, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
-        else np.asarray(x, dtype=float)
-        for x in signals
-    ]
+    """Return the signals as arrays, and raise unless they have the same shape."""
+    arrays = [_as_array(signal) for signal in signals]
     if len({x.shape for x in arrays}) > 1:
         raise ValueError(
             f"The signals have shapes {[x.shape for x in arrays]}. "
@@ -65,13 +67,16 @@ def error_reduction(truth: Any, dirty: Any, cleaned: Any) -> float:
     20.0
     """
     truth, dirty, cleaned = _arrays(truth, dirty, cleaned)
-    before, after = np.linalg.norm(dirty - truth), np.linalg.norm(cleaned - truth)
+    before = np.linalg.norm(dirty - truth)
+    after = np.linalg.norm(cleaned - truth)
     with np.errstate(divide="ignore"):
         return 0.0 if before == after else float(20 * np.log10(before / after))
 
 
 def relative_error(truth: Any, estimate: Any, mask: Array | None = None) -> float:
-    """Return the norm of the error over the norm of the truth: RSEa, or RSEr with a mask.
+    """Return the norm of the error over the norm of the truth.
+
+    Li et al. call this RSEa, or RSEr if a mask selects the repaired values.
 
     Parameters
     ----------
@@ -219,5 +224,6 @@ def amari_distance(unmixing: Array, mixing: Array) -> float:
     0.0
     """
     gain = np.abs(np.asarray(unmixing) @ np.asarray(mixing))
+    # A perfect separation leaves one entry in each row and column. The others are leakage.
     leak = sum((gain.sum(axis) / gain.max(axis) - 1).sum() for axis in (0, 1))
     return float(leak / max(2 * len(gain) * (len(gain) - 1), 1))

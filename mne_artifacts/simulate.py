@@ -1,4 +1,10 @@
-"""Seeded EEG-like data, and artifacts with a known truth that can be added to any Raw."""
+"""Simulate EEG, and add artifacts with a known truth to any Raw.
+
+The EEG comes from random dipoles in a uniform conductor. Each kind of artifact is drawn by a method
+of `_ArtifactDrawer`, in multiples of the recording's own amplitude. The shapes and sizes are
+plausible ones for tests and examples, and were not fitted to any recording. A seed must keep giving
+the same data in every release, so the order of the random draws must not change.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -19,43 +25,83 @@ ARTIFACT_KINDS = ("blinks", "glances", "heart", "muscle", "pops", "movements")
 
 _MOVEMENT_TOPOGRAPHIES = ("random", "smooth", "gradient")
 _HEART_TOPOGRAPHIES = ("plane", "neck")
-_NAPE = np.array([0.0, -0.04, -0.07])  # where the heart's currents enter the head, metres
-_SMOOTH_RADIUS = 0.07  # metres over which a smooth topography varies: as broad as the brain's
-_OWN_SHARE = 0.2  # of a smooth topography's power that each electrode has to itself
-_CAP = """Fp1 Fp2 O1 O2 C3 C4 T7 T8 Fz Cz Pz F7 F8 F3 F4 P3 P4 P7 P8 Oz AF3 AF4 FC1 FC2 FC5 FC6
-CP1 CP2 CP5 CP6 PO3 PO4""".split()
-_CENTRE = np.array([0.0, 0.015, 0.045])  # of the head, metres
+
+# The electrodes of a small cap, in the order in which they are added.
+_USUAL_SITES = """Fp1 Fp2 O1 O2 C3 C4 T7 T8 Fz Cz Pz F7 F8 F3 F4 P3 P4 P7 P8 Oz AF3 AF4 FC1 FC2 FC5
+FC6 CP1 CP2 CP5 CP6 PO3 PO4""".split()
+_MAX_CHANNELS = 300
+
+# Places in head coordinates, in metres. The heart's currents enter the head at the nape.
+_HEAD_CENTRE = np.array([0.0, 0.015, 0.045])
+_EYES = np.array([[-0.033, 0.085, 0.0], [0.033, 0.085, 0.0]])
+_NAPE = np.array([0.0, -0.04, -0.07])
+# The cortical dipoles lie at this distance from the head's centre.
+_CORTEX_RADIUS = 0.055  # m
+# A source has this extent, so that an electrode beside it does not get an infinite potential.
+_SOURCE_EXTENT = 0.02  # m
 
 
-def _cap(n_channels: int) -> list[str]:
-    """Return the usual sites first, then always the one farthest from those taken."""
+def _cap_names(n_channels: int) -> list[str]:
+    """Return the usual sites first, and then always the site farthest from those already chosen."""
+    if not 1 <= n_channels <= _MAX_CHANNELS:
+        raise ValueError(f"n_channels must lie between 1 and {_MAX_CHANNELS}, got {n_channels}.")
     standard = standard_positions()
-    names = _CAP[:n_channels]
-    spare = [n for n in standard if n not in map(site, names) and site(n) == n and n[0] not in "MN"]
-    if not 1 <= n_channels <= 300:
-        raise ValueError(f"n_channels must lie between 1 and 300, got {n_channels}.")
-    places = np.array([standard[name] for name in spare])
-    gap = np.min([np.linalg.norm(places - standard[site(n)], axis=1) for n in names], axis=0)
+    names = _USUAL_SITES[:n_channels]
+    chosen_sites = [site(name) for name in names]
+    # Old synonyms such as T3, the mastoids and the nasion are left out.
+    spare = [
+        name
+        for name in standard
+        if name not in chosen_sites and site(name) == name and name[0] not in "MN"
+    ]
+    positions = np.array([standard[name] for name in spare])
+    distances = np.min(
+        [np.linalg.norm(positions - standard[name], axis=1) for name in chosen_sites], axis=0
+    )
     while len(names) < n_channels:
-        best = int(gap.argmax())
-        names.append(spare[best].replace("FP", "Fp").replace("Z", "z").replace("H", "h"))
-        gap = np.minimum(gap, np.linalg.norm(places - places[best], axis=1))
+        farthest = int(distances.argmax())
+        names.append(spare[farthest].replace("FP", "Fp").replace("Z", "z").replace("H", "h"))
+        distances = np.minimum(distances, np.linalg.norm(positions - positions[farthest], axis=1))
     return names
 
 
-def _dipoles(positions: Array, places: Array, moments: Array) -> Array:
-    """Return the topographies, shape (n_channels, n_dipoles), of dipoles in a uniform conductor."""
-    offset = positions[:, None] - places
-    return (offset * moments).sum(2) / (np.linalg.norm(offset, axis=2) ** 2 + 0.02**2) ** 1.5
+def _dipole_topographies(positions: Array, places: Array, moments: Array) -> Array:
+    """Return the potentials of dipoles in a uniform conductor, shape (n_channels, n_dipoles).
+
+    The electrodes' `positions` and the dipoles' `places` are in metres. `moments` has the shape
+    (n_dipoles, 3).
+    """
+    offsets = positions[:, None] - places
+    squared_distances = np.linalg.norm(offsets, axis=2) ** 2 + _SOURCE_EXTENT**2
+    return (offsets * moments).sum(axis=2) / squared_distances**1.5
 
 
-def _noise(
+def _coloured_noise(
     rng: np.random.Generator, shape: tuple[int, int], gain: Callable[[Array], Array], sfreq: float
 ) -> Array:
-    """Return rows of unit variance with a given amplitude spectrum."""
-    spectrum = fft.rfft(rng.standard_normal(shape)) * gain(fft.rfftfreq(shape[1], 1 / sfreq))
-    noise = fft.irfft(spectrum, shape[1])
-    return divide(noise, noise.std(1, keepdims=True))
+    """Return rows of unit variance whose amplitude spectrum is `gain` of the frequency in Hz."""
+    n_times = shape[1]
+    spectrum = fft.rfft(rng.standard_normal(shape)) * gain(fft.rfftfreq(n_times, 1 / sfreq))
+    noise = fft.irfft(spectrum, n_times)
+    return divide(noise, noise.std(axis=1, keepdims=True))
+
+
+def _background_spectrum(freqs: Array) -> Array:
+    """Return an amplitude that falls with the frequency, after a high-pass near 0.15 Hz."""
+    return freqs**2 / (0.02 + freqs**2) / (1 + freqs) ** 0.85
+
+
+def _alpha_spectrum(freqs: Array) -> Array:
+    return np.exp(-((freqs - 10) ** 2))
+
+
+def _sensor_spectrum(freqs: Array) -> Array:
+    return _background_spectrum(freqs) + 0.04
+
+
+def _muscle_spectrum(freqs: Array) -> Array:
+    """Return an amplitude that rises up to 25 Hz and falls from 150 Hz on."""
+    return freqs**2 / (25**2 + freqs**2) / (1 + (freqs / 150) ** 2)
 
 
 def make_eeg(
@@ -91,54 +137,77 @@ def make_eeg(
     """
     if not (duration > 0 and sfreq > 0):
         raise ValueError(f"duration and sfreq must be positive, got {duration} and {sfreq}.")
-    rng, names, n_times = np.random.default_rng(seed), _cap(n_channels), samples(duration, sfreq)
+    rng = np.random.default_rng(seed)
+    names = _cap_names(n_channels)
+    n_times = samples(duration, sfreq)
     positions = np.array([standard_positions()[site(name)] for name in names])
 
-    def topographies(count: int, towards: Sequence[float], spread: float) -> Array:
+    def cortical_topographies(count: int, towards: Sequence[float], spread: float) -> Array:
+        """Draw nearly radial dipoles around a direction from the head's centre."""
         outward = np.array(towards) + spread * rng.standard_normal((count, 3))
         outward /= np.linalg.norm(outward, axis=1, keepdims=True)
         moments = outward + 0.5 * rng.standard_normal((count, 3))
-        return _dipoles(positions, _CENTRE + 0.055 * outward, moments)
+        return _dipole_topographies(positions, _HEAD_CENTRE + _CORTEX_RADIUS * outward, moments)
 
-    def mixed(mixing: Array, gain: Callable[[Array], Array]) -> Array:
-        out = mixing @ _noise(rng, (mixing.shape[1], n_times), gain, sfreq)
-        return divide(out, out.std())
+    def activity(mixing: Array, spectrum: Callable[[Array], Array]) -> Array:
+        """Mix independent sources into channels whose overall variance is 1."""
+        mixed = mixing @ _coloured_noise(rng, (mixing.shape[1], n_times), spectrum, sfreq)
+        return divide(mixed, mixed.std())
 
-    def pink(freqs: Array) -> Array:
-        return freqs**2 / (0.02 + freqs**2) / (1 + freqs) ** 0.85
+    # The principal components of 200 dipoles have their covariance, with fewer sources to draw.
+    everywhere = cortical_topographies(200, towards=(0, 0, 0.5), spread=1.0)
+    components, sizes, _ = np.linalg.svd(everywhere, full_matrices=False)
+    data = activity(components * sizes, _background_spectrum)
+    posterior = cortical_topographies(4, towards=(0, -1, 0.4), spread=0.3)
+    data += 0.6 * activity(posterior, _alpha_spectrum)
+    data += 0.12 * activity(np.eye(n_channels), _sensor_spectrum)
 
-    left, values, _ = np.linalg.svd(topographies(200, (0, 0, 0.5), 1.0), full_matrices=False)
-    data = mixed(left * values, pink)
-    data += 0.6 * mixed(topographies(4, (0, -1, 0.4), 0.3), lambda f: np.exp(-((f - 10) ** 2)))
-    data += 0.12 * mixed(np.eye(n_channels), lambda f: pink(f) + 0.04)
     info = mne.create_info(names, sfreq, "eeg")
-    info.set_montage(
-        mne.channels.make_dig_montage(dict(zip(names, positions, strict=True)), coord_frame="head"),
-        verbose="error",
-    )
+    positions_by_name = dict(zip(names, positions, strict=True))
+    montage = mne.channels.make_dig_montage(positions_by_name, coord_frame="head")
+    info.set_montage(montage, verbose="error")
     return mne.io.RawArray(13e-6 * data, info, verbose="error")
 
 
-def _shaped(topography: Array, positions: Array, shape: str) -> Array:
-    """Turn a random topography into one of `_MOVEMENT_TOPOGRAPHIES` that is as large."""
-    if shape == "random" or len(topography) < 2:
-        return topography
+# A smooth topography varies over this distance, and so is as broad as the brain's.
+_SMOOTH_RADIUS = 0.07  # m
+# Each electrode has this share of its power to itself.
+_ELECTRODE_SHARE = 0.2
 
-    def as_large(other: Array) -> Array:
-        return divide(other * np.linalg.norm(topography), np.linalg.norm(other))
 
-    if shape == "gradient":
-        offsets = positions - positions.mean(0)
-        return as_large(offsets @ (topography @ offsets))
+def _movement_topography(random: Array, positions: Array, kind: str) -> Array:
+    """Turn a random topography, (n_channels,), into one of another kind that is as large."""
+    if kind == "random" or len(random) < 2:
+        return random
+
+    def as_large(topography: Array) -> Array:
+        return divide(topography * np.linalg.norm(random), np.linalg.norm(topography))
+
+    if kind == "gradient":
+        offsets = positions - positions.mean(axis=0)
+        return as_large(offsets @ (random @ offsets))
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
-    broad = as_large(
-        np.exp(-0.5 * (distances / _SMOOTH_RADIUS) ** 2) @ (topography - topography.mean())
-    )
-    return as_large(np.sqrt(1 - _OWN_SHARE) * broad + np.sqrt(_OWN_SHARE) * topography)
+    blur = np.exp(-0.5 * (distances / _SMOOTH_RADIUS) ** 2)
+    broad = as_large(blur @ (random - random.mean()))
+    return as_large(np.sqrt(1 - _ELECTRODE_SHARE) * broad + np.sqrt(_ELECTRODE_SHARE) * random)
 
 
-class _Artifacts:
-    """Draws each kind, in multiples of the background amplitude."""
+# The P, Q, R, S and T waves of a heartbeat: centre and width in seconds, and height in the ECG.
+_WAVE_CENTRES = np.array([-0.18, -0.025, 0, 0.028, 0.27])
+_WAVE_WIDTHS = np.array([0.025, 0.009, 0.011, 0.01, 0.05])
+_WAVE_HEIGHTS = np.array([0.1, -0.15, 1, -0.3, 0.25])
+# The eyes take this long to turn.
+_SACCADE_DURATION = 0.04  # s
+# The electrodes that lie over muscles, and the distance over which a motor unit's potential decays.
+_MUSCLE_SITES = ("T7", "T8", "F7", "F8", "FP1", "O2")
+_MOTOR_UNIT_REACH = 0.03  # m
+
+
+class _ArtifactDrawer:
+    """Draws artifacts, shape (n_channels, n_times), in multiples of the background amplitude.
+
+    It has a method for each of `ARTIFACT_KINDS`. `heart` also sets `ecg`, shape (n_times,).
+    """
 
     def __init__(
         self,
@@ -146,120 +215,116 @@ class _Artifacts:
         n_times: int,
         sfreq: float,
         rng: np.random.Generator,
-        shapes: tuple[str, str],
+        movement_field: str,
+        heart_field: str,
     ):
-        self.positions, self.n_times, self.sfreq, self.rng = positions, n_times, sfreq, rng
-        (self.movement_field, self.heart_field), self.ecg = shapes, np.zeros(n_times)
+        self.positions = positions
+        self.n_times = n_times
+        self.sfreq = sfreq
+        self.rng = rng
+        self.movement_field = movement_field
+        self.heart_field = heart_field
+        self.ecg = np.zeros(n_times)
 
-    def _events(self, per_minute: float, draw: Callable[[], Array]) -> Array:
-        out = np.zeros((len(self.positions), self.n_times))
+    def _at_random_times(self, per_minute: float, draw_event: Callable[[], Array]) -> Array:
+        """Add up events, each of shape (n_channels, n_event_times). There is one at least."""
+        artifact = np.zeros((len(self.positions), self.n_times))
         for _ in range(max(1, round(per_minute * self.n_times / self.sfreq / 60))):
-            event = draw()[:, : self.n_times]
+            event = draw_event()[:, : self.n_times]
             start = self.rng.integers(self.n_times - event.shape[1] + 1)
-            out[:, start : start + event.shape[1]] += event
-        return out
+            artifact[:, start : start + event.shape[1]] += event
+        return artifact
 
-    def _phase(self, shortest: float, longest: float) -> Array:
-        return np.linspace(0, 1, max(3, samples(self.rng.uniform(shortest, longest), self.sfreq)))
+    def _progress(self, shortest: float, longest: float) -> Array:
+        """Draw a duration in seconds, and return a ramp from 0 to 1 of that length."""
+        n_times = samples(self.rng.uniform(shortest, longest), self.sfreq)
+        return np.linspace(0, 1, max(3, n_times))
 
     def _sign(self) -> float:
         return float(self.rng.choice([-1, 1]))
 
-    def _eyes(self, moment: Sequence[float]) -> Array:
-        places = np.array([[-0.033, 0.085, 0.0], [0.033, 0.085, 0.0]])
-        pole = standard_positions()["FP1" if moment[2] else "F7"]
-        topography = _dipoles(
-            np.vstack([self.positions, pole]), places, np.array([moment] * 2)
-        ).sum(1)
-        return topography[:-1] / max(abs(topography[-1]), np.abs(topography).max())
+    def _eye_topography(self, moment: Sequence[float], largest_site: str) -> Array:
+        """Return the topography of a dipole in each eye, as a share of that at a nearby site."""
+        positions = np.vstack([self.positions, standard_positions()[largest_site]])
+        topography = _dipole_topographies(positions, _EYES, np.array([moment, moment])).sum(axis=1)
+        return topography[:-1] / np.abs(topography).max()
 
     def blinks(self) -> Array:
-        topography = self._eyes((0, 0.7, 0.7))
+        topography = self._eye_topography((0, 0.7, 0.7), "FP1")
 
         def blink() -> Array:
-            phase = self._phase(0.3, 0.55)
-            return np.outer(topography, self.rng.uniform(7, 15) * np.sin(np.pi * phase**0.7) ** 3)
+            progress = self._progress(0.3, 0.55)
+            height = self.rng.uniform(7, 15)
+            return np.outer(topography, height * np.sin(np.pi * progress**0.7) ** 3)
 
-        return self._events(12, blink)
+        return self._at_random_times(12, blink)
 
     def glances(self) -> Array:
-        topography = self._eyes((1, 0, 0))
+        topography = self._eye_topography((1, 0, 0), "F7")
 
-        def glance() -> Array:
-            phase = self._phase(0.5, 1.4)
-            wave = np.clip(np.minimum(phase, 1 - phase) * len(phase) / (0.04 * self.sfreq), 0, 1)
-            return np.outer(topography, self._sign() * self.rng.uniform(3, 6) * wave)
+        def saccade_and_return() -> Array:
+            progress = self._progress(0.5, 1.4)
+            samples_from_ends = np.minimum(progress, 1 - progress) * len(progress)
+            gaze = np.clip(samples_from_ends / (_SACCADE_DURATION * self.sfreq), 0, 1)
+            return np.outer(topography, self._sign() * self.rng.uniform(3, 6) * gaze)
 
-        return self._events(5, glance)
+        return self._at_random_times(5, saccade_and_return)
 
     def heart(self) -> Array:
         times = np.arange(-0.3, 0.5, 1 / self.sfreq)
-        # P, Q, R, S and T: centre and width in seconds, and height in the lead.
-        centre, width, height = np.array(
-            [
-                [-0.18, -0.025, 0, 0.028, 0.27],
-                [0.025, 0.009, 0.011, 0.01, 0.05],
-                [0.1, -0.15, 1, -0.3, 0.25],
-            ]
-        )[..., None]
-        waves = height * np.exp(-0.5 * ((times - centre) / width) ** 2)
-        axes = self.rng.standard_normal(3) + 0.3 * self.rng.standard_normal((5, 3))
-        gains = (self.positions - _CENTRE) @ axes.T
+        standardised_times = (times - _WAVE_CENTRES[:, None]) / _WAVE_WIDTHS[:, None]
+        waves = _WAVE_HEIGHTS[:, None] * np.exp(-0.5 * standardised_times**2)
+        # The heart's electrical axis turns a little from wave to wave.
+        axes = self.rng.standard_normal(3) + 0.3 * self.rng.standard_normal((len(waves), 3))
         if self.heart_field == "neck":
-            gains = _dipoles(self.positions, _NAPE, axes)
-        beat = np.vstack([gains @ waves, waves.sum(0)])
-        out, start = np.zeros((len(beat), self.n_times + len(times))), 0
+            topographies = _dipole_topographies(self.positions, _NAPE, axes)
+        else:
+            topographies = (self.positions - _HEAD_CENTRE) @ axes.T
+        beat = np.vstack([topographies @ waves, waves.sum(axis=0)])  # The last row is the ECG.
+
+        train = np.zeros((len(beat), self.n_times + len(times)))
+        start = 0
         while start < self.n_times:
-            out[:, start : start + len(times)] += beat
+            train[:, start : start + len(times)] += beat
             start += samples(self.rng.uniform(0.78, 0.95), self.sfreq)
-        out = out[:, : self.n_times]
-        self.ecg = out[-1] + 0.01 * self.rng.standard_normal(self.n_times)
-        return divide(0.5 * out[:-1], out[:-1].std())
+        in_eeg = train[:-1, : self.n_times]
+        self.ecg = train[-1, : self.n_times] + 0.01 * self.rng.standard_normal(self.n_times)
+        return divide(0.5 * in_eeg, in_eeg.std())
 
     def muscle(self) -> Array:
-        muscles = np.array(
-            [standard_positions()[name] for name in ("T7", "T8", "F7", "F8", "FP1", "O2")]
-        )
+        muscles = np.array([standard_positions()[name] for name in _MUSCLE_SITES])
 
         def burst() -> Array:
-            count = len(self._phase(0.4, 2.5))
+            n_times = len(self._progress(0.4, 2.5))
             nearest = np.linalg.norm(self.positions - self.rng.choice(muscles), axis=1).argmin()
-            units = self.positions[nearest] + self.rng.normal(0, 0.015, (4, 3))
-            topography = np.exp(-np.linalg.norm(self.positions[:, None] - units, axis=2) / 0.03)
-            wave = topography @ _noise(
-                self.rng,
-                (4, count),
-                lambda f: f**2 / (25**2 + f**2) / (1 + (f / 150) ** 2),
-                self.sfreq,
-            )
-            return (
-                wave * self.rng.uniform(2, 5) / wave.std(1).max() * signal.windows.tukey(count, 0.4)
-            )
+            motor_units = self.positions[nearest] + self.rng.normal(0, 0.015, (4, 3))
+            distances = np.linalg.norm(self.positions[:, None] - motor_units, axis=2)
+            firing = _coloured_noise(self.rng, (4, n_times), _muscle_spectrum, self.sfreq)
+            emg = np.exp(-distances / _MOTOR_UNIT_REACH) @ firing
+            emg = emg * self.rng.uniform(2, 5) / emg.std(axis=1).max()
+            return emg * signal.windows.tukey(n_times, 0.4)
 
-        return self._events(6, burst)
+        return self._at_random_times(6, burst)
 
     def pops(self) -> Array:
         def pop() -> Array:
-            phase = self._phase(0.3, 1.2)
-            out = np.zeros((len(self.positions), len(phase)))
-            out[self.rng.integers(len(out))] = (
-                self._sign() * self.rng.uniform(10, 25) * (1 - phase) ** 4
-            )
-            return out
+            progress = self._progress(0.3, 1.2)
+            wave = self._sign() * self.rng.uniform(10, 25) * (1 - progress) ** 4
+            event = np.zeros((len(self.positions), len(progress)))
+            event[self.rng.integers(len(event))] = wave
+            return event
 
-        return self._events(4, pop)
+        return self._at_random_times(4, pop)
 
     def movements(self) -> Array:
         def movement() -> Array:
-            phase = self._phase(0.7, 1.6)
-            wave = (
-                np.sin(2 * np.pi * self.rng.uniform(1, 2.5) * phase**1.3)
-                * np.sin(np.pi * phase) ** 2
-            )
-            topography = self.rng.laplace(0, 3.5, len(self.positions))
-            return np.outer(_shaped(topography, self.positions, self.movement_field), wave)
+            progress = self._progress(0.7, 1.6)
+            n_cycles = self.rng.uniform(1, 2.5)
+            wave = np.sin(2 * np.pi * n_cycles * progress**1.3) * np.sin(np.pi * progress) ** 2
+            random = self.rng.laplace(0, 3.5, len(self.positions))
+            return np.outer(_movement_topography(random, self.positions, self.movement_field), wave)
 
-        return self._events(2, movement)
+        return self._at_random_times(2, movement)
 
 
 def add_artifacts(
@@ -317,7 +382,39 @@ def add_artifacts(
     ('ECG', (8, 7500))
     """
     kinds = [kinds] if isinstance(kinds, str) else list(kinds)
-    if unknown := set(kinds) - set(ARTIFACT_KINDS):
+    _check_choices(kinds, movement_field, heart_field)
+    channels = Channels.from_info(raw.info)
+    names = channels.of_kind("eeg")
+    if not names:
+        raise ValueError("The recording has no good EEG channel to add artifacts to.")
+    sfreq = raw.info["sfreq"]
+    rows = channels.rows(names)
+    positions = _all_positions(channels, names)
+    dirty = raw.copy().load_data(verbose="error")
+    truth = dirty.get_data(rows)
+
+    artifact = np.zeros_like(truth)
+    for kind in kinds:
+        rng = np.random.default_rng([seed, ARTIFACT_KINDS.index(kind)])
+        drawer = _ArtifactDrawer(positions, raw.n_times, sfreq, rng, movement_field, heart_field)
+        artifact += getattr(drawer, kind)()
+        if kind == "heart":
+            info = mne.create_info(["ECG-sim" if "ECG" in raw.ch_names else "ECG"], sfreq, "ecg")
+            ecg = mne.io.RawArray(1e-3 * drawer.ecg[None], info, raw.first_samp, verbose="error")
+            dirty.add_channels([ecg], force_update_info=True)
+
+    drift_free = highpass(truth, sfreq)
+    has_average_reference = drift_free.mean(axis=0).std() < 1e-3 * drift_free.std()
+    if has_average_reference:
+        artifact -= artifact.mean(axis=0)
+    # For Gaussian data, the median absolute value is 0.6745 standard deviations.
+    dirty[rows, :] = truth + strength * np.median(np.abs(drift_free)) / 0.6745 * artifact
+    return dirty, truth
+
+
+def _check_choices(kinds: list[str], movement_field: str, heart_field: str) -> None:
+    unknown = set(kinds) - set(ARTIFACT_KINDS)
+    if unknown:
         raise ValueError(f"Unknown kinds {sorted(unknown)}; choose from {ARTIFACT_KINDS}.")
     if movement_field not in _MOVEMENT_TOPOGRAPHIES:
         raise ValueError(
@@ -325,26 +422,13 @@ def add_artifacts(
         )
     if heart_field not in _HEART_TOPOGRAPHIES:
         raise ValueError(f"heart_field must be one of {_HEART_TOPOGRAPHIES}, got {heart_field!r}.")
-    channels, sfreq = Channels.from_info(raw.info), raw.info["sfreq"]
-    if not (names := channels.of_kind("eeg")):
-        raise ValueError("The recording has no good EEG channel to add artifacts to.")
-    rows, dirty = channels.rows(names), raw.copy().load_data(verbose="error")
-    truth, positions = dirty.get_data(rows), channels.positions(names)
-    if (unplaced := np.isnan(positions[:, 0])).any():
-        positions[unplaced] = [
-            standard_positions()[site(name)] for name in _cap(int(unplaced.sum()))
-        ]
-    steady = highpass(truth, sfreq)
-    artifact = np.zeros_like(truth)
-    for kind in kinds:
-        rng = np.random.default_rng([seed, ARTIFACT_KINDS.index(kind)])
-        draw = _Artifacts(positions, raw.n_times, sfreq, rng, (movement_field, heart_field))
-        artifact += getattr(draw, kind)()
-        if kind == "heart":
-            info = mne.create_info(["ECG-sim" if "ECG" in raw.ch_names else "ECG"], sfreq, "ecg")
-            lead = mne.io.RawArray(1e-3 * draw.ecg[None], info, raw.first_samp, verbose="error")
-            dirty.add_channels([lead], force_update_info=True)
-    if steady.mean(0).std() < 1e-3 * steady.std():
-        artifact -= artifact.mean(0)
-    dirty[rows, :] = truth + strength * np.median(np.abs(steady)) / 0.6745 * artifact
-    return dirty, truth
+
+
+def _all_positions(channels: Channels, names: list[str]) -> Array:
+    """Return positions, shape (n_channels, 3). Channels without one get those of `make_eeg`."""
+    positions = channels.positions(names)
+    is_unplaced = np.isnan(positions[:, 0])
+    if is_unplaced.any():
+        substitutes = _cap_names(int(is_unplaced.sum()))
+        positions[is_unplaced] = [standard_positions()[site(name)] for name in substitutes]
+    return positions

@@ -37,6 +37,8 @@ CHANGED = dict.fromkeys(
 # Version 5 changed how the eyes are subtracted on a full cap, which only these files have.
 ON_A_CAP = ("AutoCleaner", "GEVDOcularRemover", "ICARCRemover", "pipeline")
 CHANGED |= dict.fromkeys(ON_A_CAP, 4)
+# It also fades the interpolation of a channel in with the evidence.
+CHANGED["BadChannelRepair"] = 4
 # What each is for. The others are for all artifacts.
 TARGETS = {
     **dict.fromkeys(("GEVDOcularRemover", "gevd-eog"), ("blinks", "glances")),

@@ -43,7 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
         for stream in (sys.stdout, sys.stderr):
-            getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+            if hasattr(stream, "reconfigure"):  # A name that the terminal cannot show is escaped.
+                stream.reconfigure(errors="backslashreplace")
     try:
         with import_module("mne").use_log_level("warning"):
             return int(import_module(f".{args.command}", __name__).run(args))

@@ -1,4 +1,8 @@
-"""``mne-artifacts clean``."""
+"""``mne-artifacts clean``: clean one file, and write the result, a report and the fitted cleaner.
+
+Everything that can be refused is checked before the work starts. The outputs are written as drafts,
+and move into place only when all of them are complete.
+"""
 
 from argparse import Namespace
 from contextlib import ExitStack
@@ -19,6 +23,7 @@ from .cleaning import build_chain, clean_raw, file_options, save_cleaner, save_r
 
 
 def _chain(args: Namespace) -> CleaningPipeline:
+    """Return the saved cleaner if one is named, and otherwise the unfitted steps."""
     if args.cleaner is None:
         return build_chain(args.steps, args.strength, args.parameters)
     if args.steps or args.strength is not None or args.parameters:
@@ -26,6 +31,32 @@ def _chain(args: Namespace) -> CleaningPipeline:
             "A saved cleaner brings its own steps. Drop --steps, --strength and --set."
         )
     return as_chain(read_estimator(args.cleaner))
+
+
+class _ProgressBar:
+    """A bar that appears with the first result, so that an early error stands alone."""
+
+    def __init__(self, total: int, stack: ExitStack):
+        self.total = total
+        self.stack = stack
+        self.bar: tqdm | None = None
+
+    def advance(self, n_times: int) -> None:
+        """Count some samples as done."""
+        self._shown().update(n_times)
+
+    def finish(self) -> None:
+        """Fill the bar and close it. Padding is skipped, so the counts may not add up."""
+        bar = self._shown()
+        bar.update(self.total - bar.n)
+        bar.close()
+
+    def _shown(self) -> tqdm:
+        if self.bar is None:
+            style = "Cleaning {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+            self.bar = tqdm(total=self.total, bar_format=style, disable=bars_are_off())
+            self.stack.enter_context(self.bar)
+        return self.bar
 
 
 def run(args: Namespace) -> int:
@@ -36,7 +67,8 @@ def run(args: Namespace) -> int:
         chain = _chain(args)
         steps = own_steps(chain)
         source = open_recording(args.input, file_options(args))
-        raw, inputs = source.inst, [*source.files, *filter(None, [args.cleaner])]
+        raw = source.inst
+        inputs = [*source.files, args.cleaner] if args.cleaner else list(source.files)
         check_outputs(outputs, inputs, args.overwrite)
         check_holds(args.output, raw)
         for path in outputs:
@@ -45,22 +77,18 @@ def run(args: Namespace) -> int:
         for step in steps:
             if args.cleaner or step.n_jobs is None:  # --set n_jobs takes precedence
                 step.set_params(n_jobs=args.jobs)
-        bars: list[tqdm] = []
-        total = len(steps) * (unwrap(raw) if raw.preload else raw).n_times
+        n_times = unwrap(raw).n_times if raw.preload else raw.n_times
+        bar = _ProgressBar(len(steps) * n_times, stack)
+        summary = clean_raw(
+            raw,
+            chain,
+            args.output.parent,
+            fit=args.cleaner is None,
+            progress=bar.advance,
+            recovery=bool(args.report) and not args.no_recovery,
+        )
+        bar.finish()
 
-        def progress(n_times: int) -> None:
-            # The bar waits for the first result, so that a refusal stands alone.
-            if not bars:
-                style = "Cleaning {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-                bar = tqdm(total=total, bar_format=style, disable=bars_are_off())
-                bars.append(stack.enter_context(bar))
-            bars[0].update(n_times)
-
-        fit, recovery = args.cleaner is None, bool(args.report) and not args.no_recovery
-        summary = clean_raw(raw, chain, args.output.parent, fit, progress, recovery)
-        progress(0)
-        progress(bars[0].total - bars[0].n)  # padding is skipped, not cleaned
-        bars[0].close()
         draft = stack.enter_context(staged(args.output, args.overwrite, inputs))
         messages.warnings += write_recording(summary.run.result, draft, provenance(steps), source)
         parts = [args.output.with_name(f.name) for f in drafts(draft, args.overwrite, inputs)]
@@ -71,7 +99,9 @@ def run(args: Namespace) -> int:
         if args.save_cleaner:
             draft = stack.enter_context(staged(args.save_cleaner, args.overwrite))
             save_cleaner(chain, draft)
-        summary.amount(), summary.held()  # measured while errors can still stop the outputs
+        # These are measured now, while an error can still keep the outputs from appearing.
+        summary.amount()
+        summary.held()
     tell(summary, messages)
     print("Wrote", ", ".join(map(str, outputs)))
     return 0

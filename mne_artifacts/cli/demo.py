@@ -1,4 +1,4 @@
-"""``mne-artifacts demo``."""
+"""``mne-artifacts demo``: clean simulated EEG, and write a picture and a report of the result."""
 
 from argparse import Namespace
 
@@ -15,8 +15,10 @@ def run(args: Namespace) -> int:
     """Clean simulated EEG. Its two files are the same on every run, so they are replaced."""
     print("This recording is simulated: 19 channels of EEG plus artifacts whose truth is known.")
     args.output.mkdir(parents=True, exist_ok=True)
-    picture, report = args.output / "before_after.png", args.output / "report.html"
-    dirty, _ = simulate.add_artifacts(eeg := simulate.make_eeg(duration=120))
+    picture = args.output / "before_after.png"
+    report = args.output / "report.html"
+    eeg = simulate.make_eeg(duration=120)
+    dirty, _ = simulate.add_artifacts(eeg)
     for raw in (dirty, eeg):
         raw.filter(1, None, verbose="error")
     messages = Messages()

@@ -1,4 +1,4 @@
-"""``mne-artifacts score``."""
+"""``mne-artifacts score``: write the muscle score Ws of each window of a recording as a table."""
 
 import sys
 from argparse import Namespace
@@ -19,29 +19,29 @@ def run(args: Namespace) -> int:
     with collecting(messages):
         source = open_recording(args.input, file_options(args))
         check_outputs([args.output] if args.output else [], source.files, args.overwrite)
-        name_channels(raw := source.inst, args.eog, args.ecg, args.bad)
+        raw = source.inst
+        name_channels(raw, args.eog, args.ecg, args.bad)
         scorer = WsEMGScorer().fit(raw)
-        sites, times = scorer.score_sites(raw).max(2), scorer.window_times(raw)
-    rows = [
-        [
-            round(start, 4),
-            round(stop - start, 4),
-            round(max(row), 3),
-            round(max(row)),
-            *(round(v, 3) for v in row),
-        ]
-        for (start, stop), row in zip(times.tolist(), sites.tolist(), strict=True)
-    ]
+        scores = scorer.score_sites(raw).max(axis=2)  # The worst band of each window and site.
+        times = scorer.window_times(raw)
+    rows = [_row(*pair) for pair in zip(times.tolist(), scores.tolist(), strict=True)]
     table = as_tsv(["onset", "duration", "log10_ws", "order", *scorer.ch_names_], rows)
     if args.output:
         write_text(args.output, table, args.overwrite)
     else:
         print(table, end="")
-    above = int((sites.max(1) > scorer.threshold).sum())
-    for line in (
-        *messages.notes,
-        f"Above {scorer.threshold}: {above} of {counted(len(rows), 'window')}.",
-    ):
-        print(line, file=sys.stderr)
+    n_above = int((scores.max(axis=1) > scorer.threshold).sum())
+    for note in messages.notes:
+        print(note, file=sys.stderr)
+    n_windows = counted(len(rows), "window")
+    print(f"Above {scorer.threshold}: {n_above} of {n_windows}.", file=sys.stderr)
     tell_warnings(messages)
     return 0
+
+
+def _row(times: list[float], scores: list[float]) -> list[float]:
+    """Return a window's row, given its start and end in seconds and the log10 Ws of each site."""
+    start, stop = times
+    worst = max(scores)
+    by_site = [round(score, 3) for score in scores]
+    return [round(start, 4), round(stop - start, 4), round(worst, 3), round(worst), *by_site]

@@ -1,4 +1,9 @@
-"""``mne-artifacts stream``: clean an LSL stream until Ctrl-C, or for a given duration."""
+"""``mne-artifacts stream``: clean an LSL stream until Ctrl-C, or for a given duration.
+
+The command connects to the stream, and either fits a cleaner on its first seconds or opens a saved
+one. It then publishes the cleaned samples as a second stream. If the source falls silent, it waits
+and reconnects.
+"""
 
 import signal
 import sys
@@ -20,32 +25,40 @@ from ..io.saved import read_estimator
 from ..io.source import Options
 from .cleaning import build_chain, tell_warnings
 
-_OPENING = 1.0  # seconds that show a stream's unit
-_SILENCE = 1.0  # seconds without samples after which the source counts as gone
-_EVERY = {True: 0.2, False: 5.0}  # seconds between status lines, on a terminal and in a log
+# This much of a stream is needed to tell its unit.
+_MIN_OPENING_DURATION = 1.0  # s
+# A source that sends no samples for this long counts as gone.
+_MAX_SILENCE = 1.0  # s
+# The status is shown this often on a terminal, and this often in a log.
+_TERMINAL_INTERVAL = 0.2  # s
+_LOG_INTERVAL = 5.0  # s
 
 
 class Status:
     """A line on standard error. On a terminal it is overwritten."""
 
     def __init__(self) -> None:
-        self.live, self.state, self.next = sys.stderr.isatty(), "", 0.0
+        self.is_terminal = sys.stderr.isatty()
+        self.state = ""
+        self.next_time = 0.0
 
     def show(self, state: str, detail: str = "") -> None:
         """Show a new state at once, and new details now and then."""
-        if state != self.state or time.monotonic() > self.next:
-            line = f"{state}: {detail}" if detail else state
-            print(
-                f"\r{line:<79}" if self.live else line,
-                end="\n" * (not self.live),
-                file=sys.stderr,
-                flush=True,
-            )
-            self.state, self.next = state, time.monotonic() + _EVERY[self.live]
+        if state == self.state and time.monotonic() <= self.next_time:
+            return
+        line = f"{state}: {detail}" if detail else state
+        if self.is_terminal:
+            print(f"\r{line:<79}", end="", file=sys.stderr, flush=True)
+        else:
+            print(line, file=sys.stderr, flush=True)
+        self.state = state
+        interval = _TERMINAL_INTERVAL if self.is_terminal else _LOG_INTERVAL
+        self.next_time = time.monotonic() + interval
 
     def end(self) -> None:
-        """Leave the line."""
-        print(end="\n" * (self.live and bool(self.state)), file=sys.stderr)
+        """Leave the line, so that later output starts on a new one."""
+        if self.is_terminal and self.state:
+            print(file=sys.stderr)
         self.state = ""
 
 
@@ -72,6 +85,7 @@ def _cleaner(args: Namespace) -> CleaningPipeline:
 
 
 def _columns(inlet: Inlet, names: list[str] | None) -> list[Column]:
+    """Return the stream's channels, under the names of ``--channels`` if that is given."""
     if names is None:
         return inlet.columns
     if len(names) != len(inlet.columns):
@@ -81,10 +95,11 @@ def _columns(inlet: Inlet, names: list[str] | None) -> list[Column]:
 
 def _pull(inlet: Inlet, status: Status) -> relay.Pieces:
     """Return the next samples, or none if the source has been silent for a while."""
-    deadline = time.monotonic() + _SILENCE
+    deadline = time.monotonic() + _MAX_SILENCE
     while time.monotonic() < deadline:
-        if len((piece := inlet.pull())[1]):
-            return [piece]
+        data, stamps = inlet.pull()
+        if len(stamps):
+            return [(data, stamps)]
         if inlet.is_lost:
             break
     status.show(f"Waiting for {inlet.name!r}")
@@ -92,10 +107,12 @@ def _pull(inlet: Inlet, status: Status) -> relay.Pieces:
 
 
 def _gather(inlet: Inlet, seconds: float, state: str, status: Status) -> relay.Pieces:
-    pieces: list = []
+    """Collect some seconds of samples, and show the progress under the name `state`."""
+    pieces: relay.Pieces = []
     count = 0
     while count < seconds * inlet.sfreq:
-        if not (new := _pull(inlet, status)):
+        new = _pull(inlet, status)
+        if not new:
             inlet.reconnect()
             continue
         pieces += new
@@ -107,7 +124,8 @@ def _gather(inlet: Inlet, seconds: float, state: str, status: Status) -> relay.P
 @contextmanager
 def _interruption() -> Iterator[threading.Event]:
     """Let Ctrl-C set a flag, so that it cannot tear a chunk apart."""
-    stop, is_main = threading.Event(), threading.current_thread() is threading.main_thread()
+    stop = threading.Event()
+    is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
     before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
     try:
@@ -120,7 +138,7 @@ def _interruption() -> Iterator[threading.Event]:
 def _serve(
     inlet: Inlet,
     outlet: Outlet,
-    through: relay.Relay,
+    cleaning: relay.Relay,
     status: Status,
     waiting: relay.Pieces,
     duration: float | None,
@@ -134,14 +152,14 @@ def _serve(
             pieces = waiting or _pull(inlet, status)
             waiting = []
             if not pieces:
-                outlet.push(*through.flush())
+                outlet.push(*cleaning.flush())
                 inlet.reconnect()
                 continue
             data, stamps = pieces[0]
             n_new = min(len(stamps), n_wanted - n_done)
-            outlet.push(*through.push(data[:, :n_new], stamps[:n_new]))
+            outlet.push(*cleaning.push(data[:, :n_new], stamps[:n_new]))
             n_done += n_new
-            n_by_artifact.update(dict.fromkeys(through.stream.artifacts, n_new))
+            n_by_artifact.update(dict.fromkeys(cleaning.stream.artifacts, n_new))
             shares = "".join(
                 f", {label} {count / n_done:.0%}" for label, count in sorted(n_by_artifact.items())
             )
@@ -152,13 +170,15 @@ def _start(
     args: Namespace, cleaner: CleaningPipeline, inlet: Inlet, status: Status
 ) -> tuple[relay.Relay, relay.Pieces]:
     """Calibrate. Also return the samples that have come and are still to be cleaned."""
-    columns, messages = _columns(inlet, args.channels), Messages()
-    if not args.cleaner:
+    columns = _columns(inlet, args.channels)
+    messages = Messages()
+    if args.cleaner:
+        opening = _gather(inlet, _MIN_OPENING_DURATION, "Connecting", status)
+    else:
         relay.check_has_eeg(args.name, columns)
-    seconds, state = (
-        (_OPENING, "Connecting") if args.cleaner else (max(args.calibrate, _OPENING), "Calibrating")
-    )
-    x, stamps = relay.joined(_gather(inlet, seconds, state, status))
+        seconds = max(args.calibrate, _MIN_OPENING_DURATION)
+        opening = _gather(inlet, seconds, "Calibrating", status)
+    x, stamps = relay.joined(opening)
     status.end()
     with collecting(messages):
         columns = relay.with_units(columns, x, inlet.sfreq, args.unit)
@@ -166,12 +186,12 @@ def _start(
             raw = relay.as_raw(args.name, columns, x, stamps, inlet.sfreq)
             name_channels(raw, args.eog, args.ecg, args.bad)
             cleaner.fit_transform(raw)  # which warns of what it would leave in
-        through = relay.Relay(
+        cleaning = relay.Relay(
             cleaner, args.name, columns, x, inlet.sfreq, args.delay, not args.cleaner
         )
     print(*messages.notes, sep="\n", flush=True)
     tell_warnings(messages)
-    return through, [(x, stamps)] if args.cleaner else []
+    return cleaning, [(x, stamps)] if args.cleaner else []
 
 
 def run(args: Namespace) -> int:
@@ -180,11 +200,12 @@ def run(args: Namespace) -> int:
     try:
         cleaner = _cleaner(args)
         with closing(Inlet(args.name, args.wait)) as inlet:
-            through, waiting = _start(args, cleaner, inlet, status)
-            outlet = Outlet(name := f"{args.name}-clean", inlet)
+            cleaning, waiting = _start(args, cleaner, inlet, status)
+            name = f"{args.name}-clean"
+            outlet = Outlet(name, inlet)
             print(f"Publishing {name!r}. Press Ctrl-C to stop.", flush=True)
-            _serve(inlet, outlet, through, status, waiting, args.duration)
-            outlet.push(*through.flush())
+            _serve(inlet, outlet, cleaning, status, waiting, args.duration)
+            outlet.push(*cleaning.flush())
             outlet.close()
     except KeyboardInterrupt:
         pass
