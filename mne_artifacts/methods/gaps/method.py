@@ -1,4 +1,9 @@
-"""What both repairers share: everything but the solver."""
+"""The base classes of both repairers, which differ only in the solver that imputes a window.
+
+The fit learns what is usual for the recording, detects the faults in the sample, and hands the
+data and their gaps to the subclass, which learns whatever its solver needs. The model detects the
+faults of each block in the same way, and passes them to a `Repair`.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -21,32 +26,54 @@ from ..base import EditingMethod, EditingModel, GapPolicy
 from ..block import Block, Edit, Editor, Layout
 from ..parameters import FAULT_KINDS, RepairParameters
 from ..sample import Sample
-from . import faults
+from .faults import FaultMasks, detect, failing_electrodes, seeks_pops_or_bursts
 from .filling import Solver
 from .repair import Repair
+from .suspects import FAULT_REACH
 
-_SEGMENT_SECONDS = 0.5  # per segment that is judged quiet or not
+# The baseline covariance is estimated from the quiet ones among segments of this duration.
+_QUIET_SEGMENT_DURATION = 0.5  # s
 
 
-def detector(
+def _fault_detector(
     kinds: tuple[str, ...], norms: Norms, covariance: Array, layout: Layout, failing: Array
-) -> Callable[[Block], tuple[Array, Array]]:
-    """Return `faults.detect` for blocks, given the fitted channels' baseline and `failing` rows."""
-    (rows, basis), precision = layout, np.empty(0)
-    if not kinds:
-        return lambda block: (np.zeros(block.data.shape, dtype=bool),) * 2
+) -> Callable[[Block], FaultMasks]:
+    """Return the function that finds the faults of a block with the channels in `layout`.
+
+    `norms`, the baseline `covariance` and the `failing` rows refer to all fitted channels.
+    """
+    rows, basis = layout
+    precision = np.empty(0)
     if "pops" in kinds:
         precision = basis @ np.linalg.inv(in_basis(covariance, rows, basis)) @ basis.T
-    norms, skipped = norms._replace(steps=norms.steps[rows]), np.isin(rows, failing)
-    return lambda b: faults.detect(b.data, kinds, norms, precision, b.sfreq, b.offset, skipped)
+    norms = norms._replace(steps=norms.steps[rows])
+    is_failing = np.isin(rows, failing)
+
+    def find_faults(block: Block) -> FaultMasks:
+        return detect(block.data, kinds, norms, precision, block.sfreq, block.offset, is_failing)
+
+    return find_faults
 
 
 @dataclass(frozen=True, eq=False)
 class RepairModel(EditingModel):
-    """What is usual: the fields of `Norms` and, to find pops, the baseline covariance.
+    """What is usual for a recording, against which its faults are detected.
 
-    `failing` are the rows of the electrodes that fail throughout. They are marked, and their pops
-    and bursts stay.
+    Attributes
+    ----------
+    sfreq : float
+        The sampling rate in Hz.
+    level : float
+        The background amplitude.
+    step_sizes : ndarray, shape (n_channels,)
+        The robust standard deviation of each channel's differences between consecutive samples.
+    longest_run : int
+        The number of equal samples in a row that chance does not reach.
+    covariance : ndarray, shape (n_channels, n_channels)
+        The covariance of artifact-free data, or the identity if pops are not sought.
+    failing : ndarray of int
+        The rows of the electrodes that have pops or bursts throughout. They are marked as faulty,
+        and their pops and bursts are kept.
     """
 
     method: "RepairMethod"
@@ -59,37 +86,47 @@ class RepairModel(EditingModel):
 
     @abstractmethod
     def solver(self, layout: Layout) -> Solver:
-        """Return the function that fills a window."""
+        """Return the function that imputes the gaps of a window."""
 
     @property
     def reach(self) -> float:
-        highpasses = 2 + ("pops" in self.method.kinds)
-        return highpasses * DRIFT_REACH + 7 * self.method.max_gap + faults.REACH
+        # Each of the two passes of imputation has a high-pass, and so has the search for pops.
+        n_highpasses = 3 if "pops" in self.method.kinds else 2
+        return n_highpasses * DRIFT_REACH + 7 * self.method.max_gap + FAULT_REACH
 
     def repair(self, layout: Layout) -> Repair:
         """Return the function that repairs a block whose faults are known."""
-        norms = Norms(self.level, self.step_sizes[layout.rows], self.longest_run)
-        method, solve = self.method, self.solver(layout)
-        failing = np.isin(layout.rows, self.failing) & bool({"pops", "bursts"} & set(method.kinds))
+        method = self.method
+        is_failing = np.zeros(len(layout.rows), dtype=bool)
+        if seeks_pops_or_bursts(method.kinds):
+            is_failing = np.isin(layout.rows, self.failing)
         return Repair(
-            solve, layout.basis, norms, method.max_gap, self.sfreq, method.guides_long_gaps, failing
+            self.solver(layout),
+            layout.basis,
+            Norms(self.level, self.step_sizes[layout.rows], self.longest_run),
+            method.max_gap,
+            self.sfreq,
+            method.guides_long_gaps,
+            is_failing,
         )
 
     def editor(self, layout: Layout) -> Editor:
+        kinds = self.method.kinds
         norms = Norms(self.level, self.step_sizes, self.longest_run)
-        find = detector(self.method.kinds, norms, self.covariance, layout, self.failing)
+        find_faults = _fault_detector(kinds, norms, self.covariance, layout, self.failing)
         repair = self.repair(layout)
 
         def edit(block: Block) -> Edit:
-            x = bridged(block.data, missing := block.missing())
-            return repair(block, x, missing, find(block.holding(x))[0])
+            missing = block.missing()
+            x = bridged(block.data, missing)
+            return repair(block, x, missing, find_faults(block.holding(x)).faulty)
 
         return edit
 
 
 @dataclass(eq=False)
 class RepairMethod(RepairParameters, EditingMethod):
-    """See `AutoregressiveRepair` for the fields."""
+    """Fits a `RepairModel`. See `AutoregressiveRepair` for the parameters."""
 
     adjustable: ClassVar[tuple[str, ...]] = ("detect", "reject_by_annotation", "max_gap")
     why_not_live = (
@@ -99,54 +136,63 @@ class RepairMethod(RepairParameters, EditingMethod):
 
     @abstractmethod
     def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:
-        """Complete the `usual` fields, given pieces with straight lines in their `masks`."""
+        """Learn what the solver needs, and return the model.
+
+        Parameters
+        ----------
+        usual : dict
+            The fields of `RepairModel`.
+        pieces : list of ndarray, shape (..., n_channels, n_times)
+            The sample, with straight lines through its gaps.
+        masks : list of ndarray of bool, shape (..., n_channels, n_times)
+            The gaps.
+        """
 
     def applies_after_fit(self, name: str, value: Any) -> bool:
-        if name == "detect":  # only a fit that seeks pops learns what shows them
+        if name == "detect":  # Only a fit that seeks pops learns the covariance that shows them.
             return "pops" in self.kinds or "pops" not in replace(self, detect=value).kinds
         return name in self.adjustable
 
     @property
     def guides_long_gaps(self) -> bool:
-        """Whether the other channels give a long gap its drift, which the paper does not do."""
+        """Whether the first guess at a long gap comes from the other channels. See `fill`."""
         return True
 
     @property
     def kinds(self) -> tuple[str, ...]:
-        """The faults to find."""
+        """The kinds of fault to detect."""
         if isinstance(self.detect, list | tuple):
             return tuple(self.detect)
         return FAULT_KINDS if self.detect else ()
 
     @property
     def gaps(self) -> GapPolicy:
-        return GapPolicy(True, bool(self.reject_by_annotation), "flat" in self.kinds, self.max_gap)
+        return GapPolicy(
+            fills_nan=True,
+            fills_marked=bool(self.reject_by_annotation),
+            marks_padding="flat" in self.kinds,
+            max_gap=self.max_gap,
+        )
 
     def fit(self, sample: Sample) -> RepairModel:
         return self._learn(sample)[0]
 
     def fit_edit(self, sample: Sample) -> tuple[EditingModel, list[Edit]]:
-        model, *known = self._learn(sample)
-        return model, list(map(model.repair(sample.layout), sample.blocks, *known))
+        model, pieces, missing, detected = self._learn(sample)
+        repair = model.repair(sample.layout)
+        return model, list(map(repair, sample.blocks, pieces, missing, detected))
 
     def _learn(self, sample: Sample) -> tuple[RepairModel, list[Array], list[Array], list[Array]]:
-        """Return the model and, per block, the arguments that a `Repair` takes."""
+        """Return the model, and each block's bridged data, missing samples and detected faults."""
         missing = [block.missing() for block in sample.blocks]
-        pieces = list(map(bridged, (block.data for block in sample.blocks), missing))
+        pieces = [
+            bridged(block.data, mask) for block, mask in zip(sample.blocks, missing, strict=True)
+        ]
         sample = sample.holding(pieces)
-        norms, covariance = sample.norms, self._baseline_covariance(sample)
-        find = detector(self.kinds, norms, covariance, sample.layout, np.empty(0))
-        found, loose = map(list, zip(*map(find, sample.blocks), strict=True))
-        failing = np.flatnonzero(faults.failing_rows(loose, sample.sfreq))
-        if len(failing):
-            warn(
-                f"{listing(sample.names[row] for row in failing)} holds pops or bursts throughout. "
-                "It is marked faulty_channel, and they stay: add it to info['bads'] and use MNE's "
-                "interpolate_bads, or run BadChannelRepair first."
-            )
-            find = detector(self.kinds, norms, covariance, sample.layout, failing)
-            found = [find(block)[0] for block in sample.blocks]
-        usual = {
+        norms = sample.norms
+        covariance = self._baseline_covariance(sample)
+        detected, failing = self._detect_faults(sample, covariance)
+        shared_fields = {
             "sfreq": sample.sfreq,
             "level": norms.level,
             "step_sizes": norms.steps,
@@ -154,15 +200,34 @@ class RepairMethod(RepairParameters, EditingMethod):
             "covariance": covariance,
             "failing": failing,
         }
-        masks = list(map(np.logical_or, missing, found))
-        return self.model(usual, list(map(bridged, pieces, found)), masks), pieces, missing, found
+        gaps = list(map(np.logical_or, missing, detected))
+        without_faults = list(map(bridged, pieces, detected))
+        return self.model(shared_fields, without_faults, gaps), pieces, missing, detected
+
+    def _detect_faults(self, sample: Sample, covariance: Array) -> tuple[list[Array], Array]:
+        """Return the mask of each block's faults, and the rows of the failing electrodes."""
+
+        def search(failing: Array) -> list[FaultMasks]:
+            find = _fault_detector(self.kinds, sample.norms, covariance, sample.layout, failing)
+            return [find(block) for block in sample.blocks]
+
+        faults = search(failing=np.empty(0))
+        failing = failing_electrodes([masks.pops_and_bursts for masks in faults], sample.sfreq)
+        if len(failing):
+            warn(
+                f"{listing(sample.names[row] for row in failing)} holds pops or bursts throughout. "
+                "It is marked faulty_channel and is not repaired: add it to info['bads'] and use "
+                "MNE's interpolate_bads, or run BadChannelRepair first."
+            )
+            faults = search(failing)
+        return [masks.faulty for masks in faults], failing
 
     def _baseline_covariance(self, sample: Sample) -> Array:
+        """Return the covariance of the sample's quiet segments, (n_channels, n_channels)."""
         if "pops" not in self.kinds:
             return np.eye(len(sample.names))
         detrended = joined(
-            [highpass(project(sample.basis, b.data), b.sfreq) for b in sample.blocks]
+            [highpass(project(sample.basis, block.data), block.sfreq) for block in sample.blocks]
         )
-        return sample.by_channel(
-            QuietSegments(detrended, samples(_SEGMENT_SECONDS, sample.sfreq)).covariance
-        )
+        quiet = QuietSegments(detrended, samples(_QUIET_SEGMENT_DURATION, sample.sfreq))
+        return sample.by_channel(quiet.covariance)
