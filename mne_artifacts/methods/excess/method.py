@@ -1,7 +1,19 @@
-"""Damp what is far too large for an awake brain, component by component and band by band."""
+"""Attenuate whatever is still far too large for an awake brain, without asking for its cause.
+
+This is a last step, after the artifacts that can be identified have been removed. The fit learns
+only the baseline covariance, which is that of the artifact-free data. Then, in each frame of about
+a second and in each of three frequency bands:
+
+1. Find the spatial components that exceed the baseline covariance (`shared/subspace.py`).
+2. Spare those that are part of an ongoing rhythm, unless they are too large for a brain rhythm.
+3. Subtract the others with a Wiener gain, which rises from 0 as their size passes a threshold.
+
+A component's *size* is its peak on its strongest channel, in units of the *background amplitude*:
+the robust standard deviation of the median channel. The thresholds are empirical, and were chosen
+on the recordings that docs/benchmarks.md lists.
+"""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,53 +28,89 @@ from ..sample import Sample
 from ..shared import subspace
 from ..shared.framewise import FramewiseMethod, FramewiseModel, baseline_fields
 
+# The three bands hold slow waves, alpha and beta rhythms, and muscle.
+BAND_EDGES = (0.0, 7.0, 30.0, 120.0)  # Hz
 
-class Limits(NamedTuple):
-    """Sizes are peaks on the strongest channel, in background amplitudes."""
+# The size from which a component is attenuated. It is higher on a full cap, where even a small
+# component stands out from the baseline covariance, and is interpolated between the two.
+MIN_SIZE_ON_HEADBAND = 2.0  # background amplitudes
+MIN_SIZE_ON_FULL_CAP = 3.5
+MAX_HEADBAND_CHANNELS = 8
+MIN_FULL_CAP_CHANNELS = 16
 
-    edges: tuple[float, ...] = (0.0, 7.0, 30.0, 120.0)  # Hz; slow waves, rhythms, and muscle
-    # From which a component is damped, on a headband and on a full cap. Many channels make even a
-    # small one stand out from the baseline covariance.
-    size: tuple[float, float] = (2.0, 3.5)
-    channels: tuple[int, int] = (8, 16)  # that a headband has at most, and a full cap at least
-    rhythm: tuple[float, float] = (15.0, 25.0)  # that a rhythm seldom reaches, and never
-
-
-LIMITS = Limits()
+# A rhythm loses its protection between these sizes. Brain rhythms seldom reach the first.
+IMPLAUSIBLE_RHYTHM_SIZES = (15.0, 25.0)  # background amplitudes
 
 
 class Damper:
-    """A `SubspaceFilter` per band, which takes every large component that is no brain rhythm."""
+    """Estimates the excessive activity in each frame, with one `SubspaceFilter` per band.
+
+    Parameters
+    ----------
+    background : Background
+        The baseline covariances, in `basis`.
+    sfreq : float
+        The sampling rate in Hz.
+    basis : ndarray, shape (n_channels, n_dims)
+        The subspace of the data.
+    level : float
+        The background amplitude.
+    """
 
     def __init__(self, background: Background, sfreq: float, basis: Array, level: float):
+        channel_counts = (MAX_HEADBAND_CHANNELS, MIN_FULL_CAP_CHANNELS)
+        min_sizes = (MIN_SIZE_ON_HEADBAND, MIN_SIZE_ON_FULL_CAP)
+        self.min_size = float(np.interp(basis.shape[1], channel_counts, min_sizes))
+
         freqs = frequencies(len(background.bands), sfreq)
-        index = np.where(background.bands == LINE, 0, np.searchsorted(LIMITS.edges, freqs, "right"))
-        self.size = float(np.interp(basis.shape[1], LIMITS.channels, LIMITS.size))
-        self.filters = [
-            subspace.SubspaceFilter(background, sfreq, basis, level, bins, bins)
-            for band in reversed(range(1, len(LIMITS.edges)))  # the widest gives all coefficients
-            if (bins := index == band).sum() > 1
-        ]
+        band_of_bin = np.searchsorted(BAND_EDGES, freqs, "right")
+        self.filters = []
+        # The widest band comes first. It computes the whole spectra, which the others then reuse.
+        for band in reversed(range(1, len(BAND_EDGES))):
+            bins = (band_of_bin == band) & (background.bands != LINE)
+            if bins.sum() > 1:
+                self.filters.append(
+                    subspace.SubspaceFilter(background, sfreq, basis, level, bins, bins)
+                )
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
-        """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
-        least = self.size * threshold
+        """Estimate what is to be subtracted.
 
-        def judge(found: subspace.Components) -> tuple[Array, Array]:
-            no_rhythm = np.maximum(found.alone, ramp(found.size / threshold, *LIMITS.rhythm))
-            return no_rhythm * wiener_gain(found.size**2, least**2), found.topographies
+        Parameters
+        ----------
+        frames : Frames
+            The data, without drift.
+        threshold : float
+            The user's factor on all size thresholds.
 
-        parts = [one.artifact(frames, least, judge) for one in self.filters]
-        which = np.unique(np.concatenate([some for some, _ in parts]))
-        taken = np.zeros((len(which), *parts[0][1].shape[1:]))
-        for some, spectra in parts:
-            taken[np.searchsorted(which, some)] += spectra
-        return which, taken
+        Returns
+        -------
+        indices : ndarray of int, shape (n_affected,)
+            The frames that hold excessive activity in any band.
+        spectra : ndarray, shape (n_affected, n_dims, n_bins)
+            The cosine coefficients of that activity.
+        """
+        min_size = self.min_size * threshold
+
+        def judge(components: subspace.Components) -> tuple[Array, Array]:
+            """Return the share of each component to subtract, and its topography."""
+            too_large_for_rhythm = ramp(components.size / threshold, *IMPLAUSIBLE_RHYTHM_SIZES)
+            unprotected = np.maximum(components.alone, too_large_for_rhythm)
+            shares = unprotected * wiener_gain(components.size**2, min_size**2)
+            return shares, components.topographies
+
+        by_band = [band_filter.artifact(frames, min_size, judge) for band_filter in self.filters]
+        band_indices, band_spectra = zip(*by_band, strict=True)
+        indices = np.unique(np.concatenate(band_indices))
+        total = np.zeros((len(indices), *band_spectra[0].shape[1:]))
+        for affected, spectra in by_band:
+            total[np.searchsorted(indices, affected)] += spectra
+        return indices, total
 
 
 @dataclass(frozen=True, eq=False)
 class DampingModel(FramewiseModel):
-    """The baseline that every second is held against."""
+    """The baseline covariances with which each frame is compared."""
 
     cause = EXCESS
     traits = Traits(damps_any_trial=True)
@@ -86,7 +134,7 @@ class DampingModel(FramewiseModel):
 
 @dataclass(eq=False)
 class DampingMethod(FramewiseMethod):
-    """See `ExcessDamper`."""
+    """Fits a `DampingModel`. See `ExcessDamper` for the parameters."""
 
     model_type = DampingModel
 

@@ -1,7 +1,20 @@
-"""A person's usual heartbeat: learn it from a train of beats, and subtract it at each."""
+"""Learn a person's average heartbeat from a train of beats, and subtract it at each beat.
+
+The beats are timed in a *trace*: one signal that shows them, either an ECG lead or the output of a
+spatial filter on the EEG. Given a first train of beats (`train.py`), `BeatFit` takes these steps:
+
+1. Learn a matched filter for the beat in the trace, and find the beats again with it.
+2. Average the QRS complexes in the EEG, and keep the spatial components of that average that
+   exceed chance.
+3. Estimate each component's waveform over the whole beat, through spatial filters that block the
+   brain.
+
+Only this average is subtracted, scaled to each beat, so ongoing brain activity is kept. Thresholds
+are empirical unless their comment gives a reason; docs/benchmarks.md lists the recordings on which
+they were chosen.
+"""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,42 +33,61 @@ from ..sample import Sample
 from ..shared import template
 from ..shared.sources import SourceModel
 from ..shared.template import Events, Shape, Template
-from . import train
-from .train import QRS_HALF_WIDTH
+from .train import (
+    MAX_BEAT_INTERVAL,
+    MIN_BEAT_INTERVAL,
+    MIN_BEATS,
+    QRS_HALF_WIDTH,
+    Train,
+    find_train,
+    qrs_band,
+)
 
-NO_TRAIN = "no train"  # in a sample's memo, once its EEG has been searched in vain
-_RATE = 200.0  # Hz, at least, at which a beat is described
+# This key in a sample's memo says that its EEG has no heartbeat, so that nobody searches again.
+NO_TRAIN = "no train"
 
-
-class Limits(NamedTuple):
-    """How the usual beat is made."""
-
-    before: float = 0.28  # share of an interval before the QRS complex that belongs to a beat
-    spread: float = 0.05  # deviation of the beats' heights, over their mean
-    odds: float = 1.5  # logarithm of the odds that a peak is no beat
-    taller: float = 2.5  # a peak so many times as tall as the usual beat is something else
-    components: int = 3  # the most: the heart is a dipole that turns
-    clear: tuple[float, float] = (2.5, 4.0)  # its energy over chance's: kept in part, and whole
-    ridge: float = 0.02  # of the median variance, lest a filter cancel beats that differ a little
-
-
-LIMITS = Limits()
+_MIN_WAVEFORM_RATE = 200.0  # Hz; a beat's waveform is not decimated below this rate
 
 
 def beat_factor(sfreq: float) -> int:
-    """Return the decimation of a `Beat`."""
-    return max(1, int(sfreq / _RATE))
+    """Return the factor by which the waveforms of a `Beat` are decimated."""
+    return max(1, int(sfreq / _MIN_WAVEFORM_RATE))
+
+
+WAVEFORM_DURATION = 1.1  # median intervals between beats
+SHARE_BEFORE_QRS = 0.28  # of the waveform, which so includes the P wave
+HEIGHT_SPREAD = 0.05  # the standard deviation of the beats' heights over their mean
+LOG_ODDS_AGAINST_BEAT = 1.5  # the prior odds that a peak is no beat, as a natural logarithm
 
 
 def beat_shape(n_lags: int, rate: float) -> Shape:
-    """Return what the template remover needs to know of a beat that lasts `n_lags` samples."""
-    lags, apart = np.arange(n_lags) - round(LIMITS.before * n_lags), train.LIMITS.interval[0] * rate
-    return Shape(QRS_HALF_WIDTH * rate, apart, lags, LIMITS.spread, LIMITS.odds)
+    """Return the template remover's priors for a beat of `n_lags` samples at `rate` Hz."""
+    lags = np.arange(n_lags) - round(SHARE_BEFORE_QRS * n_lags)
+    return Shape(
+        QRS_HALF_WIDTH * rate, MIN_BEAT_INTERVAL * rate, lags, HEIGHT_SPREAD, LOG_ODDS_AGAINST_BEAT
+    )
+
+
+MAX_RELATIVE_HEIGHT = 2.5  # times the usual beat; a taller peak is some other artifact
 
 
 @dataclass(frozen=True, eq=False)
 class Beat(Value):
-    """`patterns`, (n_components, n_channels), and the fields of their `Template` in a trace."""
+    """The average heartbeat in the EEG, and the matched filter that finds it in a trace.
+
+    Attributes
+    ----------
+    patterns : ndarray, shape (n_components, n_channels)
+        The topography of each component.
+    waves : ndarray, shape (n_components, n_lags)
+        The waveform of each component, decimated by `beat_factor`.
+    taps : ndarray, shape (n_taps,)
+        The matched filter, whose output at a beat is that beat's height.
+    noise : float
+        The standard deviation of the filter's output between beats.
+    height : float
+        The usual height of a beat.
+    """
 
     patterns: Array
     waves: Array
@@ -69,27 +101,39 @@ class Beat(Value):
         return Template(self.waves, self.taps, self.noise, self.height)
 
     def events(self, trace: Array, rate: float) -> Events:
-        """Return the beats in a decimated trace, with heights near 1."""
+        """Return the beats in a decimated trace, (..., n_times), with heights relative to usual."""
         shape = beat_shape(self.waves.shape[1], rate)
         times, heights, epochs = self.template.find(trace, shape)
-        usual = heights < LIMITS.taller * self.height
-        return Events(times[usual], heights[usual] / self.height, np.asarray(epochs)[usual])
+        is_beat = heights < MAX_RELATIVE_HEIGHT * self.height
+        return Events(times[is_beat], heights[is_beat] / self.height, np.asarray(epochs)[is_beat])
 
     def sources(self, trace: Array, block: Block) -> Array:
-        """Return the components' beats in a block, given a zero-mean row that shows them."""
-        factor, n_times = beat_factor(block.sfreq), block.n_times
-        trace, rate = decimate(trace, factor, block.offset)[..., 0, :], block.sfreq / factor
+        """Return the components' time courses in a block, shape (..., n_components, n_times).
+
+        `trace`, of shape (..., 1, n_times), is zero-mean and has the block's sampling rate.
+        """
+        factor = beat_factor(block.sfreq)
+        rate = block.sfreq / factor
+        decimated = decimate(trace, factor, block.offset)[..., 0, :]
         shape = beat_shape(self.waves.shape[1], rate)
-        course = self.template.course(self.events(trace, rate), shape, trace)
-        return interpolate(course, factor, n_times, block.offset)
+        courses = self.template.course(self.events(decimated, rate), shape, decimated)
+        return interpolate(courses, factor, block.n_times, block.offset)
 
 
 @dataclass(frozen=True, eq=False)
 class Pulse(Beat):
-    """A beat that is found in the EEG itself, and its `rate` per minute.
+    """A `Beat` whose trace comes from the EEG itself, so that it needs no ECG.
 
-    Its trace is the output of the filter that passes the topography `field` and blocks
-    `covariance`.
+    Attributes
+    ----------
+    rate : float
+        The heart rate in beats per minute.
+    mains : tuple of float
+        The harmonics of strong line noise in Hz, which are kept out of the trace.
+    field : ndarray, shape (n_channels,)
+        The topography of the QRS complex, which the trace's spatial filter passes.
+    covariance : ndarray, shape (n_channels, n_channels)
+        The covariance of the EEG, which that filter suppresses.
     """
 
     rate: float
@@ -97,113 +141,167 @@ class Pulse(Beat):
     field: Array
     covariance: Array
 
-    reach = DETREND_REACH + 2 * train.LIMITS.interval[1]
+    reach = DETREND_REACH + 2 * MAX_BEAT_INTERVAL
 
     def editor(self, layout: Layout) -> Editor:
         """Return the function that subtracts the beats from a block."""
         if not len(self.waves):
             return unchanged
         rows, basis = layout
-        field, covariance = basis.T @ self.field[rows], in_basis(self.covariance, rows, basis)
-        weights = unmixing(field[:, None], covariance) @ basis.T
+        topography = basis.T @ self.field[rows]
+        covariance = in_basis(self.covariance, rows, basis)
+        trace_filter = unmixing(topography[:, None], covariance) @ basis.T
         patterns = basis @ (basis.T @ self.patterns[:, rows].T)
 
         def edit(block: Block) -> Edit:
-            trace = block.holding(weights @ block.data).detrended(np.eye(1), self.mains)
+            trace = block.holding(trace_filter @ block.data).detrended(np.eye(1), self.mains)
             sources = self.sources(trace, block)
             return subtracted(block, patterns @ sources, HEART.label, sources)
 
         return edit
 
 
+# This share of the median variance is added to each, so that a spatial filter does not cancel
+# beats whose topography differs a little.
+RIDGE = 0.02
+MAX_COMPONENTS = 3  # The heart is a dipole that turns, so it spans three dimensions.
+# A component of the average QRS complex fades in between these multiples of the largest energy
+# that chance gives (the Marchenko-Pastur bound).
+COMPONENT_SIGNIFICANCE = (2.5, 4.0)
+
+
+def _with_ridge(covariance: Array) -> Array:
+    return covariance + RIDGE * np.median(np.diag(covariance)) * np.eye(len(covariance))
+
+
+def _significant_components(complexes: Array) -> tuple[Array, Array]:
+    """Find the spatial components of the average QRS complex that exceed its standard error.
+
+    Parameters
+    ----------
+    complexes : ndarray, shape (n_dims, n_beats, n_lags)
+        The EEG around each beat.
+
+    Returns
+    -------
+    patterns : ndarray, shape (n_dims, n_components)
+        Their topographies, strongest first. There may be none.
+    significance : ndarray, shape (n_components,)
+        The share of each that is to be subtracted, above 0 and up to 1.
+    """
+    n_dims, _, n_lags = complexes.shape
+    # Beats that coincide with another artifact count less.
+    power = energy(complexes, 2).sum(0)
+    weights = 1 / np.maximum(power, np.median(power))
+    weights /= weights.sum()
+    average = np.einsum("dbl,b->dl", complexes, weights)
+    residuals = ((complexes - average[:, None]) * weights[:, None]).reshape(n_dims, -1)
+    error_covariance = residuals @ residuals.T / n_lags
+
+    whitening = whitener(_with_ridge(error_covariance))
+    axes, singular_values, _ = np.linalg.svd(whitening @ average, full_matrices=False)
+    chance = (np.sqrt(n_dims) + np.sqrt(n_lags)) ** 2
+    significance = ramp(singular_values[:MAX_COMPONENTS] ** 2 / chance, *COMPONENT_SIGNIFICANCE)
+    n_components = np.count_nonzero(significance)
+    return np.linalg.solve(whitening, axes[:, :n_components]), significance[:n_components]
+
+
 class BeatFit:
-    """Learns from zero-mean `pieces` of a sample, which are in its basis."""
+    """Finds the heartbeats of a sample, and learns their average.
+
+    Parameters
+    ----------
+    sample : Sample
+        Gives the sampling rate, the basis and the electrodes' positions.
+    pieces : list of ndarray, shape (..., n_dims, n_times)
+        Its zero-mean EEG, in its basis.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n_dims, n_decimated)
+        The pieces, decimated and laid end to end. All times and traces refer to these samples.
+    rate : float
+        The sampling rate of `x` in Hz.
+    edges : ndarray, shape (n_pieces + 1,)
+        The bounds of the pieces in `x`.
+    filtered : tuple
+        The result of `qrs_band` for `x`.
+    blocked : ndarray, shape (n_dims, n_dims)
+        The covariance in that band, with a ridge. A spatial filter for the beats suppresses it.
+    """
 
     def __init__(self, sample: Sample, pieces: list[Array]):
         self.sample = sample
         self.factor = beat_factor(sample.sfreq)
         self.rate = sample.sfreq / self.factor
         self.x, self.edges = self.joined(pieces)
-        self.filtered = train.qrs_band(self.x, self.rate)
-        self.covariance = winsorised_covariance(self.filtered[0])
-        self.model = SourceModel(electrodes_of(sample), sample.basis, self.covariance)
+        self.filtered = qrs_band(self.x, self.rate)
+        covariance = winsorised_covariance(self.filtered[0])
+        self.blocked = _with_ridge(covariance)
+        self.source_model = SourceModel(electrodes_of(sample), sample.basis, covariance)
 
     def joined(self, pieces: list[Array]) -> tuple[Array, Array]:
-        """Return some pieces, decimated and end to end, and where they end."""
-        kept = [decimate(x, self.factor) for x in pieces]
-        return joined(kept), piece_edges(kept)
+        """Return some pieces decimated and end to end, (n_rows, n_decimated), and their bounds."""
+        decimated = [decimate(x, self.factor) for x in pieces]
+        return joined(decimated), piece_edges(decimated)
 
-    def find(self, lead: Array | None = None) -> train.Train | None:
-        """Return the train in a joined lead, or else in the EEG."""
+    def find(self, lead: Array | None = None) -> Train | None:
+        """Return the train of beats in an ECG lead, (n_decimated,), or else in the EEG."""
         if lead is not None:
-            return train.find_train(lead[None], self.edges, self.rate, None)
-        found = train.find_train(self.x, self.edges, self.rate, self.model, self.filtered)
-        if found is None:
+            return find_train(lead[None], self.edges, self.rate, None)
+        train = find_train(self.x, self.edges, self.rate, self.source_model, self.filtered)
+        if train is None:
             self.sample.memo[NO_TRAIN] = np.empty(0)
-        return found
+        return train
 
     def topography(self, times: Array) -> Array:
-        """Return the topography in which the QRS complex stands out most from the EEG."""
-        white = whitener(self.blocked)
-        sharp = self._sharp(times)
-        axes = np.linalg.svd(white @ np.median(sharp, axis=1), full_matrices=False)[0]
-        return np.linalg.solve(white, axes[:, 0])
+        """Return the topography, (n_dims,), in which the beats at `times` stand out most."""
+        whitening = whitener(self.blocked)
+        median_complex = np.median(self._qrs_complexes(times), axis=1)
+        axes = np.linalg.svd(whitening @ median_complex, full_matrices=False)[0]
+        return np.linalg.solve(whitening, axes[:, 0])
 
-    @property
-    def blocked(self) -> Array:
-        """The covariance that a filter for the beats is to block."""
-        ridge = LIMITS.ridge * np.median(np.diag(self.covariance))
-        return self.covariance + ridge * np.eye(len(self.x))
-
-    def _sharp(self, times: Array) -> Array:
-        """Return the QRS complexes without the slower waves under them."""
+    def _qrs_complexes(self, times: Array) -> Array:
+        """Return the QRS complexes, (n_dims, n_beats, n_lags), without the slower waves."""
         half = int(QRS_HALF_WIDTH * self.rate)
-        around = locked(self.x, times, np.arange(-2 * half, 2 * half + 1))
-        return (around - smooth(around, 2 * half))[..., half:-half]
+        segments = locked(self.x, times, np.arange(-2 * half, 2 * half + 1))
+        return (segments - smooth(segments, 2 * half))[..., half:-half]
 
-    def pulse(self, found: train.Train, field: Array) -> Pulse | None:
-        """Return the usual beat of a train with some topography; None if it is too weak."""
-        beat = self.beat(unmixing(field[:, None], self.blocked)[0] @ self.x, found)
+    def pulse(self, train: Train, topography: Array) -> Pulse | None:
+        """Return the average beat, timed by the EEG along a topography; None if it is too weak."""
+        trace = unmixing(topography[:, None], self.blocked)[0] @ self.x
+        beat = self.beat(trace, train)
         if beat is None:
             return None
-        sample = self.sample
-        rate = float(60 * self.rate / found.interval)
-        logger.info("Heart: %.0f beats a minute in the EEG.", rate)
-        covariance = sample.by_channel(self.blocked)
-        field = sample.basis @ field
+        heart_rate = float(60 * self.rate / train.interval)
+        logger.info("Heart: %.0f beats a minute in the EEG.", heart_rate)
         return Pulse(
-            **vars(beat), rate=rate, mains=sample.mains, field=field, covariance=covariance
+            **vars(beat),
+            rate=heart_rate,
+            mains=self.sample.mains,
+            field=self.sample.basis @ topography,
+            covariance=self.sample.by_channel(self.blocked),
         )
 
-    def beat(self, trace: Array, found: train.Train) -> Beat | None:
-        """Return the usual beat, given a trace that shows a train; None if the EEG lacks it."""
-        shape = beat_shape(round(1.1 * found.interval), self.rate)
-        events = Events(found.times, np.ones(len(found.times)))
-        usual = template.learn(trace, events, shape, self.edges)
-        beat = Beat(np.empty(0), *usual)
-        events = beat.events(trace, self.rate)
-        if len(events.times) < train.LIMITS.beats:
+    def beat(self, trace: Array, train: Train) -> Beat | None:
+        """Return the average beat, timed by a trace, (n_decimated,); None if the EEG lacks it."""
+        shape = beat_shape(round(WAVEFORM_DURATION * train.interval), self.rate)
+        first_events = Events(train.times, np.ones(len(train.times)))
+        # This beat can find the events, but has no components in the EEG yet.
+        detector = Beat(np.empty(0), *template.learn(trace, first_events, shape, self.edges))
+        events = detector.events(trace, self.rate)
+        if len(events.times) < MIN_BEATS:
             return None
-        sharp = self._sharp(events.times)
-        power = energy(sharp, 2).sum(0)
-        shares = 1 / np.maximum(power, np.median(power))
-        shares /= shares.sum()
-        mean = np.einsum("ibl,b->il", sharp, shares)
-        noise = ((sharp - mean[:, None]) * shares[:, None]).reshape(len(mean), -1)
-        error = noise @ noise.T / mean.shape[1]
-        white = whitener(error + LIMITS.ridge * np.median(np.diag(error)) * np.eye(len(mean)))
-        axes, sizes, _ = np.linalg.svd(white @ mean, full_matrices=False)
-        chance = (np.sqrt(len(mean)) + np.sqrt(mean.shape[1])) ** 2
-        clear = ramp(sizes[: LIMITS.components] ** 2 / chance, *LIMITS.clear)
-        count = np.count_nonzero(clear)
-        if not count:
+        patterns, significance = _significant_components(self._qrs_complexes(events.times))
+        if not len(significance):
             return None
-        patterns = np.linalg.solve(white, axes[:, :count])
-        # The brain's response to the beat has another topography, and so stays. The T wave goes
-        # as far as it has that of the QRS complex's main component.
+
+        # The brain's response to the beat has another topography, so these filters block it.
         brain = winsorised_covariance(self.x)
-        filters = unmixing(patterns, brain + np.trace(brain) * self.model.cortex)
-        waves = found.weight * template.fit_waves(filters @ self.x, events, shape, self.edges)
-        waves *= clear[:count, None]
+        filters = unmixing(patterns, brain + np.trace(brain) * self.source_model.cortex)
+        waves = train.weight * template.fit_waves(filters @ self.x, events, shape, self.edges)
+        waves *= significance[:, None]
+        # Only the main component spans the whole beat, so the T wave is subtracted as far as it
+        # has that topography. The other components fade out beyond the QRS complex.
         waves[1:] *= np.clip(2 - np.abs(shape.lags) / shape.core, 0, 1)
-        return replace(beat, patterns=(self.sample.basis @ patterns).T, waves=waves)
+        return replace(detector, patterns=(self.sample.basis @ patterns).T, waves=waves)

@@ -1,4 +1,9 @@
-"""Subtract the usual heartbeat at each beat of a train that the EEG itself shows."""
+"""Remove the heartbeat from EEG that has no ECG lead.
+
+The fit finds a train of beats in the EEG (`train.py`), and learns the average beat's topographies
+and waveforms (`beat.py`). The model finds each beat with a matched filter, and subtracts that
+average. If the fit finds no heartbeat, the model changes nothing.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +17,7 @@ from .beat import BeatFit, Pulse
 
 @dataclass(frozen=True, eq=False)
 class PulseModel(Pulse, EditingModel):
-    """A `Pulse`, whose arrays are empty if none shows."""
+    """A `Pulse`, whose arrays are empty if the EEG shows no heartbeat."""
 
     def describe(self) -> Description:
         return Description(
@@ -25,7 +30,7 @@ class PulseModel(Pulse, EditingModel):
 
 @dataclass(eq=False)
 class PulseMethod(EditingMethod):
-    """See `HeartbeatRemover`."""
+    """Fits a `PulseModel`. See `HeartbeatRemover`."""
 
     model_type = PulseModel
     why_not_live = None
@@ -36,9 +41,21 @@ class PulseMethod(EditingMethod):
 
     def fit(self, sample: Sample) -> PulseModel:
         fit = BeatFit(sample, sample.detrended)
-        found = fit.find()
-        pulse = found and fit.pulse(found, fit.topography(found.times))
-        if pulse:
-            return PulseModel(self, **vars(pulse))
-        none = np.empty((0, len(sample.names)))
-        return PulseModel(self, none, np.empty((0, 0)), np.empty(0), 0.0, 0.0, 0.0, (), none, none)
+        train = fit.find()
+        if train is not None:
+            pulse = fit.pulse(train, fit.topography(train.times))
+            if pulse is not None:
+                return PulseModel(self, **vars(pulse))
+        no_rows = np.empty((0, len(sample.names)))
+        return PulseModel(
+            self,
+            patterns=no_rows,
+            waves=np.empty((0, 0)),
+            taps=np.empty(0),
+            noise=0.0,
+            height=0.0,
+            rate=0.0,
+            mains=(),
+            field=no_rows,
+            covariance=no_rows,
+        )

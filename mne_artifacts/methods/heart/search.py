@@ -1,4 +1,10 @@
-"""Find sources in the EEG that may show the heartbeat, and sharpen them with a matched filter."""
+"""Find sources in the EEG that may show the heartbeat, and sharpen them with a matched filter.
+
+A heartbeat is often too weak to see in any channel. `levelled_components` whitens the EEG and
+attenuates its other artifacts. `peaky_sources` then seeks the spatial filters whose output has
+tall, one-sided peaks. Once some beats are known, a `MatchedFilter` shows the others more clearly.
+`train.py` decides whether the peaks are heartbeats.
+"""
 
 from functools import cached_property
 
@@ -31,17 +37,17 @@ def levelled_components(band: Array, rate: float) -> tuple[Array, Array]:
     -------
     components : ndarray, shape (n_components, n_times)
         Uncorrelated, with unit variance.
-    white : ndarray, shape (n_components, n_dims)
+    whitening : ndarray, shape (n_components, n_dims)
         Takes a topography to the components.
     """
     variances, axes = np.linalg.eigh(winsorised_covariance(band))
-    white = (axes / np.sqrt(variances)).T[-MAX_COMPONENTS:]
-    components = white @ band
+    whitening = (axes / np.sqrt(variances)).T[-MAX_COMPONENTS:]
+    components = whitening @ band
     power = smooth(energy(components), LEVELLING_DURATION * rate)
     components /= np.sqrt(np.maximum(divide(power, np.median(power)), 1))
     covariance = components @ components.T / components.shape[1]
-    again = whitener(covariance + 1e-9 * np.eye(len(covariance)))
-    return again @ components, again @ white
+    rewhitening = whitener(covariance + 1e-9 * np.eye(len(covariance)))
+    return rewhitening @ components, rewhitening @ whitening
 
 
 N_SAMPLE_STARTS = 8  # starting points that are taken from the data
@@ -73,6 +79,7 @@ def peaky_sources(components: Array, expected: Array) -> Array:
     filters = unit_rows(starts)
     for _ in range(N_PURSUIT_ROUNDS):
         peaks = np.clip(filters @ components, 0, MAX_PEAK)
+        # A fixed-point step as in FastICA, for the fourth moment of the positive part.
         gradient = (peaks * peaks * peaks) @ components.T - 3 * energy(peaks, 1)[:, None] * filters
         filters = unit_rows(gradient)
     sources = filters @ components

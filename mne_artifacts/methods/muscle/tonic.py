@@ -1,4 +1,17 @@
-"""Remove tonic EMG: lower each component's broad PSD to the most that the brain can contribute."""
+"""Remove tonic EMG, the muscle activity that goes on throughout a recording.
+
+No period is free of it, so it cannot be compared with a baseline. It is compared instead with a
+*ceiling*: the most that the brain can contribute to the PSD at each frequency (`ceiling.py`).
+
+1. Estimate the covariance in a fast band, where muscle is strong, and in theta and alpha, where it
+   is weak. Derive the ceiling from them.
+2. Find the spatial components whose fast power most exceeds the ceiling, by a generalised
+   eigendecomposition.
+3. For each component and frequency, find the share that must be subtracted to bring the median PSD
+   down to the ceiling.
+
+The model subtracts those fixed shares, so it is a linear filter that does not change over time.
+"""
 
 from dataclasses import dataclass
 
@@ -56,7 +69,7 @@ class TonicEMGModel(EditingModel):
     shares: Array
     covariance: Array
 
-    reach = DETREND_REACH + 1.5
+    reach = DETREND_REACH + 1.5  # s; a sample depends on the frames that overlap it
 
     def describe(self) -> Description:
         return Description(
@@ -78,8 +91,8 @@ class TonicEMGModel(EditingModel):
             x = without_glitches(block.data, self.glitch_limits[rows], block.sfreq)
             sources = block.holding(filters @ x).detrended(np.eye(len(filters)), self.mains)
             frames = Frames(sources, self.shares.shape[1], block.offset)
-            every = np.arange(frames.count)
-            muscle = frames.overlap_add(frames.spectra(every) * self.shares, every)
+            all_frames = np.arange(frames.count)
+            muscle = frames.overlap_add(frames.spectra(all_frames) * self.shares, all_frames)
             return subtracted(block, basis @ patterns @ muscle, TONIC_EMG.label, muscle)
 
         return edit
@@ -87,7 +100,7 @@ class TonicEMGModel(EditingModel):
 
 @dataclass(eq=False)
 class TonicEMGMethod(ThresholdParameters, EditingMethod):
-    """See `SteadyMuscleRemover`."""
+    """Fits a `TonicEMGModel`. See `SteadyMuscleRemover` for the parameters."""
 
     model_type = TonicEMGModel
     thresholds = ("threshold",)
@@ -98,7 +111,8 @@ class TonicEMGMethod(ThresholdParameters, EditingMethod):
         return False
 
     def obstacle(self, sample: Sample) -> str | None:
-        if obstacle := rate_obstacle(sample.sfreq):
+        obstacle = rate_obstacle(sample.sfreq)
+        if obstacle:
             return obstacle
         if holds_theta(sample.background, sample.sfreq):
             return None
@@ -169,6 +183,6 @@ def _usual_covariance(spectra: Array) -> Array:
 
 def _median_psd(filters: Array, spectra: Array) -> Array:
     """Return each filter's PSD, shape (n_components, n_bins), as the median over the frames."""
-    some = spectra[:: len(spectra) // _MAX_PSD_FRAMES + 1]
-    power = smooth((filters @ some) ** 2, _PSD_SMOOTHING)
+    thinned = spectra[:: len(spectra) // _MAX_PSD_FRAMES + 1]
+    power = smooth((filters @ thinned) ** 2, _PSD_SMOOTHING)
     return quantile(np.moveaxis(power, 0, -1), 0.5)[..., 0]

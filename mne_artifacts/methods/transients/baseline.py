@@ -45,8 +45,8 @@ def without_recurring_pops(
     """
     size = len(background.bands)
     bins = np.flatnonzero(frequencies(size, sfreq) < max_freq)
-    all_frames = (Frames(piece, size) for piece in pieces)
-    coefficients = np.concatenate([one.coefficients(bins)[one.inner(1)] for one in all_frames])
+    framed = (Frames(piece, size) for piece in pieces)
+    coefficients = np.concatenate([frames.coefficients(bins)[frames.inner(1)] for frames in framed])
     quiet = quiet_frames(coefficients.swapaxes(0, 1))
     min_kept = max(int(_MIN_SHARE_KEPT * len(quiet)), contacts.shape[1])
     if quiet.sum() <= min_kept:
@@ -56,6 +56,7 @@ def without_recurring_pops(
     covariances = background.covariances.copy()
     floor = noise_floor(covariances)
     for _ in range(_N_ROUNDS):
+        # Each filter gives one electrode's prediction residual, up to a scale that cancels.
         filters = np.linalg.solve(covariances[bands].mean(0), contacts.T).T
         power = energy(filters @ coefficients, 2).T
         ratios = divide(power, quantile(power, 0.25)).max(0)[quiet]

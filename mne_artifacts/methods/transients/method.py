@@ -1,8 +1,24 @@
-"""Pops and movements: large, slow events whose topography no brain source would make."""
+"""Remove electrode pops and movement artifacts: large, slow events that no brain source makes.
+
+The fit learns the baseline covariance, which is that of the artifact-free data (`baseline.py`).
+Then, in each frame of about a second:
+
+1. Find the spatial components that exceed the baseline covariance below 7 Hz
+   (`shared/subspace.py`).
+2. For each large component, add up three kinds of *evidence*, as log-likelihood ratios of artifact
+   against brain: its topography fits the electrodes better than the cortex or the eyes, its power
+   far exceeds the baseline, and it starts with a step.
+3. Subtract the component in all bands, as far as that evidence speaks for an artifact and the
+   component is a single event rather than a wave of a rhythm.
+
+A component's *size* is its peak on its strongest channel, in units of the *background amplitude*:
+the robust standard deviation of the median channel. Its *excess* is its whitened power over the
+largest that chance gives. The thresholds are empirical, and were chosen on the recordings that
+docs/benchmarks.md lists.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -23,87 +39,110 @@ from ..shared.onset import MAX_STEP_EVIDENCE
 from ..shared.sources import ElectrodeTest, SourceModel, credence
 from .baseline import without_recurring_pops
 
-
-class Limits(NamedTuple):
-    """Evidence is a log-likelihood ratio, and an excess is that of a `SubspaceFilter`."""
-
-    slow: float = 7.0  # Hz; the evidence ends below alpha and spindles
-    size: tuple[float, float] = (3.0, 4.0)  # background amplitudes: removed in part, and whole
-    most: float = 4.0  # evidence of a topography; a source can lie right under one electrode
-    dims: int = 4  # with fewer, a K-complex looks like a pop, so topographies count against one
-    excess: float = 50.0  # that is as likely the brain's as not
-    by_excess: float = 2.5  # evidence per natural logarithm of the excess
-
-
-LIMITS = Limits()
+# Components are sought below this frequency, so that alpha and sleep spindles play no part.
+MAX_EVIDENCE_FREQ = 7.0  # Hz
+# The subtraction fades in between these sizes.
+MIN_SIZE = 3.0  # background amplitudes
+FULL_SIZE = 4.0
+# A topography gives no more evidence than this, since a brain source can lie under one electrode.
+MAX_TOPOGRAPHY_EVIDENCE = 4.0
+# With fewer dimensions a K-complex looks like a pop, so every topography counts against a pop.
+MIN_DIMS_FOR_TOPOGRAPHY = 4
+# At this excess, brain and artifact are equally likely.
+NEUTRAL_EXCESS = 50.0
+EVIDENCE_PER_LOG_EXCESS = 2.5  # per natural logarithm of the excess over the neutral one
 
 
 class TransientFilter:
-    """A `SubspaceFilter` that takes what the source model puts down to the electrodes."""
+    """Estimates the pops and movements in each frame, for the channels in `layout`.
+
+    `background` holds the model's baseline covariances in the basis of those channels.
+    """
 
     def __init__(self, model: "TransientModel", background: Background, layout: Layout):
-        slow = frequencies(len(background.bands), model.sfreq) < LIMITS.slow
-        sources = SourceModel(model.electrodes[layout.rows], layout.basis, background.pooled(slow))
-        self.filter = subspace.SubspaceFilter(
+        rows, basis = layout
+        self.sfreq = model.sfreq
+        self.neutral_excess = model.even_excess
+        self.follows_pops = model.follows_pops
+        slow_bins = frequencies(len(background.bands), model.sfreq) < MAX_EVIDENCE_FREQ
+        all_bins = np.ones_like(slow_bins)
+        sources = SourceModel(model.electrodes[rows], basis, background.pooled(slow_bins))
+        self.subspace_filter = subspace.SubspaceFilter(
             background,
             model.sfreq,
-            layout.basis,
+            basis,
             model.level,
-            slow,
-            np.ones_like(slow),
+            slow_bins,
+            all_bins,
             swells=True,
             contacts=sources.contacts if model.follows_pops else None,
         )
-        self.sfreq = model.sfreq
-        self.even = model.even_excess
-        self.follows_pops = model.follows_pops
-        blink = layout.basis.T @ model.blink[layout.rows] if model.blink.size else None
-        self.test = ElectrodeTest(sources, blink)
-        self.most = LIMITS.most if layout.basis.shape[1] >= LIMITS.dims else -LIMITS.most
+        blink = basis.T @ model.blink[rows] if model.blink.size else None
+        self.electrode_test = ElectrodeTest(sources, blink)
+        self.max_topography_evidence = MAX_TOPOGRAPHY_EVIDENCE
+        if basis.shape[1] < MIN_DIMS_FOR_TOPOGRAPHY:
+            self.max_topography_evidence = -MAX_TOPOGRAPHY_EVIDENCE
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
-        """Return the frames that hold an artifact and its spectra, (n_found, n_dims, size)."""
+        """Return the frames that hold an artifact, and its spectra, (n_affected, n_dims, n_bins).
+
+        `threshold` is the user's factor on the size that an artifact must reach.
+        """
         judge = partial(self._judge, frames, threshold)
-        return self.filter.artifact(frames, LIMITS.size[0] * threshold, judge)
+        return self.subspace_filter.artifact(frames, MIN_SIZE * threshold, judge)
 
     def _judge(
-        self, frames: Frames, threshold: float, found: subspace.Components
+        self, frames: Frames, threshold: float, components: subspace.Components
     ) -> tuple[Array, Array]:
-        """Add up the evidence of each component's topography, size and onset."""
-        # In a burst of brain activity all components swell, and the limits with them.
-        scale = found.swell * threshold**2
-        size = found.size / np.sqrt(scale)
-        excess = found.excess / scale
-        is_large = (size > LIMITS.size[0]) & (excess > 1)
+        """Add up the evidence of each component's topography, excess and onset.
 
-        measured = found.topographies[is_large]
-        by_topography, expected = self.test(measured)
-        by_excess = LIMITS.by_excess * np.log(excess[is_large] / self.even)
-        by_onset = self._onset_evidence(frames, found, is_large)
-        evidence = np.minimum(by_topography, self.most) + by_excess + by_onset
+        Returns
+        -------
+        shares : ndarray, shape (n_frames, n_components)
+            The share of each component to subtract, from 0 to 1.
+        topographies : ndarray, shape (n_frames, n_components, n_dims)
+            The topography along which it is subtracted.
+        """
+        # In a burst of brain activity all components swell, so the thresholds rise with them.
+        power_scale = components.swell * threshold**2
+        size = components.size / np.sqrt(power_scale)
+        excess = components.excess / power_scale
+        is_large = (size > MIN_SIZE) & (excess > 1)
+
+        measured = components.topographies[is_large]
+        by_topography, expected = self.electrode_test(measured)
+        by_excess = EVIDENCE_PER_LOG_EXCESS * np.log(excess[is_large] / self.neutral_excess)
+        by_onset = self._onset_evidence(frames, components, is_large)
+        evidence = np.minimum(by_topography, self.max_topography_evidence) + by_excess + by_onset
         shares = np.zeros(is_large.shape)
-        shares[is_large] = ramp(size[is_large], *LIMITS.size) * credence(evidence)
+        shares[is_large] = ramp(size[is_large], MIN_SIZE, FULL_SIZE) * credence(evidence)
 
-        # A step is a fault even if no electrode explains it, as when the reference pops and the
-        # channels' gains differ. It is then subtracted along the measured topography.
-        unexplained = (1 - credence(by_topography)) * by_onset / MAX_STEP_EVIDENCE
-        unexplained *= self.follows_pops
-        topographies = found.topographies.copy()
-        topographies[is_large] = expected + unexplained[:, None] * (measured - expected)
-        return shares * found.alone, topographies
+        # The topography that is expected of the fault holds less brain than the measured one.
+        topographies = components.topographies.copy()
+        topographies[is_large] = expected
+        if self.follows_pops:
+            # A step is a fault even if no electrode explains it, as when the reference pops and
+            # the channels' gains differ. It is then subtracted along the measured topography.
+            unexplained = (1 - credence(by_topography)) * by_onset / MAX_STEP_EVIDENCE
+            topographies[is_large] += unexplained[:, None] * (measured - expected)
+        return shares * components.alone, topographies
 
-    def _onset_evidence(self, frames: Frames, found: subspace.Components, chosen: Array) -> Array:
-        """Return the evidence that each component in the mask `chosen` starts with a step.
+    def _onset_evidence(
+        self, frames: Frames, components: subspace.Components, chosen: Array
+    ) -> Array:
+        """Return the evidence, (n_chosen,), that the components in a mask start with a step.
 
         The tail of a pop lies in the frame after its step, so the preceding frame counts too.
         """
         is_judged = np.any(chosen, axis=1)
-        current = found.frames[is_judged]
+        current = components.frames[is_judged]
         preceding = frames.around(current, np.array([-1]))[:, 0]
-        preceding = np.where(preceding < frames.count, preceding, current)
+        has_preceding = preceding < frames.count
+        preceding = np.where(has_preceding, preceding, current)
+        searched = [preceding, current] if self.follows_pops else [current]
         evidence = []
-        for which in (preceding, current) if self.follows_pops else (current,):
-            spectra = frames.filtered(found.filters[is_judged], which)[chosen[is_judged]]
+        for indices in searched:
+            spectra = frames.filtered(components.filters[is_judged], indices)[chosen[is_judged]]
             steps = onset.step_power(fft.idct(spectra), self.sfreq)
             evidence.append(onset.pop_evidence(steps.max(1), steps.mean(1)))
         return np.max(evidence, axis=0)
@@ -111,17 +150,26 @@ class TransientFilter:
 
 @dataclass(frozen=True, eq=False)
 class TransientModel(FramewiseModel):
-    """`electrodes` are those of a `SourceModel`. `unfiltered` data were not high-passed.
+    """The baseline covariances, and what is needed to tell electrode faults from brain events.
 
-    `even_excess` is the `Limits.excess` of the release that fitted it. `blink` is the blinks'
-    topography on a full cap without positions, where blinks would pass for pops; else it is empty.
-    `follows_pops` tells whether a pop is separated from other events, and followed from its step
-    into the next frame. It is False in the models of earlier releases, which keep their results.
+    Attributes
+    ----------
+    electrodes : ndarray, shape (n_channels, 2, 3)
+        The positions of each channel's electrode and reference; NaN where they are unknown.
+    unfiltered : bool
+        Whether the data were not high-passed, so that an artifact's slow part is subtracted too.
+    even_excess : float
+        The `NEUTRAL_EXCESS` of the release that fitted the model.
+    blink : ndarray, shape (n_channels,) or (0,)
+        The blinks' topography on a full cap without positions, where blinks would pass for pops.
+    follows_pops : bool
+        Whether a pop is separated from other events, and followed from its step into the next
+        frame. It is False in the models of earlier releases, which keep their results.
     """
 
     electrodes: Array
     unfiltered: bool
-    even_excess: float = LIMITS.excess
+    even_excess: float = NEUTRAL_EXCESS
     blink: Array = field(default_factory=lambda: np.empty(0))
     follows_pops: bool = False
 
@@ -130,7 +178,10 @@ class TransientModel(FramewiseModel):
 
     @property
     def reach(self) -> float:
-        return DETREND_REACH + subspace.REACH + self.unfiltered * SLOW_PART_REACH
+        reach = DETREND_REACH + subspace.REACH
+        if self.unfiltered:
+            reach += SLOW_PART_REACH
+        return reach
 
     def describe(self) -> Description:
         return Description(
@@ -151,7 +202,7 @@ class TransientModel(FramewiseModel):
 
 @dataclass(eq=False)
 class TransientMethod(FramewiseMethod):
-    """See `TransientRemover`."""
+    """Fits a `TransientModel`. See `TransientRemover` for the parameters."""
 
     model_type = TransientModel
 
@@ -161,7 +212,7 @@ class TransientMethod(FramewiseMethod):
         background = sample.background
         contacts = SourceModel(electrodes, sample.basis, background.covariances[0]).contacts
         covariances = without_recurring_pops(
-            background, sample.detrended, contacts, sample.sfreq, LIMITS.slow
+            background, sample.detrended, contacts, sample.sfreq, MAX_EVIDENCE_FREQ
         )
         fields["covariances"] = sample.by_channel(covariances)
         blink = blink_topography(sample) if np.isnan(electrodes).all() else np.empty(0)
