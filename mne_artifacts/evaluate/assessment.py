@@ -1,12 +1,19 @@
-"""What a recording holds, and what a cleaner left in it or added to it."""
+"""`assess`: which artifacts a recording holds, and what a cleaner left in it or added to it.
 
-from dataclasses import asdict, dataclass, field, replace
+The measures in `eyes` and `measures` find each kind of artifact in the input, and then look at the
+same samples of the cleaned copy. They use no fitted cleaner, so any cleaner can be judged. This
+module checks that the two recordings match, runs the measures and presents their results.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._typing import Span
+from .._typing import Array, Span
 from .._wording import counted
 from ..dsp.health import FLAT, REFERENCE
 from ..engine.health import examine
@@ -18,14 +25,15 @@ from ..signals.recording import Recording
 from ..signals.runs import is_runs
 from ..signals.spans import subtract, total
 from . import eyes, measures
-from .comparison import Amount, BeforeAndAfter, Looking
+from .comparison import BeforeAndAfter, Looking
 
 
 @dataclass(frozen=True)
 class Assessment:
     """The result of :func:`assess`. Print it, or convert it with ``dict`` or :meth:`to_dict`.
 
-    For a pair, the amounts are those in ``after``.
+    A *pair* is a recording together with its cleaned copy. For a pair, the attributes describe the
+    cleaned copy, and ``before`` describes the input.
 
     Attributes
     ----------
@@ -53,12 +61,12 @@ class Assessment:
         For a pair, the seconds in which a channel came out far larger than it went in, or with a
         new peak.
     added_channels : list of str
-        The channels that did.
+        The channels in which that happened.
     eye_movements : float
-        The amplitude of horizontal eye movements that never stop, as in reading, over that of the
+        The amplitude of continual horizontal eye movements, as in reading, divided by that of the
         EEG; 0 if there are none.
     saccades : int
-        The number of plain horizontal saccades. They are counted where the channels have positions.
+        The number of clear horizontal saccades. They are counted if the channels have positions.
 
     See Also
     --------
@@ -101,50 +109,58 @@ class Assessment:
         return iter(self.to_dict().items())
 
     def __str__(self) -> str:
-        first, lines = self.before or self, []
-        for name, (old, new) in zip(
-            _NAMES, zip(_words(first), _words(self), strict=True), strict=True
-        ):
-            share = {"Blinks": self.blinks_left, "Heartbeat": self.heartbeat_left}.get(name)
-            change = " before and after" if old == new else f" before, {new} after"
-            change *= self.before is not None and not old == new == _NONE
-            left = "" if share is None else f"; {share:.0%} of their average is left"
-            lines.append(f"{name}: {old}{change}{left}.")
-        if self.added is not None:
-            where = f"{self.added:.1f} s in which {listing(self.added_channels)} grew far larger"
-            lines.append(f"Added: {where if self.added else 'nothing'}.")
-        return "\n".join(lines)
+        amounts = _amounts_in_words(self)
+        if self.before is not None:
+            amounts_before = _amounts_in_words(self.before)
+            amounts = {
+                name: _change_in_words(amounts_before[name], amount)
+                for name, amount in amounts.items()
+            }
+        for name, share in ("Blinks", self.blinks_left), ("Heartbeat", self.heartbeat_left):
+            if share is not None:
+                amounts[name] += f"; {share:.0%} of their average is left"
+        if self.added:
+            channels = listing(self.added_channels)
+            amounts["Added"] = f"{self.added:.1f} s in which {channels} grew far larger"
+        elif self.added is not None:
+            amounts["Added"] = "nothing"
+        return "\n".join(f"{name}: {amount}." for name, amount in amounts.items())
 
 
-_NAMES = (
-    "Blinks",
-    "Saccades",
-    "Continual saccades",
-    "Muscle bursts",
-    "Heartbeat",
-    "Line noise",
-    "Suspect channels",
-    "Unusable time",
-)
-_NONE = "none found"
+_NONE_FOUND = "none found"
 
 
-def _words(found: Assessment) -> list[str]:
-    """Return the amounts in words, in the order of `_NAMES`."""
-    suspects = ", ".join(f"{name!r} ({why})" for name, why in found.suspect_channels.items())
-    amounts = [
-        found.blinks and str(found.blinks),
-        found.saccades and str(found.saccades),
-        found.eye_movements and f"{found.eye_movements:.1f} times the EEG's amplitude",
-        "not judged at this rate"
-        if found.muscle is None
-        else found.muscle and f"{found.muscle:.1f} s",
-        found.heartbeat and f"{found.heartbeat:.0f} beats a minute",
-        found.mains and f"{found.mains:.0f} dB at {found.line_freq:g} Hz",
-        suspects,
-        found.unusable and f"{found.unusable:.1f} of {found.duration:.1f} s",
-    ]
-    return [str(amount or _NONE) for amount in amounts]
+def _amounts_in_words(assessment: Assessment) -> dict[str, str]:
+    """Return the amount of each kind of artifact as it is printed, by its heading."""
+
+    def in_words(amount: Any, template: str) -> str:
+        return template.format(amount, **vars(assessment)) if amount else _NONE_FOUND
+
+    if assessment.muscle is None:
+        muscle = "not judged at this rate"
+    else:
+        muscle = in_words(assessment.muscle, "{:.1f} s")
+    suspects = [f"{name!r} ({reason})" for name, reason in assessment.suspect_channels.items()]
+    return {
+        "Blinks": in_words(assessment.blinks, "{}"),
+        "Saccades": in_words(assessment.saccades, "{}"),
+        "Continual saccades": in_words(
+            assessment.eye_movements, "{:.1f} times the EEG's amplitude"
+        ),
+        "Muscle bursts": muscle,
+        "Heartbeat": in_words(assessment.heartbeat, "{:.0f} beats a minute"),
+        "Line noise": in_words(assessment.mains, "{:.0f} dB at {line_freq:g} Hz"),
+        "Suspect channels": ", ".join(suspects) or _NONE_FOUND,
+        "Unusable time": in_words(assessment.unusable, "{:.1f} of {duration:.1f} s"),
+    }
+
+
+def _change_in_words(before: str, after: str) -> str:
+    if before != after:
+        return f"{before} before, {after} after"
+    if before == _NONE_FOUND:
+        return _NONE_FOUND
+    return f"{before} before and after"
 
 
 def assess(
@@ -192,108 +208,134 @@ def assess(
     (True, 0)
     """
     if is_runs(before):
-        if after is not None and not (
-            isinstance(after, list | tuple) and len(after) == len(before)
-        ):
-            raise ValueError(
-                f"before is a list of {counted(len(before), 'Raw')}, so after must be a list of "
-                "as many cleaned copies."
-            )
-        pairs = zip(before, after or [None] * len(before), strict=True)
-        return [assess(*pair, picks=picks) for pair in pairs]
-    old = unwrap(before, sfreq, info)
-    names = old.channels.select("eeg" if picks is None else picks)
-    new = None if after is None else _counterpart(old, after, names)
+        return _assess_runs(before, after, picks)
+    recording = unwrap(before, sfreq, info)
+    names = recording.channels.select("eeg" if picks is None else picks)
+    cleaned = None if after is None else _unwrap_cleaned(after, recording, names)
     with one_blas_thread():
-        return _assess(old, new, picks)
+        return _assess(recording, cleaned, picks)
 
 
-def _counterpart(old: Recording, after: Any, names: list[str]) -> Recording:
-    """Unwrap the cleaned copy, with the input's channel names."""
-    new = unwrap(
-        after, old.sfreq, channel_axis="auto" if old.channel_axis is None else old.channel_axis
-    )
-    if not (old.channels.named and new.channels.named):
-        picked = [name for name in old.channels.names if name in names]
-        for given in (old.channels.names, picked):
-            if len(given) == len(new.channels.names):
-                new.alias(given)
-                break
-    missing = [name for name in names if name not in new.channels.names]
-    if missing or new.n_times != old.n_times or not np.isclose(new.sfreq, old.sfreq):
-        cause = (
-            f"lacks {listing(missing)}"
-            if missing
-            else f"has {counted(new.n_times, 'sample')} at {new.sfreq:g} Hz, and before has "
-            f"{old.n_times} at {old.sfreq:g} Hz"
+def _assess_runs(raws: Any, cleaned_raws: Any, picks: Any) -> list[Assessment]:
+    if cleaned_raws is None:
+        return [assess(raw, picks=picks) for raw in raws]
+    if not isinstance(cleaned_raws, list | tuple) or len(cleaned_raws) != len(raws):
+        raise ValueError(
+            f"before is a list of {counted(len(raws), 'Raw')}, so after must be a list of "
+            "as many cleaned copies."
         )
-        raise ValueError(f"after {cause}. Pass a cleaner's input and output, or assess each alone.")
-    return new
+    return [assess(*pair, picks=picks) for pair in zip(raws, cleaned_raws, strict=True)]
 
 
-def _assess(old: Recording, new: Recording | None, picks: Any) -> Assessment:
-    drawn = draw(Looking(), old, picks, "assess")
-    spans = usable_spans(Looking(), old, drawn.survey)
+def _unwrap_cleaned(after: Any, recording: Recording, names: list[str]) -> Recording:
+    """Unwrap the cleaned copy of a recording, and check that it matches in the channels `names`."""
+    channel_axis = "auto" if recording.channel_axis is None else recording.channel_axis
+    cleaned = unwrap(after, recording.sfreq, channel_axis=channel_axis)
+    if not (recording.channels.named and cleaned.channels.named):
+        # Without names, rows match by position. The copy holds all channels or the picked ones.
+        picked = [name for name in recording.channels.names if name in names]
+        for candidates in (recording.channels.names, picked):
+            if len(candidates) == len(cleaned.channels.names):
+                cleaned.alias(candidates)
+                break
+    remedy = "Pass a cleaner's input and output, or assess each alone."
+    missing = [name for name in names if name not in cleaned.channels.names]
+    if missing:
+        raise ValueError(f"after lacks {listing(missing)}. {remedy}")
+    if cleaned.n_times != recording.n_times or not np.isclose(cleaned.sfreq, recording.sfreq):
+        raise ValueError(
+            f"after has {counted(cleaned.n_times, 'sample')} at {cleaned.sfreq:g} Hz, and before "
+            f"has {recording.n_times} at {recording.sfreq:g} Hz. {remedy}"
+        )
+    return cleaned
 
-    def read(wanted: Any, spans: Any) -> Any:
-        assert new is not None
-        return np.array([new.read_across(new.channels.rows(wanted), *span) for span in spans])
 
-    pair = BeforeAndAfter(drawn.sample, read if new else None, old, spans)
+def _read_spans(recording: Recording, names: Sequence[str], spans: Sequence[Span]) -> Array:
+    """Read spans of equal length, shape (n_spans, n_channels, n_times)."""
+    rows = recording.channels.rows(names)
+    return np.array([recording.read_across(rows, *span) for span in spans])
+
+
+def _assess(recording: Recording, cleaned: Recording | None, picks: Any) -> Assessment:
+    """Run every measure on a recording and, if there is one, on its cleaned copy."""
+    drawn = draw(Looking(), recording, picks, "assess")
+    spans = usable_spans(Looking(), recording, drawn.survey)
+    read_cleaned = None if cleaned is None else partial(_read_spans, cleaned)
+    pair = BeforeAndAfter(drawn.sample, read_cleaned, recording, spans)
+
     blinks = eyes.measure_blinks(pair).number
-    saccades, gaze = eyes.measure_saccades(pair)
+    saccades, continual_gaze = eyes.measure_saccades(pair)
     muscle = measures.measure_muscle(pair)
-    heart = measures.measure_heartbeat(pair)
-    line_freq, mains = measures.measure_line_noise(pair)
+    heartbeat = measures.measure_heartbeat(pair)
+    line_freq, line_noise = measures.measure_line_noise(pair)
     flat = [name for name in drawn.survey.names if name not in drawn.sample.names]
-    suspects = [_suspect_channels(dict.fromkeys(flat, FLAT) | drawn.sample.diagnoses)]
-    if new is not None:
-        diagnoses = examine(new, drawn.sample.picked) or {}
-        suspects.append(_suspect_channels(_still_flat(flat, new, spans) | diagnoses))
     usable = subtract(spans, drawn.survey.blank)
 
-    def side(index: int, usable: list[Span]) -> Assessment:
-        def of(found: Amount) -> float:
-            return found.after if index else found.before
+    before = Assessment(
+        duration=recording.n_times / recording.sfreq,
+        unusable=_seconds_outside(usable, recording),
+        blinks=int(blinks.before),
+        muscle=None if muscle is None else float(muscle.before),
+        heartbeat=float(heartbeat.before),
+        mains=float(line_noise.before),
+        line_freq=line_freq,
+        suspect_channels=_suspect_channels(flat, drawn.sample.diagnoses),
+        eye_movements=float(continual_gaze.before),
+        saccades=int(saccades.before),
+    )
+    if cleaned is None:
+        return before
 
-        return Assessment(
-            duration=old.n_times / old.sfreq,
-            unusable=(old.n_times - total(usable)) / old.sfreq,
-            blinks=int(of(blinks)),
-            muscle=None if muscle is None else float(of(muscle)),
-            heartbeat=float(of(heart)),
-            mains=float(of(mains)),
-            line_freq=line_freq,
-            eye_movements=float(of(gaze)),
-            saccades=int(of(saccades)),
-            suspect_channels=suspects[index],
-        )
-
-    if new is None:
-        return side(0, usable)
-    added, where = measures.measure_added(pair)
-    return replace(
-        side(
-            1, subtract(usable, [m[:2] for m in new.marks if not m.channels and m.stop > m.start])
-        ),
-        before=side(0, usable),
+    diagnoses = examine(cleaned, drawn.sample.picked) or {}
+    marked_bad = [
+        (mark.start, mark.stop)
+        for mark in cleaned.marks
+        if not mark.channels and mark.stop > mark.start
+    ]
+    added_seconds, added_channels = measures.measure_added(pair)
+    return Assessment(
+        duration=before.duration,
+        unusable=_seconds_outside(subtract(usable, marked_bad), recording),
+        blinks=int(blinks.after),
+        muscle=None if muscle is None else float(muscle.after),
+        heartbeat=float(heartbeat.after),
+        mains=float(line_noise.after),
+        line_freq=line_freq,
+        suspect_channels=_suspect_channels(_still_flat(flat, cleaned, spans), diagnoses),
+        before=before,
         blinks_left=blinks.left,
-        heartbeat_left=heart.left,
-        added=added,
-        added_channels=where,
+        heartbeat_left=heartbeat.left,
+        added=added_seconds,
+        added_channels=added_channels,
+        eye_movements=float(continual_gaze.after),
+        saccades=int(saccades.after),
     )
 
 
-def _suspect_channels(diagnoses: dict[str, str]) -> dict[str, str]:
-    """Return the diagnoses that are faults. The stored reference is flat by right."""
-    return {name: found for name, found in diagnoses.items() if found != REFERENCE}
+def _seconds_outside(spans: list[Span], recording: Recording) -> float:
+    return (recording.n_times - total(spans)) / recording.sfreq
 
 
-def _still_flat(flat: list[str], new: Recording, spans: list[Span]) -> dict[str, str]:
-    """Return the channels that were flat and that cleaning did not interpolate."""
+def _suspect_channels(flat: list[str], diagnoses: dict[str, str]) -> dict[str, str]:
+    """Return the fault of each flat or diagnosed channel. A stored reference is rightly flat."""
+    diagnoses = dict.fromkeys(flat, FLAT) | diagnoses
+    return {name: diagnosis for name, diagnosis in diagnoses.items() if diagnosis != REFERENCE}
+
+
+# So much of the longest usable span is read to see whether a flat channel was interpolated.
+FLAT_CHECK_DURATION = 10  # s
+
+
+def _still_flat(flat: list[str], cleaned: Recording, spans: list[Span]) -> list[str]:
+    """Return those of the input's `flat` channels that cleaning did not interpolate.
+
+    A channel counts as interpolated if it is finite, and most samples differ from the one before.
+    """
     if not flat:
-        return {}
+        return []
     start, stop = max(spans, key=lambda span: span[1] - span[0])
-    x = new.read_across(new.channels.rows(flat), start, min(stop, start + round(10 * new.sfreq)))
-    moves = (np.diff(x) != 0).mean(1) * np.isfinite(x).all(1) > 0.5
-    return {name: FLAT for name, alive in zip(flat, moves, strict=True) if not alive}
+    stop = min(stop, start + round(FLAT_CHECK_DURATION * cleaned.sfreq))
+    data = cleaned.read_across(cleaned.channels.rows(flat), start, stop)
+    varies = (np.diff(data) != 0).mean(1) > 0.5
+    is_interpolated = varies & np.isfinite(data).all(1)
+    return [flat[row] for row in np.flatnonzero(~is_interpolated)]

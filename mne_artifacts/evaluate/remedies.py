@@ -4,7 +4,8 @@ A remedy is named only if the user's steps have the parameter, it is not set alr
 have what it needs. Where no setting helps, the advice is about the analysis.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from ..methods.base import EditingModel
 from ..methods.causes import EYES
@@ -55,10 +56,11 @@ def for_blinks(situation: Situation, are_in_bad_spans: bool) -> str:
         if situation.has_positions:
             return "Add GEVDOcularRemover before this step."
         return _for_missing_positions(situation)
-    components = [one for model in situation.claimants for one in model.describe().components]
     reject = f"Reject the {situation.pieces} with blinks."
-    if any(one.label == EYES.label and one.weight for one in components):
-        return reject
+    for model in situation.claimants:
+        for component in model.describe().components:
+            if component.label == EYES.label and component.weight:
+                return reject
     advice = [] if situation.has_positions else [_for_missing_positions(situation)]
     has_eog = bool(situation.recording.channels.of_kind("eog"))
     if not has_eog and all(method.reference is None for method in situation.referenced):
@@ -84,12 +86,19 @@ def for_continual_saccades(situation: Situation) -> str:
     return advice
 
 
+def can_remove_gaze(method: Any) -> bool:
+    """Tell whether a method has the parameter `saccades`, and its other parameters let it act."""
+    return hasattr(method, "saccades") and replace(method, saccades="all").removes_saccades == "all"
+
+
 def for_cued_gaze(situation: Situation) -> str:
     """Return the remedy for a difference in gaze between conditions."""
     risk = "It can pass for a lateralised effect."
-    settings = [model.method.removes_saccades for model in situation.claimants]
+    methods = [model.method for model in situation.claimants]
+    is_set = any(method.removes_saccades == "all" for method in methods)
+    is_adjustable = any(can_remove_gaze(method) for method in methods)
     sees_gaze = situation.has_positions or situation.recording.channels.of_kind("eog")
-    if not settings or "all" in settings or not sees_gaze:
+    if is_set or not is_adjustable or not sees_gaze:
         return f"{risk} Reject the trials with saccades."
     if situation.is_preset:
         return f"{risk} Use eyes={{'saccades': 'all'}}."

@@ -1,9 +1,8 @@
 """Average the trials of each condition, and measure the horizontal gaze in them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -18,6 +17,7 @@ from ..signals.recording import Recording
 from .comparison import Looking
 from .conditions import ALPHA
 from .eyes import GAZE_WINDOW, MIN_GAZE_TRIALS, gaze_filter, head_model_of
+from .remedies import can_remove_gaze
 from .trial_data import read_trial, trial_samples, trial_times
 
 MICROVOLTS = 1e6  # per volt
@@ -161,7 +161,7 @@ def describe_gaze_difference(
     compared = [condition for condition in shifts if len(shifts[condition]) >= MIN_GAZE_TRIALS]
     pairs = list(combinations(compared, 2))
     usable = pattern != 0
-    found = []
+    differences = []
     for first, second in pairs:
         topographies = shifts[first].mean(axis=0) - shifts[second].mean(axis=0)
         before, after = topographies @ weights
@@ -178,8 +178,8 @@ def describe_gaze_difference(
             f"{abs(after):.1f} µV ({abs(before):.1f} µV before cleaning; Welch's test, "
             f"p = {p_after:.2g})."
         )
-        found.append((p_after, sentence))
-    return min(found)[1] if found else None
+        differences.append((p_after, sentence))
+    return min(differences)[1] if differences else None
 
 
 def _remedy(run: Run) -> str:
@@ -188,7 +188,7 @@ def _remedy(run: Run) -> str:
     models = [step.current_model() for step in run.steps if step.changes_samples]
     is_set = any(leaf.method.removes_saccades == "all" for leaf in leaves(models))
     adjustable = [
-        model for model in models if any(_can_remove_gaze(leaf.method) for leaf in leaves([model]))
+        model for model in models if any(can_remove_gaze(leaf.method) for leaf in leaves([model]))
     ]
     if is_set or not adjustable:
         return f"{risk} Reject the trials with saccades."
@@ -196,8 +196,3 @@ def _remedy(run: Run) -> str:
     if isinstance(method, Chain) and method.is_preset:
         return f'{risk} Use saccades="all" in the eye step: eyes={{"saccades": "all"}}.'
     return f'{risk} Use saccades="all".'
-
-
-def _can_remove_gaze(method: Any) -> bool:
-    """Tell whether a method has the parameter `saccades`, and its other parameters let it act."""
-    return hasattr(method, "saccades") and replace(method, saccades="all").removes_saccades == "all"

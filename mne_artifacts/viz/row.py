@@ -1,4 +1,7 @@
-"""What a batch records of one recording: its row in the summary."""
+"""Measure one cleaned recording of a batch, for its row in summary.tsv.
+
+Each function returns a group of columns. `evaluate/quality.py` later rates the recording by them.
+"""
 
 from collections import Counter
 from typing import Any
@@ -11,8 +14,8 @@ from ..engine.sampling import draw_to_inspect
 from ..estimators.ws import WsEMGScorer
 from ..evaluate.amplitudes import measure_amplitudes
 from ..evaluate.comparison import Looking
-from ..evaluate.recovery.probes import DEFAULTS, LARGE
-from ..evaluate.recovery.result import ENOUGH, SignalRecovery
+from ..evaluate.recovery.probes import DEFAULT_SIGNALS, LARGE_EVENT
+from ..evaluate.recovery.result import SignalRecovery, poorly_kept
 from ..evaluate.study_text import methods_record
 from ..methods.causes import EXCESS, HEART
 from .summary import Summary
@@ -33,7 +36,7 @@ def row_of(summary: Summary, messages: Messages) -> Row:
         "variance_removed_percent": round(100 * summary.comparison.variance_removed, 1),
         "ws_before": scores[0],
         "ws_after": scores[1],
-        **_assessed(summary),
+        **_artifact_amounts(summary),
         **_least_kept(summary),
         **_counts(summary),
         **_channels(summary),
@@ -46,13 +49,14 @@ def _counts(summary: Summary) -> Row:
     """Return the columns that count the events of each cause, and the removed components."""
     events = Counter(mark.label for mark in summary.run.events)
     labels = {mark.label for mark in summary.run.marks}
-    said = [step.current_model().describe() for step in summary.run.leaves()]
+    descriptions = [step.current_model().describe() for step in summary.run.leaves()]
+    weights = [component.weight for step in descriptions for component in step.components]
     return {
         **{
             f"{label}_events": events[label]
             for label in ("eyes", "muscle", "transient", "repaired")
         },
-        "components": sum(bool(one.weight) for step in said for one in step.components),
+        "components": len([weight for weight in weights if weight]),
         "heartbeat_subtracted": "yes" if HEART.label in labels else "no",
     }
 
@@ -65,25 +69,29 @@ def _least_kept(summary: Summary) -> Row:
     kept = recovery.kept
     if EXCESS in summary.run.causes():
         # These steps are meant for awake EEG, and damp the large events of sleep and epilepsy.
-        kept = {name: share for name, share in kept.items() if DEFAULTS[name].family != LARGE}
+        kept = {
+            name: share
+            for name, share in kept.items()
+            if DEFAULT_SIGNALS[name].family != LARGE_EVENT
+        }
     if not kept:
         return {}
     least = min(kept, key=kept.__getitem__)
-    low = [f"{name} ({share:.0%})" for name, share in recovery.kept.items() if share < ENOUGH]
     return {
         "least_kept_percent": round(100 * kept[least], 1),
         "least_kept_signal": least,
         "signal_lost_percent": round(100 * (1 - kept[least]), 1),
-        "signals_under_80_percent": ", ".join(low),
+        "signals_under_80_percent": ", ".join(poorly_kept(recovery)),
     }
 
 
-def _assessed(summary: Summary) -> Row:
+def _artifact_amounts(summary: Summary) -> Row:
     """Return the columns that come from the assessment."""
     after = summary.assessment
     if after is None or after.before is None:
         return {}
     before = after.before
+    muscle_percent = None if after.muscle is None else 100 * after.muscle / after.duration
     amounts = {
         "muscle_before_s": before.muscle,
         "muscle_after_s": after.muscle,
@@ -92,9 +100,7 @@ def _assessed(summary: Summary) -> Row:
         "unusable_s": after.unusable,
         "added_s": after.added,
         "added_percent": 100 * (after.added or 0) / after.duration,
-        "muscle_left_percent": None
-        if after.muscle is None
-        else 100 * after.muscle / after.duration,
+        "muscle_left_percent": muscle_percent,
         "blinks_left_per_minute": 60 * after.blinks / after.duration,
     }
     return {
@@ -123,9 +129,9 @@ def _channels(summary: Summary) -> Row:
     picked.update(name for step in run.steps for name in step.setup_.bads)
     diagnoses = examine(run.before, [name for name in good if name in picked]) or {}
     suspects = {
-        name: found
-        for name, found in diagnoses.items()
-        if found != REFERENCE and name not in replaced
+        name: diagnosis
+        for name, diagnosis in diagnoses.items()
+        if diagnosis != REFERENCE and name not in replaced
     }
     bad = list(dict.fromkeys([*marked, *replaced, *suspects]))
     return {
@@ -133,7 +139,7 @@ def _channels(summary: Summary) -> Row:
         "n_interpolated": len(interpolated),
         "suspect_channels": ", ".join(suspects),
         "unmarked_channels": [
-            f"{n} ({found})" for n, found in suspects.items() if found != BRIDGED
+            f"{name} ({diagnosis})" for name, diagnosis in suspects.items() if diagnosis != BRIDGED
         ],
         "bad_channels": ", ".join(bad),
         "bad_channels_percent": round(100 * len(bad) / max(len(good) + len(marked), 1), 1),
@@ -165,8 +171,8 @@ def _muscle_scores(summary: Summary, messages: Messages) -> list[float | None]:
         scorer = WsEMGScorer().fit(run.before)
         # Flat windows score far below anything real, and would drag the mean down.
         return [
-            round(float(scorer.score_samples(r).clip(min=-1).mean()), 2)
-            for r in (run.before, run.after)
+            round(float(scorer.score_samples(recording).clip(min=-1).mean()), 2)
+            for recording in (run.before, run.after)
         ]
     except UnsuitableDataError as error:
         messages.warnings.append(f"No Ws score: {error}")

@@ -37,6 +37,12 @@ def test_gaze_is_advised_in_the_terms_of_the_users_cleaner():
     assert "Reject" in remedies.for_cued_gaze(situation())
 
 
+@pytest.mark.parametrize("step", [ma.WICARemover(), ma.GEVDOcularRemover(n_components=1)])
+def test_removing_all_gaze_is_not_advised_to_a_step_that_would_ignore_it(step):
+    advice = remedies.for_cued_gaze(situation(step))
+    assert advice.endswith("Reject the trials with saccades.")
+
+
 def test_another_fit_is_not_advised_for_the_data_of_the_fit():
     raw = dirty(19, 40, 160, "blinks")[0]
     cleaner = ma.WICARemover(min_amplitude=1000).fit(raw)

@@ -1,4 +1,18 @@
-"""Add known signals to a part of a recording, have it cleaned, and measure the result."""
+"""Add probes, which are known brain signals, to a recording, and see what a cleaner leaves of them.
+
+A cleaner is not linear, so it cannot be run on a probe alone. The probe is separated from the noise
+by phase inversion instead:
+
+1. Clean the recording plus the probes, and the recording minus the probes.
+2. The mean of the two results is what became of the noise.
+3. The first result minus that mean is what became of the probes.
+
+A K-complex or a spike that is upside down is another kind of event, which a cleaner may rightly
+treat differently. So these large events are added with their true sign only, and compared with a
+cleaning that lacks them.
+
+Cleaning takes most of the time, so several probes share one cleaning. Such a set is a *round*.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -6,85 +20,164 @@ from typing import Any
 import numpy as np
 
 from ..._errors import UnsuitableDataError
-from ..._typing import Array
+from ..._typing import Array, Span
 from ...dsp.filters import samples
 from ...engine.sampling import draw, usable_spans, without_gaps
 from ...signals.containers import unwrap
 from ...signals.parts import cleaned_rows, with_added
 from ...signals.spans import runs, subtract
+from ...signals.survey import Survey
 from ..comparison import Looking
-from .measure import Measured, add_to, measure, room_for, scattered
-from .probes import DEFAULTS, LARGE, RHYTHM, Probe
+from .measure import ProbeResult, ProbeTraces, measure_probe
+from .placement import add_probe, possible_times, random_times
+from .probes import ERP, LARGE_EVENT, RHYTHM, Probe
 
-FEWEST = 5  # events that give a standard error
-_LARGE_PAUSE = 4.0  # seconds between large events, lest they become the recording's usual state
+# A probe with fewer events is not measured, because its standard error would mean little.
+MIN_EVENTS = 5
+# Large events lie at least this far apart. Otherwise a cleaner would take them for the baseline.
+LARGE_EVENT_PAUSE = 4.0  # s
 
-Round = dict[str, Array]  # the event times of the signals that are added together
+Round = dict[str, Array]  # by the name of each probe in the round, its event times in samples
 
 
 class Experiment:
-    """A Raw or Epochs, `part`, and the function that cleans a copy of it."""
+    """A recording and a cleaner, on which probes can be tried.
 
-    def __init__(self, part: Any, clean: Callable[[Any], Any]):
-        self.part, self.clean, self.recording = part, clean, unwrap(part)
-        method, recording = Looking(), self.recording
-        drawn = draw(method, recording, None, "signal_recovery", examines=False)
-        self.sample = without_gaps(drawn.sample, method)
+    Parameters
+    ----------
+    inst : Raw | Epochs
+        The data. They are not changed.
+    clean : callable
+        Takes a copy of `inst`, which it may overwrite, and returns the cleaned data.
+
+    Attributes
+    ----------
+    sample : Sample
+        The usable data, to which the probes are adapted.
+    names : list of str
+        The good EEG channels.
+    data : ndarray, shape (n_channels, n_times)
+        Those channels without probes. Epochs are laid end to end.
+    spans : list of (int, int)
+        The samples at which probes may be added.
+    """
+
+    def __init__(self, inst: Any, clean: Callable[[Any], Any]):
+        self.inst = inst
+        self.clean = clean
+        self.recording = unwrap(inst)
+        drawn = draw(Looking(), self.recording, None, "signal_recovery", examines=False)
+        self.sample = without_gaps(drawn.sample, Looking())
         self.names = self.sample.names
-        self.given = cleaned_rows(part, recording, self.names)
+        self.data = self._as_array(inst)
+        self.spans = self._spans_for_probes(drawn.survey)
+
+    def _spans_for_probes(self, survey: Survey) -> list[Span]:
+        """Return the usable spans, without BAD annotations and missing samples."""
+        spans = usable_spans(Looking(), self.recording, survey)
+        if self.recording.epoch_size:
+            # A trial that does not look like EEG still goes into the user's average.
+            spans = sorted(spans + [span for span, _ in survey.non_eeg_parts])
         bad = [
-            m[:2] for m in recording.marks if not m.channels or set(m.channels) & set(self.names)
+            (mark.start, mark.stop)
+            for mark in self.recording.marks
+            if not mark.channels or set(mark.channels) & set(self.names)
         ]
-        bad += runs(~np.all(np.isfinite(self.given), axis=0))
-        spans = usable_spans(method, recording, drawn.survey)
-        if recording.epoch_size:  # a trial that is not EEG still goes into an average
-            spans = sorted(spans + [span for span, _ in drawn.survey.non_eeg_parts])
-        self.spans = subtract(spans, [span for span in bad if span[1] > span[0]])
+        bad += runs(~np.all(np.isfinite(self.data), axis=0))
+        return subtract(spans, [(start, stop) for start, stop in bad if stop > start])
 
     def run(
         self, probes: Mapping[str, Probe], events: Array | None, rng: np.random.Generator
-    ) -> dict[str, Measured]:
-        """Measure the signals for which there is room."""
+    ) -> dict[str, ProbeResult]:
+        """Add the probes, clean the data, and measure each probe.
+
+        Parameters
+        ----------
+        probes : dict of str to Probe
+            The signals, by name.
+        events : ndarray of int, shape (n_events,) | None
+            The samples at which ERPs and the user's signals are added. With None they are added at
+            random times, as rhythms and large events always are.
+        rng : numpy.random.Generator
+            The source of the random times.
+
+        Returns
+        -------
+        results : dict of str to ProbeResult
+            The results of the probes that had room for `MIN_EVENTS` events.
+        """
         if not self.spans:
             raise UnsuitableDataError("All of the data are marked BAD. Pass a part that is not.")
-        found, noise = {}, None
-        for times in self._rounds(probes, events, rng):
-            if not (times := {name: at for name, at in times.items() if len(at) >= FEWEST}):
+        results = {}
+        cleaned_noise = None
+        for planned in self._rounds(probes, events, rng):
+            round_ = {name: times for name, times in planned.items() if len(times) >= MIN_EVENTS}
+            if not round_:
                 continue
-            added = np.zeros_like(self.given)
-            for name, at in times.items():
-                add_to(added, probes[name], at, self.recording.segments)
-            plus = with_added(self.part, self.names, added)
-            added = cleaned_rows(plus, self.recording, self.names) - self.given
-            plus = self._cleaned(plus)
-            if probes[next(iter(times))].family != LARGE:
-                noise = (plus + self._cleaned(with_added(self.part, self.names, -added))) / 2
-            elif noise is None:  # upside down, a K-complex would be another event
-                noise = self._cleaned(self.part.copy())
-            for name, at in times.items():
-                probe, row = probes[name], probes[name].row
-                rows = np.array([added[row], plus[row] - noise[row], self.given[row], noise[row]])
-                found[name] = measure(probe, at, room_for(probe, self.spans), rows)
-        return {name: found[name] for name in probes if name in found}
+            added = np.zeros_like(self.data)
+            for name, times in round_.items():
+                add_probe(added, probes[name], times, self.recording.segments)
+            with_probes = with_added(self.inst, self.names, added)
+            # The baseline correction of Epochs changes what was added, so it is read back.
+            added = self._as_array(with_probes) - self.data
+            cleaned = self._cleaned(with_probes)
 
-    def _cleaned(self, part: Any) -> Array:
-        return cleaned_rows(self.clean(part), self.recording, self.names)
+            has_large_events = any(probes[name].family == LARGE_EVENT for name in round_)
+            if not has_large_events:
+                cleaned_inverse = self._cleaned(with_added(self.inst, self.names, -added))
+                cleaned_noise = (cleaned + cleaned_inverse) / 2
+            elif cleaned_noise is None:
+                # Large events come last, and reuse the noise of an earlier round if there was one.
+                cleaned_noise = self._cleaned(self.inst.copy())
+
+            for name, times in round_.items():
+                probe = probes[name]
+                channel = probe.peak_channel
+                traces = ProbeTraces(
+                    added=added[channel],
+                    recovered=cleaned[channel] - cleaned_noise[channel],
+                    noise_before=self.data[channel],
+                    noise_after=cleaned_noise[channel],
+                )
+                noise_times = possible_times(probe, self.spans)
+                results[name] = measure_probe(probe, times, noise_times, traces)
+        return {name: results[name] for name in probes if name in results}
+
+    def _as_array(self, inst: Any) -> Array:
+        return cleaned_rows(inst, self.recording, self.names)
+
+    def _cleaned(self, inst: Any) -> Array:
+        return self._as_array(self.clean(inst))
 
     def _rounds(
         self, probes: Mapping[str, Probe], events: Array | None, rng: np.random.Generator
     ) -> Iterator[Round]:
-        """Yield what is added together, such that no signal is measured on top of a like one."""
-        longest = max(stop - start for start, stop in self.spans)
-        fitting = {k: p for k, p in probes.items() if len(p.lags[p.window]) <= longest}
+        """Divide the probes into rounds, so that none is measured on top of a similar one.
+
+        A probe at the user's events has a round of its own, and so has each of the user's signals.
+        At random times, the probes of one family take turns. ERPs and rhythms are small and differ
+        in frequency, so these two families share a round. The large events form the last round.
+        """
+        longest_span = max(stop - start for start, stop in self.spans)
+        families: dict[str, dict[str, Probe]] = {}
+        for name, probe in probes.items():
+            if len(probe.window_lags) <= longest_span:
+                families.setdefault(probe.family, {})[name] = probe
+
         rounds: dict[str, Round] = {}
-        for family in dict.fromkeys(probe.family for probe in fitting.values()):
-            names = [name for name, probe in fitting.items() if probe.family == family]
-            if events is not None and family not in (RHYTHM, LARGE):
-                for name in names:
-                    yield {name: np.intersect1d(events, room_for(probes[name], self.spans))}
+        for family, members in families.items():
+            if events is not None and family not in (RHYTHM, LARGE_EVENT):
+                for name, probe in members.items():
+                    yield {name: np.intersect1d(events, possible_times(probe, self.spans))}
                 continue
-            pause = samples(_LARGE_PAUSE, self.recording.sfreq) * (family == LARGE)
-            times = scattered([probes[name] for name in names], self.spans, pause, rng)
-            small = family != LARGE and family in {source.family for source in DEFAULTS.values()}
-            rounds.setdefault("" if small else family, {}).update(zip(names, times, strict=True))
-        yield from (rounds[key] for key in sorted(rounds, key=lambda key: key == LARGE))
+            pause = 0
+            if family == LARGE_EVENT:
+                pause = samples(LARGE_EVENT_PAUSE, self.recording.sfreq)
+            times = random_times(list(members.values()), self.spans, pause, rng)
+            round_name = "small signals" if family in (ERP, RHYTHM) else family
+            rounds.setdefault(round_name, {}).update(zip(members, times, strict=True))
+
+        large_events = rounds.pop(LARGE_EVENT, None)
+        yield from rounds.values()
+        if large_events is not None:
+            yield large_events

@@ -1,94 +1,134 @@
-"""Lay signals out in a recording, and measure what a cleaner made of them and of the noise."""
+"""Measure what a cleaner made of a probe, a known signal that was added, and of the noise.
 
-from collections.abc import Sequence
+Everything is measured at the probe's strongest channel, through its matched filter. That filter
+turns each window of a time series into one number, the amplitude of the probe's waveform in it.
+
+- The *share kept* is the recovered amplitude over the added amplitude, averaged over the events.
+- The *noise* is the standard deviation of the filter's output on the recording without the probe.
+  It is the error that one trial would put into an estimate of the probe's amplitude.
+- The *SNR gain* is the share kept, times the noise before cleaning, over the noise after, in dB.
+  Its standard error comes from a jackknife over consecutive parts of the recording.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from ..._typing import Array, Span
+from ..._typing import Array
 from ...dsp.linalg import divide
 from .probes import Probe
 
-LOST = 0.05  # share kept below which a fall of the noise earns nothing
-_FLOOR = 0.01  # of an amplitude ratio, so that a gain is finite
-_PARTS = 10  # of the recording, each of which the jackknife leaves out in turn
+
+class ProbeTraces(NamedTuple):
+    """Four time series at a probe's strongest channel, each (n_times,) in the data's unit."""
+
+    added: Array  # the probes alone
+    recovered: Array  # what cleaning left of the probes
+    noise_before: Array  # the recording without probes
+    noise_after: Array  # what cleaning left of that recording
 
 
-class Measured(NamedTuple):
-    """The share `kept` and the `gain` in dB with their standard errors, and the average waves."""
+class ProbeResult(NamedTuple):
+    """What became of one probe.
+
+    Attributes
+    ----------
+    kept, kept_error : float
+        The share of the amplitude that was kept, from 0 to 1, and its standard error.
+    snr_gain, snr_gain_error : float
+        The rise of the signal-to-noise ratio in dB, and its standard error.
+    mean_added, mean_recovered : ndarray, shape (n_window,)
+        The average over the events, as added and as recovered, in the data's unit.
+    """
 
     kept: float
     kept_error: float
-    gain: float
-    gain_error: float
-    added: Array
-    recovered: Array
+    snr_gain: float
+    snr_gain_error: float
+    mean_added: Array
+    mean_recovered: Array
 
 
-def room_for(probe: Probe, spans: Sequence[Span]) -> Array:
-    """Return the event times at which a signal's window lies within one of some spans."""
-    first, last = probe.lags[probe.window][[0, -1]]
-    return np.concatenate([np.arange(start - first, stop - last) for start, stop in spans])
+def measure_probe(
+    probe: Probe, event_times: Array, noise_times: Array, traces: ProbeTraces
+) -> ProbeResult:
+    """Measure the share kept and the SNR gain of a probe.
 
-
-def scattered(
-    probes: Sequence[Probe], spans: Sequence[Span], pause: int, rng: np.random.Generator
-) -> list[Array]:
-    """Return random event times for signals that take turns, at least `pause` samples apart."""
-    times: list[list[int]] = [[] for _ in probes]
-    turn, free = 0, 0
-    for start, stop in spans:
-        while True:
-            lags = probes[turn].lags[probes[turn].window]
-            if (spare := stop - (low := max(start, free)) - len(lags)) < 0:
-                break
-            low += int(rng.integers(min(spare, len(lags) // 2) + 1))
-            times[turn].append(low - lags[0])
-            turn, free = (turn + 1) % len(probes), low + len(lags) + pause
-    return [np.array(some, dtype=int) for some in times]
-
-
-def add_to(out: Array, probe: Probe, times: Array, segments: Sequence[Span]) -> None:
-    """Add a signal at each of some times. Its tails end where its segment does."""
-    starts = np.array([start for start, _ in segments])
-    for time in times:
-        lags = time + probe.lags
-        start, stop = segments[np.searchsorted(starts, lags[probe.window][0], "right") - 1]
-        inside = (lags >= start) & (lags < stop)
-        out[:, lags[inside][0] : lags[inside][-1] + 1] += probe.values[:, inside]
-
-
-def measure(probe: Probe, times: Array, room: Array, rows: Array) -> Measured:
-    """Measure a signal that was added at `times`, and the noise at all times that have `room`.
-
-    `rows` are its channel's four series: what was added, what became of that, the recording, and
-    what became of it.
+    Parameters
+    ----------
+    probe : Probe
+        The signal.
+    event_times : ndarray of int, shape (n_events,)
+        The samples at which it was added, in ascending order.
+    noise_times : ndarray of int, shape (n_noise_times,)
+        All samples at which it could have been added. The noise is measured there.
+    traces : ProbeTraces
+        The probe and the noise, before and after cleaning.
     """
-    lags, weights = probe.lags[probe.window], probe.weights
-    rows = np.nan_to_num(rows, posinf=0, neginf=0)
-    amplitudes = signal.oaconvolve(rows, weights[None, ::-1], "valid", axes=1)
-    added, recovered = amplitudes[:2, times + lags[0]]
-    # Where the two cleanings treat a large artifact differently, one event says nothing.
-    shares = 1 - (added - recovered) / added.mean()
-    middle = np.median(shares)
-    shares = np.clip(shares, middle - max(1, abs(middle)), middle + max(1, abs(middle)))
-    noise = amplitudes[2:, room + lags[0]]
-
-    def gain(events: Array, moments: Array) -> float:
-        before, after = noise[:, moments].std(1)
-        kept = max(float(shares[events].mean()), _FLOOR)
-        return 20 * float(np.log10(kept if kept < LOST else divide(kept * before, after)))
-
-    count = min(_PARTS, len(times))
-    edges = times[np.arange(1, count) * len(times) // count]
-    of_events, of_moments = (np.searchsorted(edges, at, "right") for at in (times, room))
-    without = [gain(of_events != part, of_moments != part) for part in range(count)]
-    waves = rows[:2, times[:, None] + lags].mean(1)
-    return Measured(
-        float(np.clip(shares.mean(), 0, 1)),
-        float(shares.std(ddof=1) / np.sqrt(len(shares))),
-        gain(of_events >= 0, of_moments >= 0),
-        float(np.sqrt((count - 1) * np.var(without))),
-        *waves,
+    lags = probe.window_lags
+    series = np.nan_to_num(np.array(traces), posinf=0, neginf=0)
+    # Column t is the matched filter's output for the window that starts at sample t.
+    amplitudes = signal.oaconvolve(series, probe.matched_filter[None, ::-1], "valid", axes=1)
+    added, recovered = amplitudes[:2, event_times + lags[0]]
+    noise = amplitudes[2:, noise_times + lags[0]]
+    shares = _shares_kept(added, recovered)
+    mean_added, mean_recovered = series[:2, event_times[:, None] + lags].mean(1)
+    return ProbeResult(
+        kept=float(np.clip(shares.mean(), 0, 1)),
+        kept_error=float(shares.std(ddof=1) / np.sqrt(len(shares))),
+        snr_gain=_snr_gain(shares, noise),
+        snr_gain_error=_snr_gain_error(shares, noise, event_times, noise_times),
+        mean_added=mean_added,
+        mean_recovered=mean_recovered,
     )
+
+
+def _shares_kept(added: Array, recovered: Array) -> Array:
+    """Return the share kept of each event, from its amplitudes. All shapes are (n_events,).
+
+    The recovered signal is the difference of two cleanings. If these treat a large artifact
+    differently, the share of an event near it can take any value. So the shares are winsorised.
+    """
+    shares = 1 - (added - recovered) / added.mean()
+    median = np.median(shares)
+    max_deviation = max(1, abs(median))
+    return np.clip(shares, median - max_deviation, median + max_deviation)
+
+
+# Below this share kept, a fall of the noise earns no credit. Otherwise a cleaner that removes
+# nearly everything could show a gain.
+MIN_CREDITED_SHARE = 0.05
+# A smaller share counts as this one, -40 dB, so that the gain is finite.
+SHARE_FLOOR = 0.01
+
+
+def _snr_gain(shares: Array, noise: Array) -> float:
+    """Return the SNR gain in dB.
+
+    `shares` has the shape (n_events,). `noise` is the matched filter's output before and after
+    cleaning, shape (2, n_noise_times).
+    """
+    kept = max(float(shares.mean()), SHARE_FLOOR)
+    if kept < MIN_CREDITED_SHARE:
+        return 20 * float(np.log10(kept))
+    noise_before, noise_after = noise.std(1)
+    return 20 * float(np.log10(divide(kept * noise_before, noise_after)))
+
+
+# The jackknife leaves out each of so many parts in turn. Neighbouring windows overlap, so single
+# windows would not be independent.
+N_JACKKNIFE_PARTS = 10
+
+
+def _snr_gain_error(shares: Array, noise: Array, event_times: Array, noise_times: Array) -> float:
+    """Return the jackknife standard error of `_snr_gain`, over parts with equally many events."""
+    n_parts = min(N_JACKKNIFE_PARTS, len(event_times))
+    edges = event_times[np.arange(1, n_parts) * len(event_times) // n_parts]
+    event_parts = np.searchsorted(edges, event_times, "right")
+    noise_parts = np.searchsorted(edges, noise_times, "right")
+    gains = [
+        _snr_gain(shares[event_parts != part], noise[:, noise_parts != part])
+        for part in range(n_parts)
+    ]
+    return float(np.sqrt((n_parts - 1) * np.var(gains)))
