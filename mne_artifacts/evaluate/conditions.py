@@ -137,9 +137,9 @@ def comparison_sentences(p_values: dict[str, float], wording: dict[str, str]) ->
         f"The conditions were compared in {compared} "
         "(exact or permutation tests over trials, with Bonferroni's correction)."
     )
-    found = [f"{words[label]} (p = {p:.2g})" for label, p in p_values.items() if p < ALPHA]
-    if found:
-        return [method, f"They differed beyond chance in {_enumerated(found)}."]
+    significant = [f"{words[label]} (p = {p:.2g})" for label, p in p_values.items() if p < ALPHA]
+    if significant:
+        return [method, f"They differed beyond chance in {_enumerated(significant)}."]
     return [
         method,
         f"No test was significant (smallest p = {min(p_values.values()):.2g}), which does not "

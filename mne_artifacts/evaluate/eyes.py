@@ -128,7 +128,7 @@ def _blink_filter(sample: Sample, rate: float) -> tuple[Array, bool] | None:
     the sample holds no plain blinks.
     """
     slow = joined(sample.slow)
-    least = MIN_EVENT_SIZE * sample.level
+    threshold = MIN_EVENT_SIZE * sample.level
     model = head_model_of(sample)
     if model is not None:
         expected = model.eye_movements()[0]
@@ -136,19 +136,19 @@ def _blink_filter(sample: Sample, rate: float) -> tuple[Array, bool] | None:
         blocked = baseline + np.trace(baseline) * model.cortex
         weights = unmixing(expected[:, None], blocked)[0] * np.abs(expected).max()
         source = weights @ slow
-        by_shape = course.blinks_in(source, rate, least, MIN_EVENT_HEIGHT)
+        by_shape = course.blinks_in(source, rate, threshold, MIN_EVENT_HEIGHT)
         for sign in (1, -1):  # Some amplifiers invert the signal.
             if by_shape[sign].number >= MIN_BLINKS and by_shape[sign].share >= MIN_BLINK_SHARE:
                 topography = _topography(slow, by_shape[sign].events.times, rate)
                 if cap_topography_evidence(model, topography) > 0:
                     return sign * weights, True
-        events = course.large_events(source, rate, least, MIN_EVENT_HEIGHT, upward=True)
+        events = course.large_events(source, rate, threshold, MIN_EVENT_HEIGHT, upward=True)
         if events.number >= MIN_BLINKS:
             topography = _topography(slow, events.events.times, rate)
             if cap_topography_evidence(model, topography) > 2 * EVIDENCE_AGAINST_EYES:
                 return weights, False
-    weights, found = course.plainest_blinks(slow, rate)
-    if found.number >= MIN_BLINKS and found.share >= MIN_BLINK_SHARE:
+    weights, candidates = course.plainest_blinks(slow, rate)
+    if candidates.number >= MIN_BLINKS and candidates.share >= MIN_BLINK_SHARE:
         return weights, True
     return None
 
@@ -162,25 +162,28 @@ def _topography(slow: Array, times: Array, rate: float) -> Array:
 
 def measure_blinks(pair: BeforeAndAfter) -> Blinks:
     """Find the blinks before cleaning, and measure what is left at the same times."""
-    sample, rate = pair.sample, pair.rate
-    found = _blink_filter(sample, rate)
-    if found is None:
+    sample = pair.sample
+    rate = pair.rate
+    blink_filter = _blink_filter(sample, rate)
+    if blink_filter is None:
         return Blinks(Amount(0, 0))
-    weights, have_usual_shape = found
-    least = MIN_EVENT_SIZE * sample.level
+    weights, have_usual_shape = blink_filter
+    threshold = MIN_EVENT_SIZE * sample.level
     lags = np.arange(-samples(BLINK_REACH, rate), samples(BLINK_REACH, rate))
     n_left = 0
     places: list[int] = []
     averaged = []
     for old, new, block_places in _slow_pairs(pair):
+        source = weights @ old
         if have_usual_shape:
-            events = course.blinks_in(weights @ old, rate, least, MIN_EVENT_HEIGHT)[1].events
+            detected = course.blinks_in(source, rate, threshold, MIN_EVENT_HEIGHT)[1]
         else:
-            events = course.large_events(weights @ old, rate, least, MIN_EVENT_HEIGHT, True).events
-        heights_left = dilate(course.bumps(weights @ new, rate), BLINK_BAND_WINDOWS[0] * rate)[
-            events.times
-        ]
-        n_left += int((heights_left >= np.maximum(MIN_SHARE_LEFT * events.heights, least)).sum())
+            detected = course.large_events(source, rate, threshold, MIN_EVENT_HEIGHT, upward=True)
+        events = detected.events
+        bumps_left = course.bumps(weights @ new, rate)
+        heights_left = dilate(bumps_left, BLINK_BAND_WINDOWS[0] * rate)[events.times]
+        is_left = heights_left >= np.maximum(MIN_SHARE_LEFT * events.heights, threshold)
+        n_left += int(is_left.sum())
         if len(places) < MAX_AVERAGED_EVENTS:
             averaged.append(
                 [locked(x, events.times[:MAX_AVERAGED_EVENTS], lags) for x in (old, new)]
@@ -227,7 +230,8 @@ def measure_saccades(pair: BeforeAndAfter) -> tuple[Amount, Amount]:
     continual : Amount
         The amplitude of the horizontal eye movements over the EEG's; 0 unless they go on.
     """
-    sample, rate = pair.sample, pair.rate
+    sample = pair.sample
+    rate = pair.rate
     component = None
     if head_model_of(sample) is not None:
         search = search_in_eeg(sample, electrodes_of(sample), n_iter=1)

@@ -49,15 +49,17 @@ def measure_muscle(pair: BeforeAndAfter) -> Amount | None:
     sample = pair.sample
     if rate_obstacle(sample.sfreq):
         return None
-    old_pieces, new_pieces = [], []
+    old_pieces = []
+    new_pieces = []
     for old, new in pair.blocks():
         old_pieces.append(_fast_amplitudes(old, sample.mains))
         new_pieces.append(old_pieces[-1] if new is old else _fast_amplitudes(new, sample.mains))
-    before, after = np.hstack(old_pieces), np.hstack(new_pieces)
+    before = np.hstack(old_pieces)
+    after = np.hstack(new_pieces)
     usual = np.median(before, axis=1) if before.size else np.zeros(len(before))
-    least = np.maximum(MIN_BURST_RATIO * usual, MIN_BURST_SIZE * sample.level)[:, None]
+    threshold = np.maximum(MIN_BURST_RATIO * usual, MIN_BURST_SIZE * sample.level)[:, None]
     window = samples(WINDOW_DURATION, sample.sfreq) / sample.sfreq
-    return Amount(*(window * int((x > least).any(0).sum()) for x in (before, after)))
+    return Amount(*(window * int((x > threshold).any(0).sum()) for x in (before, after)))
 
 
 def _fast_amplitudes(block: Block, mains: tuple[float, ...]) -> Array:
@@ -77,7 +79,8 @@ MIN_BEAT_SIZE = 0.3
 
 def measure_heartbeat(pair: BeforeAndAfter) -> Amount:
     """Return the beats per minute where the heart shows in the EEG, and otherwise 0."""
-    sample, sfreq = pair.sample, pair.sample.sfreq
+    sample = pair.sample
+    sfreq = sample.sfreq
     leads = sample.channels.of_kind("ecg")[:1]
     if NO_TRAIN in sample.memo and not leads:
         return Amount(0, 0)
@@ -156,7 +159,8 @@ OVERSHOOT_BASELINE_DURATION = 1.0  # s
 
 def measure_added(pair: BeforeAndAfter) -> tuple[float, list[str]]:
     """Return the seconds in which cleaning made a channel far larger, and those channels."""
-    sample, rate = pair.sample, pair.rate
+    sample = pair.sample
+    rate = pair.rate
     usual = np.maximum(sample.amplitudes, np.median(sample.amplitudes))[:, None]
     n_windows = 0
     has_grown = np.zeros(len(sample.names), dtype=bool)
@@ -183,13 +187,13 @@ def _has_overshot(before: Array, after: Array, usual: Array, rate: float) -> Arr
 
     Taking an artifact away moves a sample towards the level around it, and never far past that.
     """
-    least = MIN_OVERSHOOT * usual
-    changed_rows = (np.abs(after - before) > least).any(-1)
+    threshold = MIN_OVERSHOOT * usual
+    changed_rows = (np.abs(after - before) > threshold).any(-1)
     added = np.zeros(after.shape, dtype=bool)
     size = samples(OVERSHOOT_BASELINE_DURATION, rate) | 1
     for row in zip(*np.nonzero(changed_rows), strict=True):
         old, new = (x - ndimage.median_filter(x, size) for x in (before[row], after[row]))
         change = np.sign(new) * (after[row] - before[row])
         beyond = np.abs(new) - np.maximum(np.sign(new) * old, 0)
-        added[row] = np.minimum(beyond, change) > least[row[-1]]
+        added[row] = np.minimum(beyond, change) > threshold[row[-1]]
     return joined([np.asarray(_windowed(added, rate).any(-1))])

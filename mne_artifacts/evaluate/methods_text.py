@@ -71,40 +71,42 @@ def step_sentences(run: Run) -> list[str]:
     """Describe the steps that acted, in their order, and name those that did not."""
     acting, idle = acting_and_idle(run)
     sentences = []
-    for said in acting:
-        for sentence in procedure(said, run):
-            if not has_surely_acted(said, acting):
+    for description in acting:
+        for sentence in procedure(description, run):
+            if not has_surely_acted(description, acting):
                 sentence = f"Where necessary, {sentence[0].lower()}{sentence[1:]}"
             sentences.append(sentence.removesuffix(".") + ".")
-    if any(said.source is None for said in acting):
+    if any(description.source is None for description in acting):
         sentences.append("Methods without a citation are the library's own.")
     if idle:
-        targets = list(dict.fromkeys(f"for {said.target}" for said in idle))
+        targets = list(dict.fromkeys(f"for {description.target}" for description in idle))
         noun = "step" if len(idle) == 1 else "steps"
         sentences.append(f"The {noun} {in_words(targets)} changed nothing.")
     for name, reason in run.skipped().items():
         target = _STEP_TARGETS.get(name, name)
         sentences.append(f"The step for {target} was skipped, because {reason}.")
-    for said in acting + idle:
-        if said.overruled:
-            sentences.append(f"In the step for {said.target}, {in_words(list(said.overruled))}.")
+    for description in acting + idle:
+        if description.overruled:
+            sentences.append(
+                f"In the step for {description.target}, {in_words(list(description.overruled))}."
+            )
     return sentences + _protected_spans(run)
 
 
-def has_surely_acted(said: Description, acting: Sequence[Description]) -> bool:
+def has_surely_acted(description: Description, acting: Sequence[Description]) -> bool:
     """Tell whether the record proves that one of the `acting` steps changed the data.
 
     The record has the cause of each change, but not the step. Where another step could have made
     all of this step's changes, no sentence may claim that this one did.
     """
-    shared = set().union(*(_labels(other) for other in acting if other is not said))
-    return bool(said.components) or not _labels(said) & shared
+    shared = set().union(*(_labels(other) for other in acting if other is not description))
+    return bool(description.components) or not _labels(description) & shared
 
 
 def references(run: Run) -> list[str]:
     """Return the papers that `step_sentences` cites, in alphabetical order."""
     acting, _ = acting_and_idle(run)
-    return sorted({said.source for said in acting if said.source})
+    return sorted({description.source for description in acting if description.source})
 
 
 def call_sentence(steps: Sequence[Step]) -> str:
@@ -112,13 +114,13 @@ def call_sentence(steps: Sequence[Step]) -> str:
     return f"The call was {python_call(steps)}."
 
 
-def _labels(said: Description) -> set[str]:
+def _labels(description: Description) -> set[str]:
     """Return the labels of the changes that a fitted model can make."""
-    if not said.found:
+    if not description.found:
         return set()
-    if said.components:
-        return {component.label for component in said.components if component.weight}
-    return {cause.label for cause in said.causes if not _is_flag(cause.label)}
+    if description.components:
+        return {component.label for component in description.components if component.weight}
+    return {cause.label for cause in description.causes if not _is_flag(cause.label)}
 
 
 def _is_flag(label: str) -> bool:
@@ -132,25 +134,28 @@ def acting_and_idle(run: Run) -> tuple[list[Description], list[Description]]:
     acting = []
     idle = []
     for step in run.leaves():
-        said = step.current_model().describe()
-        if not step.changes_samples or _labels(said) & recorded:
-            acting.append(said)
+        description = step.current_model().describe()
+        if not step.changes_samples or _labels(description) & recorded:
+            acting.append(description)
         else:
-            idle.append(said)
+            idle.append(description)
     return acting, idle
 
 
-def procedure(said: Description, run: Run) -> list[str]:
+def procedure(description: Description, run: Run) -> list[str]:
     """Return the sentences of a step that hold for segments as long as those of this run."""
-    if said.short_form is None:
-        return [said.sentence]
-    limit, short = said.short_form
+    if description.short_form is None:
+        return [description.sentence]
+    limit, short = description.short_form
     is_short = [(stop - start) / run.before.sfreq < limit for start, stop in run.before.segments]
     if all(is_short):
         return [short]
     if any(is_short):
-        return [said.sentence, f"In segments under {limit:.2g} s, {short[0].lower()}{short[1:]}"]
-    return [said.sentence]
+        return [
+            description.sentence,
+            f"In segments under {limit:.2g} s, {short[0].lower()}{short[1:]}",
+        ]
+    return [description.sentence]
 
 
 def _protected_spans(run: Run) -> list[str]:
@@ -226,14 +231,14 @@ def _flags(run: Run) -> list[str]:
 
 def _events(run: Run) -> list[str]:
     counts = Counter(mark.label for mark in run.events)
-    found = [
+    phrases = [
         f"{counts[label]} {singular if counts[label] == 1 else plural}"
         for label, (singular, plural) in _EVENT_NOUNS.items()
         if counts[label]
     ]
-    if not found:
+    if not phrases:
         return []
-    return [f"Small changes aside, the cleaning corrected {in_words(found)}."]
+    return [f"Small changes aside, the cleaning corrected {in_words(phrases)}."]
 
 
 def _power_and_rank(run: Run) -> list[str]:

@@ -105,8 +105,8 @@ class QualityVerdict(NamedTuple):
 
 def verdicts(study: Sequence[Measurements]) -> list[QualityVerdict]:
     """Judge each recording of a study. A measurement that is missing is not held against it."""
-    amplitudes = [one["amplitude_uv"] for one in study if one.get("amplitude_uv")]
-    return [_verdict(one, amplitudes) for one in study]
+    amplitudes = [row["amplitude_uv"] for row in study if row.get("amplitude_uv")]
+    return [_verdict(row, amplitudes) for row in study]
 
 
 def _verdict(measured: Measurements, amplitudes: list[float]) -> QualityVerdict:

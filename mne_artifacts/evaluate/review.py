@@ -102,7 +102,8 @@ class _Review:
 
     def _before_and_after(self) -> BeforeAndAfter | None:
         """Return the data to compare; None if too little of them is usable."""
-        recording, output = self.recording, self.cleaned.output
+        recording = self.recording
+        output = self.cleaned.output
         if recording.n_times < MIN_REVIEWED_DURATION * recording.sfreq:
             return None
         sample = self.cleaned.sample

@@ -24,9 +24,15 @@ def methods_record(run: Run) -> dict[str, Any]:
     acting, _ = acting_and_idle(run)
     return {
         "targets": [step.current_model().describe().target for step in run.leaves()],
-        "sentences": [[said.target, ". ".join(procedure(said, run))] for said in acting],
-        "uncertain": [said.target for said in acting if not has_surely_acted(said, acting)],
-        "has_own_method": any(said.source is None for said in acting),
+        "sentences": [
+            [description.target, ". ".join(procedure(description, run))] for description in acting
+        ],
+        "uncertain": [
+            description.target
+            for description in acting
+            if not has_surely_acted(description, acting)
+        ],
+        "has_own_method": any(description.source is None for description in acting),
         "references": references(run),
         "call": call_sentence(run.steps),
     }
@@ -127,16 +133,18 @@ def _outcome_sentences(rows: Sequence[Row]) -> list[str]:
     def mean_per_person(column: str) -> list[float]:
         """Average each person's recordings by their durations."""
         means = []
-        for own in people:
-            measured = [row for row in own if row.get(column) is not None]
+        for person_rows in people:
+            measured = [row for row in person_rows if row.get(column) is not None]
             if measured:
                 weights = [row["duration_s"] for row in measured]
                 means.append(float(np.average([row[column] for row in measured], weights=weights)))
         return means
 
     eye_rates = [
-        60 * sum(row["eyes_events"] for row in own) / sum(row["duration_s"] for row in own)
-        for own in people
+        60
+        * sum(row["eyes_events"] for row in person_rows)
+        / sum(row["duration_s"] for row in person_rows)
+        for person_rows in people
     ]
     removed = _mean_and_range(mean_per_person("variance_removed_percent"), "%")
     results = [f"{removed} of the variance was removed"]

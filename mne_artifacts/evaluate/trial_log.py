@@ -184,15 +184,15 @@ class TrialLog:
     def __str__(self) -> str:
         rows = [["Condition", "Trials", *self._wording, "Variance removed", "Still bad"]]
         for name in sorted(set(self.conditions)):
-            own = self.conditions == name
-            hit = [str(self.causes[label][own].sum()) for label in self._wording]
+            in_condition = self.conditions == name
+            counts = [str(self.causes[label][in_condition].sum()) for label in self._wording]
             rows.append(
                 [
                     name,
-                    str(own.sum()),
-                    *hit,
-                    f"{self._overall[own].mean():.0%}",
-                    str(self.bad_epochs[own].sum()),
+                    str(in_condition.sum()),
+                    *counts,
+                    f"{self._overall[in_condition].mean():.0%}",
+                    str(self.bad_epochs[in_condition].sum()),
                 ]
             )
         totals = Counter(self.events.description)
@@ -313,7 +313,7 @@ def log_of(
     has_scorer = not all(step.changes_samples for step in run.steps)
     if names and not has_scorer and not reject:
         findings.append(outlier_reasons(ranges, names))
-    reasons = tuple(tuple(dict.fromkeys(chain(*found))) for found in zip(*findings, strict=True))
+    reasons = tuple(tuple(dict.fromkeys(chain(*lists))) for lists in zip(*findings, strict=True))
     bad = np.array([bool(of_trial) for of_trial in reasons])
 
     conditions = np.array(trials.conditions)

@@ -1,8 +1,12 @@
-"""Each component that a fit considered, for the user to judge."""
+"""Show each component that a fit considered, so that the user can judge it as with ICA.
+
+A component gets one row: its topography, its time course, its average event and its PSD. The events
+are found here, for the picture only, and need not be those that the cleaner removes.
+"""
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import pyplot as plt
@@ -29,11 +33,7 @@ from ..signals.arrays import Excerpt
 from . import style
 from .methods import passed_through
 
-_SHOWN = 60.0  # seconds of the time course
-_LOOKED_AT = 600.0  # seconds from which events and spectra are taken
-_AROUND = 0.5  # seconds on either side of an event
-_APART, _HEIGHT = 0.4, 3.0  # seconds between two events, and their height in standard deviations
-_TOP = 60.0  # Hz
+_EXCERPT_DURATION = 600.0  # s, from which the events and the PSD are taken
 
 
 @fill_doc
@@ -71,113 +71,147 @@ def plot_components(remover: Any, inst: Any, *, show: bool = True) -> Figure:
             f"chain that has one. This {type(remover).__name__} has neither."
         )
     recording = runner.unwrap_fitted(steps[0], inst)
-    part = Excerpt(recording, 0, min(recording.n_times, samples(_LOOKED_AT, recording.sfreq)))
-    shown = []
-    while any(isinstance(step, Referenced) for step in steps):
-        step = steps.pop(0)
-        components = step.current_model().describe().components
-        if isinstance(step, Referenced) and components:
-            shown.append((step, components, _sources(step, part, components)))
-        if any(isinstance(later, Referenced) for later in steps):
-            part = passed_through([step], part)
-    counts = [len(components) for _, components, _ in shown]
-    figure = plt.figure(figsize=(12, 2.5 * max(sum(counts), 1)), layout="constrained")
+    n_times = min(recording.n_times, samples(_EXCERPT_DURATION, recording.sfreq))
+    shown = _components_by_step(steps, Excerpt(recording, 0, n_times))
+    n_rows = sum(len(entry.components) for entry in shown)
+    figure = plt.figure(figsize=(12, 2.5 * max(n_rows, 1)), layout="constrained")
     if not shown:
         style.nothing(figure.add_subplot(), "The fit found no component to consider")
         return style.finish(figure, show)
-    rows = list(np.ravel(figure.subfigures(sum(counts))))
-    for step, components, sources in shown:
-        prefix = "" if step is remover else f"{type(step).__name__}. "
-        _draw_components(rows[: len(components)], step, components, sources, part.sfreq, prefix)
-        del rows[: len(components)]
+    rows = iter(np.ravel(figure.subfigures(n_rows)))
+    for entry in shown:
+        prefix = "" if entry.step is remover else f"{type(entry.step).__name__}. "
+        for index in range(len(entry.components)):
+            _draw_component(next(rows), entry, index, recording.sfreq, prefix)
     return style.finish(figure, show)
 
 
-def _draw_components(
-    rows: Sequence[Any],
-    remover: Referenced,
-    components: Sequence[Candidate],
-    sources: Array,
-    sfreq: float,
-    prefix: str,
-) -> None:
-    """Draw each component of one step in its row. `prefix` names the step in the headings."""
-    for index, (row, one, source) in enumerate(zip(rows, components, sources, strict=True)):
-        heading = (
-            f"Component {index}, {one.name}: weight {one.weight:.2g}"
-            if one.label
-            else "Considered and kept"
-        )
-        heading += f", where the fit chose {one.fitted:.2g}" * (one.weight != one.fitted)
-        row.suptitle(
-            style.literal(textwrap.fill(f"{prefix}{heading}. {one.evidence}", 150)),
-            x=0.01,
-            ha="left",
-            fontsize="medium",
-        )
-        scalp, *others = row.subplots(1, 4, width_ratios=(1.3, 3.5, 1.6, 1.6))
-        pattern = divide(one.pattern, np.abs(one.pattern).max())
-        style.scalp(scalp, pattern, remover.ch_names_, remover.setup_.positions, "", True)
-        colour = style.BEFORE if one.weight else style.KEPT
-        # A blink's later phase has no events of its own.
-        events = (
-            _events(sources[0], components[0], sfreq)
-            if one.name == PHASE
-            else _events(source, one, sfreq)
-        )
-        _draw_source(others, style.MICRO * source, sfreq, events, colour)
+class _StepComponents(NamedTuple):
+    """The components of one step, with the removed ones first."""
+
+    step: Referenced
+    components: Sequence[Candidate]
+    sources: Array  # their time courses in volts, shape (n_components, n_times)
 
 
-def _sources(remover: Referenced, part: Excerpt, components: Sequence[Candidate]) -> Array:
-    """Return the removed sources and, by a minimum-variance filter, the kept ones."""
-    sizes = np.abs([one.pattern for one in components]).max(1, keepdims=True)
-    sources = list(remover.get_sources(part))
-    good = remover.setup_.good_rows(part)
-    rows = part.channels.rows(remover.setup_.names(good))
-    x = np.hstack([highpass(part.read(rows, *span), part.sfreq) for span in part.segments])
-    baseline = loaded(winsorised_covariance(x))
+def _components_by_step(steps: Sequence[Any], excerpt: Excerpt) -> list[_StepComponents]:
+    """Collect the components of each step, on the excerpt as the earlier steps leave it."""
+    last = max(index for index, step in enumerate(steps) if isinstance(step, Referenced))
+    entries = []
+    for index, step in enumerate(steps[: last + 1]):
+        components = step.current_model().describe().components
+        if isinstance(step, Referenced) and components:
+            entries.append(_StepComponents(step, components, _sources(step, excerpt, components)))
+        if index < last:
+            excerpt = passed_through([step], excerpt)
+    return entries
+
+
+def _sources(remover: Referenced, excerpt: Excerpt, components: Sequence[Candidate]) -> Array:
+    """Return each component's time course at its strongest channel, (n_components, n_times).
+
+    The remover has spatial filters only for the components that it removes. Each kept component
+    gets a minimum-variance (LCMV) filter for its topography.
+    """
+    sources = list(remover.get_sources(excerpt))
+    good = remover.setup_.good_rows(excerpt)
+    rows = excerpt.channels.rows(remover.setup_.names(good))
+    segments = [highpass(excerpt.read(rows, *span), excerpt.sfreq) for span in excerpt.segments]
+    data = np.hstack(segments)
+    baseline_cov = loaded(winsorised_covariance(data))
     for kept in components[len(sources) :]:
-        sources.append(unmixing(kept.pattern[good, None], baseline)[0] @ x)
-    return sizes * sources
+        spatial_filter = unmixing(kept.pattern[good, None], baseline_cov)[0]
+        sources.append(spatial_filter @ data)
+    peak_gains = np.abs([component.pattern for component in components]).max(1, keepdims=True)
+    return peak_gains * sources
 
 
-def _events(source: Array, one: Candidate, sfreq: float) -> Events:
-    """Return the source's largest steps, beats or slow peaks, whichever it is for."""
-    if one.name == SACCADE:
-        steps, shares = find_saccades(source, sfreq, _HEIGHT * step_noise(source, sfreq))
-        return Events(steps.times[shares > 0.5], steps.heights[shares > 0.5])
-    curve = (
-        source - smooth(source, _APART * sfreq)
-        if one.label == HEART.label
-        else blink_band(source, sfreq)
-    )
-    size = np.abs(curve)
-    least = max(_HEIGHT * float(deviations(curve)), recurring(size[peaks(size, sfreq)]) / 3)
-    times = peaks(size, _APART * sfreq, least)
-    return Events(times, curve[times])
-
-
-def _draw_source(
-    axes: Sequence[Any], source: Array, sfreq: float, found: Events, colour: str
+def _draw_component(
+    row: Any, entry: _StepComponents, index: int, sfreq: float, prefix: str
 ) -> None:
-    course, average, spectrum = axes
-    shown = source[: samples(_SHOWN, sfreq)]
-    course.plot(np.arange(len(shown)) / sfreq, shown, color=colour, lw=0.5)
-    course.set(xlabel="Time (s)", ylabel="µV", xlim=(0, len(shown) / sfreq))
+    """Draw one of a step's components in a subfigure. `prefix` names the step in the heading."""
+    component = entry.components[index]
+    heading = textwrap.fill(prefix + _heading(component, index), 150)
+    row.suptitle(style.literal(heading), x=0.01, ha="left", fontsize="medium")
+    map_ax, course_ax, event_ax, psd_ax = row.subplots(1, 4, width_ratios=(1.3, 3.5, 1.6, 1.6))
+    pattern = divide(component.pattern, np.abs(component.pattern).max())
+    style.scalp(map_ax, pattern, entry.step.ch_names_, entry.step.setup_.positions, "", signed=True)
+    # A blink's later phase has no events of its own. It takes those of the blink, component 0.
+    trigger = 0 if component.name == PHASE else index
+    events = _find_events(entry.sources[trigger], entry.components[trigger], sfreq)
+    source = style.MICRO * entry.sources[index]
+    colour = style.BEFORE if component.weight else style.KEPT
+    _draw_time_course(course_ax, source, sfreq, colour)
+    _draw_events(event_ax, source, sfreq, events, colour)
+    _draw_psd(psd_ax, source, sfreq, colour)
 
-    times = found.times
-    lags = np.arange(-samples(_AROUND, sfreq), samples(_AROUND, sfreq))
-    if len(times):
-        events = locked(source, times, lags) * np.sign(found.heights)[:, None]
-        average.plot(
-            lags / sfreq, events[:: len(events) // 30 + 1].T, color=colour, lw=0.4, alpha=0.3
-        )
-        average.plot(lags / sfreq, events.mean(0), color=style.REMOVED)
-        average.set(xlabel=f"Time (s) from {counted(len(times), 'event')}", ylabel="µV")
+
+def _heading(component: Candidate, index: int) -> str:
+    if component.label:
+        heading = f"Component {index}, {component.name}: weight {component.weight:.2g}"
     else:
-        style.nothing(average, "No events")
+        heading = "Considered and kept"
+    if component.weight != component.fitted:
+        heading += f", where the fit chose {component.fitted:.2g}"
+    return f"{heading}. {component.evidence}"
 
-    freqs, power = signal.welch(source, sfreq, nperseg=min(samples(2, sfreq), len(source)))
-    within = (freqs > 0) & (freqs <= _TOP)
-    spectrum.plot(freqs[within], 10 * np.log10(power[within] + TINY), color=colour)
-    spectrum.set(xlabel="Frequency (Hz)", ylabel="dB re 1 µV²/Hz")
+
+_MIN_EVENT_INTERVAL = 0.4  # s
+_MIN_EVENT_HEIGHT = 3.0  # robust standard deviations
+
+
+def _find_events(source: Array, component: Candidate, sfreq: float) -> Events:
+    """Find the saccades, heartbeats or blinks in a component's time course, shape (n_times,)."""
+    if component.name == SACCADE:
+        steps, shares = find_saccades(source, sfreq, _MIN_EVENT_HEIGHT * step_noise(source, sfreq))
+        is_saccade = shares > 0.5
+        return Events(steps.times[is_saccade], steps.heights[is_saccade])
+    if component.label == HEART.label:
+        filtered = source - smooth(source, _MIN_EVENT_INTERVAL * sfreq)
+    else:
+        filtered = blink_band(source, sfreq)
+    magnitude = np.abs(filtered)
+    # An event stands out from the noise, and reaches a third of the large peaks that recur.
+    large_peak = recurring(magnitude[peaks(magnitude, sfreq)])
+    min_height = max(_MIN_EVENT_HEIGHT * float(deviations(filtered)), large_peak / 3)
+    times = peaks(magnitude, _MIN_EVENT_INTERVAL * sfreq, min_height)
+    return Events(times, filtered[times])
+
+
+_TIME_COURSE_DURATION = 60.0  # s
+
+
+def _draw_time_course(ax: Any, source: Array, sfreq: float, colour: str) -> None:
+    shown = source[: samples(_TIME_COURSE_DURATION, sfreq)]
+    ax.plot(np.arange(len(shown)) / sfreq, shown, color=colour, lw=0.5)
+    ax.set(xlabel="Time (s)", ylabel="µV", xlim=(0, len(shown) / sfreq))
+
+
+_EVENT_MARGIN = 0.5  # s, shown on either side of an event
+_MAX_SINGLE_EVENTS = 30  # that are drawn behind the average
+
+
+def _draw_events(ax: Any, source: Array, sfreq: float, events: Events, colour: str) -> None:
+    """Draw single events and their average. Negative events are inverted, lest they cancel."""
+    if not len(events.times):
+        style.nothing(ax, "No events")
+        return
+    margin = samples(_EVENT_MARGIN, sfreq)
+    lags = np.arange(-margin, margin)
+    traces = locked(source, events.times, lags) * np.sign(events.heights)[:, None]
+    stride = len(traces) // _MAX_SINGLE_EVENTS + 1
+    ax.plot(lags / sfreq, traces[::stride].T, color=colour, lw=0.4, alpha=0.3)
+    ax.plot(lags / sfreq, traces.mean(0), color=style.REMOVED)
+    ax.set(xlabel=f"Time (s) from {counted(len(events.times), 'event')}", ylabel="µV")
+
+
+_PSD_WINDOW_DURATION = 2  # s
+_MAX_PSD_FREQ = 60.0  # Hz
+
+
+def _draw_psd(ax: Any, source: Array, sfreq: float, colour: str) -> None:
+    size = min(samples(_PSD_WINDOW_DURATION, sfreq), len(source))
+    freqs, power = signal.welch(source, sfreq, nperseg=size)
+    is_shown = (freqs > 0) & (freqs <= _MAX_PSD_FREQ)
+    ax.plot(freqs[is_shown], 10 * np.log10(power[is_shown] + TINY), color=colour)
+    ax.set(xlabel="Frequency (Hz)", ylabel="dB re 1 µV²/Hz")

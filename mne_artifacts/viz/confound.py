@@ -10,39 +10,54 @@ from ..dsp.filters import smooth
 from ..evaluate.confound.result import ARMS, Confound
 from . import style
 
-_SMOOTHED = 0.1  # share of a trial over which a difference of power is averaged
+# A difference in amplitude (rms) is noisy, so it is smoothed over this share of the trial.
+_RMS_SMOOTHING_SHARE = 0.1
 
 
 def draw_confound(
-    found: Confound, positions: Array, reliability: Array, axes: Any, show: bool
+    confound: Confound, positions: Array, reliability: Array, axes: Any, show: bool
 ) -> Figure:
-    """Draw bars, the time course and the scalp. Muscle differs in its size, and not in its mean."""
-    figure, (bars, course, scalp) = style.panels(
+    """Draw the scores, and the time course and topography of the removed part's class difference.
+
+    `positions`, shape (n_channels, 3), are the electrodes' in metres. `reliability` is shaped like
+    ``confound.difference``, and its maximum chooses the channel and the time that are pointed out.
+    """
+    figure, (score_ax, course_ax, map_ax) = style.panels(
         axes, 3, (11, 3.3), ncols=3, width_ratios=(3, 4, 2.6)
     )
-    scores, errors = ([values[arm] for arm in ARMS] for values in (found.scores, found.errors))
-    labels = [f"{name.split()[0]}\np = {found.p_values[arm]:.2g}" for arm, name in ARMS.items()]
-    colours = style.BEFORE, style.AFTER, style.KEPT
-    bars.bar(labels, scores, yerr=np.nan_to_num(errors), color=colours)
-    bars.axhline(found.chance, color=style.REMOVED, ls="--", lw=1)
-    bars.set(ylabel="Score", title="Decoding, and chance (dashed)")
-    if not found.removed_share:
-        style.nothing(course, "Nothing was removed")
-        style.nothing(scalp, "")
+    _draw_scores(score_ax, confound)
+    if not confound.removed_share:
+        style.nothing(course_ax, "Nothing was removed")
+        style.nothing(map_ax, "")
         return style.finish(figure, show)
-    unit, values = "µV", style.MICRO * found.difference
-    if found.causes[:1] in (["muscle"], ["heart"]):
+
+    times = confound.times
+    if confound.causes and confound.causes[0] in ("muscle", "heart"):
+        # These are not locked to the event, so the classes differ in amplitude and not in mean.
         unit = "µV rms"
-        values = style.MICRO * smooth(found.power_difference, _SMOOTHED * len(found.times))
+        values = style.MICRO * smooth(confound.power_difference, _RMS_SMOOTHING_SHARE * len(times))
         reliability = np.abs(values)
-    row, peak = np.unravel_index(reliability.argmax(), values.shape)
-    course.plot(found.times, values.T, color=style.KEPT, lw=0.4)
-    course.plot(
-        found.times, values[row], color=style.REMOVED, label=style.literal(found.ch_names[row])
-    )
-    title = style.literal("Removed part: {} less {}".format(*found.classes))
-    course.set(xlabel="Time (s)", ylabel=unit, title=title)
-    course.legend()
-    style.scalp(scalp, values[:, peak], found.ch_names, positions, unit, True)
-    scalp.set_title(f"At {found.times[peak]:.2f} s")
+    else:
+        unit = "µV"
+        values = style.MICRO * confound.difference
+    channel, peak = np.unravel_index(reliability.argmax(), values.shape)
+    course_ax.plot(times, values.T, color=style.KEPT, lw=0.4)
+    label = style.literal(confound.ch_names[channel])
+    course_ax.plot(times, values[channel], color=style.REMOVED, label=label)
+    title = style.literal("Removed part: {} less {}".format(*confound.classes))
+    course_ax.set(xlabel="Time (s)", ylabel=unit, title=title)
+    course_ax.legend()
+    style.scalp(map_ax, values[:, peak], confound.ch_names, positions, unit, signed=True)
+    map_ax.set_title(f"At {times[peak]:.2f} s")
     return style.finish(figure, show)
+
+
+def _draw_scores(ax: Any, confound: Confound) -> None:
+    """Draw a bar each for the input, the cleaned data and the removed part."""
+    scores = [confound.scores[arm] for arm in ARMS]
+    errors = [confound.errors[arm] for arm in ARMS]
+    labels = [f"{name.split()[0]}\np = {confound.p_values[arm]:.2g}" for arm, name in ARMS.items()]
+    colours = style.BEFORE, style.AFTER, style.KEPT
+    ax.bar(labels, scores, yerr=np.nan_to_num(errors), color=colours)
+    ax.axhline(confound.chance, color=style.REMOVED, ls="--", lw=1)
+    ax.set(ylabel="Score", title="Decoding, and chance (dashed)")

@@ -14,14 +14,14 @@ from matplotlib.textpath import text_to_path
 
 from .._typing import Array
 
-_POINTS = 72  # per inch
-_LINE = 1.3  # the height of a line of text, in font sizes
-_HINTING = 1.04  # text that is fitted to pixels can be so much wider than its outline
+_POINTS_PER_INCH = 72  # per inch
+_LINE_HEIGHT = 1.3  # the height of a line of text, in font sizes
+_HINTING_FACTOR = 1.04  # text that is fitted to pixels can be so much wider than its outline
 # Distances in inches, for Matplotlib's default style.
 _PAD = 0.06  # around a panel's labels
-_TICK = 0.1  # from an axis to its tick labels
+_TICK_ROOM = 0.1  # from an axis to its tick labels
 _OVERHANG = 0.14  # of the last tick label, beyond the end of the x axis
-_COLOUR_BAR = 0.7  # with its tick labels
+_COLOUR_BAR_WIDTH = 0.7  # with its tick labels
 
 
 class _Margins(NamedTuple):
@@ -45,7 +45,7 @@ def fix_layout(figure: Figure) -> None:
 
 def _height(text: Any) -> float:
     """Return the height of a Text in inches; 0 if it is empty."""
-    return len(text.get_text().splitlines()) * _LINE * text.get_fontsize() / _POINTS
+    return len(text.get_text().splitlines()) * _LINE_HEIGHT * text.get_fontsize() / _POINTS_PER_INCH
 
 
 def _tick_label_width(axis: Any) -> float:
@@ -63,8 +63,8 @@ def _tick_label_width(axis: Any) -> float:
     for label in shown:
         is_formula = label.startswith("$")
         points = text_to_path.get_text_width_height_descent(label, font, is_formula)[0]
-        widths.append(_HINTING * points / _POINTS)
-    return _TICK + max(widths)
+        widths.append(_HINTING_FACTOR * points / _POINTS_PER_INCH)
+    return _TICK_ROOM + max(widths)
 
 
 def _margins(ax: Any) -> _Margins:
@@ -73,15 +73,15 @@ def _margins(ax: Any) -> _Margins:
     bottom = _PAD
     if ax.axison:
         left += _tick_label_width(ax.yaxis) + _height(ax.yaxis.label) + _PAD
-        bottom += _TICK + _height(ax.xaxis.label)
+        bottom += _TICK_ROOM + _height(ax.xaxis.label)
         if ax.xaxis.get_tick_params().get("labelbottom", True):
-            bottom += _LINE * ax.xaxis.label.get_fontsize() / _POINTS
+            bottom += _LINE_HEIGHT * ax.xaxis.label.get_fontsize() / _POINTS_PER_INCH
     right = _OVERHANG
     for bar in ax.child_axes:
-        right = _COLOUR_BAR + _height(bar.yaxis.label)
+        right = _COLOUR_BAR_WIDTH + _height(bar.yaxis.label)
     top = _PAD
     if ax.get_title() or ax.get_title("left"):
-        top += _TICK + _LINE * ax.title.get_fontsize() / _POINTS
+        top += _TICK_ROOM + _LINE_HEIGHT * ax.title.get_fontsize() / _POINTS_PER_INCH
     return _Margins(left, right, top, bottom)
 
 

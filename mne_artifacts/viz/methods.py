@@ -1,4 +1,7 @@
-"""Figures of what each method found."""
+"""A figure for each of the five published estimators, which shows what the fitted method found.
+
+A figure that needs cleaned data cleans only an excerpt, so it is quick on a long recording too.
+"""
 
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -28,11 +31,11 @@ from ..signals.arrays import ArrayRecording, Excerpt
 from ..signals.recording import ArrayOutput, Recording
 from . import style
 
-_EXCERPT = 120.0  # seconds
-_AROUND_GAP = 0.5  # seconds shown on either side of a repair
+_EXCERPT_DURATION = 120.0  # s, from the start of the recording
 
 
 def _unwrap(estimator: Estimator, kind: type, inst: Any) -> Recording:
+    """Check that an estimator is fitted and of the right class, and unwrap the data for it."""
     if not isinstance(estimator, kind):
         raise TypeError(
             f"This figure is for a {kind.__name__}, not a {type(estimator).__name__}. "
@@ -41,31 +44,29 @@ def _unwrap(estimator: Estimator, kind: type, inst: Any) -> Recording:
     return runner.unwrap_fitted(estimator, inst)
 
 
-def _cleaned(cleaner: Cleaner, part: ArrayRecording) -> Array:
-    """Return the cleaner's channels of an excerpt, cleaned."""
-    rows = part.channels.rows(cleaner.ch_names_)
-    with collecting(Messages()):  # an excerpt's warnings would mislead
-        return (
-            runner.Runner([cleaner], new_output=lambda *_: ArrayOutput(part, rows))
-            .transform(part)
-            .result
-        )
+def _cleaned(cleaner: Cleaner, excerpt: ArrayRecording) -> Array:
+    """Clean an excerpt, and return the channels ``cleaner.ch_names_``, (n_channels, n_times)."""
+    rows = excerpt.channels.rows(cleaner.ch_names_)
+    to_array = runner.Runner([cleaner], new_output=lambda *_: ArrayOutput(excerpt, rows))
+    with collecting(Messages()):  # Warnings about an excerpt would mislead, so they are dropped.
+        return to_array.transform(excerpt).result
 
 
-def passed_through(steps: Sequence[Estimator], part: Excerpt) -> Excerpt:
-    """Return an excerpt as some fitted steps leave it."""
+def passed_through(steps: Sequence[Estimator], excerpt: Excerpt) -> Excerpt:
+    """Return an excerpt after cleaning by some fitted steps, which is what the next step sees."""
     if not steps:
-        return part
+        return excerpt
     with collecting(Messages()):
-        cleaned = runner.Runner(steps).transform(part)
-    part = copy(part)
-    part.data = cleaned.result[None]
-    return part
+        run = runner.Runner(steps).transform(excerpt)
+    cleaned = copy(excerpt)
+    cleaned.data = run.result[None]
+    return cleaned
 
 
-def opening(recording: Recording) -> Excerpt:
-    """Return the part of a recording that the figures show."""
-    return Excerpt(recording, 0, min(recording.n_times, samples(_EXCERPT, recording.sfreq)))
+def first_minutes(recording: Recording) -> Excerpt:
+    """Return the excerpt of a recording that the figures show."""
+    n_times = min(recording.n_times, samples(_EXCERPT_DURATION, recording.sfreq))
+    return Excerpt(recording, 0, n_times)
 
 
 @fill_doc
@@ -95,41 +96,59 @@ def plot_gevd(
     >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "blinks")
     >>> figure = viz.plot_gevd(GEVDOcularRemover().fit(raw), raw, show=False)
     """
-    part, count = opening(_unwrap(remover, GEVDOcularRemover, inst)), remover.n_components_
-    cleaned = _cleaned(remover, part)
-    figure, (first, *maps, last) = style.panels(axes, count + 2, (5.5 + 2.4 * count, 3))
-    values = remover.eigenvalues_[:12]
-    first.bar(np.arange(len(values)) + 1, values, color=style.AFTER)
-    first.set(xlabel="Component", ylabel="Active over overall power", title="Eigenvalues")
-    for index, (ax, pattern) in enumerate(zip(maps, remover.patterns_, strict=True)):
-        style.scalp(ax, pattern, remover.ch_names_, remover.setup_.positions, "", True)
+    excerpt = first_minutes(_unwrap(remover, GEVDOcularRemover, inst))
+    cleaned = _cleaned(remover, excerpt)
+    n_components = remover.n_components_
+    size = (5.5 + 2.4 * n_components, 3)
+    figure, (eigenvalue_ax, *map_axes, blink_ax) = style.panels(axes, n_components + 2, size)
+    eigenvalues = remover.eigenvalues_[:_MAX_EIGENVALUES]
+    eigenvalue_ax.bar(np.arange(len(eigenvalues)) + 1, eigenvalues, color=style.AFTER)
+    eigenvalue_ax.set(xlabel="Component", ylabel="Active over overall power", title="Eigenvalues")
+    for index, (ax, pattern) in enumerate(zip(map_axes, remover.patterns_, strict=True)):
+        style.scalp(ax, pattern, remover.ch_names_, remover.setup_.positions, "", signed=True)
         ax.set_title(f"Component {index}")
-    peaks = np.empty(0, dtype=int)
-    if count:
-        row, half = int(np.abs(remover.patterns_[0]).argmax()), samples(0.5, part.sfreq)
-        old = part.read(part.channels.rows([remover.ch_names_[row]]), 0, part.n_times)[0]
-        new = cleaned[row]
-        removed = np.abs(old - new)
-        peaks = signal.find_peaks(removed, height=removed.max() / 3 or np.inf, distance=half)[0]
-        peaks = peaks[(peaks >= half) & (peaks < len(old) - half)]
-    if not len(peaks):
-        style.nothing(last, "No blink was removed here")
-        return style.finish(figure, show)
-    lags = np.arange(-half, half)
-    for trace, colour, label in ((old, style.BEFORE, "Before"), (new, style.AFTER, "After")):
-        average = trace[peaks[:, None] + lags].mean(0)
-        last.plot(
-            lags / part.sfreq, style.MICRO * (average - average[0]), color=colour, label=label
-        )
-    title = f"{counted(len(peaks), 'blink')} at {style.literal(remover.ch_names_[row])}"
-    last.set(xlabel="Time (s)", ylabel="µV", title=title)
-    last.legend(fontsize="small")
+    if n_components:
+        row = int(np.abs(remover.patterns_[0]).argmax())
+        name = remover.ch_names_[row]
+        before = excerpt.read(excerpt.channels.rows([name]), 0, excerpt.n_times)[0]
+        _draw_average_blink(blink_ax, before, cleaned[row], excerpt.sfreq, name)
+    else:
+        style.nothing(blink_ax, _NO_BLINK)
     return style.finish(figure, show)
+
+
+_MAX_EIGENVALUES = 12
+_BLINK_MARGIN = 0.5  # s, shown on either side of a blink's peak
+_NO_BLINK = "No blink was removed here"
+
+
+def _draw_average_blink(ax: Any, before: Array, after: Array, sfreq: float, name: str) -> None:
+    """Draw the average blink in the channel `name`, from its traces in volts, shape (n_times,).
+
+    Blinks are taken to be the peaks of the removed part that reach a third of the largest.
+    """
+    margin = samples(_BLINK_MARGIN, sfreq)
+    removed = np.abs(before - after)
+    min_height = removed.max() / 3 or np.inf
+    peaks = signal.find_peaks(removed, height=min_height, distance=margin)[0]
+    peaks = peaks[(peaks >= margin) & (peaks < len(before) - margin)]
+    if not len(peaks):
+        style.nothing(ax, _NO_BLINK)
+        return
+    lags = np.arange(-margin, margin)
+    for trace, colour, label in ((before, style.BEFORE, "Before"), (after, style.AFTER, "After")):
+        average = trace[peaks[:, None] + lags].mean(0)
+        ax.plot(lags / sfreq, style.MICRO * (average - average[0]), color=colour, label=label)
+    title = f"{counted(len(peaks), 'blink')} at {style.literal(name)}"
+    ax.set(xlabel="Time (s)", ylabel="µV", title=title)
+    ax.legend(fontsize="small")
 
 
 @fill_doc
 def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool = True) -> Figure:
-    """Plot the sparsity of every component in each frame, against the limit.
+    """Plot the sparsity of every component in each frame, against ``sparsity_limit``.
+
+    A sparse component has most of its energy in a few samples, as a brief artifact has.
 
     Parameters
     ----------
@@ -155,12 +174,13 @@ def plot_wica(remover: WICARemover, inst: Any, *, axes: Any = None, show: bool =
     recording = _unwrap(remover, WICARemover, inst)
     method = remover.current_model().method
     sample = draw(method, recording, remover.ch_names_, "wICA", examines=False).sample
-    times, scores = method.score_frames(sample)
+    frame_times, frame_scores = method.score_frames(sample)
     figure, (ax,) = style.panels(axes, 1, (9, 3))
-    times, values = np.repeat(times, [len(frame) for frame in scores]), np.concatenate(scores)
-    sparse = values > remover.sparsity_limit
-    ax.plot(times[~sparse], values[~sparse], ".", color=style.AFTER, label="Kept")
-    ax.plot(times[sparse], values[sparse], "x", color=style.BEFORE, label="Sparse")
+    times = np.repeat(frame_times, [len(scores) for scores in frame_scores])
+    values = np.concatenate(frame_scores)
+    is_sparse = values > remover.sparsity_limit
+    ax.plot(times[~is_sparse], values[~is_sparse], ".", color=style.AFTER, label="Kept")
+    ax.plot(times[is_sparse], values[is_sparse], "x", color=style.BEFORE, label="Sparse")
     ax.axhline(remover.sparsity_limit, color=style.REMOVED, ls="--", lw=1)
     ax.set(xlabel="Time (s)", ylabel="Sparsity", title="Components in each frame")
     ax.legend()
@@ -196,23 +216,22 @@ def plot_icarc(
     >>> raw, _ = simulate.add_artifacts(simulate.make_eeg(8, 30), "heart")
     >>> figure = viz.plot_icarc(ICARCRemover().fit(raw), raw, show=False)
     """
-    part, count = opening(_unwrap(remover, ICARCRemover, inst)), max(1, len(remover.references_))
-    sources = remover.get_sources(part)
-    figure, rows = style.panels(axes, count, (9, 0.8 + 1.8 * count), nrows=count)
+    excerpt = first_minutes(_unwrap(remover, ICARCRemover, inst))
+    sources = remover.get_sources(excerpt)
+    n_rows = max(1, len(remover.references_))
+    figure, rows = style.panels(axes, n_rows, (9, 0.8 + 1.8 * n_rows), nrows=n_rows)
     if not remover.references_:
         style.nothing(rows[0], "No reference was found in the EEG")
-    times = np.arange(min(samples(duration, part.sfreq), part.n_times)) / part.sfreq
-    found = zip(rows, remover.references_, sources, remover.correlations_, strict=False)
-    for ax, name, source, correlation in found:
-        if name in part.channels.names:
-            lead = highpass(part.read(part.channels.rows([name]), 0, part.n_times), part.sfreq)[0]
-            ax.plot(
-                times,
-                lead[: len(times)] / (lead.std() or 1),
-                color=style.BEFORE,
-                lw=0.8,
-                label="Reference",
-            )
+    n_shown = min(samples(duration, excerpt.sfreq), excerpt.n_times)
+    times = np.arange(n_shown) / excerpt.sfreq
+    for ax, name, source, correlation in zip(
+        rows, remover.references_, sources, remover.correlations_, strict=False
+    ):
+        if name in excerpt.channels.names:  # A reference that was made from the EEG is no channel.
+            channel = excerpt.read(excerpt.channels.rows([name]), 0, excerpt.n_times)
+            reference = highpass(channel, excerpt.sfreq)[0]
+            standardised = reference[: len(times)] / (reference.std() or 1)
+            ax.plot(times, standardised, color=style.BEFORE, lw=0.8, label="Reference")
         ax.plot(times, source[: len(times)], color=style.AFTER, lw=0.8, label="Source")
         title = f"{style.literal(name)}: correlation {correlation:.2f}"
         ax.set(xlabel="Time (s)", ylabel="Deviations", title=title)
@@ -249,32 +268,43 @@ def plot_repair(repairer: Repairer, inst: Any, *, axes: Any = None, show: bool =
     run = runner.Runner([repairer]).find(recording)
     context = samples(repairer.current_model().reach, recording.sfreq)
 
-    def repaired(name: str, start: int, stop: int) -> Array:
-        low = max(0, start - context)
-        part = Excerpt(recording, low, min(recording.n_times, stop + context))
-        return _cleaned(repairer, part)[repairer.ch_names_.index(name), start - low : stop - low]
+    def read_repaired(name: str, start: int, stop: int) -> Array:
+        """Repair only a span and the context that the method needs around it."""
+        first = max(0, start - context)
+        excerpt = Excerpt(recording, first, min(recording.n_times, stop + context))
+        row = repairer.ch_names_.index(name)
+        return _cleaned(repairer, excerpt)[row, start - first : stop - first]
 
-    return style.finish(draw_repair(run, repaired, axes), show)
+    return style.finish(draw_repair(run, read_repaired, axes), show)
+
+
+_N_GAPS_SHOWN = 3
+_GAP_MARGIN = 0.5  # s, shown on either side of a repair
 
 
 def draw_repair(run: Run, read_after: Callable[[str, int, int], Array], axes: Any = None) -> Figure:
-    """Draw a run's longest repairs. `read_after` returns a channel's result between two samples."""
+    """Draw a run's longest repairs.
+
+    ``read_after(name, start, stop)`` returns a channel's repaired samples, shape (stop - start,).
+    """
     recording = run.before
     sfreq = recording.sfreq
     repairs = [mark for mark in run.marks if mark.label == REPAIRED.label]
-    gaps = sorted(repairs, key=lambda mark: mark.start - mark.stop)[:3]
-    figure, slots = style.panels(axes, 3, (11, 2.8))
+    gaps = sorted(repairs, key=lambda mark: mark.stop - mark.start, reverse=True)[:_N_GAPS_SHOWN]
+    figure, slots = style.panels(axes, _N_GAPS_SHOWN, (11, 2.8))
     for ax in slots[len(gaps) :]:
-        style.nothing(ax, "" if gaps or ax is not slots[1] else "Nothing was repaired")
+        ax.set_axis_off()
+    if not gaps:
+        style.nothing(slots[1], "Nothing was repaired")
     for ax, gap in zip(slots, gaps, strict=False):
         name = (gap.channels or run.cleaned_channels())[0]
-        start = max(0, gap.start - samples(_AROUND_GAP, sfreq))
-        stop = min(recording.n_times, gap.stop + samples(_AROUND_GAP, sfreq))
-        old = recording.read_across(recording.channels.rows([name]), start, stop)[0]
-        new = read_after(name, start, stop)
+        start = max(0, gap.start - samples(_GAP_MARGIN, sfreq))
+        stop = min(recording.n_times, gap.stop + samples(_GAP_MARGIN, sfreq))
+        before = recording.read_across(recording.channels.rows([name]), start, stop)[0]
+        after = read_after(name, start, stop)
         times = np.arange(start, stop) / sfreq
-        ax.plot(times, style.MICRO * old, color=style.BEFORE, lw=0.8, label="Before")
-        ax.plot(times, style.MICRO * new, color=style.AFTER, lw=0.8, label="After")
+        ax.plot(times, style.MICRO * before, color=style.BEFORE, lw=0.8, label="Before")
+        ax.plot(times, style.MICRO * after, color=style.AFTER, lw=0.8, label="After")
         ax.axvspan(gap.start / sfreq, gap.stop / sfreq, color=style.SHADE, alpha=0.2, lw=0)
         ax.set(xlabel="Time (s)", ylabel="µV", title=style.literal(name))
         ax.legend(fontsize="small", loc="upper right", ncols=2)
@@ -307,16 +337,19 @@ def plot_ws(scorer: WsEMGScorer, inst: Any, *, axes: Any = None, show: bool = Tr
     >>> figure = viz.plot_ws(WsEMGScorer().fit(raw), raw, show=False)
     """
     recording = _unwrap(scorer, WsEMGScorer, inst)
-    scores, times = scorer.score_sites(recording).max(2), scorer.window_times(recording)
-    edges, rows = np.r_[times[:, 0], times[-1, 1]], np.arange(scores.shape[1])
+    scores = scorer.score_sites(recording).max(2)  # shape (n_windows, n_sites)
+    windows = scorer.window_times(recording)  # the start and the end of each, in seconds
+    edges = np.append(windows[:, 0], windows[-1, 1])
+    rows = np.arange(scores.shape[1])
     figure, (top, bottom) = style.panels(axes, 2, (9, 4.2), nrows=2, sharex=True)
+    # Flat windows score far below anything real, and would stretch the axis.
     top.stairs(np.maximum(scores.max(1), -1), edges, baseline=None, color=style.AFTER)
     top.axhline(scorer.threshold, color=style.BEFORE, ls="--", lw=1, label="Threshold")
     top.set(ylabel="log10 Ws", title="Muscle activity")
     top.legend()
     image = bottom.pcolormesh(
         edges,
-        np.r_[rows, len(rows)] - 0.5,
+        np.arange(len(rows) + 1) - 0.5,
         scores.T,
         cmap="cividis",
         vmin=-0.5,

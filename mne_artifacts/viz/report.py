@@ -1,6 +1,10 @@
-"""One self-contained page on what a cleaner did."""
+"""Build an ``mne.Report``, one self-contained HTML page, on what a cleaner did to a recording.
 
-import itertools
+The page holds a summary in words, what is kept of known brain signals, figures of the whole
+recording and of each step, the parameters, and a text for a methods section. Channel names and
+other text from the user's files are escaped.
+"""
+
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -33,7 +37,9 @@ from .layout import fix_layout
 from .summary import Summary
 from .timeline import draw_timeline
 
-_SEGMENT = 10.0  # seconds
+# The traces of the most altered segments are shown.
+_N_SEGMENTS = 3
+_SEGMENT_DURATION = 10.0  # s
 
 # The figures that a model's description can ask for, with their titles.
 _FIGURES: dict[str, tuple[str, Callable[..., Figure]]] = {
@@ -66,7 +72,7 @@ def make_report(
         The heading, as plain text.
     recovery : bool
         Whether to show what the cleaner keeps of known brain signals, which takes three more
-        cleanings of two minutes. See :func:`mne_artifacts.signal_recovery`.
+        cleanings of up to a minute. See :func:`mne_artifacts.signal_recovery`.
 
     Returns
     -------
@@ -95,42 +101,46 @@ def make_report(
 def build_report(
     summary: Summary, warnings: Sequence[str], title: str, report: mne.Report | None = None
 ) -> mne.Report:
-    """Describe a chain that has run."""
+    """Make the report of a finished run, or add it as a section to an existing `report`."""
     title = title.encode(errors="replace").decode()  # a file's name need not be valid text
     # MNE escapes headings itself, but not the HTML under them.
     section = None if report is None else title
     if report is None:
         report = mne.Report(title=title, verbose="error")
-    where = {"section": section, "tags": ("artifacts",)}
-    report.add_html(_summary(summary, warnings), "Summary", **where)
+    placement = {"section": section, "tags": ("artifacts",)}
+    report.add_html(_summary_html(summary, warnings), "Summary", **placement)
     if summary.recovery is not None:
-        report.add_html(_recovery(summary.recovery), "Brain signal kept", **where)
-    # A title at a given height need not measure the axes under it.
+        report.add_html(_recovery_html(summary.recovery), "Brain signal kept", **placement)
+    # A fixed title height saves Matplotlib from measuring the axes. The figures clean excerpts
+    # again, and the warnings about those are dropped.
     with plt.ioff(), plt.rc_context({"axes.titley": 1.0}), collecting(Messages()):
         for name, figure in _figures(summary):
             fix_layout(figure)
-            report.add_figure(figure, name, image_format="png", **where)
+            report.add_figure(figure, name, image_format="png", **placement)
             plt.close(figure)
     parameters = json.dumps(provenance(summary.run.steps), indent=2, ensure_ascii=False)
-    style_ = "max-height: 24em; overflow: auto"
-    report.add_html(f'<pre style="{style_}">{escape(parameters)}</pre>', "Parameters", **where)
-    report.add_html(_methods(summary.run), "Methods", **where)
+    css = "max-height: 24em; overflow: auto"
+    report.add_html(f'<pre style="{css}">{escape(parameters)}</pre>', "Parameters", **placement)
+    report.add_html(_methods_html(summary.run), "Methods", **placement)
     return report
 
 
-def _list(heading: str, items: Sequence[str]) -> str:
+def _list_html(heading: str, items: Sequence[str]) -> str:
     entries = "".join(f"<li>{escape(item)}</li>" for item in items)
     return f"<h6>{heading}</h6><ul>{entries}</ul>" if items else ""
 
 
-def _summary(summary: Summary, warnings: Sequence[str]) -> str:
-    run, comparison = summary.run, summary.comparison
+def _summary_html(summary: Summary, warnings: Sequence[str]) -> str:
+    run = summary.run
+    comparison = summary.comparison
     skipped = [f"{name}: {reason}." for name, reason in run.skipped().items()]
-    if passed := [n for n in run.before.channels.names if n not in comparison.names]:
-        skipped.append(f"Channels left as they were: {listing(passed)}.")
-    checks, rms = list(warnings), comparison.removed_rms
-    if rms.any():
-        most = [comparison.names[row] for row in np.argsort(-rms)[:3]]
+    untouched = [name for name in run.before.channels.names if name not in comparison.names]
+    if untouched:
+        skipped.append(f"Channels left as they were: {listing(untouched)}.")
+    checks = list(warnings)
+    removed_rms = comparison.removed_rms
+    if removed_rms.any():
+        most = [comparison.names[row] for row in np.argsort(-removed_rms)[:3]]
         checks.append(
             f"Most was removed from {listing(most)}. The black traces should hold no brain rhythm."
         )
@@ -138,47 +148,50 @@ def _summary(summary: Summary, warnings: Sequence[str]) -> str:
             "If the data hold K-complexes, spikes or neonatal bursts, see that they survived."
         )
     return (
-        _list("Before and after", summary.held())
-        + _list("Changed", [*summary.changed(), summary.amount()])
-        + _list("Skipped", skipped)
-        + _list("To check", checks)
+        _list_html("Before and after", summary.held())
+        + _list_html("Changed", [*summary.changed(), summary.amount()])
+        + _list_html("Skipped", skipped)
+        + _list_html("To check", checks)
     )
 
 
-def _recovery(found: SignalRecovery | str) -> str:
-    if isinstance(found, str):
-        return f"<p>{escape(found)}</p>"
-    rows = "".join(
-        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        for tag, row in zip(
-            itertools.chain(["th"], itertools.repeat("td")), table_rows(found), strict=False
-        )
-    )
+def _table_row_html(cells: Sequence[str], tag: str) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _recovery_html(recovery: SignalRecovery | str) -> str:
+    """Return the table of signals that were kept or, given a string, the reason for having none."""
+    if isinstance(recovery, str):
+        return f"<p>{escape(recovery)}</p>"
+    header, *body = table_rows(recovery)
+    rows = _table_row_html(header, "th") + "".join(_table_row_html(row, "td") for row in body)
     return (
         "<p>Modelled brain signals were added to up to two minutes of this recording, which were "
         "then cleaned again. The table gives how much of each came back, and how far its "
         "signal-to-noise ratio (SNR) rose, with standard errors.</p>"
         f'<table class="table table-sm">{rows}</table>'
-        + "".join(f"<p><strong>{escape(line)}</strong></p>" for line in remarks(found))
+        + "".join(f"<p><strong>{escape(line)}</strong></p>" for line in remarks(recovery))
     )
 
 
 def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
+    """Yield the title and the figure of each picture, one at a time so that each can be closed."""
     if isinstance(summary.recovery, SignalRecovery):
         yield "Known signals, added and recovered", summary.recovery.plot(show=False)
-    run, comparison = summary.run, summary.comparison
-    starts = comparison.most_altered(_SEGMENT, 3)
-    yield "The whole recording", draw_timeline(summary, [start + _SEGMENT / 2 for start in starts])
+    comparison = summary.comparison
+    starts = comparison.most_altered(_SEGMENT_DURATION, _N_SEGMENTS)
+    centres = [start + _SEGMENT_DURATION / 2 for start in starts]
+    yield "The whole recording", draw_timeline(summary, centres)
     for rank, start in enumerate(starts, start=1):
         yield (
             f"Most altered segment {rank}",
-            general.draw_traces(comparison, start, _SEGMENT, summary.spans()),
+            general.draw_traces(comparison, start, _SEGMENT_DURATION, summary.spans()),
         )
     figure, (left, right) = style.panels(None, 2, (11, 3.8), ncols=2, width_ratios=(3, 2))
     general.draw_spectra(comparison, left)
     general.draw_removed(comparison, right)
     yield "PSD and topography", figure
-    yield from _step_figures(run)
+    yield from _step_figures(summary.run)
 
 
 def _step_figures(run: Run) -> Iterator[tuple[str, Figure]]:
@@ -190,30 +203,29 @@ def _step_figures(run: Run) -> Iterator[tuple[str, Figure]]:
     if any(mark.label == REPAIRED.label for mark in run.marks):
         yield "Repaired gaps", methods.draw_repair(run, read_result)
     steps: list[Any] = run.leaves()
-    given = methods.opening(run.before)
-    n_applied = 0
+    excerpt = methods.first_minutes(run.before)
+    n_applied = 0  # the steps that have cleaned the excerpt so far
     for index, step in enumerate(steps):
-        said = step.current_model().describe()
-        has_figure = said.figure in _FIGURES and said.found
-        has_components = isinstance(step, Referenced) and said.components
+        description = step.current_model().describe()
+        has_figure = description.figure in _FIGURES and description.found
+        has_components = isinstance(step, Referenced) and description.components
         # A scorer changes nothing, so the whole result is what a final one was given.
         is_final_scorer = index == len(steps) - 1 and not isinstance(step, Cleaner)
         if (has_figure or has_components) and not is_final_scorer:
-            given = methods.passed_through(steps[n_applied:index], given)
+            excerpt = methods.passed_through(steps[n_applied:index], excerpt)
             n_applied = index
         if has_figure:
-            title, plot = _FIGURES[said.figure]
+            title, plot = _FIGURES[description.figure]
             with suppress(UnsuitableDataError):  # those minutes are flat or marked BAD
-                yield title, plot(step, run.after if is_final_scorer else given, show=False)
+                yield title, plot(step, run.after if is_final_scorer else excerpt, show=False)
         if has_components:
-            yield f"Components of {type(step).__name__}", plot_components(step, given, show=False)
+            yield f"Components of {type(step).__name__}", plot_components(step, excerpt, show=False)
 
 
-def _methods(run: Run) -> str:
+def _methods_html(run: Run) -> str:
     trials = run.before
-    text = (
-        log_of(run, trials, trials.segments).methods_text()
-        if trials.epoch_size
-        else methods_text(run)
-    )
+    if trials.epoch_size:
+        text = log_of(run, trials, trials.segments).methods_text()
+    else:
+        text = methods_text(run)
     return "".join(f"<p>{escape(paragraph)}</p>" for paragraph in text.split("\n\n"))

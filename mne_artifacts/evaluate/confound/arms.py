@@ -1,5 +1,8 @@
 """Cross-validate and test the three arms: the input, the cleaned data and the removed part.
 
+An *arm* is one version of the trials, on which the same decoder is scored in the same folds. The
+removed part is the input minus the cleaned data. Each arm's p value comes from a permutation test.
+
 Only one fold's data are in memory at a time. The cleaners that were fitted in the folds are kept,
 and clean the trials again for each round of permutations.
 """
@@ -19,8 +22,8 @@ from .removed import CAUSES, Fold, Trials
 
 # Permuting stops once this many permutations, and a tenth of all that were asked for, have scored
 # as well as the true labels (after Besag and Clifford, 1991). The p value then exceeds 0.1 anyway.
-_ENOUGH = 10
-_FIRST_ROUND = 30  # permutations; most scores at chance need no more
+_MIN_REACHED_TO_STOP = 10
+_FIRST_ROUND_SIZE = 30  # permutations; most scores at chance need no more
 _ROUND_GROWTH = 4  # each round multiplies the number of permutations by this
 
 
@@ -84,7 +87,7 @@ class Arms:
             for arm in "input", "cleaned", "removed":
                 scores[arm].append(self.decoding.score(self._data_of(arm, fold), split))
             for cause in CAUSES:
-                part = self.trials.part(fold, cause)
+                part = self.trials.removed_for(fold, cause)
                 if part.any():
                     causes_found.add(cause)
                 part = fold.with_background(part, self.background_order)
@@ -114,20 +117,25 @@ class Arms:
         permuted : dict of str to ndarray
             Each arm's mean score over the folds, for as many permutations as it needed.
         """
-        enough = max(_ENOUGH, len(roles) / 10)
+        n_to_stop = max(_MIN_REACHED_TO_STOP, len(roles) / 10)
         permuted = {arm: np.empty(0) for arm in scores}
         undecided = list(scores)
         start = 0
         while undecided and start < len(roles):
-            stop = max(_FIRST_ROUND, _ROUND_GROWTH * start)
-            for arm, new in self._round(undecided, roles[start:stop]).items():
+            stop = max(_FIRST_ROUND_SIZE, _ROUND_GROWTH * start)
+            for arm, new in self._mean_permuted_scores(undecided, roles[start:stop]).items():
                 permuted[arm] = np.append(permuted[arm], new)
-            undecided = [a for a in undecided if _n_reached(scores[a], permuted[a]) < enough]
+            undecided = [
+                arm for arm in undecided if _n_reached(scores[arm], permuted[arm]) < n_to_stop
+            ]
             start = stop
         return permuted
 
-    def _round(self, arms: list[str], roles: Array) -> dict[str, Array]:
-        """Return some arms' mean scores, for the permutations that have a score in any fold."""
+    def _mean_permuted_scores(self, arms: list[str], roles: Array) -> dict[str, Array]:
+        """Return each arm's mean score over the folds, for each row of `roles`.
+
+        Permutations that have a score in no fold are dropped.
+        """
         by_fold = defaultdict(list)
         if "input" in arms:
             for split in self.decoding.splits:

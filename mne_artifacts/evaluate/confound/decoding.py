@@ -17,10 +17,13 @@ from ...engine.parallel import one_blas_thread
 from ...signals.settings import log_level
 from .permutations import Split, trials_in_roles
 
-_N_PROBES = 5  # orders of the labels on which a decoder's own score is compared with a known one
+# A decoder's `score` method is taken for a known measure if the two agree on so many random orders
+# of the labels.
+_N_SCORING_CHECKS = 5
 
 
 def _score(decoder: Any, scoring: Any, data: Array, y: Array, split: Split) -> float:
+    """Fit a clone of the decoder on a fold's training trials, and score it on the test trials."""
     train, test = split
     scorer = check_scoring(decoder, scoring)
     with log_level("error"), one_blas_thread():
@@ -31,14 +34,17 @@ def _score(decoder: Any, scoring: Any, data: Array, y: Array, split: Split) -> f
 def _permuted_score(
     decoder: Any, scoring: Any, data: Array, y: Array, split: Split, roles: Array
 ) -> float:
-    """Return a fold's score when the trials take other roles; NaN if it then has none."""
+    """Return a fold's score under one permutation; NaN if the fold then cannot be scored.
+
+    Trial i gets the label and the folds of trial ``roles[i]``. See `permutations`.
+    """
     labels = y[roles]
     train = trials_in_roles(roles, split[0])
     test = trials_in_roles(roles, split[1])
     if len(np.unique(labels[train])) < 2 or not len(test):
         return np.nan
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the true labels have given the user each of them
+        warnings.simplefilter("ignore")  # The fit with the true labels has already warned.
         return _score(decoder, scoring, data, labels, (train, test))
 
 
@@ -108,7 +114,7 @@ class Decoding:
         with log_level("error"), one_blas_thread(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             fitted = clone(self.decoder).fit(data[train], self.y[train])
-            for _ in range(_N_PROBES):
+            for _ in range(_N_SCORING_CHECKS):
                 labels = rng.permutation(self.y)
                 usual = get_scorer(name)(fitted, data, labels)
                 if not np.isclose(fitted.score(data, labels), usual):

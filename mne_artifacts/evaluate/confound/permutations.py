@@ -41,15 +41,18 @@ def permuted_roles(
     roles : ndarray of int, shape (count, n_trials)
         The permuted labels are ``y[roles]``, and `trials_in_roles` gives the permuted folds.
     """
+    # A block is a set of trials that may exchange roles.
     blocks = np.zeros(len(y), dtype=int)
     if groups is not None:
         _, firsts, blocks = np.unique(groups, return_index=True, return_inverse=True)
-        if (y == y[firsts][blocks]).all():
+        has_one_label_per_group = (y == y[firsts][blocks]).all()
+        if has_one_label_per_group:
             return _between_groups(blocks, count, rng)
     blocks = _split_by_test_fold(blocks, y, splits)
     by_block = np.argsort(blocks, kind="stable")
     roles = np.empty((count, len(y)), dtype=int)
     for row in roles:
+        # Sorting by block, and then by a random key, shuffles the trials within each block.
         row[by_block] = np.lexsort((rng.random(len(y)), blocks))
     return roles
 
@@ -71,9 +74,10 @@ def _between_groups(groups: Array, count: int, rng: np.random.Generator) -> Arra
     members = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
     roles = np.empty((count, len(groups)), dtype=int)
     for row in roles:
-        for own, partner in zip(members, rng.permutation(len(members)), strict=True):
-            other = members[partner]
-            row[own] = other[np.arange(len(own)) * len(other) // len(own)]
+        for trials, partner in zip(members, rng.permutation(len(members)), strict=True):
+            partner_trials = members[partner]
+            positions = np.arange(len(trials)) * len(partner_trials) // len(trials)
+            row[trials] = partner_trials[positions]
     return roles
 
 

@@ -1,5 +1,13 @@
-"""Does a decoder read the brain, or the artifacts?"""
+"""`artifact_confound`: does a decoder read the brain, or the artifacts?
 
+If people blink or tense their muscles differently in two conditions, a decoder can score well
+without any brain signal. To test for that, the decoder is cross-validated on three versions of the
+trials, called arms: the input, the cleaned data, and the part that the cleaner removed. If the
+removed part predicts the labels better than it predicts permuted labels, the artifacts are a
+confound. This module checks the arguments and presents the result, and `arms` runs the test.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from numbers import Integral
@@ -24,7 +32,8 @@ from .removed import CAUSES, Trials
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ALPHA = 0.05
+ALPHA = 0.05  # the conventional level of significance
+# The arms, with their headings in the printed table.
 ARMS = {"input": "Input", "cleaned": "Cleaned", "removed": "Removed part"}
 
 
@@ -48,7 +57,8 @@ class Confound:
         The score from the share of the removed part that is put down to the ``"eyes"``,
         ``"muscle"``, the ``"heart"`` or ``"other"`` artifacts, where there is any.
     causes : list of str
-        Those of them that carry the label, the best first. Empty unless the removed part does.
+        The causes that predict the labels, with the best first. It is empty unless the score from
+        the removed part is significant.
     removed_share : float
         The variance of the removed part over that of the input.
     difference, power_difference : ndarray, shape (n_channels, n_times)
@@ -90,8 +100,8 @@ class Confound:
     classes: tuple[str, ...]
     ch_names: list[str]
     times: Array
-    _positions: Array
-    _reliability: Array  # of `difference`: its size over the spread of the trials
+    _positions: Array  # of the electrodes in metres, shape (n_channels, 3)
+    _reliability: Array  # the size of `difference`, divided by the standard deviation over trials
 
     @fill_doc
     def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
@@ -108,13 +118,12 @@ class Confound:
         return draw_confound(self, self._positions, self._reliability, axes, show)
 
     def __str__(self) -> str:
-        rows = [["Decoded from", "Score", "p"]] + [
-            [name, f"{self.scores[arm]:.2f} ± {self.errors[arm]:.2f}", f"{self.p_values[arm]:.2g}"]
-            for arm, name in ARMS.items()
-        ]
-        return "\n".join(
-            [*aligned([*rows, ["Chance", f"{self.chance:.2f}", ""]]), *self._verdict()]
-        )
+        rows = [["Decoded from", "Score", "p"]]
+        for arm, heading in ARMS.items():
+            score = f"{self.scores[arm]:.2f} ± {self.errors[arm]:.2f}"
+            rows.append([heading, score, f"{self.p_values[arm]:.2g}"])
+        rows.append(["Chance", f"{self.chance:.2f}", ""])
+        return "\n".join([*aligned(rows), *self._verdict()])
 
     __repr__ = __str__
 
@@ -130,14 +139,16 @@ class Confound:
                 "Artifacts that stayed in the data are not seen, and few trials can hide a "
                 "weak effect.",
             ]
-        named = " and ".join(CAUSES[cause] for cause in self.causes)
+        through = ""
+        if self.causes:
+            through = ", through " + " and ".join(CAUSES[cause] for cause in self.causes)
         cleaned = (
             "The cleaned data still carry it, from the brain or from artifacts that stayed."
             if self.p_values["cleaned"] <= ALPHA
             else "The cleaned data's score is not significant, which does not rule out an effect."
         )
         return [
-            f"The removed part carries the label{named and f', through {named}'}. "
+            f"The removed part carries the label{through}. "
             "A score on the input may therefore be false.",
             cleaned,
             "The removed part may hold some brain signal too: signal_recovery measures how much.",
@@ -191,7 +202,7 @@ def artifact_confound(
 
     Returns
     -------
-    found : Confound
+    confound : Confound
         ``scores`` and ``p_values`` for ``"input"``, ``"cleaned"`` and ``"removed"``.
 
     See Also
@@ -213,35 +224,21 @@ def artifact_confound(
     >>> sorted(found.scores)
     ['cleaned', 'input', 'removed']
     """
-    adapter, y = Adapter(cleaner), np.asarray(y)
-    if not (hasattr(decoder, "fit") and hasattr(decoder, "get_params")) or isinstance(
-        decoder, type
-    ):
-        raise TypeError(f"decoder must be a scikit-learn estimator or Pipeline, got {decoder!r}.")
-    if (
-        isinstance(n_permutations, bool)
-        or not isinstance(n_permutations, Integral)
-        or n_permutations < 1 / ALPHA - 1
-    ):
-        raise ValueError(
-            "n_permutations must be 19 or more, or no p value can reach 0.05; got "
-            f"{n_permutations!r}."
-        )
+    adapter = Adapter(cleaner)
+    _check_decoder(decoder)
+    _check_n_permutations(n_permutations)
     trials = Trials(epochs, adapter)
-    groups = None if groups is None else np.asarray(groups)
-    for name, values in ("y", y), ("groups", groups):
-        if values is not None and values.shape != (len(trials.data),):
-            raise ValueError(
-                f"{name} has shape {values.shape}, but there are {len(trials.data)} epochs. "
-                "Give one value for each, as epochs.events[:, 2] does."
-            )
+    y = _one_per_trial("y", y, len(trials.data))
+    if groups is not None:
+        groups = _one_per_trial("groups", groups, len(trials.data))
     if len(np.unique(y)) < 2:
         raise ValueError("y holds one value only, so there is nothing to decode.")
-    # The one step that takes Epochs only says which channels the decoder wants.
+    # The decoder is given arrays, so a leading EpochsToArray is replaced by its choice of channels.
     if isinstance(decoder, Pipeline) and getattr(decoder[0], "only_picks_channels", False):
-        trials.narrow(decoder[0].picks)
+        trials.pick_channels(decoder[0].picks)
         decoder = decoder[1:]
-    splits = list(check_cv(cv, y, classifier=is_classifier(decoder)).split(trials.data, y, groups))
+    splitter = check_cv(cv, y, classifier=is_classifier(decoder))
+    splits = list(splitter.split(trials.data, y, groups))
     rng = np.random.default_rng(random_state)
     roles = permuted_roles(y, groups, splits, n_permutations, rng)
     background_order = rng.permutation(len(y))
@@ -250,48 +247,81 @@ def artifact_confound(
         return _compare(Arms(trials, decoding, background_order), roles)
 
 
+def _check_decoder(decoder: Any) -> None:
+    is_estimator = hasattr(decoder, "fit") and hasattr(decoder, "get_params")
+    if not is_estimator or isinstance(decoder, type):
+        raise TypeError(f"decoder must be a scikit-learn estimator or Pipeline, got {decoder!r}.")
+
+
+def _check_n_permutations(n_permutations: Any) -> None:
+    is_integer = isinstance(n_permutations, Integral) and not isinstance(n_permutations, bool)
+    if not is_integer or n_permutations < 1 / ALPHA - 1:
+        raise ValueError(
+            "n_permutations must be 19 or more, or no p value can reach 0.05; got "
+            f"{n_permutations!r}."
+        )
+
+
+def _one_per_trial(name: str, values: Any, n_trials: int) -> Array:
+    """Return the argument `name` as an array, which must have the shape (n_trials,)."""
+    values = np.asarray(values)
+    if values.shape != (n_trials,):
+        raise ValueError(
+            f"{name} has shape {values.shape}, but there are {n_trials} epochs. "
+            "Give one value for each, as epochs.events[:, 2] does."
+        )
+    return values
+
+
 def _compare(arms: Arms, roles: Array) -> Confound:
     """Score the arms, test them with the permutations in `roles`, and describe the removed part."""
     trials = arms.trials
     decoding = arms.decoding
-    true = arms.true_scores()
-    scores = {arm: float(by_fold.mean()) for arm, by_fold in true.arms.items()}
-    errors = {arm: _standard_error(by_fold) for arm, by_fold in true.arms.items()}
+    observed = arms.true_scores()
+    scores = {arm: float(by_fold.mean()) for arm, by_fold in observed.arms.items()}
+    errors = {arm: _standard_error(by_fold) for arm, by_fold in observed.arms.items()}
     permuted = arms.permuted_scores(scores, roles)
     p_values = {arm: p_value(scores[arm], permuted[arm]) for arm in scores}
     chance = decoding.chance(trials.data, permuted["input"])
-    if "removed" not in scores:
+    if "removed" not in scores:  # The cleaner changed nothing, so only the input was tested.
         scores.update(cleaned=scores["input"], removed=chance)
         errors.update(cleaned=errors["input"], removed=0.0)
         p_values.update(cleaned=p_values["input"], removed=1.0)
     causes = []
-    if p_values["removed"] <= ALPHA and true.causes:
-        causes = _carrying_causes(true.causes, permuted["removed"], chance)
-    removed = true.removed
+    if p_values["removed"] <= ALPHA and observed.causes:
+        causes = _carrying_causes(observed.causes, permuted["removed"], chance)
+    removed = observed.removed
     classes, difference, power_difference = _class_difference(
         removed, decoding.y, is_classifier(decoding.decoder)
     )
-    # Labels that are the Epochs' own codes are called by their names.
-    named = set(zip(decoding.y.astype(str).tolist(), trials.recording.conditions, strict=True))
-    if len(named) == len(dict(named)) == len({name for _, name in named}):
-        classes = tuple(dict(named).get(one, one) for one in classes)
     spread = removed.std(0)
     return Confound(
         scores=scores,
         errors=errors,
         p_values=p_values,
         chance=chance,
-        cause_scores=true.causes,
+        cause_scores=observed.causes,
         causes=causes,
-        removed_share=float(divide(true.removed_variance, trials.data.var(2).sum())),
+        removed_share=float(divide(observed.removed_variance, trials.data.var(2).sum())),
         difference=difference,
         power_difference=power_difference,
-        classes=classes,
+        classes=_condition_names(classes, decoding.y, trials.recording.conditions),
         ch_names=trials.names,
         times=trials.times,
         _reliability=divide(np.abs(difference), spread + spread.mean()),
         _positions=trials.recording.channels.positions(trials.names),
     )
+
+
+def _condition_names(
+    classes: tuple[str, ...], y: Array, conditions: Sequence[str]
+) -> tuple[str, ...]:
+    """Name classes after the Epochs' conditions, if labels and conditions match one to one."""
+    pairs = set(zip(y.astype(str).tolist(), conditions, strict=True))
+    condition_of = dict(pairs)
+    if len(pairs) == len(condition_of) == len(set(conditions)):
+        return tuple(condition_of.get(label, label) for label in classes)
+    return classes
 
 
 def _standard_error(scores: Array) -> float:
@@ -300,13 +330,18 @@ def _standard_error(scores: Array) -> float:
     return float(scores.std(ddof=1) / np.sqrt(len(scores)))
 
 
+# A cause is named beside the best one if its score is lower by at most this share of the distance
+# from the best score to chance.
+MAX_SCORE_SHORTFALL = 0.25
+
+
 def _carrying_causes(scores: dict[str, float], permuted: Array, chance: float) -> list[str]:
     """Return the best cause, and then the others that beat the `permuted` scores and come near it.
 
     Beating chance is not enough, because one artifact leaks into the shares of the others.
     """
     best = max(scores.values())
-    near_best = best - (best - chance) / 4
+    near_best = best - MAX_SCORE_SHORTFALL * (best - chance)
     beyond_chance = float(np.quantile(permuted, 1 - ALPHA))
     threshold = min(best, max(beyond_chance, near_best))
     ranked = sorted(scores, key=lambda cause: -scores[cause])
@@ -316,14 +351,37 @@ def _carrying_causes(scores: dict[str, float], permuted: Array, chance: float) -
 def _class_difference(
     removed: Array, y: Array, has_classes: bool
 ) -> tuple[tuple[str, ...], Array, Array]:
-    """Return the two classes whose removed parts differ most, and their mean and rms difference."""
+    """Find the two classes whose removed parts differ most.
+
+    Blinks that are locked to the event differ in their mean. EMG averages out, and differs in its
+    root mean square. So both are compared.
+
+    Parameters
+    ----------
+    removed : ndarray, shape (n_trials, n_channels, n_times)
+        The removed part, in the data's unit.
+    y : ndarray, shape (n_trials,)
+        The labels.
+    has_classes : bool
+        False for a regression, whose targets are split at their mean into "high" and "low".
+
+    Returns
+    -------
+    names : (str, str)
+        The two classes.
+    mean_difference, rms_difference : ndarray, shape (n_channels, n_times)
+        The mean and the root mean square over the trials of ``names[0]``, minus those of
+        ``names[1]``.
+    """
     labels = y if has_classes else np.where(y > y.mean(), "high", "low")
     classes = np.unique(labels)
-    means = np.array([removed[labels == one].mean(0) for one in classes])
-    sizes = np.sqrt([(removed[labels == one] ** 2).mean(0) for one in classes])
-    first, second = max(
-        combinations(range(len(classes)), 2),
-        key=lambda pair: sum((np.diff(v[list(pair)], axis=0) ** 2).sum() for v in (means, sizes)),
-    )
+    means = np.array([removed[labels == label].mean(0) for label in classes])
+    rms = np.sqrt([(removed[labels == label] ** 2).mean(0) for label in classes])
+
+    def squared_distance(pair: tuple[int, int]) -> float:
+        i, j = pair
+        return float(((means[j] - means[i]) ** 2).sum() + ((rms[j] - rms[i]) ** 2).sum())
+
+    first, second = max(combinations(range(len(classes)), 2), key=squared_distance)
     names = str(classes[second]), str(classes[first])
-    return names, means[second] - means[first], sizes[second] - sizes[first]
+    return names, means[second] - means[first], rms[second] - rms[first]
