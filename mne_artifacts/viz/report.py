@@ -34,7 +34,7 @@ from ..signals.channels import listing
 from . import general, methods, style
 from .components import plot_components
 from .layout import fix_layout
-from .summary import Summary
+from .summary import RECOVERY_DURATION, Summary
 from .timeline import draw_timeline
 
 # The traces of the most altered segments are shown.
@@ -166,9 +166,9 @@ def _recovery_html(recovery: SignalRecovery | str) -> str:
     header, *body = table_rows(recovery)
     rows = _table_row_html(header, "th") + "".join(_table_row_html(row, "td") for row in body)
     return (
-        "<p>Modelled brain signals were added to up to two minutes of this recording, which were "
-        "then cleaned again. The table gives how much of each came back, and how far its "
-        "signal-to-noise ratio (SNR) rose, with standard errors.</p>"
+        f"<p>Modelled brain signals were added to up to {RECOVERY_DURATION:g} s of this recording, "
+        "which were then cleaned again. The table gives how much of each came back, and how far "
+        "its signal-to-noise ratio (SNR) rose, with standard errors.</p>"
         f'<table class="table table-sm">{rows}</table>'
         + "".join(f"<p><strong>{escape(line)}</strong></p>" for line in remarks(recovery))
     )
