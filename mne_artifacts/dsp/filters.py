@@ -1,7 +1,14 @@
-"""Filters of finite reach, so that a block with a margin gives the same result as the whole.
+"""Smoothing, high-pass filtering and resampling of data that arrive in blocks.
 
-``offset`` is the position of a block's first sample in its segment. It pins every grid to the
-segment rather than to the block.
+Every filter has a finite *reach*, which is how far to either side an output sample depends on the
+input. A block with margins of that length thus gives the same result as its whole segment.
+
+The argument ``offset`` is the position of a block's first sample in its segment. Filters that work
+at a lower rate use it to align their bins with the segment rather than with the block.
+
+Time is always the last axis. The module has five parts: sliding windows, FIR filters as matrix
+products, resampling, drift, and the slow part of artifacts. Constants are empirical unless their
+comment gives a reason.
 """
 
 from functools import lru_cache
@@ -11,47 +18,38 @@ from scipy import ndimage, signal
 
 from .._typing import Array
 
-DRIFT_REACH = 6.0  # seconds on either side that `drift` looks at
-_RESTORE_ROUNDS, _RESTORE_WIDTH, _RESTORE_HOLD = 5, 2.2, 0.15
-_MEDIAN_SECONDS, _FLANK = 6.0, 0.5  # above that running median, a flank shows less than this share
-RESTORE_REACH = _RESTORE_ROUNDS * _RESTORE_WIDTH + _MEDIAN_SECONDS / 2 + 2
-_CORE, _CORE_SECONDS = 0.25, 2.0  # an event reaches down to that share of the peak within that time
-SLOW_PART_REACH = RESTORE_REACH + _CORE_SECONDS
-_GAZE_SECONDS, _GAZE_SCALE = 10.0, 5
-_GAZE_OPEN = (
-    0.45,
-    0.65,
-)  # share of that time from which the eyes move continually: in doubt, and sure
-GAZE_REACH = _GAZE_SCALE * DRIFT_REACH
-SLOW_WAVE_SECONDS = 16.0  # shorter data do not show whether they were high-passed
-_SLOW_BAND, _USUAL_BAND = (
-    (0.16, 0.22),
-    (1.0, 2.0),
-)  # Hz; a high-pass takes the first, not the second
-_SLOW_SHARE = 0.9  # power of the first over the second; without a high-pass, 1/f keeps it above 1
-_DRIFT_RATE = 8.0
-_DRIFT_CUTOFF = 0.25
-_BATCH = 2**15  # per batch, so that temporaries stay in the processor's cache
-_SMALL = 2000  # values below which the number of calls decides the time
-_TILE = 16  # low-rate samples per matrix product
-_PHASES = 5  # length of the resampling filter, in low-rate samples
-
 
 def samples(seconds: float, sfreq: float) -> int:
     """Convert a duration to a whole number of samples, at least one."""
     return max(1, round(seconds * sfreq))
 
 
+def mirror(x: Array, left: int, right: int) -> Array:
+    """Extend the last axis by reflection, by `left` and `right` samples."""
+    n_times = x.shape[-1]
+    if max(left, right) > n_times:
+        return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(left, right)], mode="symmetric")
+    before = x[..., :left][..., ::-1]
+    after = x[..., n_times - right :][..., ::-1]
+    return np.concatenate([before, x, after], axis=-1)
+
+
+# Sliding windows
+
+# In a smaller array, the overhead of several NumPy calls outweighs a faster algorithm.
+_MIN_SIZE_FOR_FAST_PATH = 2000  # values
+
+
 def smooth(x: Array, width: float) -> Array:
-    """Average over a centred window of about `width` samples."""
-    size = int(width) | 1
+    """Average over a centred window of about `width` samples. The ends are reflected."""
+    size = int(width) | 1  # odd
     # The reflected signal repeats, so whole periods on both sides of a window only add the mean.
     two_periods = 4 * x.shape[-1]
     if size > two_periods > 0:
         remainder = size % two_periods
         mean = x.mean(axis=-1, keepdims=True)
         return (mean + (smooth(x, remainder) - mean) * (remainder / size)).astype(x.dtype)
-    if size == 3 and x.size > _SMALL and x.shape[-1] > 2 and x.dtype == float:
+    if size == 3 and x.size > _MIN_SIZE_FOR_FAST_PATH and x.shape[-1] > 2 and x.dtype == float:
         return _mean_of_three(x)
     return ndimage.uniform_filter1d(x, size, axis=-1, mode="reflect")
 
@@ -68,48 +66,210 @@ def _mean_of_three(x: Array) -> Array:
 
 
 def dilate(mask: Array, reach: float) -> Array:
-    """Return the largest value within `reach` samples, which extends a mask's true runs."""
-    size = 2 * (reach := min(int(reach), mask.shape[-1])) + 1
-    if mask.size < _SMALL or not reach:
+    """Return the maximum within `reach` samples on either side.
+
+    This extends the true runs of a boolean mask, and works on numbers too.
+    """
+    half = min(int(reach), mask.shape[-1])
+    size = 2 * half + 1
+    if mask.size < _MIN_SIZE_FOR_FAST_PATH or half == 0:
         return ndimage.maximum_filter1d(mask, size, axis=-1, mode="nearest")
     # Doubling the window takes a few vectorised passes, and is several times faster.
-    out, done = mirror(mask, reach, reach), 1
-    while step := min(done, size - done):
-        out, done = np.maximum(out[..., :-step], out[..., step:]), done + step
-    return out
+    maxima = mirror(mask, half, half)
+    width = 1
+    while width < size:
+        shift = min(width, size - width)
+        maxima = np.maximum(maxima[..., :-shift], maxima[..., shift:])
+        width += shift
+    return maxima
 
 
 def lasting(power: Array, n_samples: float) -> Array:
-    """Return a power without those of its peaks that are shorter than `n_samples`."""
-    return dilate(-dilate(-power, n_samples / 2), n_samples / 2)
-
-
-def correlate(x: Array, taps: Array) -> Array:
-    """Slide centred taps along the last axis, beyond which the last values hold."""
-    half, n_times = len(taps) // 2, x.shape[-1]
-    padded = x.take(np.arange(-half, n_times + half), axis=-1, mode="clip")
-    return _slide(padded, _tiled(taps[:, None], 1, 2 * _TILE), 2 * _TILE, n_times)
+    """Remove the peaks that are shorter than `n_samples` (a morphological opening)."""
+    minima = -dilate(-power, n_samples / 2)
+    return dilate(minima, n_samples / 2)
 
 
 def soft_gate(mask: Array, ramp: float) -> Array:
     """Return 1 on `mask` and exactly 0 beyond `ramp` samples from it, with a smooth slope."""
     half = int(ramp) // 2
-    line = smooth(dilate(mask, half).astype(float), 2 * half + 1)
-    line[line < 1e-9] = 0.0  # running sums leave rounding residue
-    return line * line * (3 - 2 * line)
+    linear = smooth(dilate(mask, half).astype(float), 2 * half + 1)
+    linear[linear < 1e-9] = 0.0  # running sums leave rounding residue
+    return linear * linear * (3 - 2 * linear)  # the smoothstep polynomial
 
 
-def mirror(x: Array, left: int, right: int) -> Array:
-    """Extend the last axis by reflection."""
-    n = x.shape[-1]
-    if max(left, right) > n:
-        return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(left, right)], mode="symmetric")
-    return np.concatenate([x[..., :left][..., ::-1], x, x[..., n - right :][..., ::-1]], axis=-1)
+# FIR filters as matrix products, which are many times faster than a convolution of each row
+
+# How many positions of a kernel one matrix holds.
+_KERNELS_PER_TILE = 16
+# Rows are filtered in groups of about this size, which stay in the processor's cache.
+_VALUES_PER_GROUP = 2**15
+
+
+def correlate(x: Array, taps: Array) -> Array:
+    """Slide centred `taps`, shape (n_taps,), along the last axis. The end values are repeated."""
+    half = len(taps) // 2
+    n_times = x.shape[-1]
+    padded = x.take(np.arange(-half, n_times + half), axis=-1, mode="clip")
+    n_kernels = 2 * _KERNELS_PER_TILE
+    return _apply_tiled(padded, _tiled(taps[:, None], 1, n_kernels), n_kernels, n_times)
+
+
+def _tiled(kernel: Array, hop: int, count: int) -> Array:
+    """Return the banded matrix that applies a kernel at `count` positions, `hop` inputs apart.
+
+    The kernel, shape (n_in, n_out), maps `n_in` input samples to `n_out` output samples. The
+    span of input that the matrix covers is called a tile.
+    """
+    n_in, n_out = kernel.shape
+    matrix = np.zeros((n_in + hop * (count - 1), n_out * count))
+    for k in range(count):
+        matrix[k * hop : k * hop + n_in, k * n_out : (k + 1) * n_out] = kernel
+    return matrix
+
+
+def _apply_tiled(x: Array, matrix: Array, hop: int, n_out: int) -> Array:
+    """Filter the last axis with a `_tiled` matrix. Zeros are assumed beyond the end.
+
+    Parameters
+    ----------
+    x : ndarray, shape (..., n_times)
+        The input.
+    matrix : ndarray, shape (tile_size, n_out_per_tile)
+        The filter.
+    hop : int
+        The number of input samples from one tile to the next.
+    n_out : int
+        The number of output samples.
+
+    Returns
+    -------
+    filtered : ndarray, shape (..., n_out)
+    """
+    rows = x.reshape(-1, x.shape[-1])
+    n_rows, n_times = rows.shape
+    tile_size, n_out_per_tile = matrix.shape
+    n_tiles = -(-n_out // n_out_per_tile)  # rounded up
+    n_complete = min(n_tiles, max(0, (n_times - tile_size) // hop + 1))
+    strides = (rows.strides[0], hop * rows.strides[1], rows.strides[1])
+    complete_tiles = np.lib.stride_tricks.as_strided(rows, (n_rows, n_complete, tile_size), strides)
+
+    group_size = int(np.clip(_VALUES_PER_GROUP // (n_tiles * tile_size), 1, max(n_rows, 1)))
+    buffer = np.zeros((group_size, n_tiles, tile_size))
+    filtered = np.empty((n_rows, n_tiles * n_out_per_tile))
+    for first_row in range(0, n_rows, group_size):
+        group = slice(first_row, first_row + group_size)
+        tiles = buffer[: n_rows - first_row]
+        tiles[:, :n_complete] = complete_tiles[group]
+        for k in range(n_complete, n_tiles):
+            remainder = rows[group, k * hop :]
+            tiles[:, k, : remainder.shape[1]] = remainder
+        destination = filtered[group].reshape(-1, n_out_per_tile)
+        np.matmul(tiles.reshape(-1, tile_size), matrix, out=destination)
+    return filtered.reshape(*x.shape[:-1], filtered.shape[1])[..., :n_out]
+
+
+# Resampling
+
+# The length of the anti-aliasing filter, in samples of the lower rate.
+_RESAMPLER_LENGTH = 5
+# Its cutoff, as a share of the Nyquist frequency of the lower rate.
+_RESAMPLER_CUTOFF = 0.8
+
+
+@lru_cache(maxsize=32)
+def _resamplers(factor: int) -> tuple[Array, Array]:
+    """Return the `_tiled` polyphase filters that decimate and that interpolate by a factor."""
+    n_taps = _RESAMPLER_LENGTH * factor
+    taps = signal.firwin(n_taps, _RESAMPLER_CUTOFF / factor, window=("kaiser", 5.0))
+    phases = taps.reshape(_RESAMPLER_LENGTH, factor)
+    phases = phases / phases.sum(0) / factor  # each phase passes a constant unchanged
+    decimator = _tiled(phases.reshape(-1, 1), factor, _KERNELS_PER_TILE)
+    interpolator = _tiled(factor * phases[::-1], 1, _KERNELS_PER_TILE)
+    return decimator, interpolator
+
+
+def decimate(x: Array, factor: int, offset: int = 0) -> Array:
+    """Low-pass, and keep one sample per bin of `factor` samples. Bin 0 holds the first sample."""
+    if factor == 1:
+        return x
+    n_before = offset % factor  # the samples of bin 0 that precede the block
+    n_bins = -(-(x.shape[-1] + n_before) // factor)  # rounded up
+    n_after = n_bins * factor - x.shape[-1] - n_before
+    margin = _RESAMPLER_LENGTH // 2 * factor
+    padded = mirror(x, n_before + margin, n_after + margin)
+    decimator, _ = _resamplers(factor)
+    return _apply_tiled(padded, decimator, _KERNELS_PER_TILE * factor, n_bins)
+
+
+def interpolate(low: Array, factor: int, n_times: int, offset: int = 0) -> Array:
+    """Undo `decimate`: bring `low`, shape (..., n_bins), back to `n_times` samples."""
+    if factor == 1:
+        return low
+    padded = mirror(low, _RESAMPLER_LENGTH // 2, _RESAMPLER_LENGTH // 2)
+    n_before = offset % factor
+    _, interpolator = _resamplers(factor)
+    upsampled = _apply_tiled(padded, interpolator, _KERNELS_PER_TILE, n_before + n_times)
+    return upsampled[..., n_before:]
+
+
+# Drift
+
+# Drift is what lies below this frequency. It is computed at a low rate, for speed.
+_DRIFT_CUTOFF = 0.25  # Hz
+_DRIFT_RATE = 8.0  # Hz
+_DRIFT_FILTER_HALF_LENGTH = 5  # s
+# That filter's reach, with room for the bins and the interpolation between them.
+DRIFT_REACH = 6.0  # s
+# Bins that are extrapolated beyond each end, so that every sample lies between two bins.
+_N_EXTRA_BINS = 2
+_BINS_PER_INTERPOLATION_TILE = 2
+
+
+def drift(x: Array, sfreq: float, offset: int = 0) -> Array:
+    """Return what lies below about 0.25 Hz in `x`, shape (..., n_times).
+
+    The data are averaged in bins, extrapolated at both ends, low-passed and interpolated linearly.
+    Offsets and linear trends are reproduced exactly, up to the ends.
+    """
+    n_times = x.shape[-1]
+    bin_size = samples(1 / _DRIFT_RATE, sfreq)
+    first = -offset % bin_size  # where the first complete bin starts
+    n_bins = (n_times - first) // bin_size
+    if n_bins < 3 or not x.size:
+        return np.repeat(x.mean(-1, keepdims=True), n_times, axis=-1)
+    bins = x[..., first : first + n_bins * bin_size].reshape(*x.shape[:-1], n_bins, bin_size)
+    means = (bins @ np.full(bin_size, 1 / bin_size)).reshape(-1, n_bins)
+
+    bin_rate = sfreq / bin_size
+    extended = _extrapolated(means, len(_drift_taps(bin_rate)))
+    n_slow = n_bins + 2 * _N_EXTRA_BINS
+    slow = _apply_tiled(extended, _drift_matrix(bin_rate), _KERNELS_PER_TILE, n_slow)
+
+    # The straight lines start at the centre of the first extra bin.
+    start = _N_EXTRA_BINS * bin_size - first - bin_size // 2
+    interpolator = _linear_interpolator(bin_size)
+    lines = _apply_tiled(slow, interpolator, _BINS_PER_INTERPOLATION_TILE, start + n_times)
+    return lines[:, start:].reshape(x.shape)
+
+
+def _extrapolated(means: Array, n_taps: int) -> Array:
+    """Extend rows, shape (n_rows, n_bins), by half a filter and the extra bins at each end."""
+    n_bins = means.shape[1]
+    n_known = min(n_bins, n_taps // 2 + 8)
+    degree = 2 if n_bins >= n_taps else 1
+    extrapolator = _extrapolator(n_known, n_taps // 2 + _N_EXTRA_BINS, degree)
+    before = (means[:, :n_known][:, ::-1] @ extrapolator)[:, ::-1]
+    after = means[:, -n_known:] @ extrapolator
+    return np.hstack([before, means, after])
 
 
 @lru_cache(maxsize=256)
 def _extrapolator(n_known: int, n_new: int, degree: int) -> Array:
-    """Return the matrix that continues a series by its trend plus its mirrored residual."""
+    """Return the matrix, shape (n_known, n_new), that continues a series.
+
+    The continuation is the series' polynomial trend plus the mirror image of its residual.
+    """
     powers = np.vander(np.arange(n_known + n_new) / n_known, degree + 1)
     trend = powers @ np.linalg.pinv(powers[:n_known])
     residual = mirror((np.eye(n_known) - trend[:n_known]).T, 0, n_new)
@@ -118,197 +278,198 @@ def _extrapolator(n_known: int, n_new: int, degree: int) -> Array:
 
 @lru_cache(maxsize=16)
 def _drift_taps(rate: float) -> Array:
+    n_taps = 2 * int(_DRIFT_FILTER_HALF_LENGTH * rate) + 1
     cutoff = min(_DRIFT_CUTOFF, rate / 4)
-    return signal.firwin(2 * int(5 * rate) + 1, cutoff, window=("kaiser", 6.0), fs=rate)
-
-
-def _tiled(kernel: Array, hop: int, count: int) -> Array:
-    """Repeat a kernel of shape (n_in, n_out) `count` times, `hop` inputs apart."""
-    n_in, n_out = kernel.shape
-    matrix = np.zeros((n_in + hop * (count - 1), n_out * count))
-    for k in range(count):
-        matrix[k * hop : k * hop + n_in, k * n_out : (k + 1) * n_out] = kernel
-    return matrix
-
-
-def _slide(x: Array, matrix: Array, hop: int, n_out: int) -> Array:
-    """Apply a `_tiled` filter along rows. As one matrix product it is many times faster."""
-    shape, x = x.shape[:-1], x.reshape(-1, x.shape[-1])
-    count = -(-n_out // matrix.shape[1])
-    whole = min(count, max(0, (x.shape[1] - len(matrix)) // hop + 1))
-    strides = (x.strides[0], hop * x.strides[1], x.strides[1])
-    view = np.lib.stride_tricks.as_strided(x, (len(x), whole, len(matrix)), strides)
-    batch = int(np.clip(_BATCH // (count * len(matrix)), 1, max(len(x), 1)))
-    tiles, out = np.zeros((batch, count, len(matrix))), np.empty((len(x), count * matrix.shape[1]))
-    for row in range(0, len(x), batch):
-        rows, part = slice(row, row + batch), tiles[: len(x) - row]
-        part[:, :whole] = view[rows]
-        for k in range(whole, count):
-            rest = x[rows, k * hop :]
-            part[:, k, : rest.shape[1]] = rest
-        np.matmul(part.reshape(-1, len(matrix)), matrix, out[rows].reshape(-1, matrix.shape[1]))
-    return out.reshape(*shape, out.shape[1])[..., :n_out]
+    return signal.firwin(n_taps, cutoff, window=("kaiser", 6.0), fs=rate)
 
 
 @lru_cache(maxsize=16)
 def _drift_matrix(rate: float) -> Array:
-    return _tiled(_drift_taps(rate)[:, None], 1, _TILE)
+    return _tiled(_drift_taps(rate)[:, None], 1, _KERNELS_PER_TILE)
 
 
 @lru_cache(maxsize=16)
-def _line_matrix(step: int) -> Array:
-    fraction = (np.arange(step) + step // 2 - (step - 1) / 2) / step
-    return _tiled(np.array([1 - fraction, fraction]), 1, _TILE // 8)
-
-
-def drift(x: Array, sfreq: float, offset: int = 0) -> Array:
-    """Return what lies below about 0.25 Hz. Offsets and linear trends are caught exactly."""
-    n, step = x.shape[-1], samples(1 / _DRIFT_RATE, sfreq)
-    first = -offset % step
-    n_bins = (n - first) // step
-    if n_bins < 3 or not x.size:
-        return np.repeat(x.mean(-1, keepdims=True), n, axis=-1)
-    bins = x[..., first : first + n_bins * step].reshape(*x.shape[:-1], n_bins, step)
-    means = (bins @ np.full(step, 1 / step)).reshape(-1, n_bins)
-    taps = _drift_taps(sfreq / step)
-    half, known = len(taps) // 2, min(n_bins, len(taps) // 2 + 8)
-    onward = _extrapolator(known, half + 2, 2 if n_bins >= len(taps) else 1)
-    before, after = (means[:, :known][:, ::-1] @ onward)[:, ::-1], means[:, -known:] @ onward
-    slow = _slide(np.hstack([before, means, after]), _drift_matrix(sfreq / step), _TILE, n_bins + 4)
-    # Straight lines between the bin centres; slow[:, 2] is the first whole bin.
-    start = 2 * step - first - step // 2
-    return _slide(slow, _line_matrix(step), _TILE // 8, start + n)[:, start:].reshape(x.shape)
+def _linear_interpolator(bin_size: int) -> Array:
+    """Return the `_tiled` filter that draws straight lines between the centres of bins."""
+    fraction = (np.arange(bin_size) + bin_size // 2 - (bin_size - 1) / 2) / bin_size
+    return _tiled(np.array([1 - fraction, fraction]), 1, _BINS_PER_INTERPOLATION_TILE)
 
 
 def highpass(x: Array, sfreq: float, offset: int = 0) -> Array:
-    """Return `x` of shape (..., n_times) without offset and drift."""
+    """Return `x`, shape (..., n_times), without its `drift`."""
     slow = drift(x, sfreq, offset)
     return np.subtract(x, slow, out=slow)
 
 
 def running_median(x: Array, seconds: float, sfreq: float, offset: int = 0) -> Array:
-    """Return the slow running median of rows, shape (n_rows, n_times), over some seconds."""
-    step = samples(1 / _DRIFT_RATE, sfreq)
-    size = samples(seconds, sfreq / step) | 1
-    medians = [
-        ndimage.median_filter(row, size, mode="reflect") for row in decimate(x, step, offset)
-    ]
-    return interpolate(np.array(medians), step, x.shape[-1], offset)
+    """Return the running median of `x`, shape (n_rows, n_times), computed at a low rate."""
+    factor = samples(1 / _DRIFT_RATE, sfreq)
+    size = samples(seconds, sfreq / factor) | 1  # odd
+    decimated = decimate(x, factor, offset)
+    medians = [ndimage.median_filter(row, size, mode="reflect") for row in decimated]
+    return interpolate(np.array(medians), factor, x.shape[-1], offset)
 
 
-def _is_flank(artifact: Array, whole: Array, sfreq: float, offset: int) -> Array:
-    """Tell where the data, as they came, show next to nothing of a high-passed artifact.
-
-    A high-pass gives a long event flanks that are as large as itself. A running median does not.
-    """
-    step = samples(1 / _DRIFT_RATE, sfreq)
-    size = samples(_MEDIAN_SECONDS, sfreq / step) | 1
-    taken, given = decimate(artifact, step, offset), decimate(whole, step, offset)
-    given = given - [ndimage.median_filter(row, size, mode="nearest") for row in given]
-    shown, power = ((taken * x).sum(0, keepdims=True) for x in (given, taken))
-    flank = np.abs(smooth(shown, 3)) < _FLANK * smooth(power, 3)
-    return flank.take((offset % step + np.arange(artifact.shape[1])) // step, axis=1)
-
-
-def restore_drift(artifact: Array, whole: Array, events: Array, sfreq: float, offset: int) -> Array:
-    """Give an artifact, which is 0 beyond its `events`, the slow part that `highpass` took.
-
-    Blinks and pops go one way only, so they lose a third of themselves to the high-pass. `whole`
-    are the same rows of the data before it.
-    """
-    events = events * ~_is_flank(artifact, whole, sfreq, offset)
-    gate = soft_gate(dilate(events, _RESTORE_HOLD * sfreq), 2 * _RESTORE_HOLD * sfreq)
-    step = samples(1 / _DRIFT_RATE, sfreq)
-    width = _RESTORE_WIDTH * sfreq / step  # two such means in a row mimic `drift` at less reach
-    gated = gate * artifact
-    known, inside = decimate(gated, step, offset), decimate(np.atleast_2d(gate), step, offset)
-    slow = np.zeros_like(known)
-    for _ in range(_RESTORE_ROUNDS):
-        slow = smooth(smooth(known + inside * slow, width), width)
-    gated += gate * interpolate(slow, step, artifact.shape[1], offset)
-    return gated
-
-
-def with_slow_part(artifact: Array, whole: Array, sfreq: float, offset: int) -> Array:
-    """Confine artifacts to where they are large, and `restore_drift` there."""
-    power = (artifact**2).sum(0)
-    core = power > _CORE**2 * dilate(power, _CORE_SECONDS * sfreq)
-    return restore_drift(artifact, whole, core, sfreq, offset)
-
-
-def follow_gaze(artifact: Array, whole: Array, gate: Array, sfreq: float, offset: int = 0) -> Array:
-    """Turn an artifact into its `whole` source down to 0.05 Hz, where its `gate` hardly closes.
-
-    Eyes that move continually leave no baseline between events, and half of their power is slower
-    than the usual high-pass.
-    """
-    share = np.interp(smooth(gate, _GAZE_SECONDS * sfreq), _GAZE_OPEN, (0, 1))
-    if not share.any():
-        return artifact
-    return artifact + share * (highpass(whole, _GAZE_SCALE * sfreq, offset) - artifact)
-
-
-def slow_band(x: Array, sfreq: float, offset: int = 0) -> Array:
-    """Return what `highpass` takes, less the electrodes' drift: 0.05 to 0.25 Hz."""
-    return drift(x, sfreq, offset) - slowest(x, sfreq, offset)
-
-
-def slowest(x: Array, sfreq: float, offset: int = 0) -> Array:
-    """Return what lies below 0.05 Hz."""
-    return drift(x, _GAZE_SCALE * sfreq, offset)
+# Shorter data do not show whether they were high-passed.
+SLOW_WAVE_SECONDS = 16.0
+# A high-pass near 1 Hz empties the first band, which lies above electrode drift, but not the other.
+_STOP_BAND = (0.16, 0.22)  # Hz
+_PASS_BAND = (1.0, 2.0)  # Hz
+# The PSD in the first band over that in the second. Without a high-pass, 1/f keeps it above 1.
+_MIN_UNFILTERED_RATIO = 0.9
+# A lower rate does not hold the second band.
+_MIN_BIN_RATE = 6.0  # Hz
 
 
 def keeps_slow_waves(pieces: list[Array], sfreq: float) -> bool:
-    """Tell whether data were not high-passed near 1 Hz, which gives their artifacts zero mean.
+    """Tell whether data escaped a high-pass near 1 Hz, which would give artifacts zero mean.
 
-    The test band lies above electrode drift. Pieces too short to tell count as high-passed.
+    `pieces` have the shape (n_rows, n_times). One row with slow waves is enough. Pieces that are
+    too short to tell count as high-passed.
     """
-    step = samples(1 / _DRIFT_RATE, sfreq)
-    rate, windows = sfreq / step, []
-    size = samples(SLOW_WAVE_SECONDS, rate)
+    bin_size = samples(1 / _DRIFT_RATE, sfreq)
+    bin_rate = sfreq / bin_size
+    size = samples(SLOW_WAVE_SECONDS, bin_rate)
+    windows = []
     for x in pieces:
-        means = x[:, : x.shape[1] // step * step].reshape(len(x), -1, step) @ np.full(
-            step, 1 / step
-        )
-        steps = np.diff(means, 2)
-        windows += [steps[:, t : t + size] for t in range(0, steps.shape[1] - size + 1, size // 2)]
-    if not windows or rate < 6:
+        bins = x[:, : x.shape[1] // bin_size * bin_size].reshape(len(x), -1, bin_size)
+        means = bins @ np.full(bin_size, 1 / bin_size)
+        # The second difference keeps offsets and trends from leaking into the bands.
+        curvature = np.diff(means, 2)
+        for start in range(0, curvature.shape[1] - size + 1, size // 2):
+            windows.append(curvature[:, start : start + size])
+    if not windows or bin_rate < _MIN_BIN_RATE:
         return False
-    freqs = np.fft.rfftfreq(size, 1 / rate)
+    freqs = np.fft.rfftfreq(size, 1 / bin_rate)
     power = np.abs(np.fft.rfft(np.array(windows) * np.hanning(size))) ** 2
-    slow, usual = (
-        np.mean(power[..., band] / np.sin(np.pi * freqs[band] / rate) ** 4, axis=(0, 2))
-        for band in ((freqs > low) & (freqs < high) for low, high in (_SLOW_BAND, _USUAL_BAND))
-    )
-    return bool((slow > _SLOW_SHARE * usual).any())
+
+    def mean_psd(low: float, high: float) -> Array:
+        in_band = (freqs > low) & (freqs < high)
+        difference_gain = np.sin(np.pi * freqs[in_band] / bin_rate) ** 4
+        return np.mean(power[..., in_band] / difference_gain, axis=(0, 2))
+
+    return bool((mean_psd(*_STOP_BAND) > _MIN_UNFILTERED_RATIO * mean_psd(*_PASS_BAND)).any())
 
 
-@lru_cache(maxsize=32)
-def _polyphase(factor: int) -> Array:
-    taps = signal.firwin(_PHASES * factor, 0.8 / factor, window=("kaiser", 5.0))
-    phases = taps.reshape(_PHASES, factor)
-    return phases / phases.sum(0) / factor  # each phase passes a constant unchanged
+# The slow part of artifacts, which an estimate from high-passed data lacks
+
+_N_RESTORE_ITERATIONS = 5
+# Two running means of this width in a row act much like `drift`, and have a shorter reach.
+_RESTORE_WINDOW = 2.2  # s
+# An event is extended by this time, and then faded out over twice this time.
+_EVENT_MARGIN = 0.15  # s
+# The running median over this time is the level from which a real event must depart.
+_MEDIAN_WINDOW = 6.0  # s
+# A sample is on a side lobe if the unfiltered data show less than this share of the artifact.
+_MAX_SIDE_LOBE_SHARE = 0.5
+RESTORE_REACH = _N_RESTORE_ITERATIONS * _RESTORE_WINDOW + _MEDIAN_WINDOW / 2 + 2  # s
 
 
-@lru_cache(maxsize=32)
-def _resamplers(factor: int) -> tuple[Array, Array]:
-    phases = _polyphase(factor)
-    return _tiled(phases.reshape(-1, 1), factor, _TILE), _tiled(factor * phases[::-1], 1, _TILE)
+def restore_drift(artifact: Array, whole: Array, events: Array, sfreq: float, offset: int) -> Array:
+    """Give an artifact back the slow part that `highpass` removed from it.
+
+    Blinks and electrode pops deflect one way only, so the high-pass removes about a third of them.
+    The true artifact is zero between its events. It is thus the solution of
+    ``true = gate * (artifact + drift(true))``, which is found by iteration.
+
+    Parameters
+    ----------
+    artifact : ndarray, shape (n_rows, n_times)
+        The estimate from high-passed data.
+    whole : ndarray, shape (n_rows, n_times)
+        The same rows of the data before the high-pass.
+    events : ndarray, shape (n_times,) or (n_rows, n_times)
+        The mask of the samples at which the artifact occurs.
+    sfreq : float
+        The sampling rate in Hz.
+    offset : int
+        The position of the first sample in its segment.
+
+    Returns
+    -------
+    restored : ndarray, shape (n_rows, n_times)
+        The complete artifact, which is zero away from the events.
+    """
+    events = events * ~_is_side_lobe(artifact, whole, sfreq, offset)
+    gate = soft_gate(dilate(events, _EVENT_MARGIN * sfreq), 2 * _EVENT_MARGIN * sfreq)
+    restored = gate * artifact
+
+    factor = samples(1 / _DRIFT_RATE, sfreq)
+    width = _RESTORE_WINDOW * sfreq / factor
+    decimated_artifact = decimate(restored, factor, offset)
+    decimated_gate = decimate(np.atleast_2d(gate), factor, offset)
+    slow = np.zeros_like(decimated_artifact)
+    for _ in range(_N_RESTORE_ITERATIONS):
+        slow = smooth(smooth(decimated_artifact + decimated_gate * slow, width), width)
+    restored += gate * interpolate(slow, factor, artifact.shape[1], offset)
+    return restored
 
 
-def decimate(x: Array, factor: int, offset: int = 0) -> Array:
-    """Low-pass and keep one sample per bin of `factor`; bin 0 holds the first sample."""
-    if factor == 1:
-        return x
-    lead, wing = offset % factor, _PHASES // 2 * factor
-    n_bins = -(-(x.shape[-1] + lead) // factor)
-    padded = mirror(x, lead + wing, n_bins * factor - x.shape[-1] - lead + wing)
-    return _slide(padded, _resamplers(factor)[0], _TILE * factor, n_bins)
+def _is_side_lobe(artifact: Array, whole: Array, sfreq: float, offset: int) -> Array:
+    """Tell where a high-passed artifact is only the filter's response, shape (1, n_times).
+
+    A high-pass gives a long event side lobes as large as the event itself. Subtracting a running
+    median from the unfiltered data, `whole`, does not, so the two disagree there.
+    """
+    factor = samples(1 / _DRIFT_RATE, sfreq)
+    size = samples(_MEDIAN_WINDOW, sfreq / factor) | 1  # odd
+    estimate = decimate(artifact, factor, offset)
+    unfiltered = decimate(whole, factor, offset)
+    medians = [ndimage.median_filter(row, size, mode="nearest") for row in unfiltered]
+    agreement = (estimate * (unfiltered - medians)).sum(0, keepdims=True)
+    power = (estimate * estimate).sum(0, keepdims=True)
+    is_side_lobe = np.abs(smooth(agreement, 3)) < _MAX_SIDE_LOBE_SHARE * smooth(power, 3)
+    bin_of_sample = (offset % factor + np.arange(artifact.shape[1])) // factor
+    return is_side_lobe.take(bin_of_sample, axis=1)
 
 
-def interpolate(low: Array, factor: int, n_times: int, offset: int = 0) -> Array:
-    """Undo `decimate`."""
-    if factor == 1:
-        return low
-    padded, lead = mirror(low, _PHASES // 2, _PHASES // 2), offset % factor
-    return _slide(padded, _resamplers(factor)[1], _TILE, lead + n_times)[..., lead:]
+# A sample belongs to an event if its amplitude is above this share of the peak within this time.
+_MIN_SHARE_OF_PEAK = 0.25
+_PEAK_REACH = 2.0  # s
+SLOW_PART_REACH = RESTORE_REACH + _PEAK_REACH  # s
+
+
+def with_slow_part(artifact: Array, whole: Array, sfreq: float, offset: int) -> Array:
+    """Apply `restore_drift`, with the samples at which the artifact is large as its events."""
+    power = (artifact**2).sum(0)
+    events = power > _MIN_SHARE_OF_PEAK**2 * dilate(power, _PEAK_REACH * sfreq)
+    return restore_drift(artifact, whole, events, sfreq, offset)
+
+
+# Overstating the sampling rate by this factor lowers the cutoff of `drift` to 0.05 Hz.
+_GAZE_CUTOFF_DIVISOR = 5
+GAZE_REACH = _GAZE_CUTOFF_DIVISOR * DRIFT_REACH  # s
+# The eyes move continually if their events fill enough of this time. From the first share to the
+# second, the estimate fades from single events to the whole source.
+_GAZE_WINDOW = 10.0  # s
+_CONTINUAL_GAZE_SHARES = (0.45, 0.65)
+
+
+def follow_gaze(artifact: Array, whole: Array, gate: Array, sfreq: float, offset: int = 0) -> Array:
+    """Replace an ocular artifact by its source above 0.05 Hz, where the eyes move continually.
+
+    Such eyes leave no baseline between events, and half of their power is slower than the usual
+    high-pass.
+
+    Parameters
+    ----------
+    artifact : ndarray, shape (..., n_times)
+        The estimate that was made event by event.
+    whole : ndarray, shape (..., n_times)
+        The unfiltered time course of the ocular component.
+    gate : ndarray, shape (..., n_times)
+        1 during the events and 0 between them.
+    sfreq : float
+        The sampling rate in Hz.
+    offset : int
+        The position of the first sample in its segment.
+    """
+    share = np.interp(smooth(gate, _GAZE_WINDOW * sfreq), _CONTINUAL_GAZE_SHARES, (0, 1))
+    if not share.any():
+        return artifact
+    return artifact + share * (highpass(whole, _GAZE_CUTOFF_DIVISOR * sfreq, offset) - artifact)
+
+
+def slowest(x: Array, sfreq: float, offset: int = 0) -> Array:
+    """Return what lies below 0.05 Hz, which is taken for the electrodes' drift."""
+    return drift(x, _GAZE_CUTOFF_DIVISOR * sfreq, offset)
