@@ -1,1 +1,1 @@
-"""The pieces by which every method tells artifact from brain."""
+"""Tests that tell artifact from brain, and base classes, which several methods share."""

@@ -13,8 +13,8 @@ from ...dsp.linalg import energy, ramp, unit_rows
 # The share of an electrode's whitened topography that lies in the subspace, from which the
 # components are rotated in part and in full.
 _SHARE_INSIDE = (0.6, 0.8)
-# The same for the log-likelihood ratio against chance. With few channels, any subspace comes close
-# to some electrode.
+# The log-likelihood ratio against chance, from which they are rotated in part and in full. With few
+# channels, any subspace comes close to some electrode.
 _EVIDENCE = (1.0, 4.0)
 
 
@@ -50,5 +50,9 @@ def rotation_to_contact(axes: Array, counts: Array, contacts: Array) -> Array:
     goal = unit_rows(best) * np.sign((best * nearest).sum(1, keepdims=True))
     goal = unit_rows(nearest + degree[:, None] * (goal - nearest))
     halfway = unit_rows(nearest + goal)
-    first, second = (identity - 2 * v[:, :, None] * v[:, None, :] for v in (nearest, halfway))
-    return first @ second
+    return _reflections(nearest) @ _reflections(halfway)
+
+
+def _reflections(normals: Array) -> Array:
+    """Return the Householder reflection along each unit vector of `normals`, shape (n, size)."""
+    return np.eye(normals.shape[1]) - 2 * normals[:, :, None] * normals[:, None, :]

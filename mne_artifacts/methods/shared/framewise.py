@@ -1,4 +1,11 @@
-"""What methods share that compare each second of data with the baseline covariance."""
+"""Base classes of the methods that compare each frame of data with the baseline covariance.
+
+A *frame* is the spectrum of about a second of data, and the *baseline* is the covariance of
+artifact-free data in each frequency band (see `dsp/frames.py`). The fit only stores the baseline.
+To clean a block, the model cuts a detrended copy into frames, lets a `FrameFilter` estimate the
+artifact's spectra, turns those into a signal, and subtracts it. A subclass supplies the filter,
+which then serves both recordings and streams.
+"""
 
 from abc import abstractmethod
 from collections import deque
@@ -25,12 +32,31 @@ class FrameFilter(Protocol):
     """Finds one kind of artifact in the spectra of frames."""
 
     def artifact(self, frames: Frames, threshold: float) -> tuple[Array, Array]:
-        """Return the frames that hold it, and its spectra in them."""
+        """Return the numbers of the frames that hold the artifact, and its spectra in them.
+
+        The shapes are (n_found,) and (n_found, n_dims, frame_size). `threshold` is the method's.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class FramewiseModel(EditingModel):
-    """The baseline: a band for each coefficient, and a covariance for each band."""
+    """A fitted baseline, and the editors that clean data with it.
+
+    Attributes
+    ----------
+    method : FramewiseMethod
+        The method and its parameters.
+    sfreq : float
+        The sampling rate in Hz.
+    level : float
+        The amplitude of the background EEG, in the data's unit.
+    mains : tuple of float
+        The harmonics of the line noise in Hz, which are removed from the detrended copy.
+    bands : ndarray of int, shape (frame_size,)
+        The band of each bin of a frame.
+    covariances : ndarray, shape (n_bands, n_channels, n_channels)
+        The baseline covariance in each band.
+    """
 
     method: "FramewiseMethod"
     sfreq: float
@@ -40,14 +66,18 @@ class FramewiseModel(EditingModel):
     covariances: Array
 
     cause: ClassVar[Cause]
-    past_frames: ClassVar[int] = 0  # that its filter needs to judge the newest
+    # In a stream, the number of earlier frames that the filter needs to judge the newest.
+    past_frames: ClassVar[int] = 0
 
     @abstractmethod
     def frame_filter(self, background: Background, layout: Layout) -> FrameFilter:
-        """Return the filter for some channels, given their baseline."""
+        """Return the filter for the channels of `layout`, given the baseline in its basis."""
 
     def complete(self, artifact: Array, block: Block, basis: Array) -> Array:
-        """Return the whole artifact, given its estimate from the high-passed data."""
+        """Add what detrending removed from an artifact of shape (..., n_dims, n_times).
+
+        By default that is nothing, which is right for fast artifacts.
+        """
         return artifact
 
     def editor(self, layout: Layout) -> Editor:
@@ -57,11 +87,11 @@ class FramewiseModel(EditingModel):
     def detrended_editor(self, layout: Layout) -> Callable[[Block, Array], Edit]:
         """Return an editor that is also given the block's detrended copy."""
         background = Background(self.bands, in_basis(self.covariances, *layout))
-        finder = self.frame_filter(background, layout)
+        frame_filter = self.frame_filter(background, layout)
 
         def edit(block: Block, detrended: Array) -> Edit:
             frames = Frames(detrended, len(self.bands), block.offset)
-            which, spectra = finder.artifact(frames, self.method.threshold)
+            which, spectra = frame_filter.artifact(frames, self.method.threshold)
             if not len(which):
                 return Edit(block.data)
             artifact = self.complete(frames.overlap_add(spectra, which), block, layout.basis)
@@ -70,21 +100,23 @@ class FramewiseModel(EditingModel):
         return edit
 
     def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
-        size = len(self.bands)
-        bands = self.bands[
-            np.minimum(np.round(np.arange(shape.size) * size / shape.size), size - 1).astype(int)
-        ]
+        # A stream's window need not be as long as a frame. Each of its bins gets the band of the
+        # fitted bin that is nearest in frequency.
+        frame_size = len(self.bands)
+        nearest_bins = np.round(np.arange(shape.size) * frame_size / shape.size).astype(int)
+        bands = self.bands[np.minimum(nearest_bins, frame_size - 1)]
         background = Background(bands, in_basis(self.covariances, *layout))
-        finder = self.frame_filter(background, layout)
-        apart = max(1, round(size / 2 / shape.hop))
-        past: deque[Array] = deque(maxlen=self.past_frames * apart + 1)
+        frame_filter = self.frame_filter(background, layout)
+        # Windows come more often than frames, which are half a frame apart.
+        stride = max(1, round(frame_size / 2 / shape.hop))
+        newest_first: deque[Array] = deque(maxlen=self.past_frames * stride + 1)
 
         def edit(window: Block) -> Edit:
             assert isinstance(window, Window)
-            past.appendleft(project(layout.basis, window.spectra))
-            x = project(layout.basis, window.data)
-            frames = PastFrames(list(islice(past, 0, None, apart))[::-1], x)
-            which, spectra = finder.artifact(frames, self.method.threshold)
+            newest_first.appendleft(project(layout.basis, window.spectra))
+            oldest_first = list(islice(newest_first, 0, None, stride))[::-1]
+            frames = PastFrames(oldest_first, project(layout.basis, window.data))
+            which, spectra = frame_filter.artifact(frames, self.method.threshold)
             if not len(which) or which[-1] < frames.count - 1:
                 return Edit(window.data)
             artifact = expand(layout.basis, window.from_spectra(spectra[-1]))
@@ -94,7 +126,7 @@ class FramewiseModel(EditingModel):
 
 
 def baseline_fields(sample: Sample) -> dict[str, Any]:
-    """Return the fields of a `FramewiseModel`."""
+    """Return the fields of a `FramewiseModel`, except `method`, as measured on a sample."""
     return {
         "sfreq": sample.sfreq,
         "level": sample.level,
@@ -106,7 +138,7 @@ def baseline_fields(sample: Sample) -> dict[str, Any]:
 
 @dataclass(eq=False)
 class FramewiseMethod(ThresholdParameters, EditingMethod):
-    """`threshold` scales the size that an artifact must reach."""
+    """A method that fits a `FramewiseModel`. `threshold` scales the size an artifact must reach."""
 
     thresholds = adjustable = ("threshold",)
     why_not_live = None
@@ -117,6 +149,6 @@ class FramewiseMethod(ThresholdParameters, EditingMethod):
 
     def fit_edit(self, sample: Sample) -> tuple[EditingModel, list[Edit]]:
         model = self.fit(sample)
-        return model, list(
-            map(model.detrended_editor(sample.layout), sample.blocks, sample.detrended)
-        )
+        # The sample already has the detrended copies, so they need not be made again.
+        edit = model.detrended_editor(sample.layout)
+        return model, list(map(edit, sample.blocks, sample.detrended))

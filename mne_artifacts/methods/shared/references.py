@@ -1,4 +1,12 @@
-"""The `reference` parameter: channels by name, type or index, curves, or marked events."""
+"""Interpret the `reference` parameter, which tells a method when its artifact occurs.
+
+This is not the EEG's reference electrode. The parameter can hold:
+
+- channels such as EOG or ECG, by name, type or index, which are called *leads*;
+- *curves*, which are arrays of values that run alongside the data;
+- annotations of events that the user *marked*;
+- None, for all channels of the method's default types.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -16,11 +24,12 @@ from ..base import EditingMethod
 from ..parameters import ReferenceParameters
 from ..sample import Sample
 
-_MOST_INDICES = 512  # more integers than any cap has channels are a curve
+# A list of more integers than any cap has channels is a curve, not channel indices.
+_MAX_CHANNEL_INDICES = 512
 
 
 class Marked(NamedTuple):
-    """The user's annotations, which only a sample can place, and their labels."""
+    """The user's `mne.Annotations` and their labels. `Sample.periods` turns them into samples."""
 
     annotations: Any
     labels: frozenset[str]
@@ -28,7 +37,7 @@ class Marked(NamedTuple):
 
 @dataclass(eq=False)
 class ReferencedMethod(ReferenceParameters, EditingMethod):
-    """A method that is guided by a reference. None stands for the channels of `default_kinds`."""
+    """The base of the methods that have a `reference` parameter."""
 
     @property
     @abstractmethod
@@ -36,12 +45,16 @@ class ReferencedMethod(ReferenceParameters, EditingMethod):
         """The channel types that serve as the reference if the user names none."""
 
     def curves(self) -> Array | None:
-        """Return the reference, if it is curves and not channels."""
+        """Return the reference as an array if it is curves, and else None."""
         if self.reference is None or isinstance(self.reference, str | slice | Marked):
             return None
         values = np.asarray(self.reference)
-        whole = values.dtype.kind in "iub" and (values.ndim > 1 or values.size > _MOST_INDICES)
-        return values if whole or (values.dtype.kind == "f" and values.size) else None
+        if values.dtype.kind == "f" and values.size:
+            return values
+        could_be_indices = values.ndim <= 1 and values.size <= _MAX_CHANNEL_INDICES
+        if values.dtype.kind in "iub" and not could_be_indices:
+            return values
+        return None
 
     @property
     def is_marked(self) -> bool:
@@ -53,12 +66,18 @@ class ReferencedMethod(ReferenceParameters, EditingMethod):
         return self.reference.labels if self.is_marked else frozenset()
 
     def marked(self, sample: Sample, factor: int = 1) -> Array | None:
-        """Tell which of the sample's joined samples the user marked, after a decimation."""
+        """Return the mask of the marked times, or None if the reference is not marked events.
+
+        The mask runs along the sample's blocks, decimated by `factor` and laid end to end.
+        """
         if not self.is_marked:
             return None
         pieces = sample.curves(sample.periods(self.reference.annotations)[None])
-        pairs = zip(pieces, sample.blocks, strict=True)
-        mask = joined([decimate(piece, factor, block.offset) for piece, block in pairs])[0] > 0.5
+        decimated = [
+            decimate(piece, factor, block.offset)
+            for piece, block in zip(pieces, sample.blocks, strict=True)
+        ]
+        mask = joined(decimated)[0] > 0.5
         if not mask.any():
             raise UnsuitableDataError(
                 "None of the annotations in reference lies in the data that are fitted on. Check "
@@ -71,7 +90,8 @@ class ReferencedMethod(ReferenceParameters, EditingMethod):
             return channels.of_kind(*self.default_kinds)
         if self.curves() is not None or self.is_marked:
             return []
-        return [n for n in channels.select(self.reference, "reference") if n not in channels.bads]
+        names = channels.select(self.reference, "reference")
+        return [name for name in names if name not in channels.bads]
 
     def has_reference(self, sample: Sample) -> bool:
         """Tell whether there are curves, marked events or a usable reference channel."""
@@ -82,12 +102,18 @@ class ReferencedMethod(ReferenceParameters, EditingMethod):
         )
 
     def references(self, sample: Sample) -> tuple[list[str], list[Array] | None]:
-        """Return the usable reference channels, or else the curves cut to the sample's blocks."""
-        if (curves := self.curves()) is not None:
+        """Return the names of the usable leads, and the curves cut to the sample's blocks.
+
+        If the reference is curves, there are no names. Otherwise the curves are None.
+        """
+        curves = self.curves()
+        if curves is not None:
             return [], sample.curves(curves)
-        usable = sample.leads(wanted := self.leads(sample.channels))
-        if dead := [name for name in wanted if name not in usable]:
+        requested = self.leads(sample.channels)
+        usable = sample.leads(requested)
+        unusable = [name for name in requested if name not in usable]
+        if unusable:
             logger.info(
-                "These references are flat or hold NaN, and are not used: %s.", listing(dead)
+                "These references are flat or hold NaN, and are not used: %s.", listing(unusable)
             )
         return usable, None

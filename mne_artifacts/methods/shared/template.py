@@ -1,7 +1,16 @@
-"""Where does a recurring waveform occur, and how large is it each time?
+"""Learn the waveform of a recurring artifact, and find its occurrences with a matched filter.
 
-Subtracting a person's usual blink or heartbeat takes no brain signal with it, however weak the
-event or close the next one.
+Subtracting a person's usual blink or heartbeat, scaled to each event, removes next to no brain
+signal, however weak the event or close the next one. The steps are:
+
+1. `fit_waves` estimates the waveform by regression on some events that are already known.
+2. `matched_taps` designs the filter that best measures that waveform's height in the background
+   EEG. `learn` does both steps, and returns a `Template`.
+3. `Template.find` takes the peaks of the filter's output, and weighs the evidence that each is an
+   event rather than background.
+4. `Template.course` places the waveform at those events, which gives the artifact to subtract.
+
+A *source* is the time course of one component or channel. The constants are empirical.
 """
 
 from typing import NamedTuple
@@ -18,22 +27,18 @@ from .rhythm import RHYTHM_POWER_WINDOW
 from .sources import credence
 
 
-class Limits(NamedTuple):
-    """How a waveform is learnt and found again."""
-
-    context: float = 2.5  # what the matched filter sees, in lengths of the event itself
-    ridge: float = 0.05  # in events; it tells apart those that follow each other like clockwork
-    white: float = 0.02  # share of white noise; a sharper filter would miss events that differ
-    unusual: float = 5.0  # power, over the median, from which something else is going on
-    clear: float = 2.0  # power of the average, over that by chance, from which it counts
-    tails: float = 4.0  # degrees of freedom of the background's peaks, which follow Student's t
-
-
-LIMITS = Limits()
-
-
 class Events(NamedTuple):
-    """Times in samples, which may lie between two, and each event's height and epoch."""
+    """The occurrences of a waveform.
+
+    Attributes
+    ----------
+    times : ndarray, shape (n_events,)
+        In samples; they may be fractional.
+    heights : ndarray, shape (n_events,)
+        The factor by which the waveform is scaled.
+    epochs : ndarray of int, shape (n_events,) | int
+        In a batch, the epoch of each event.
+    """
 
     times: Array
     heights: Array
@@ -41,11 +46,20 @@ class Events(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """What is known of a kind of event beforehand.
+    """What is known about a kind of event before its waveform is learnt.
 
-    It lasts for `core` samples on either side of its peak, and has slow tails as far as `lags`.
-    Two are at least `apart` samples apart. `spread` is the deviation of their heights, over the
-    mean, and `odds` the logarithm of the odds that a peak is none of them.
+    Attributes
+    ----------
+    core : float
+        Half the duration of the event itself, without its slow tails, in samples.
+    apart : float
+        The shortest interval between two events, in samples.
+    lags : ndarray of int, shape (n_lags,)
+        The samples of the whole waveform, counted from its peak.
+    spread : float
+        The standard deviation of the events' heights, relative to their usual height.
+    odds : float
+        The prior log-odds that a peak is not such an event.
     """
 
     core: float
@@ -55,10 +69,24 @@ class Shape(NamedTuple):
     odds: float
 
 
-class Template(NamedTuple):
-    """An event's `waves`, (n_components, n_lags), and the matched filter that measures its height.
+# The background has more large peaks than Gaussian noise. They are modelled by Student's t with
+# so many degrees of freedom.
+_BACKGROUND_DOF = 4.0
 
-    `noise` is the deviation of that measure between events, and `height` its usual value.
+
+class Template(NamedTuple):
+    """An event's waveforms, and the matched filter that measures its height.
+
+    Attributes
+    ----------
+    waves : ndarray, shape (n_components, n_lags)
+        The waveform in each component.
+    taps : ndarray, shape (n_taps,)
+        The matched filter.
+    noise : float
+        The standard deviation of the filter's output between events.
+    height : float
+        The filter's usual output at an event.
     """
 
     waves: Array
@@ -67,76 +95,141 @@ class Template(NamedTuple):
     height: float
 
     def find(self, source: Array, shape: Shape, strictness: float = 1.0) -> Events:
-        """Return the events in a source, shape (..., n_times).
+        """Return the events in a source of shape (n_times,) or (n_epochs, n_times).
 
-        Doubtful ones are faded in, and faint ones made usual.
+        A height that was measured in much noise is shrunk towards the usual height, and that of a
+        doubtful event is faded out. `strictness` scales the assumed amplitude of the noise.
         """
-        curve = correlate(source, self.taps)
-        found = peaks(curve, shape.apart, self.noise)
-        heights, variance = curve.take(found), (shape.spread * self.height) ** 2
-        # One event counts as a cycle, so briefer events make a rhythm sooner.
-        lasting = rhythm.ongoing(curve**2, 2 * shape.core / RHYTHM_POWER_WINDOW).take(found)
-        noise = strictness**2 * np.maximum(self.noise**2, lasting)
-        as_event = np.minimum(heights - self.height, 0) ** 2 / (noise + variance) + np.log1p(
-            variance / noise
-        )
-        as_noise = (LIMITS.tails + 1) * np.log1p(heights**2 / noise / LIMITS.tails)
-        shares = credence((as_noise - as_event) / 2 - shape.odds)
-        heights = shares * (self.height + (heights - self.height) * variance / (noise + variance))
-        epochs, times = np.divmod(found[shares > 0], curve.shape[-1])
-        return Events(between_samples(curve, times, epochs), heights[shares > 0], epochs)
+        response = correlate(source, self.taps)
+        candidates = peaks(response, shape.apart, self.noise)
+        measured = response.take(candidates)
+
+        # A rhythm at the candidate's time counts as noise. The rate is chosen so that one event
+        # counts as one cycle, and so a series of briefer events makes a rhythm sooner.
+        rate = 2 * shape.core / RHYTHM_POWER_WINDOW
+        rhythm_power = rhythm.ongoing(response**2, rate).take(candidates)
+        noise_variance = strictness**2 * np.maximum(self.noise**2, rhythm_power)
+        height_variance = (shape.spread * self.height) ** 2
+        total_variance = noise_variance + height_variance
+
+        # A deviance is minus twice a log-likelihood. Being taller than usual costs nothing.
+        shortfall = np.minimum(measured - self.height, 0)
+        event_deviance = shortfall**2 / total_variance + np.log1p(height_variance / noise_variance)
+        squared_t = measured**2 / noise_variance
+        noise_deviance = (_BACKGROUND_DOF + 1) * np.log1p(squared_t / _BACKGROUND_DOF)
+        shares = credence((noise_deviance - event_deviance) / 2 - shape.odds)
+
+        shrunk = self.height + (measured - self.height) * height_variance / total_variance
+        is_event = shares > 0
+        epochs, times = np.divmod(candidates[is_event], response.shape[-1])
+        return Events(between_samples(response, times, epochs), (shares * shrunk)[is_event], epochs)
 
     def course(self, events: Events, shape: Shape, like: Array) -> Array:
-        """Return the sum of the events in a source `like`, shape (..., n_components, n_times)."""
+        """Return the artifact that the events make, shape (..., n_components, n_times).
+
+        `like` is the source in which they were found, shape (..., n_times).
+        """
         times, heights, epochs = events
         return laid_out(times, heights, self.waves, shape.lags[0], like.shape, epochs)
+
+
+# The regression's ridge, as a number of events of median height. Without it, evenly spaced events
+# could not be told from their neighbours' tails.
+_RIDGE_EVENTS = 0.05
+# Above this power, relative to the median, a sample holds another artifact and is weighted down.
+_OUTLIER_POWER_RATIO = 5.0
+# A waveform's tail is kept as far as its power exceeds its estimation error by this factor.
+_MIN_TAIL_SNR = 2.0
+# The share of the waveform's length over which its two ends are tapered.
+_TAPER_SHARE = 0.3
 
 
 def fit_waves(
     sources: Array, events: Events, shape: Shape, edges: Array, evoked: Evoked | None = None
 ) -> Array:
-    """Return the waveforms that, laid out at the events, best explain each source.
+    """Estimate the waveform of possibly overlapping events in each source, by robust regression.
 
-    Events may overlap. `edges` are the ends of the sources' pieces, and responses that are
-    `evoked` by stimuli are kept out.
+    Parameters
+    ----------
+    sources : ndarray, shape (n_components, n_times)
+        Pieces of data, laid end to end.
+    events : Events
+        The known events.
+    shape : Shape
+        Their kind.
+    edges : ndarray of int, shape (n_pieces + 1,)
+        The sample at which each piece starts, and the total length.
+    evoked : Evoked | None
+        Responses to stimuli, which are kept out of the waveforms.
+
+    Returns
+    -------
+    waves : ndarray, shape (n_components, n_lags)
+        The waveforms of an event of height 1.
     """
-    layout, weights = design(events.times, events.heights, shape.lags, edges), np.ones(edges[-1])
-    ridge = LIMITS.ridge * np.median(events.heights) ** 2 * np.eye(len(shape.lags))
+    design_matrix = design(events.times, events.heights, shape.lags, edges)
+    is_near_event = np.diff(design_matrix.indptr) > 0
+    ridge = _RIDGE_EVENTS * np.median(events.heights) ** 2 * np.eye(len(shape.lags))
+    weights = np.ones(edges[-1])
     for _ in range(2):  # the second time with other artifacts weighted down
-        waves, error = regress(layout, sources, weights, ridge, evoked)
-        power = smooth((sources - waves @ layout.T) ** 2, 2 * shape.core)
-        usual = np.median(power[:, np.diff(layout.indptr) > 0], axis=1, keepdims=True) + TINY
-        weights = 1 / np.maximum((power / usual).max(0) / LIMITS.unusual, 1)
-    # Beyond the event itself there is only its slow tail; faster waves there are the brain's.
-    core = np.clip(2 - np.abs(shape.lags) / shape.core, 0, 1)
-    waves = core * waves + (1 - core) * smooth(smooth(waves, shape.core / 2), shape.core / 2)
-    clear = wiener_gain(smooth(waves**2, shape.core), LIMITS.clear * usual * error)
-    return waves * np.maximum(core, clear * signal.windows.tukey(len(shape.lags), 0.3))
+        waves, unit_variances = regress(design_matrix, sources, weights, ridge, evoked)
+        residual_power = smooth((sources - waves @ design_matrix.T) ** 2, 2 * shape.core)
+        noise_power = np.median(residual_power[:, is_near_event], axis=1, keepdims=True) + TINY
+        weights = 1 / np.maximum((residual_power / noise_power).max(0) / _OUTLIER_POWER_RATIO, 1)
+
+    # Beyond the event itself there is only its slow tail. Faster waves there are brain activity.
+    in_core = np.clip(2 - np.abs(shape.lags) / shape.core, 0, 1)
+    slow_waves = smooth(smooth(waves, shape.core / 2), shape.core / 2)
+    waves = in_core * waves + (1 - in_core) * slow_waves
+    min_tail_power = _MIN_TAIL_SNR * noise_power * unit_variances
+    tail_gain = wiener_gain(smooth(waves**2, shape.core), min_tail_power)
+    taper = signal.windows.tukey(len(shape.lags), _TAPER_SHARE)
+    return waves * np.maximum(in_core, tail_gain * taper)
+
+
+# White noise of this relative power is added to the background. A sharper filter would miss
+# events that differ a little from the template.
+_WHITE_NOISE_SHARE = 0.02
+# So is an offset of this relative power, which makes the filter block offsets.
+_OFFSET_POWER = 1e3
 
 
 def matched_taps(background: Array, wave: Array) -> Array:
-    """Return the filter that passes a centred waveform, blocks offsets, and passes least else."""
+    """Return the filter that gives 1 for a waveform, and as little as possible for the background.
+
+    `background` has the shape (n_times,). The centred `wave` and the result have (n_taps,).
+    """
     power = smooth(background**2, len(wave))
-    winsorised = background / np.sqrt(np.maximum(power, LIMITS.unusual * np.median(power)) + TINY)
-    covariance = np.array(
-        [winsorised[: len(winsorised) - k] @ winsorised[k:] for k in range(len(wave))]
+    scale = np.sqrt(np.maximum(power, _OUTLIER_POWER_RATIO * np.median(power)) + TINY)
+    winsorised = background / scale
+    autocovariance = np.array(
+        [winsorised[: len(winsorised) - lag] @ winsorised[lag:] for lag in range(len(wave))]
     )
-    covariance[0] = covariance[0] * (1 + LIMITS.white) + TINY
-    taps = linalg.solve_toeplitz(covariance + 1e3 * covariance[0], wave)
+    autocovariance[0] = autocovariance[0] * (1 + _WHITE_NOISE_SHARE) + TINY
+    taps = linalg.solve_toeplitz(autocovariance + _OFFSET_POWER * autocovariance[0], wave)
     return divide(taps, taps @ wave)
+
+
+# The length of the matched filter, relative to that of the event itself.
+_FILTER_LENGTH_RATIO = 2.5
 
 
 def learn(
     source: Array, events: Events, shape: Shape, edges: Array, evoked: Evoked | None = None
 ) -> Template:
-    """Return the template of a source's events, with a peak of size 1."""
+    """Return the template of known events in a source of shape (n_times,).
+
+    The waveform is scaled to a peak of 1, so heights are in the source's unit. The other arguments
+    are those of `fit_waves`.
+    """
     waves = fit_waves(source[None], events, shape, edges, evoked)
     waves /= np.abs(waves).max() + TINY
-    half = min(int(LIMITS.context * shape.core), -shape.lags[0])
-    taps = matched_taps(source, waves[0, np.abs(shape.lags) <= half])
-    curve = correlate(source, taps)
-    heights = np.interp(events.times, np.arange(len(curve)), curve)
-    left = source - design(events.times, heights, shape.lags, edges) @ waves[0]
-    noise = float(deviations(correlate(left, taps))) + TINY
-    height = max(float(np.median(heights)), noise)
-    return Template(waves, taps, max(noise, 1e-3 * height), height)
+    filter_reach = min(int(_FILTER_LENGTH_RATIO * shape.core), -shape.lags[0])
+    taps = matched_taps(source, waves[0, np.abs(shape.lags) <= filter_reach])
+
+    response = correlate(source, taps)
+    heights = np.interp(events.times, np.arange(len(response)), response)
+    residual = source - design(events.times, heights, shape.lags, edges) @ waves[0]
+    noise = float(deviations(correlate(residual, taps))) + TINY
+    usual_height = max(float(np.median(heights)), noise)
+    return Template(waves, taps, max(noise, 1e-3 * usual_height), usual_height)
