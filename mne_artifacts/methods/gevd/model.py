@@ -1,4 +1,9 @@
-"""What GEVD knows of the eyes after a fit."""
+"""The fitted GEVD model: the ocular components, and the choice of how they are subtracted.
+
+With ``denoise="null"``, the components are *nulled* as in the paper: projected out at every sample,
+together with the brain activity in them. Otherwise the base class `Eyes` subtracts them only where
+they stand out from the brain activity.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -26,13 +31,26 @@ _PAPER = (
 
 
 def _is_from_steps(component: Candidate) -> bool:
-    """Tell whether the regression on steps found a component. Only its evidence counts saccades."""
+    """Tell whether a component came from the regression on the steps that saccades make.
+
+    The model does not store that, but only such a component's evidence counts plain saccades.
+    """
     return "plain saccade" in component.evidence
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EyeModel(Eyes, Decisions, EditingModel):
-    """The channels' `means` serve ``denoise="null"``."""
+    """The ocular components of `Eyes`, with what only GEVD stores.
+
+    Attributes
+    ----------
+    eigenvalues : ndarray, shape (n_dims,)
+        Each component's power while the eyes are active, over its power in all the data. They
+        are sorted in descending order, and are empty if the eyes were never active.
+    means : ndarray, shape (n_channels + n_leads,)
+        The means of the EEG and EOG channels, which are subtracted before nulling. They are empty
+        unless ``denoise="null"``.
+    """
 
     method: Any  # The `EyeMethod` that fitted it, which imports this module.
     eigenvalues: Array
@@ -44,36 +62,36 @@ class EyeModel(Eyes, Decisions, EditingModel):
 
     def describe(self) -> Description:
         roles = self.roles or [OTHER] * len(self.weights)
-        told = self.told(roles, [EYES.label] * len(roles), self.patterns, self.weights)
-        removed = [component for component in told["components"] if component.weight]
-        by_regression = [component for component in removed if _is_from_steps(component)]
-        is_decomposed = len(by_regression) < len(removed)
-        subject = (
-            "One component was" if len(removed) == 1 else f"The {len(removed)} components were"
-        )
-        if is_decomposed:
-            found = (
+        decisions = self.told(roles, [EYES.label] * len(roles), self.patterns, self.weights)
+        removed = [component for component in decisions["components"] if component.weight]
+        uses_gevd = any(not _is_from_steps(component) for component in removed)
+        if uses_gevd:
+            identification = (
                 "Eye artifacts were identified by generalised eigenvalue decomposition, after "
                 "Gouy-Pailler et al. (2009)"
             )
             additions = self._additions(removed)
             if additions:
-                found += f", extended by {in_words(additions)}"
+                identification += f", extended by {in_words(additions)}"
         else:
-            found = "Saccades were identified by a regression on the steps in the EEG"
-        how = "removed throughout"
-        if self.method.denoise != "null":
-            how = self.describe_subtraction(self.method.saccades == "all")
-        if is_decomposed and self.method.denoise != "null":
-            how += " (the library's own rule)"
+            identification = "Saccades were identified by a regression on the steps in the EEG"
+        if self.method.denoise == "null":
+            subtraction = "removed throughout"
+        else:
+            subtraction = self.describe_subtraction(self.method.saccades == "all")
+            if uses_gevd:
+                subtraction += " (the library's own rule)"
+        subject = (
+            "One component was" if len(removed) == 1 else f"The {len(removed)} components were"
+        )
         return Description(
-            f"{found}. {subject} {how}",
+            f"{identification}. {subject} {subtraction}",
             (EYES,),
-            _PAPER if is_decomposed else None,
+            _PAPER if uses_gevd else None,
             "eyes",
             found=bool(len(self.patterns)),
             target="eye artifacts",
-            **told,
+            **decisions,
         )
 
     def _additions(self, removed: list[Candidate]) -> list[str]:
@@ -90,7 +108,7 @@ class EyeModel(Eyes, Decisions, EditingModel):
     def editor(self, layout: Layout) -> Editor:
         eyes = self.weighted(self.applied(self.weights))
         if self.method.denoise == "null":
-            return eyes.by_leads(layout, self._nulling)
+            return eyes.by_leads(layout, self._nulling_editor)
         all_gaze = self.method.saccades == "all"
         return eyes.around_events(layout, all_gaze, self.method.threshold, self.method.window)
 
@@ -101,12 +119,13 @@ class EyeModel(Eyes, Decisions, EditingModel):
         all_gaze = self.method.saccades == "all"
         return eyes.live(layout, shape, all_gaze, self.method.threshold, self.method.window)
 
-    def _nulling(self, view: View) -> Editor:
+    def _nulling_editor(self, view: View) -> Editor:
+        """Return the paper's subtraction, for the EEG and EOG channels that `view` covers."""
         filters = unmixing(view.patterns, view.covariances[0]) @ view.inward
 
         def edit(block: Block) -> Edit:
-            x = np.concatenate([block.data, block.lead_rows(view.leads)], axis=-2)
-            x -= self.means[view.rows, None]
-            return subtracted(block, ocular_part(x, filters, view.removed), EYES.label)
+            eeg_and_eog = np.concatenate([block.data, block.lead_rows(view.leads)], axis=-2)
+            eeg_and_eog -= self.means[view.rows, None]
+            return subtracted(block, ocular_part(eeg_and_eog, filters, view.removed), EYES.label)
 
         return edit

@@ -1,4 +1,14 @@
-"""What is known of the references after a fit."""
+"""The fitted ICARC model, and how it subtracts its artifacts from a block of data.
+
+Up to four subtractions run in turn, each on what the earlier ones left:
+
+1. The heartbeat that was found in the EEG itself, if there was no ECG.
+2. What each *lead*, a reference channel without brain activity, predicts by lagged regression.
+3. Blinks and saccades, by the model in `methods/eyes`.
+4. The remaining sources of the ICA. The paper subtracts them throughout. With ``gate=True``, a
+   *gate* (a gain from 0 to 1 at each sample) confines the subtraction to the times at which a
+   source stands out from the brain activity in it.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -21,7 +31,6 @@ from ..shared.decisions import Decisions
 from ..shared.subspace import MIN_RHYTHM_FREQ
 from ..window import WindowShape
 from . import regression
-from .limits import LIMITS
 from .paper import without_sources
 
 _PAPER = (
@@ -30,16 +39,60 @@ _PAPER = (
 )
 REFERENCE = Cause("reference", "Activity that follows the reference")
 
+# The gate opens where a source has more than this multiple of the power of its brain activity.
+GATE_POWER_RATIO = 4.0
+# The gate measures a cardiac source's power over the duration of a QRS complex,
+HEART_GATE_WINDOW = 0.05  # s
+# and any other source's power over the duration of a blink.
+GATE_WINDOW = 0.25  # s
+# Blocks overlap by this much for the gates and the beats, beside what the filters need.
+GATE_REACH = 5.0  # s
+
 
 @dataclass(frozen=True, eq=False)
 class ICARCModel(Decisions, EditingModel):
-    """A source per entry of `references`, and a regression per entry of `leads`.
+    """One source for each reference that shows in the EEG, and one regression for each lead.
 
-    `fields` are those of the sources made uncorrelated, and `noise` is the power of the brain
-    activity in each. A lead that a block has is regressed out in place of its source, and so
-    is what the regression leaves of the usual heartbeat: `beats` has one for each of `beat_leads`.
-    Without an ECG, the `pulse` is subtracted in place of the last source. `from_eeg` tells which
-    references had no lead, and `weights` how sure it is that each is an artifact.
+    The sources are in a fixed order: those of ordinary references, then one for each component of
+    `eyes`, then one for `pulse`.
+
+    Attributes
+    ----------
+    sfreq : float
+        The sampling rate in Hz.
+    references, labels : tuple of str
+        For each source, the name of its reference and the label of its kind of artifact.
+    filters, patterns : ndarray, shape (n_sources, n_channels)
+        The spatial filters and topographies that the user sees. The sources have unit variance.
+    correlations : ndarray, shape (n_sources,)
+        The correlation of each source with its reference.
+    n_iter : int
+        The most Newton steps that any source took.
+    covariance : ndarray, shape (n_channels, n_channels)
+        The covariance of the EEG, from which filters are rebuilt for any subset of the channels.
+    fields : ndarray, shape (n_sources, n_channels)
+        The topographies of the sources after they were made uncorrelated. These are subtracted.
+    noise : ndarray, shape (n_sources,)
+        The power of the brain activity in each uncorrelated source.
+    leads : tuple of str
+        The leads with a regression. If a block has such a lead, the regression replaces the
+        subtraction of the lead's source.
+    lead_levels : tuple of ndarray, shape (2,)
+        Each lead's noise power and beat height, from `regression.lead_levels`.
+    coefficients : tuple of ndarray, shape (n_channels, n_regressors)
+        Each lead's regression coefficients.
+    beat_leads : tuple of str
+        The ECG leads that time the `beats`.
+    beats : tuple of Beat
+        For each of `beat_leads`, the average heartbeat that the regression leaves in the EEG.
+    pulse : Pulse | None
+        The heartbeat that was found without an ECG. It is subtracted in place of the last source.
+    from_eeg : ndarray of bool, shape (n_sources,)
+        Whether a source's reference curve was made from the EEG.
+    weights : ndarray, shape (n_sources,)
+        The share of each source that the fit chose to remove, from 0 to 1.
+    eyes : Eyes | None
+        The ocular components. With ``gate=True``, they are subtracted in place of their sources.
     """
 
     method: Any  # The `ICARCMethod` that fitted it, which imports this module.
@@ -72,20 +125,22 @@ class ICARCModel(Decisions, EditingModel):
 
     @property
     def reach(self) -> float:
-        gaze, pulse = (EYES.label in self.labels) * GAZE_REACH, bool(self.pulse) * Pulse.reach
-        return (
-            DRIFT_REACH
-            + 5
-            + max(gaze, self.eyes.reach if self.eyes else 0)
-            + pulse
-            + (self.method.max_lag or 0.0)
-        )
+        ocular_reach = self.eyes.reach if self.eyes else 0.0
+        if EYES.label in self.labels:
+            ocular_reach = max(ocular_reach, GAZE_REACH)
+        pulse_reach = Pulse.reach if self.pulse else 0.0
+        max_lag = self.method.max_lag or 0.0
+        return DRIFT_REACH + GATE_REACH + ocular_reach + pulse_reach + max_lag
 
     @property
     def regressed(self) -> dict[str, float]:
-        """The leads that are regressed out, with their usual amplitudes."""
-        leads = {name: beat.height for name, beat in zip(self.beat_leads, self.beats, strict=True)}
-        return leads | {n: float(v[1]) for n, v in zip(self.leads, self.lead_levels, strict=True)}
+        """The leads that are regressed out, each with the height of its usual beat."""
+        heights = {}
+        for name, beat in zip(self.beat_leads, self.beats, strict=True):
+            heights[name] = beat.height
+        for name, (_, beat_height) in zip(self.leads, self.lead_levels, strict=True):
+            heights[name] = float(beat_height)
+        return heights
 
     @property
     def traits(self) -> Traits:
@@ -119,7 +174,7 @@ class ICARCModel(Decisions, EditingModel):
         """Describe the subtractions that use a source from the paper's ICA."""
         ica = "ICA with a reference curve, after Cui et al."
         weights = self.applied(self.weights)
-        subtracted = self._subtracted(list(self.regressed))
+        subtracted = self._plain_sources(list(self.regressed))
         names = [self.references[index] for index in subtracted if weights[index]]
         sentences = []
         if names:
@@ -138,101 +193,143 @@ class ICARCModel(Decisions, EditingModel):
         if self.eyes and self.method.gate and removes_eyes:
             sentences.append(
                 f"Ocular sources were found by the library's own search, refined by {ica}, and "
-                f"{self.eyes.describe_subtraction(self._all_gaze)}"
+                f"{self.eyes.describe_subtraction(self._removes_all_gaze)}"
             )
         return sentences
 
-    def _subtracted(self, regressed: list[str]) -> list[int]:
-        """Return the sources that are subtracted themselves, given the leads that are regressed."""
-        others = bool(self.pulse) + (
-            len(self.eyes.weights) if self.eyes and self.method.gate else 0
-        )
-        names = self.references[: len(self.references) - others]
-        return [k for k, name in enumerate(names) if name not in regressed]
+    def _plain_sources(self, regressed: list[str]) -> list[int]:
+        """Return the indices of the sources that no regression, `eyes` or `pulse` replaces."""
+        n_sources = len(self.references)
+        if self.pulse:
+            n_sources -= 1
+        if self.eyes and self.method.gate:
+            n_sources -= len(self.eyes.weights)
+        names = self.references[:n_sources]
+        return [index for index, name in enumerate(names) if name not in regressed]
 
     def editor(self, layout: Layout) -> Editor:
-        eyes = self.eyes and self._weighted(self.eyes).around_events(layout, self._all_gaze)
-        return self._editor(layout, eyes)
+        edit_eyes = None
+        if self.eyes:
+            edit_eyes = self._weighted(self.eyes).around_events(layout, self._removes_all_gaze)
+        return self._editor(layout, edit_eyes)
 
     def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
-        eyes = self.eyes and self._weighted(self.eyes).live(layout, shape, self._all_gaze)
-        return self._editor(layout, eyes)
+        edit_eyes = None
+        if self.eyes:
+            edit_eyes = self._weighted(self.eyes).live(layout, shape, self._removes_all_gaze)
+        return self._editor(layout, edit_eyes)
 
     @property
-    def _all_gaze(self) -> bool:
+    def _removes_all_gaze(self) -> bool:
         return self.method.saccades == "all"
 
     def _weighted(self, eyes: Eyes) -> Eyes:
-        """Return the eyes with their weights, which are the last but for the pulse's."""
-        end = len(self.references) - bool(self.pulse)
-        return eyes.weighted(self.applied(self.weights)[end - len(eyes.weights) : end])
+        """Return the ocular components with the weights of their sources, which a user may set."""
+        stop = len(self.references)
+        if self.pulse:
+            stop -= 1
+        start = stop - len(eyes.weights)
+        return eyes.weighted(self.applied(self.weights)[start:stop])
 
-    def _editor(self, layout: Layout, eyes: Any) -> Editor:
+    def _editor(self, layout: Layout, edit_eyes: Editor | None) -> Editor:
+        """Return the function that runs the four subtractions of the module's docstring."""
         rows, basis = layout
-        fields = basis @ (basis.T @ self.fields[:, rows].T)
-        filters = unmixing(basis.T @ fields, in_basis(self.covariance, rows, basis)) @ basis.T
+        # Shapes (n_channels, n_sources) and (n_sources, n_channels), for the layout's channels.
+        topographies = basis @ (basis.T @ self.fields[:, rows].T)
+        filters = unmixing(basis.T @ topographies, in_basis(self.covariance, rows, basis)) @ basis.T
         weights = self.applied(self.weights)
-        by_name = dict(zip(self.references, weights, strict=True))
-        pulse: Editor = unchanged
+        weight_by_name = dict(zip(self.references, weights, strict=True))
+        edit_pulse: Editor = unchanged
         if self.pulse and weights[-1]:
-            pulse = replace(self.pulse, patterns=weights[-1] * self.pulse.patterns).editor(layout)
+            weighted_pulse = replace(self.pulse, patterns=weights[-1] * self.pulse.patterns)
+            edit_pulse = weighted_pulse.editor(layout)
 
         def edit(block: Block) -> Edit:
-            first = pulse(block)
-            x, masks = first.data, dict(first.masks)
+            without_pulse = edit_pulse(block)
+            data = without_pulse.data
+            masks = dict(without_pulse.masks)
+
             regressed = [name for name in self.regressed if name in block.leads]
-            for name in filter(by_name.get, regressed):
-                artifact = self._predicted(block, name, layout, by_name[name])
-                x = np.subtract(x, artifact, out=artifact)
-                masks[self.labels[self.references.index(name)]] = np.ones_like(x[..., :1, :], bool)
-            if eyes and self.method.gate:
-                last = eyes(block.holding(x))
-                x, masks = last.data, masks | last.masks
-            left = [k for k in self._subtracted(regressed) if weights[k]]
-            if not left:
-                return Edit(x, masks)
-            whole = filters[left] @ x
-            sources = block.without_drift(whole)
-            for row, k in enumerate(left):
-                source, given = sources[..., row : row + 1, :], whole[..., row : row + 1, :]
+            for name in regressed:
+                if not weight_by_name.get(name):
+                    continue
+                artifact = self._predict_from_lead(block, name, layout, weight_by_name[name])
+                data = np.subtract(data, artifact, out=artifact)
+                label = self.labels[self.references.index(name)]
+                masks[label] = np.ones_like(data[..., :1, :], dtype=bool)
+
+            if edit_eyes and self.method.gate:
+                without_eyes = edit_eyes(block.holding(data))
+                data = without_eyes.data
+                masks |= without_eyes.masks
+
+            indices = [index for index in self._plain_sources(regressed) if weights[index]]
+            if not indices:
+                return Edit(data, masks)
+            with_drift = filters[indices] @ data
+            sources = block.without_drift(with_drift)
+            for row, index in enumerate(indices):
+                source = sources[..., row : row + 1, :]  # a view, which is changed in place
                 if self.method.gate:
-                    gate = self._gate(source, k)
-                    source *= gate
-                    if self.labels[k] == EYES.label and not block.short:
-                        gate = 1.0 * (gate > 0)
-                        source[:] = follow_gaze(source, given, gate, self.sfreq, block.offset)
-                source *= weights[k]
-                masks[self.labels[k]] = masks.get(self.labels[k], False) | (source != 0)
-                size = np.abs(fields[:, k]).max() * source
-                for label, mask in events_in(size, self.labels[k], self.sfreq, block.level).items():
-                    masks[label] = masks.get(label, False) | mask
-            return Edit(without_sources(x, fields[:, left], sources), masks)
+                    source[:] = self._gated(source, with_drift[..., row : row + 1, :], index, block)
+                source *= weights[index]
+                self._add_masks(masks, source, topographies[:, index], self.labels[index], block)
+            return Edit(without_sources(data, topographies[:, indices], sources), masks)
 
         return edit
 
-    def _predicted(self, block: Block, name: str, layout: Layout, share: float) -> Array:
-        """Return a share of what a lead predicts in the channels."""
+    def _predict_from_lead(self, block: Block, name: str, layout: Layout, weight: float) -> Array:
+        """Return `weight` times the artifact that a lead predicts, (..., n_channels, n_times)."""
         lead = regression.without_50_and_60_hz(block.without_drift(block.lead_rows([name])), block)
-        topographies, courses = [], []
+        topographies = []
+        time_courses = []
         if name in self.leads:
-            index, max_lag = self.leads.index(name), self.method.max_lag or 0.0
+            index = self.leads.index(name)
+            max_lag = self.method.max_lag or 0.0
             topographies.append(self.coefficients[index])
-            courses.append(regression.features(lead, self.sfreq, max_lag, self.lead_levels[index]))
+            time_courses.append(
+                regression.lagged_regressors(lead, self.sfreq, max_lag, self.lead_levels[index])
+            )
         if name in self.beat_leads:
             beat = self.beats[self.beat_leads.index(name)]
             topographies.append(beat.patterns.T)
-            courses.append(beat.sources(lead, block))
-        weights = expand(layout.basis, project(layout.basis, np.hstack(topographies)[layout.rows]))
-        return share * weights @ np.concatenate(courses, axis=-2)
+            time_courses.append(beat.sources(lead, block))
+        # The projection keeps the data's rank, and with it an average reference.
+        mixing = expand(layout.basis, project(layout.basis, np.hstack(topographies)[layout.rows]))
+        return weight * mixing @ np.concatenate(time_courses, axis=-2)
+
+    def _gated(self, source: Array, with_drift: Array, index: int, block: Block) -> Array:
+        """Return the artifact in source number `index`, without the brain activity around it.
+
+        `source` is high-passed and `with_drift` is not. Both have the shape (..., 1, n_times).
+        """
+        gate = self._gate(source, index)
+        artifact = source * gate
+        if self.labels[index] != EYES.label or block.short:
+            return artifact
+        # If the eyes never rest, their slow movements, which the high-pass took out, are added.
+        is_open = (gate > 0).astype(float)
+        return follow_gaze(artifact, with_drift, is_open, self.sfreq, block.offset)
 
     def _gate(self, source: Array, index: int) -> Array:
-        """Return the share of a source that stands above the brain activity in it."""
-        seconds = LIMITS.beat_time if self.labels[index] == HEART.label else LIMITS.slow_time
-        power = smooth(source**2, samples(seconds, self.sfreq))
-        gain = wiener_gain(power, LIMITS.over * self.noise[index])
+        """Return, for each sample, the share of a source that exceeds the brain activity in it."""
+        window = HEART_GATE_WINDOW if self.labels[index] == HEART.label else GATE_WINDOW
+        power = smooth(source**2, samples(window, self.sfreq))
+        gain = wiener_gain(power, GATE_POWER_RATIO * self.noise[index])
         if not self.from_eeg[index]:
             return gain
-        # Without an EOG, a frontal rhythm can share the topography of the eyes.
-        fast = source - smooth(source, self.sfreq / MIN_RHYTHM_FREQ)
-        lasting = rhythm.ongoing(fast**2, self.sfreq) - self.noise[index]
-        return gain * rhythm.stands_alone(power, lasting)
+        # Without an EOG, a frontal rhythm can share the topography of the eyes. So the gate also
+        # closes where the source is no larger than the rhythmic activity around it.
+        fast_part = source - smooth(source, self.sfreq / MIN_RHYTHM_FREQ)
+        rhythm_power = rhythm.ongoing(fast_part**2, self.sfreq) - self.noise[index]
+        return gain * rhythm.stands_alone(power, rhythm_power)
+
+    def _add_masks(
+        self, masks: dict[str, Array], source: Array, topography: Array, label: str, block: Block
+    ) -> None:
+        """Record in `masks` where a source is subtracted, and where it holds large events."""
+        masks[label] = masks.get(label, False) | (source != 0)
+        at_largest_channel = np.abs(topography).max() * source
+        events = events_in(at_largest_channel, label, self.sfreq, block.level)
+        for event_label, mask in events.items():
+            masks[event_label] = masks.get(event_label, False) | mask

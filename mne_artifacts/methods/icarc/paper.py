@@ -8,7 +8,7 @@ from ..._typing import Array
 from ...dsp.linalg import TINY, whitener
 
 
-class Source(NamedTuple):
+class ExtractedSource(NamedTuple):
     """A source of unit variance, its correlation with the curve, and how the iteration ended."""
 
     filter: Array
@@ -18,7 +18,7 @@ class Source(NamedTuple):
     converged: bool
 
 
-def extract(x: Array, curve: Array, weight: float, max_iter: int, tol: float) -> Source:
+def extract(x: Array, curve: Array, weight: float, max_iter: int, tol: float) -> ExtractedSource:
     """Return the source in `x` that is both non-Gaussian and close to a reference curve.
 
     The paper's `weight` of that closeness is the number of samples. The iteration starts from
@@ -34,7 +34,7 @@ def extract(x: Array, curve: Array, weight: float, max_iter: int, tol: float) ->
         b, n_iter = new, n_iter + 1
     spatial = b @ white  # eq. 9
     pattern = covariance @ spatial  # eq. 10, with regression coefficients for its correlations
-    return Source(spatial, pattern, float(b @ pull), n_iter, converged)
+    return ExtractedSource(spatial, pattern, float(b @ pull), n_iter, converged)
 
 
 def whiten(x: Array) -> tuple[Array, Array, Array]:

@@ -1,4 +1,13 @@
-"""The repair by tensor completion, with either fold."""
+"""Impute faulty samples by low-rank tensor completion.
+
+`methods/gaps` finds the faulty samples, and cuts a window around each gap. This module supplies
+the *solver* that fills one window. The window is *folded* into a three-way tensor, and the missing
+values are chosen so that the tensor's rank is low. There are two folds:
+
+- ``fold="rows"`` is the paper's. It cuts each channel into rows (`paper.py`). With ``join=True``,
+  the steps that it leaves at the ends of a gap are smoothed (`joining.py`).
+- ``fold="lags"`` is the default. It stacks time-shifted copies of the channels (`lags.py`).
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -15,11 +24,12 @@ from ..causes import FAULTY, REPAIRED, UNREPAIRED
 from ..gaps.filling import Solver, unknown_subspaces
 from ..gaps.method import RepairMethod, RepairModel
 from ..parameters import TensorParameters
-from .joining import joined
-from .lags import complete_bounded, complete_lags
+from .joining import with_smooth_ends
+from .lags import complete_in_groups, complete_lags
 from .paper import complete_rows
 
-_JOIN_DECAY = 0.1  # seconds over which the step at a fill's end is faded
+# The time constant with which the correction of a step decays into the gap.
+JOIN_DECAY = 0.1  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +65,13 @@ class TensorModel(RepairModel):
     def solver(self, layout: Layout) -> Solver:
         method = self.method
         if method.join and method.fold == "rows":
-            return joined(method.solve, _JOIN_DECAY * self.sfreq)
+            return with_smooth_ends(method.solve, JOIN_DECAY * self.sfreq)
         return method.solve
 
 
 @dataclass(eq=False)
 class TensorMethod(TensorParameters, RepairMethod):
-    """See `TensorCompletionRepair`."""
+    """The fit of `TensorCompletionRepair`, whose docstring describes the parameters."""
 
     model_type = TensorModel
     adjustable = (*RepairMethod.adjustable, "join", "penalty", "max_iter", "tol", "fold", "n_lags")
@@ -74,8 +84,10 @@ class TensorMethod(TensorParameters, RepairMethod):
         return TensorModel(self, **usual)
 
     def solve(self, x: Array, mask: Array, projector: Array | None) -> Array:
-        """Fill one window."""
-        settings = self.penalty, self.max_iter, self.tol
+        """Return a window `x`, shape (n_channels, n_times), with the samples in `mask` imputed.
+
+        `lags.complete_lags` describes the arguments.
+        """
         if self.fold == "lags":
             complete = partial(
                 complete_lags,
@@ -84,10 +96,12 @@ class TensorMethod(TensorParameters, RepairMethod):
                 tol=self.tol,
                 n_lags=self.n_lags,
             )
-            filled, converged = complete_bounded(complete, x, mask, projector)
+            filled, converged = complete_in_groups(complete, x, mask, projector)
         else:
             unknown = [] if projector is None else unknown_subspaces(mask, projector)
-            filled, converged = complete_rows(x, mask, *settings, unknown)
+            filled, converged = complete_rows(
+                x, mask, self.penalty, self.max_iter, self.tol, unknown
+            )
         if not converged:
             warnings.warn(
                 f"Tensor completion did not converge in {self.max_iter} steps. "
