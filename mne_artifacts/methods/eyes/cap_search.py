@@ -12,6 +12,8 @@ The search has four steps:
    such as a recurring discharge under F7, are blocked by the spatial filters.
 3. Find the horizontal saccades.
 4. Find the blink's late phase, for lid and eyeball do not move together.
+
+The constants were chosen on the recordings that `cap_subtraction.py` names.
 """
 
 from dataclasses import replace
@@ -19,12 +21,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Array
-from ...dsp.filters import dilate, smooth
+from ...dsp.filters import smooth
 from ...dsp.linalg import divide, energy, quantile, ramp, unmixing, winsorised_covariance
 from ...dsp.trains import peaks
 from ..shared.sources import credence
 from .cap_subtraction import ComponentFilters
-from .course import Found, large_events, recurring
+from .course import Detections, large_events, recurring
 from .evidence import (
     BLINK,
     SACCADE,
@@ -32,12 +34,12 @@ from .evidence import (
     cap_topography_evidence,
     is_vertical,
     judge,
-    least_event_size,
+    min_event_amplitude,
     topography_in_words,
 )
-from .limits import EVIDENCE_AGAINST_EYES, LIMITS
+from .limits import EVENT_COUNT_RANGE, EVIDENCE_AGAINST_EYES
 from .model import Eyes
-from .saccades import sharp_transients
+from .saccades import SPIKE_TO_WAVE_DURATION, nearby_spike_size
 from .search import Component, OcularSearch, Result, Seed
 
 # The filters block modelled cortical sources that have this multiple of the baseline's power.
@@ -59,7 +61,6 @@ BLINK_THRESHOLD_RANGE = (0.05, 0.1)
 SPIKE_SHARE = (0.65, 0.9)
 # The evidence against the eyes that spikes give. A decisive topography outweighs it.
 SPIKE_EVIDENCE = 7.0
-# All of these were chosen on the two studies that `cap_subtraction` names.
 
 
 class CapSearch(OcularSearch):
@@ -74,7 +75,7 @@ class CapSearch(OcularSearch):
     ) -> Result:
         candidates = self.candidates(curves, trusted, marked)
         blink = self.find_blink(candidates)
-        found = [blink] if blink else []
+        chosen = [blink] if blink else []
         # The blink component holds the vertical eye movements too.
         others = [
             candidate
@@ -82,15 +83,16 @@ class CapSearch(OcularSearch):
             if candidate.verdict.weight and not (blink and self.are_alike(candidate, blink))
         ]
         if not saccades:
-            found += [candidate for candidate in others if candidate is marked]
+            chosen += [candidate for candidate in others if candidate is marked]
         elif trusted or any(other is marked for other in others) or not self.model.placed:
-            found += self.with_saccades(others, found, trusted, candidates)
+            chosen += self.with_saccade_first(others, blink, trusted, candidates)
         else:
             saccade = self.find_saccade(blink, others, always=saccades == "all")
             candidates.append(saccade)
-            found.append(saccade)
-        found = self.with_late_phase([one for one in found if one.verdict.weight], candidates)
-        return self.result(found, candidates)._replace(interference=self._interference(candidates))
+            chosen.append(saccade)
+        chosen = [component for component in chosen if component.verdict.weight]
+        chosen = self.with_late_phase(chosen, candidates)
+        return self.result(chosen, candidates)._replace(interference=self._interference(candidates))
 
     def is_conclusive(self, first: Component) -> bool:
         verdict = first.verdict
@@ -117,10 +119,10 @@ class CapSearch(OcularSearch):
             Whether the user asked to remove horizontal gaze throughout, so that a component is
             needed even if no saccade was seen.
         """
-        saccade = self.saccades_by_steps(self.saccade_search([blink] if blink else []), bool(blink))
-        horizontal = [one for one in ocular if not is_vertical(self.model, one.pattern)]
+        saccade = self.saccades_by_steps(self.saccade_search(blink), has_blinks=blink is not None)
+        horizontal = [other for other in ocular if not is_vertical(self.model, other.pattern)]
         if horizontal:
-            best = max(horizontal, key=lambda one: one.verdict.weight)
+            best = max(horizontal, key=lambda component: component.verdict.weight)
             verdict = saccade.verdict
             if verdict.decisive > 0.5 or self.are_alike(best, saccade):
                 weight = max(verdict.weight, best.verdict.weight)
@@ -145,29 +147,38 @@ class CapSearch(OcularSearch):
     def topography_evidence(self, pattern: Array) -> float:
         return cap_topography_evidence(self.model, pattern)
 
-    def saccade_prior(self, awake: bool) -> float:
-        return EVIDENCE_AGAINST_EYES if awake else -EVIDENCE_AGAINST_EYES
+    def saccade_prior(self, has_blinks: bool) -> float:
+        return EVIDENCE_AGAINST_EYES if has_blinks else -EVIDENCE_AGAINST_EYES
 
-    def own_and_other_power(
-        self, pattern: Array, spatial: Array, white: Array, overall: Array
+    def split_power(
+        self, pattern: Array, spatial_filter: Array, white: Array, remaining_power: Array
     ) -> tuple[Array, Array]:
         # Whitening many channels magnifies every small difference between two blinks, which would
         # pass for other sources. So the power is that on the scalp.
-        source = spatial @ self.x
-        own = energy(pattern) * source**2
-        other = energy(self.x) - 2 * source * (pattern @ self.x) + own
-        return smooth(own, self.width).clip(0), smooth(other, self.width)
+        source = spatial_filter @ self.x
+        component_power = energy(pattern) * source**2
+        other_power = energy(self.x) - 2 * source * (pattern @ self.x) + component_power
+        return smooth(component_power, self.width).clip(0), smooth(other_power, self.width)
 
     def judge(
-        self, pattern: Array, spatial: Array, explained: Array, has_blinks: bool, trusted: bool
+        self,
+        pattern: Array,
+        spatial_filter: Array,
+        explained: Array,
+        has_blinks: bool,
+        trusted: bool,
     ) -> Verdict:
-        source = spatial @ self.stack.x
-        least = least_event_size(self.stack, pattern)
-        events = large_events(source, self.stack.rate, least, self.threshold)
+        """Judge a component by its topography first, and by its waveform only if that leaves doubt.
+
+        The parameters are as for `evidence.judge`.
+        """
+        source = spatial_filter @ self.stack.x
+        min_amplitude = min_event_amplitude(self.stack, pattern)
+        events = large_events(source, self.stack.rate, min_amplitude, self.threshold)
         evidence = self.topography_evidence(pattern)
         evidence -= SPIKE_EVIDENCE * self._spikiness(source)
         decisive = float(credence(evidence - EVIDENCE_AGAINST_EYES))
-        weight = float(ramp(events.number, *LIMITS.present)) * decisive
+        weight = float(ramp(events.number, *EVENT_COUNT_RANGE)) * decisive
         verdict = Verdict(0.0, decisive, 1, events._replace(share=0.0), evidence=evidence)
         if weight < 1:  # The waveform may add what the topography lacks.
             verdict = judge(
@@ -175,7 +186,7 @@ class CapSearch(OcularSearch):
                 self.model,
                 pattern,
                 evidence,
-                spatial,
+                spatial_filter,
                 explained,
                 self.threshold,
                 has_blinks,
@@ -183,23 +194,28 @@ class CapSearch(OcularSearch):
             )
         if weight <= verdict.weight and (verdict.is_blink or decisive < 0.5):
             return verdict
+        # The topography decides. If it is vertical, the large upward events count as blinks.
         reason = f"{topography_in_words(self.model, decisive)} Its events recur."
         verdict = verdict._replace(weight=max(weight, verdict.weight), reason=reason)
         if has_blinks or not is_vertical(self.model, pattern):
             return verdict
         sign = 1 if pattern @ self.expected[0] > 0 else -1
-        upward = large_events(sign * source, self.stack.rate, least, self.threshold, upward=True)
-        return verdict._replace(sign=sign, blinks=Found(upward.events, upward.number, decisive))
+        upward = large_events(
+            sign * source, self.stack.rate, min_amplitude, self.threshold, upward=True
+        )
+        return verdict._replace(
+            sign=sign, blinks=Detections(upward.events, upward.number, decisive)
+        )
 
     def _spikiness(self, source: Array) -> float:
         """Tell, from 0 to 1, whether the largest events of a source, (n_times,), are spikes."""
-        reach = LIMITS.wave * self.stack.rate
+        reach = SPIKE_TO_WAVE_DURATION * self.stack.rate
         size = np.abs(source)
         times = peaks(size, 2 * reach)
         times = times[size[times] > recurring(size[times]) / 2]
         if not len(times):
             return 0.0
-        spikes = dilate(np.abs(sharp_transients(source, self.stack.rate)), reach)[times]
+        spikes = nearby_spike_size(source, self.stack.rate)[times]
         return float(ramp(np.median(divide(spikes, size[times])), *SPIKE_SHARE))
 
     def _interference(self, candidates: list[Component]) -> Array:
@@ -250,10 +266,10 @@ class CapSearch(OcularSearch):
         rate = self.stack.rate
         power = filters.component_power(filters.filters @ self.stack.x, rate, self.window)[0]
         blink_power = recurring(power[peaks(power, rate)])
-        least, most = np.multiply(BLINK_THRESHOLD_RANGE, blink_power)
+        lowest, highest = np.multiply(BLINK_THRESHOLD_RANGE, blink_power)
         if not self.model.placed:
-            threshold = min(threshold, most)
-        return float(threshold if saccades else max(threshold, least))
+            threshold = min(threshold, highest)
+        return float(threshold if saccades else max(threshold, lowest))
 
     def _large_activity(self, filters: ComponentFilters) -> Array:
         """Return the covariance of large activity that is not ocular, such as a seizure.

@@ -37,7 +37,7 @@ from ..block import Block, Edit, subtracted
 from ..causes import EYES
 from ..shared.rhythm import ONGOING_DURATION
 from .evidence import BLINK, PHASE, SACCADE
-from .limits import LIMITS
+from .stack import MIN_CAP_RANK
 from .view import View
 
 # Length of the running mean that low-passes a component, near 8 Hz, before its power is measured.
@@ -165,7 +165,7 @@ class ComponentFilters:
         lowpassed = smooth(slow, LOWPASS_DURATION * rate)
         measured = np.linalg.eigvalsh(winsorised_covariance(self.residual @ lowpassed))
         modelled = np.linalg.eigvalsh(self.residual @ cortex @ self.residual.T)
-        largest = slice(-(LIMITS.cap // 2), None)  # Even the smallest full cap has twice as many.
+        largest = slice(-(MIN_CAP_RANK // 2), None)  # Even the smallest full cap has twice as many.
         scale = np.median(divide(measured[largest], modelled[largest]))
         brain_power = scale * ((self.filters @ cortex) * self.filters).sum(1)
         return np.minimum(BRAIN_POWER_FACTOR * divide(brain_power, self.noise_power[:, 0]), limit)
@@ -173,7 +173,8 @@ class ComponentFilters:
 
 def gain_above(power: Array, threshold: Array) -> Array:
     """Return a gain that is 0 up to a threshold of power, and 1 from twice that threshold."""
-    return np.clip(2 * (1 - divide(threshold, np.maximum(power, threshold))), 0, 1) * (power > 0)
+    gain = np.clip(2 * (1 - divide(threshold, np.maximum(power, threshold))), 0, 1)
+    return np.where(power > 0, gain, 0.0)
 
 
 class CapSubtraction:
@@ -209,7 +210,7 @@ class CapSubtraction:
             view.patterns, view.weights, view.roles, view.covariances[-1]
         )
         self.is_late = view.roles == PHASE
-        self.is_whole = (view.roles == SACCADE) & all_gaze
+        self.is_removed_throughout = (view.roles == SACCADE) & all_gaze
         self.channel_filters = with_common_gain(
             (self.components.filters @ view.inward).T, view.common_gain
         ).T
@@ -226,14 +227,15 @@ class CapSubtraction:
         else:
             slow_sources = _above_baseline(sources, block)
         gains = self.gains(slow, slow_sources, block.sfreq / factor)
-        if not gains.any() and not self.is_whole.any():
+        if not gains.any() and not self.is_removed_throughout.any():
             return Edit(block.data)
         artifact = interpolate(gains * slow_sources, factor, block.n_times, block.offset)
         if factor > 1:
             full_gains = interpolate(gains, factor, block.n_times, block.offset).clip(0, 1)
             artifact += full_gains * self._steep_edges(sources, block)
-        if self.is_whole.any():
-            artifact[..., self.is_whole, :] = without_offset(sources[..., self.is_whole, :], block)
+        if self.is_removed_throughout.any():
+            gaze = sources[..., self.is_removed_throughout, :]
+            artifact[..., self.is_removed_throughout, :] = without_offset(gaze, block)
         removed = artifact[..., self.removed_patterns.any(0), :]
         return subtracted(block, self.removed_patterns @ artifact, EYES.label, removed)
 
@@ -277,15 +279,16 @@ class CapSubtraction:
         n_lasting = ONGOING_DURATION * rate
         if not (lasting(excess, n_lasting) > 0).any():
             return np.zeros_like(excess)
-        slow, sources = (x - smooth(x, self.window * rate) for x in (slow, sources))
-        own_power = self.components.component_power(sources, rate, self.window)
+        slow = slow - smooth(slow, self.window * rate)
+        sources = sources - smooth(sources, self.window * rate)
+        component_power = self.components.component_power(sources, rate, self.window)
         unexplained_power = self.components.unexplained_power(slow, rate, self.window)
         # The high-pass amplifies some frequencies, so the unfiltered `excess` is the upper limit.
         excess = np.minimum(unexplained_power - self.usual_unexplained_power, excess)
         excess = lasting(excess, n_lasting)
         # An epoch or a stream's window can be too short to show that something lasts.
         share_seen = min(sources.shape[-1] / n_lasting, 1)
-        return np.sqrt(share_seen * lasting(own_power, n_lasting).clip(0) * excess.clip(0))
+        return np.sqrt(share_seen * lasting(component_power, n_lasting).clip(0) * excess.clip(0))
 
     def _steep_edges(self, sources: Array, block: Block) -> Array:
         """Return the part above 25 Hz of the steepest rises, which would otherwise leave ringing.

@@ -29,6 +29,8 @@ def searches(
     On a full cap the EEG alone comes first, and the `references` only show when the eyes are
     active. An EOG holds brain signal too, so it joins the spatial filters only if that fails,
     or if it shows that the eyes never rest, as in reading.
+
+    `references` are channel names. The other parameters are as for `search_in_eeg`.
     """
     if is_full_cap(electrodes, sample.basis.shape[1]):
         stack = EyeStack(sample, references, eeg_only=True)
@@ -40,10 +42,10 @@ def searches(
 
 
 def evidence_fields(stack: EyeStack, result: Result) -> dict[str, Any]:
-    """Return the fields of `Decisions` that a search gives."""
-    kept = [stack.on_channels(one.pattern)[0] for one in result.kept]
+    """Return a search's reasons and rejected topographies, as the fields of `Decisions`."""
+    kept_patterns = [stack.on_channels(component.pattern)[0] for component in result.kept]
     return {
-        "evidence": tuple(one.verdict.reason for one in result.found),
-        "kept_patterns": np.reshape(kept, (-1, len(stack.sample.names))),
-        "kept_evidence": tuple(one.verdict.reason for one in result.kept),
+        "evidence": tuple(component.verdict.reason for component in result.found),
+        "kept_patterns": np.reshape(kept_patterns, (-1, len(stack.sample.names))),
+        "kept_evidence": tuple(component.verdict.reason for component in result.kept),
     }

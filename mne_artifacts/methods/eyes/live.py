@@ -1,4 +1,10 @@
-"""Estimate eye artifacts in a stream: as `denoising.py` does, on the last moments alone."""
+"""Estimate eye artifacts on few channels in a stream, from a window of the last moments.
+
+The method is that of `denoising.py`: detect events in the slow band, and subtract around them what
+exceeds the baseline in each octave. There are two differences. The octaves are split by the
+window's discrete cosine transform (DCT), so that every filter is a matrix that is computed once.
+And what lies before the window is remembered: each component's last event, and the theta power.
+"""
 
 from collections import deque
 from functools import lru_cache
@@ -12,86 +18,164 @@ from ...dsp.filters import samples, smooth
 from ...dsp.linalg import energy, wiener_gain
 from ..shared.rhythm import MIN_RHYTHM_DURATION
 from ..window import WindowShape
-from .denoising import N_LEVELS, SLOW_LEVEL, OcularFilter
-from .limits import LIMITS, MIN_EVENT_HEIGHT
+from .denoising import (
+    EVENT_HOLD_AND_FADE,
+    FLANK_HOLD_AND_FADE,
+    N_LEVELS,
+    NOISE_POWER_FACTOR,
+    SLOW_LEVEL,
+    OcularFilter,
+)
+from .limits import MIN_EVENT_HEIGHT
 
-_STEEP = 6.0  # order of the octaves' edges; steeper ones ring, and need to look ahead
-_GAIN_TIME = 0.08  # seconds over which the finest octave's power is averaged
-
-
-def _cosines(count: int, size: int) -> Array:
-    """Return the slowest cosines of a window, sampled `size` times, as rows."""
-    return np.cos(np.pi * np.outer(np.arange(count), (np.arange(size) + 0.5) / size))
+# The upper edge of the fastest octave, as a share of the slow copy's Nyquist frequency.
+TOP_EDGE = 0.8
+# The order of the octaves' edges. Steeper ones ring, and need to look further ahead.
+EDGE_ORDER = 6.0
+# The fastest octave's power is averaged over this time, and each next one's over twice as long.
+GAIN_DURATION = 0.08  # s
 
 
 @lru_cache(maxsize=8)
-def octaves(size: int, sfreq: float) -> tuple[Array, Array, Array]:
-    """Return the matrices that make a window's slow copy, its octaves, and the window again."""
-    count = size // slow_factor(sfreq)
-    freqs = np.arange(count) / count  # of the slow copy's half rate
-    lows = [1 / (1 + (freqs * 2**level / 0.8) ** _STEEP) for level in range(N_LEVELS)]
-    gains = np.r_[
-        -np.diff([np.ones(count), *lows[1:], np.zeros(count)], axis=0), [lows[SLOW_LEVEL]]
-    ]
-    slow, wide = fft.dct(np.eye(count), norm="ortho"), _cosines(count, size)
-    wide /= np.linalg.norm(wide, axis=1, keepdims=True)
-    resample = slow @ wide
-    inward = (slow * lows[0] @ wide).T * np.sqrt(count / size)
-    return inward, slow * gains[:, None] @ slow.T, resample * np.sqrt(size / count)
+def window_matrices(n_times: int, sfreq: float) -> tuple[Array, Array, Array]:
+    """Return the matrices that resample and filter a window, by multiplication from the right.
+
+    Returns
+    -------
+    downsample : ndarray, shape (n_times, n_slow)
+        Low-passes the window, and reduces its rate to that of the slow copy.
+    band_passes : ndarray, shape (N_LEVELS + 1, n_slow, n_slow)
+        They give the octaves, which add up to the slow copy, and last the slow band.
+    upsample : ndarray, shape (n_slow, n_times)
+        Returns to the window's own rate.
+    """
+    n_slow = n_times // slow_factor(sfreq)
+    freqs = np.arange(n_slow) / n_slow  # as shares of the slow copy's Nyquist frequency
+    lowpasses = [1 / (1 + (freqs * 2**level / TOP_EDGE) ** EDGE_ORDER) for level in range(N_LEVELS)]
+    # An octave is the difference between two low-passes.
+    octave_gains = -np.diff([np.ones(n_slow), *lowpasses[1:], np.zeros(n_slow)], axis=0)
+    gains = np.vstack([octave_gains, lowpasses[SLOW_LEVEL]])
+
+    # The same cosines at both rates: as columns at the slow rate, and as rows at the full rate.
+    slow_cosines = fft.dct(np.eye(n_slow), norm="ortho")
+    full_cosines = np.cos(np.pi * np.outer(np.arange(n_slow), (np.arange(n_times) + 0.5) / n_times))
+    full_cosines /= np.linalg.norm(full_cosines, axis=1, keepdims=True)
+
+    downsample = ((slow_cosines * lowpasses[0]) @ full_cosines).T * np.sqrt(n_slow / n_times)
+    band_passes = (slow_cosines * gains[:, None]) @ slow_cosines.T
+    upsample = slow_cosines @ full_cosines * np.sqrt(n_times / n_slow)
+    return downsample, band_passes, upsample
 
 
-def _fade(apart: Array, hold: float, fade: float) -> Array:
-    line = np.clip(1 - (apart - hold) / fade, 0, 1)
+def _gate(time_to_event: Array, hold: float, fade: float) -> Array:
+    """Return 1 within `hold` seconds of an event, falling smoothly to 0 over `fade` seconds."""
+    line = np.clip(1 - (time_to_event - hold) / fade, 0, 1)
     return line * line * (3 - 2 * line)
 
 
 class LiveOcularFilter:
-    """Remembers when each component was last active, and whether a rhythm has been going on.
+    """Estimates the ocular sources in successive windows. It must see each window once, in order.
 
-    `blink` is the usual blink's peak if its topography could be the brain's, else 0.
+    Parameters
+    ----------
+    ocular : OcularFilter
+        The spatial filters and baseline powers.
+    shape : WindowShape
+        The windows' length, and how far each is ahead of the one before.
+    threshold : float
+        The detection threshold in standard deviations.
+    window : float
+        The length in seconds of the running mean by which power is measured.
+    blink_peak : float
+        The signed peak of the usual blink, if the brain could have the blink's topography too.
+        Only events of about that size and sign then count as blinks. Otherwise 0.
     """
 
     def __init__(
-        self, known: OcularFilter, shape: WindowShape, threshold: float, window: float, blink: float
+        self,
+        ocular: OcularFilter,
+        shape: WindowShape,
+        threshold: float,
+        window: float,
+        blink_peak: float,
     ):
-        self.known, self.threshold, self.blink = known, threshold, blink
-        self.inward, self.bands, self.outward = octaves(shape.size, shape.sfreq)
-        count, seconds = len(self.outward), shape.size / shape.sfreq
-        self.times, self.step = (np.arange(count) + 0.5) * seconds / count, shape.hop / shape.sfreq
-        self.now = shape.used.start / shape.sfreq
-        self.apart = np.abs(self.times[:, None] - self.times)
-        widths = [window, *(_GAIN_TIME * 2.0 ** np.arange(N_LEVELS))]
-        self.means = np.array([smooth(np.eye(count), w * count / seconds).T for w in widths])
-        self.last = np.full((len(known.levels), 1), -np.inf)  # on the clock of `times`
-        self.theta = deque([0.0], samples(MIN_RHYTHM_DURATION, 1 / self.step))
+        self.ocular = ocular
+        self.threshold = threshold
+        self.blink_peak = blink_peak
+        self.downsample, self.band_passes, self.upsample = window_matrices(shape.size, shape.sfreq)
+        n_slow = len(self.upsample)
+        duration = shape.size / shape.sfreq
 
-    def _events(self, x: Array) -> Array:
-        known, slow = self.known, x @ self.bands[-1]
-        theta = known.filters[SLOW_LEVEL] @ x @ self.bands[SLOW_LEVEL]
-        self.theta.append((energy(theta, 1) / known.noise[SLOW_LEVEL, :, 0]).max() / x.shape[1])
-        source = known.filters[-1] @ slow
-        if not (np.abs(source) > known.levels).any():
-            return np.zeros(source.shape, dtype=bool)
-        theta = np.min(self.theta)
-        active = known.activity(source, source**2 @ self.means[0], theta, self.threshold)
-        if self.blink:
-            active[0] = source[0] / self.blink > self.threshold / MIN_EVENT_HEIGHT / 2
-        powers = np.array([energy(known.basis.T @ slow), energy(slow)]) @ self.means[0]
-        return active * known.explained(*powers) > 0.5
+        # All times are in seconds from the start of the current window.
+        self.times = (np.arange(n_slow) + 0.5) * duration / n_slow
+        self.time_differences = np.abs(self.times[:, None] - self.times)
+        self.output_start = shape.used.start / shape.sfreq
+        self.hop_duration = shape.hop / shape.sfreq
 
-    def sources(self, x: Array) -> Array | None:
-        """Return the components' artifacts in a window's slow copy, at the full rate; or None."""
-        known, events = self.known, self._events(x)
-        self.last -= self.step
-        if not events.any() and self.now - self.last.max() > sum(LIMITS.flank):
+        def running_mean(seconds: float) -> Array:
+            return smooth(np.eye(n_slow), seconds * n_slow / duration).T
+
+        self.power_mean = running_mean(window)
+        self.octave_means = np.array(
+            [running_mean(GAIN_DURATION * 2.0**level) for level in range(N_LEVELS)]
+        )
+
+        self.last_event_times = np.full((len(ocular.roles), 1), -np.inf)
+        n_remembered = samples(MIN_RHYTHM_DURATION, 1 / self.hop_duration)
+        self.recent_theta_power = deque([0.0], n_remembered)
+
+    def sources(self, slow: Array) -> Array | None:
+        """Estimate the artifact in the next window.
+
+        Parameters
+        ----------
+        slow : ndarray, shape (n_dims, n_slow)
+            The window, after `downsample`.
+
+        Returns
+        -------
+        sources : ndarray, shape (n_components, n_times) | None
+            What to subtract of each component, at the full rate. None if no event is near.
+        """
+        is_event = self._detect_events(slow)
+        self.last_event_times -= self.hop_duration
+        time_since_event = self.output_start - self.last_event_times.max()
+        if not is_event.any() and time_since_event > sum(FLANK_HOLD_AND_FADE):
             return None
-        events |= events[0]  # every component may take part in a blink
-        apart = np.where(events[:, None], self.apart, np.inf).min(2)
-        apart = np.minimum(apart, np.abs(self.times - self.last))
-        passed = np.where(events & (self.times <= self.now), self.times, -np.inf)
-        self.last = np.maximum(self.last, passed.max(1, keepdims=True))
-        core, bands = _fade(apart, *LIMITS.hold), known.filters[:-1] @ x @ self.bands[:-1]
-        gains = wiener_gain(bands**2 @ self.means[1:], LIMITS.over * known.noise[:-1])
-        gains[:SLOW_LEVEL] *= core
-        gains[SLOW_LEVEL:, 0] = np.maximum(gains[SLOW_LEVEL:, 0], core[0])
-        return (gains * bands).sum(0) * _fade(apart, *LIMITS.flank) @ self.outward
+        is_event |= is_event[0]  # Every component may take part in a blink.
+        time_to_event = np.where(is_event[:, None], self.time_differences, np.inf).min(2)
+        time_to_event = np.minimum(time_to_event, np.abs(self.times - self.last_event_times))
+        past_events = np.where(is_event & (self.times <= self.output_start), self.times, -np.inf)
+        self.last_event_times = np.maximum(self.last_event_times, past_events.max(1, keepdims=True))
+
+        # These are the gains of `OcularFilter.sources`, shape (N_LEVELS, n_components, n_slow).
+        octaves = self.ocular.filters[:-1] @ slow @ self.band_passes[:-1]
+        noise_power = NOISE_POWER_FACTOR * self.ocular.noise_power[:-1]
+        gains = wiener_gain(octaves**2 @ self.octave_means, noise_power)
+        near_event = _gate(time_to_event, *EVENT_HOLD_AND_FADE)
+        gains[:SLOW_LEVEL] *= near_event
+        gains[SLOW_LEVEL:, 0] = np.maximum(gains[SLOW_LEVEL:, 0], near_event[0])
+        artifact = (gains * octaves).sum(0) * _gate(time_to_event, *FLANK_HOLD_AND_FADE)
+        return artifact @ self.upsample
+
+    def _detect_events(self, slow: Array) -> Array:
+        """Return a mask of the events, shape (n_components, n_slow), and note the theta power."""
+        ocular = self.ocular
+        theta = ocular.filters[SLOW_LEVEL] @ slow @ self.band_passes[SLOW_LEVEL]
+        theta_energy = energy(theta, 1) / ocular.noise_power[SLOW_LEVEL, :, 0]
+        self.recent_theta_power.append(theta_energy.max() / slow.shape[1])
+
+        slow_band = slow @ self.band_passes[-1]
+        sources = ocular.filters[-1] @ slow_band
+        if not (np.abs(sources) > ocular.background_amplitudes).any():
+            return np.zeros(sources.shape, dtype=bool)
+        ongoing_power = np.min(self.recent_theta_power)
+        power = sources**2 @ self.power_mean
+        activity = ocular.activity(sources, power, ongoing_power, self.threshold)
+        if self.blink_peak:
+            # At the default threshold, a blink must reach half of the usual one.
+            min_share = self.threshold / MIN_EVENT_HEIGHT / 2
+            activity[0] = sources[0] / self.blink_peak > min_share
+        powers = np.array([energy(ocular.basis.T @ slow_band), energy(slow_band)])
+        ocular_power, total_power = powers @ self.power_mean
+        return activity * ocular.explained(ocular_power, total_power) > 0.5

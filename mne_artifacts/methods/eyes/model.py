@@ -1,4 +1,9 @@
-"""Choose how the fitted ocular components are subtracted from the channels that are usable."""
+"""Build the editor, the function that subtracts the fitted ocular components from a block.
+
+The data to clean may lack channels that the fit had. So the components are first restricted to the
+channels at hand (`View`). The editor is then one of three: `CapSubtraction` on a full cap, and on
+fewer channels `Subtraction` for recordings or `LiveOcularFilter` for streams.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,11 +26,14 @@ from .cap_subtraction import CapSubtraction
 from .denoising import REACH
 from .evidence import OTHER, SACCADE
 from .fitted import FittedEyes
-from .limits import LIMITS, MIN_EVENT_HEIGHT
+from .limits import MIN_EVENT_HEIGHT, POWER_WINDOW
 from .live import LiveOcularFilter
 from .stack import loaded
 from .subtraction import Subtraction
 from .view import View
+
+# If the user raises a component's weight, its template grows by at most this factor.
+MAX_TEMPLATE_GAIN = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +41,17 @@ class Eyes(FittedEyes):
     """The fitted ocular components, with the editors that subtract them."""
 
     def weighted(self, chosen: Array) -> Self:
-        """Return the eyes with the user's weights.
+        """Return the eyes with the user's weights, `chosen`, of shape (n_components,).
 
-        A component that is to stay is still estimated, so that the others' filters block it.
+        A higher weight changes the spatial filters. A lower one only lowers the share that is
+        subtracted, so that the other components' filters still block that component.
         """
         if np.array_equal(chosen, self.weights):
             return self
         weights = np.maximum(chosen, self.weights)
-        gains = divide(weights, self.weights).clip(0, 1e3)[:, None]
-        waves = gains * self.blink_waves if self.blink_waves.size else self.blink_waves
+        waves = self.blink_waves
+        if waves.size:
+            waves = divide(weights, self.weights).clip(0, MAX_TEMPLATE_GAIN)[:, None] * waves
         return replace(self, weights=weights, blink_waves=waves, shares=divide(chosen, weights))
 
     def source_filters(self, layout: Layout) -> Array:
@@ -58,11 +68,14 @@ class Eyes(FittedEyes):
 
     @property
     def reach(self) -> float:
-        """How far an editor looks, in seconds, beside its window."""
+        """How far to either side, in seconds, the result at one sample depends on the data."""
         if self.is_full_cap:
             return cap_subtraction.REACH
-        gaze = bool(self.leads or self.unfiltered or SACCADE in self.roles) * GAZE_REACH
-        return REACH + max(gaze, self.unfiltered * RESTORE_REACH)
+        if self.unfiltered:
+            return REACH + max(GAZE_REACH, RESTORE_REACH)
+        if self.leads or SACCADE in self.roles:
+            return REACH + GAZE_REACH
+        return REACH
 
     def describe_subtraction(self, all_gaze: bool) -> str:
         """Say how the components are subtracted, as the end of a sentence about them."""
@@ -81,7 +94,7 @@ class Eyes(FittedEyes):
         layout: Layout,
         all_gaze: bool,
         threshold: float = MIN_EVENT_HEIGHT,
-        window: float = LIMITS.window,
+        window: float = POWER_WINDOW,
     ) -> Editor:
         """Return the function that subtracts the eyes from a block.
 
@@ -106,13 +119,13 @@ class Eyes(FittedEyes):
         shape: WindowShape,
         all_gaze: bool,
         threshold: float = MIN_EVENT_HEIGHT,
-        window: float = LIMITS.window,
+        window: float = POWER_WINDOW,
     ) -> Editor:
-        """Return the same for a stream's windows."""
+        """Return the editor for a stream's windows of some `shape`, as `around_events` does."""
         if self.is_full_cap:
             return self.around_events(layout, all_gaze, threshold, window)
         return self.by_leads(
-            layout, lambda view: self._live(view, shape, threshold, window, all_gaze)
+            layout, lambda view: self._live_editor(view, shape, threshold, window, all_gaze)
         )
 
     @property
@@ -122,7 +135,7 @@ class Eyes(FittedEyes):
         return Traits(leads=leads if len(self.patterns) else {})
 
     def by_leads(self, layout: Layout, build: Callable[[View], Editor]) -> Editor:
-        """Return an editor that is built for whichever leads a block has."""
+        """Return an editor that calls `build` once for each set of leads that its blocks have."""
         if not len(self.patterns) or not np.any(self.shares):
             return unchanged
 
@@ -130,55 +143,64 @@ class Eyes(FittedEyes):
         def with_leads(present: tuple[int, ...]) -> Editor:
             return build(self._view(layout, list(present)))
 
-        return lambda block: with_leads(
-            tuple(index for index, name in enumerate(self.leads) if name in block.leads)
-        )(block)
+        def edit(block: Block) -> Edit:
+            present = tuple(index for index, name in enumerate(self.leads) if name in block.leads)
+            return with_leads(present)(block)
+
+        return edit
 
     def _view(self, layout: Layout, present: list[int]) -> View:
-        rows = np.r_[layout.rows, self.patterns.shape[1] + np.array(present, dtype=int)]
+        """Restrict the components to a layout's EEG channels, and to the leads `present`."""
+        n_fitted_channels = self.patterns.shape[1]
+        rows = np.r_[layout.rows, n_fitted_channels + np.array(present, dtype=int)]
         basis = block_diag(layout.basis, np.eye(len(present)))
         topographies = np.hstack([self.patterns, self.lead_patterns])[:, rows].T
         patterns = basis.T @ topographies
-        covariances, blink_covariance = (
-            in_basis(cov, rows, basis) if cov.size else cov
-            for cov in (self.covariances, self.blink_covariance)
-        )
-        shown = (basis @ patterns)[: len(layout.rows)]
+
+        def restricted(covariance: Array) -> Array:
+            return in_basis(covariance, rows, basis) if covariance.size else covariance
+
         return View(
             leads=[self.leads[index] for index in present],
             rows=rows,
             inward=basis.T * np.r_[np.ones(len(layout.rows)), self.lead_scales[present]],
             patterns=patterns,
-            covariances=covariances,
-            blink_covariance=blink_covariance,
+            covariances=restricted(self.covariances),
+            blink_covariance=restricted(self.blink_covariance),
             weights=self.weights,
             shares=self.shares,
             roles=np.array(self.roles or [OTHER] * len(self.weights)),
-            at_leads=np.abs(self.lead_patterns / self.lead_scales)[:, present].max(1, initial=0),
-            shown=shown,
+            lead_peaks=np.abs(self.lead_patterns / self.lead_scales)[:, present].max(1, initial=0),
+            eeg_patterns=(basis @ patterns)[: len(layout.rows)],
             glitch_limits=self.glitch_limits[rows],
             common_gain=self.common_gain,
         )
 
-    def _live(
+    def _live_editor(
         self, view: View, shape: WindowShape, threshold: float, window: float, all_gaze: bool
     ) -> Editor:
-        wave = np.zeros(1) if self.decisive > 0.5 else self.blink_height * self.blink_waves[0]
-        peak = wave[np.abs(wave).argmax()]
-        ocular = LiveOcularFilter(self.filter(view), shape, threshold, window, peak)
-        is_whole = (view.roles == SACCADE) & all_gaze
+        """Return the editor for a stream of few channels."""
+        blink_peak = 0.0
+        if self.decisive <= 0.5:  # The brain could have the blink's topography too.
+            usual_blink = self.blink_height * self.blink_waves[0]
+            blink_peak = usual_blink[np.abs(usual_blink).argmax()]
+        ocular = self.filter(view)
+        live = LiveOcularFilter(ocular, shape, threshold, window, blink_peak)
+        is_removed_throughout = (view.roles == SACCADE) & all_gaze
 
-        def edit(window: Block) -> Edit:
-            x = with_common_gain(window.data @ ocular.inward, self.common_gain)
+        def edit(block: Block) -> Edit:
+            channels = with_common_gain(block.data @ live.downsample, self.common_gain)
             if view.leads:
-                x = np.vstack([x, window.lead_rows(view.leads) @ ocular.inward])
-            sources = ocular.sources(view.inward @ x)
-            if is_whole.any():
-                sources = np.zeros((len(is_whole), window.n_times)) if sources is None else sources
-                filters = ocular.known.between[-1, is_whole]
-                sources[is_whole] = filters @ view.inward @ x @ ocular.outward
+                channels = np.vstack([channels, block.lead_rows(view.leads) @ live.downsample])
+            sources = live.sources(view.inward @ channels)
+            if is_removed_throughout.any():
+                if sources is None:
+                    sources = np.zeros((len(view.roles), block.n_times))
+                gaze_filter = ocular.filters_between_blinks[-1, is_removed_throughout]
+                gaze = gaze_filter @ view.inward @ channels
+                sources[is_removed_throughout] = gaze @ live.upsample
             if sources is None:
-                return Edit(window.data)
-            return taken(window, view.removed @ sources, EYES.label, self.level)
+                return Edit(block.data)
+            return taken(block, view.removed @ sources, EYES.label, self.level)
 
         return edit

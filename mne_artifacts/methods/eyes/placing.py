@@ -1,4 +1,10 @@
-"""Check the electrodes' positions against the data: blinks show where the front of the head is."""
+"""Check the electrodes' positions against the data: blinks show where the front of the head is.
+
+The head model is only as good as the positions that it is given, and two faults are common. A
+montage may be turned, or belong to other channels. And a headband's reference may lie on the
+forehead without the file saying so. The results are cached on the sample, so that the steps of a
+chain share them.
+"""
 
 import numpy as np
 
@@ -12,22 +18,31 @@ from ..shared.sources import SourceModel
 from .course import blink_band, blinks_in
 from .evidence import BLINK, sees_the_eyes
 from .fit import search_in_eeg
-from .limits import LIMITS, MIN_EVENT_HEIGHT
+from .limits import EVENT_COUNT_RANGE, MIN_EVENT_HEIGHT
 from .model import Eyes
 from .stack import is_full_cap
 
-_ALIKE = 0.75  # the correlation of real blinks' topography with the head model's, at the least
-_EVEN = 0.5  # against a reference on the forehead, no channel has a smaller share of the blink
+# A montage is used only if the blinks' topography correlates this well with its head model's.
+MIN_MONTAGE_CORRELATION = 0.75
+# Against a reference on the forehead, every channel has at least this share of the deepest blink.
+MIN_BLINK_DEPTH_SHARE = 0.5
+# To show where the reference is, at least this share of the mean channel's events must be blinks.
+MIN_DOWNWARD_BLINK_SHARE = 0.5
 
 
 def electrodes_of(sample: Sample) -> Array:
-    """Return the sample's `electrodes`, turned, completed or set aside as its blinks demand.
+    """Return the sample's electrode positions, corrected as far as its blinks show them wrong.
 
-    Names are believed. A montage alone may have its nose along any axis, or its channels in
-    another order. Neither says where the reference is.
+    Standard channel names are trusted. A montage alone may have its nose along any axis, or its
+    channels in another order. Neither says where the reference is.
+
+    Returns
+    -------
+    electrodes : ndarray, shape (n_channels, 2, 3)
+        The position of each channel's electrode and of its reference; NaN where unknown.
     """
     if "electrodes" not in sample.memo:
-        sample.memo["electrodes"] = _checked(sample)
+        sample.memo["electrodes"] = _checked_positions(sample)
     return sample.memo["electrodes"]
 
 
@@ -56,38 +71,53 @@ def _search_blink(sample: Sample) -> Array:
     return sample.basis @ blink.pattern if blink else np.empty(0)
 
 
-def _checked(sample: Sample) -> Array:
-    given = sample.electrodes
-    known = np.isfinite(given[:, 0, 0])
-    if not known.any():
-        return given
-    if np.isfinite(sample.channels.by_name(sample.names)).any():
-        return given if sees_the_eyes(given) else _with_forehead_reference(sample)
-    unplaced = np.full_like(given, np.nan)
-    blink = search_in_eeg(sample, unplaced).blinks()
+def _checked_positions(sample: Sample) -> Array:
+    electrodes = sample.electrodes
+    if not np.isfinite(electrodes[:, 0, 0]).any():
+        return electrodes
+    has_standard_names = np.isfinite(sample.channels.by_name(sample.names)).any()
+    if not has_standard_names:
+        return _turned_to_blinks(sample)
+    if not sees_the_eyes(electrodes):
+        return _with_forehead_reference(sample)
+    return electrodes
+
+
+def _turned_to_blinks(sample: Sample) -> Array:
+    """Turn the montage by quarter turns until it fits the blinks. Return NaN if no turn does."""
+    electrodes = sample.electrodes
+    no_positions = np.full_like(electrodes, np.nan)
+    blink = search_in_eeg(sample, no_positions).blinks()
     if blink is None:
-        return given
-    topography = (sample.basis @ blink.pattern)[known]
-    turns = [turned(given, quarters) for quarters in range(4)]
-    models = (SourceModel(one[known], np.eye(known.sum()), np.eye(known.sum())) for one in turns)
-    alike = [abs(np.corrcoef(topography, model.eye_movements()[0])[0, 1]) for model in models]
-    if max(alike) > _ALIKE:
-        return turns[int(np.argmax(alike))]
+        return electrodes
+    has_position = np.isfinite(electrodes[:, 0, 0])
+    topography = (sample.basis @ blink.pattern)[has_position]
+    identity = np.eye(has_position.sum())
+    montages = [turned(electrodes, quarters) for quarters in range(4)]
+    correlations = []
+    for montage in montages:
+        expected = SourceModel(montage[has_position], identity, identity).eye_movements()[0]
+        correlations.append(abs(np.corrcoef(topography, expected)[0, 1]))
+    if max(correlations) > MIN_MONTAGE_CORRELATION:
+        return montages[int(np.argmax(correlations))]
     logger.info("The montage does not fit the blinks' topography, so it is not used.")
-    return unplaced
+    return no_positions
 
 
 def _with_forehead_reference(sample: Sample) -> Array:
     """Put the reference at Fpz if all channels dip with each blink, the rear ones no less."""
-    given, slow = sample.electrodes, joined(sample.slow)
-    dips = blinks_in(-slow.mean(0), sample.sfreq / sample.factor, 0.0, MIN_EVENT_HEIGHT)[1]
-    if dips.share < 0.5 or dips.number < LIMITS.present[1]:
-        return given
-    depths = -np.median(
-        blink_band(slow, sample.sfreq / sample.factor)[:, dips.events.times], axis=1
-    )
-    distances = np.nan_to_num(forehead_distance(given[:, 0]))
-    if depths.min() < _EVEN * depths.max() or (distances - distances.mean()) @ depths < 0:
-        return given
+    electrodes = sample.electrodes
+    eeg = joined(sample.slow)
+    rate = sample.sfreq / sample.factor
+    dips = blinks_in(-eeg.mean(0), rate, 0.0, MIN_EVENT_HEIGHT)[1]
+    if dips.share < MIN_DOWNWARD_BLINK_SHARE or dips.number < EVENT_COUNT_RANGE[1]:
+        return electrodes
+    depths = -np.median(blink_band(eeg, rate)[:, dips.events.times], axis=1)
+    distances = np.nan_to_num(forehead_distance(electrodes[:, 0]))
+    is_uneven = depths.min() < MIN_BLINK_DEPTH_SHARE * depths.max()
+    is_deeper_at_front = (distances - distances.mean()) @ depths < 0
+    if is_uneven or is_deeper_at_front:
+        return electrodes
     logger.info("Blinks show that the reference lies on the forehead.")
-    return np.where(np.isnan(given), [np.full(3, np.nan), standard_positions()["FPZ"]], given)
+    only_reference = [np.full(3, np.nan), standard_positions()["FPZ"]]
+    return np.where(np.isnan(electrodes), only_reference, electrodes)

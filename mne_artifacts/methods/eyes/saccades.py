@@ -1,4 +1,16 @@
-"""Horizontal saccades: steps along a topography that the head model predicts."""
+"""Find horizontal saccades, which are steps along a topography that the head model predicts.
+
+Most saccades are too small to raise the sliding power, by which blinks are found. So their
+topography is estimated from the data's steps, that is, its changes over a short time:
+
+1. Make a spatial filter from the head model's saccade topography.
+2. Select the largest steps in its output that stay, and that have no spike beside them.
+3. Regress the steps of all channels on those steps. The coefficients are the topography.
+4. Count the saccades along that topography, to decide whether there are enough to remove.
+
+The main thing to tell them from is an epileptic discharge beside the eyes. Its slow wave has steep
+flanks too, but the wave does not stay, and it comes with a spike.
+"""
 
 from typing import NamedTuple
 
@@ -20,10 +32,36 @@ from ...dsp.linalg import (
 )
 from ...dsp.trains import between_samples, peaks
 from ..shared.template import Events
-from .course import steps
-from .limits import LIMITS, MIN_EVENT_HEIGHT
+from .course import BLINK_HALF_DURATION, FIXATION_DURATION, SACCADE_DURATION, steps
+from .limits import MIN_EVENT_HEIGHT
 from .stack import EyeStack, loaded
 
+# A step of this many standard deviations is as likely to be a saccade as not.
+STEP_THRESHOLD = 3.0
+# A step within this share of its threshold, above or below, counts in part.
+STEP_THRESHOLD_MARGIN = 0.25
+# A step's threshold is at least this multiple of the standard deviation of the steps around it.
+MIN_STEP_OVER_SURROUNDINGS = 2.0
+# A step counts in part, and fully, if these shares of it stay through the next fixation.
+STAYING_SHARE_RANGE = (0.1, 0.4)
+# The most votes that a single saccade has, in standard deviations above `STEP_THRESHOLD`.
+MAX_VOTES_PER_SACCADE = 2
+
+# The length of the running median from which a spike stands out.
+SPIKE_MEDIAN_DURATION = 0.13  # s
+# The slow wave of a discharge lies within this time of its spike.
+SPIKE_TO_WAVE_DURATION = 0.3  # s
+# A step is discounted in part, and fully, if a spike beside it has these shares of its height.
+SPIKE_SHARE_RANGE = (0.15, 0.4)
+# The same for the steps from which the topography is estimated, which are chosen more strictly.
+STRICT_SPIKE_SHARE_RANGE = (SPIKE_SHARE_RANGE[0] / 2, 1.5 * SPIKE_SHARE_RANGE[0])
+
+# The topography is estimated from the changes over this time.
+TOPOGRAPHY_STEP_DURATION = 0.16  # s
+# The filters block modelled cortical sources that have this multiple of the baseline's power.
+CORTEX_POWER = 3.0
+# The weight with which the first filter blocks the noise of single electrodes.
+ELECTRODE_NOISE_WEIGHT = 5.0
 # At least this share of the time is searched for saccades, even if blinks fill more than the rest.
 # From less, a few diagonal saccades would decide the topography.
 MIN_CALM_SHARE = 0.25
@@ -32,64 +70,101 @@ MIN_CALM_SHARE = 0.25
 LARGE_STEP_QUANTILES = (0.91, 0.98)
 
 
-def _staying(source: Array, rate: float) -> Array:
+def _fixation_change(source: Array, rate: float) -> Array:
     """Return the difference between the fixations after and before each moment."""
-    return steps(smooth(source, LIMITS.saccade * rate), rate, LIMITS.fixation)
+    return steps(smooth(source, SACCADE_DURATION * rate), rate, FIXATION_DURATION)
 
 
-def sharp_transients(source: Array, rate: float) -> Array:
-    """Return the spikes in a source, shape (..., n_times), which the eyes cannot make.
+def nearby_spike_size(source: Array, rate: float) -> Array:
+    """Return the size of the largest spike near each moment of a source, shape (..., n_times).
 
-    A running median follows a step exactly and passes a spike by, so the spikes are what it leaves.
+    The eyes cannot make spikes. A running median follows a step exactly and ignores a spike, so
+    the spikes are what it leaves.
     """
-    size = int(LIMITS.spike_time * rate) | 1
-    padded = mirror(source, size // 2, size // 2)
-    median = ndimage.median_filter(padded.ravel(), size).reshape(padded.shape)
-    return source - median[..., size // 2 :][..., : source.shape[-1]]
-
-
-def _spikes(source: Array, rate: float, least: float) -> Array:
-    """Return by how much the largest spike around each moment exceeds `least`."""
-    return dilate(np.abs(sharp_transients(source, rate)), LIMITS.wave * rate) - least
+    odd_length = int(SPIKE_MEDIAN_DURATION * rate) | 1
+    half = odd_length // 2
+    padded = mirror(source, half, half)
+    median = ndimage.median_filter(padded.ravel(), odd_length).reshape(padded.shape)
+    spikes = source - median[..., half : half + source.shape[-1]]
+    return dilate(np.abs(spikes), SPIKE_TO_WAVE_DURATION * rate)
 
 
 def jumps(source: Array, rate: float) -> Array:
-    """Return by how much a source changes within a saccade, without its muscle activity."""
-    return steps(smooth(source, LIMITS.saccade / 3 * rate), rate)
+    """Return the change of a source, shape (..., n_times), over the duration of a saccade.
+
+    The source is low-passed first, to keep muscle activity out.
+    """
+    return steps(smooth(source, SACCADE_DURATION / 3 * rate), rate)
 
 
 def step_noise(source: Array, rate: float) -> float:
-    """Return the standard deviation of a source's steps between saccades."""
+    """Return the robust standard deviation of the `jumps` of a source, shape (n_times,)."""
     size = np.abs(jumps(source, rate))
     return float(max(deviations(size), 1e-4 * size.max(), TINY))
 
 
 def find_saccades(source: Array, rate: float, least: float) -> tuple[Events, Array]:
-    """Return the steps of about `least` and more in a source, (..., n_times), and each one's share.
+    """Find the steps in a source, and tell how far each of them is a saccade.
 
-    A saccade stays, and has no spike beside it, as the wave of a discharge has. It is far steeper
-    than the moments around it, which a slow wave is not.
+    Parameters
+    ----------
+    source : ndarray, shape (..., n_times)
+        The time course of the horizontal component.
+    rate : float
+        Its sampling rate in Hz.
+    least : float
+        The detection threshold, in the source's unit. A step of this height counts half.
+
+    Returns
+    -------
+    events : Events
+        Each step's time in samples, its signed height and its epoch.
+    shares : ndarray, shape (n_steps,)
+        From 0 for a step that is no saccade, to 1 for one that certainly is.
     """
     curve = jumps(source, rate)
-    found = peaks(np.abs(curve), LIMITS.saccade * rate, (1 - LIMITS.unsure) * least)
-    epochs, times = np.divmod(found, curve.shape[-1])
-    half = int(LIMITS.fixation * rate)
-    near = (times[:, None] + np.arange(-half, half + 1)).clip(0, curve.shape[-1] - 1)
-    around, heights = curve.take(near + (found - times)[:, None]), curve.take(found)
-    limit = np.maximum(least, LIMITS.steep * deviations(around))
-    shares = ramp(np.abs(heights) / limit, 1 - LIMITS.unsure, 1 + LIMITS.unsure)
-    spikes = _spikes(source, rate, least).take(found)
-    shares *= 1 - ramp(spikes / np.abs(heights), *LIMITS.spike)
-    shares *= ramp(_staying(source, rate).take(found) / heights, *LIMITS.staying)
+    n_times = curve.shape[-1]
+    min_height = (1 - STEP_THRESHOLD_MARGIN) * least
+    flat_indices = peaks(np.abs(curve), SACCADE_DURATION * rate, min_height)
+    epochs, times = np.divmod(flat_indices, n_times)
+    heights = curve.take(flat_indices)
+
+    # A saccade is far steeper than the moments around it, which a slow wave is not.
+    half = int(FIXATION_DURATION * rate)
+    times_around = (times[:, None] + np.arange(-half, half + 1)).clip(0, n_times - 1)
+    around = curve.take(times_around + n_times * epochs[:, None])
+    threshold = np.maximum(least, MIN_STEP_OVER_SURROUNDINGS * deviations(around))
+    shares = ramp(np.abs(heights) / threshold, 1 - STEP_THRESHOLD_MARGIN, 1 + STEP_THRESHOLD_MARGIN)
+
+    # It has no spike beside it. Spikes up to the detection threshold are noise.
+    spikes = nearby_spike_size(source, rate).take(flat_indices) - least
+    shares *= 1 - ramp(spikes / np.abs(heights), *SPIKE_SHARE_RANGE)
+
+    # It stays until the next saccade.
+    staying = _fixation_change(source, rate).take(flat_indices)
+    shares *= ramp(staying / heights, *STAYING_SHARE_RANGE)
     return Events(between_samples(np.abs(curve), times, epochs), heights, epochs), shares
 
 
-class Tally(NamedTuple):
-    """The plain saccades that a `filter` shows, and their `active` periods.
+class SaccadeTally(NamedTuple):
+    """The saccades along one topography.
 
-    `power` is their sum of squares, and `votes` their excess over the limit in each minute, both
-    in standard deviations. No single one has many votes. `held` is the share of the usual step that
-    stays through the next fixation.
+    Attributes
+    ----------
+    filter : ndarray, shape (n_dims,)
+        The spatial filter in whose output they were found.
+    events : Events
+        All steps that were considered.
+    active : ndarray, shape (n_times,)
+        Above 0 during the saccades.
+    number : float
+        How many there are. Doubtful ones count in part.
+    power : float
+        The sum of their squared heights, which are in standard deviations.
+    votes : float
+        Their summed excess over `STEP_THRESHOLD`, in standard deviations per minute.
+    staying_share : float
+        The share of the usual step that stays through the next fixation.
     """
 
     filter: Array
@@ -98,11 +173,23 @@ class Tally(NamedTuple):
     number: float
     power: float
     votes: float
-    held: float
+    staying_share: float
 
 
 class SaccadeSearch:
-    """Looks at the times of a stack that are `calm`: outside the `blink`'s active periods."""
+    """The search for saccades in the *calm* samples: those away from blinks and the pieces' edges.
+
+    Parameters
+    ----------
+    stack : EyeStack
+        The data.
+    cortex : ndarray, shape (n_dims, n_dims)
+        The head model's covariance of cortical sources.
+    baseline : ndarray, shape (n_dims, n_dims)
+        The covariance of the artifact-free data.
+    blink : tuple of ndarray | None
+        The blinks' topography, shape (n_dims,), and their active periods, shape (n_times,).
+    """
 
     def __init__(
         self,
@@ -111,51 +198,88 @@ class SaccadeSearch:
         baseline: Array,
         blink: tuple[Array, Array] | None = None,
     ):
-        self.x, self.rate, self.cortex = stack.x, stack.rate, cortex
-        self.blocked = baseline + LIMITS.cap_cortex * np.trace(baseline) * cortex
-        self.vertical, busy = ([blink[0]], blink[1]) if blink else ([], np.zeros(stack.edges[-1]))
-        busy = dilate(busy, LIMITS.core * self.rate)
-        edges = dilate(np.isin(np.arange(len(busy)), stack.edges), LIMITS.span * self.rate)
-        self.calm = (busy <= np.quantile(busy, MIN_CALM_SHARE)) & ~edges
+        self.x = stack.x
+        self.rate = stack.rate
+        self.cortex = cortex
+        self.blocked_covariance = baseline + CORTEX_POWER * np.trace(baseline) * cortex
+        self.blink_pattern: Array | None = None
+        blinking = np.zeros(stack.edges[-1])
+        if blink is not None:
+            self.blink_pattern, blinking = blink
+        blinking = dilate(blinking, BLINK_HALF_DURATION * self.rate)
+        is_edge = np.isin(np.arange(len(blinking)), stack.edges)
+        is_near_edge = dilate(is_edge, TOPOGRAPHY_STEP_DURATION * self.rate)
+        self.is_calm = (blinking <= np.quantile(blinking, MIN_CALM_SHARE)) & ~is_near_edge
 
-    def curve(self, expected: Array) -> tuple[Array, Array]:
-        """Return the calm steps, and the largest that stay in the source that a model predicts.
+    def regression_data(self, expected: Array) -> tuple[Array, Array]:
+        """Return the data's steps, and the regressor that gives the saccades' topography.
 
-        The regression of the first on the second is the saccades' topography. `expected` holds the
-        model's blink and saccade. Its filter is not refined, for it would drift to other sources.
+        The head model's filter is not refined by iteration, as it would drift to other sources.
+
+        Parameters
+        ----------
+        expected : ndarray, shape (2, n_dims)
+            The head model's topographies of vertical and of horizontal eye movements.
+
+        Returns
+        -------
+        changes : ndarray, shape (n_dims, n_calm)
+            The steps of the data at the calm samples.
+        regressor : ndarray, shape (n_calm,)
+            The largest saccade-like steps of the horizontal source, and 0 elsewhere.
+            ``changes @ regressor`` is proportional to the topography.
         """
-        if self.calm.sum() < 2 * len(self.x):
-            return self.x, np.zeros(len(self.calm))
-        every = steps(smooth(self.x, LIMITS.saccade / 2 * self.rate), self.rate, LIMITS.span)
-        every = every[:, self.calm]
-        patterns = np.array([expected[1], *(self.vertical or expected[:1])]).T
-        baseline = loaded(winsorised_covariance(every))
-        own = np.diag(1 / np.diag(np.linalg.inv(shrunk_covariance(every))))
-        cortex = LIMITS.cap_cortex * np.trace(baseline) * self.cortex
-        filters = unmixing(patterns, baseline + LIMITS.own * own + cortex)
-        sources = filters @ every
-        others = energy(whitener(baseline) @ (every - patterns @ sources))
-        curve = sources[0] / np.maximum(divide(others, np.median(others)), 1)
-        source = filters[0] @ self.x
-        staying = _staying(source, self.rate)[self.calm]
-        size = np.minimum(curve * sources[0], curve * staying)
-        spikes = _spikes(source, self.rate, LIMITS.step * step_noise(source, self.rate))[self.calm]
-        spike_shares = divide(spikes, np.abs(sources[0])).clip(0, 1)
-        size *= 1 - ramp(spike_shares, LIMITS.spike[0] / 2, 1.5 * LIMITS.spike[0])
-        # The largest steps fade in, so that no single one of them can turn the topography.
-        least, most = np.quantile(size, LARGE_STEP_QUANTILES)
-        return every, curve * divide(np.clip(size, least, most) - least, most - least)
+        if self.is_calm.sum() < 2 * len(self.x):  # Too few samples for a covariance.
+            return self.x, np.zeros(len(self.is_calm))
+        rate = self.rate
+        lowpassed = smooth(self.x, SACCADE_DURATION / 2 * rate)
+        changes = steps(lowpassed, rate, TOPOGRAPHY_STEP_DURATION)[:, self.is_calm]
 
-    def tally(self, pattern: Array) -> Tally:
-        """Count the saccades along a topography."""
-        spatial = unmixing(np.array([pattern, *self.vertical]).T, self.blocked)[0]
-        source = spatial @ self.x
+        vertical = expected[0] if self.blink_pattern is None else self.blink_pattern
+        patterns = np.array([expected[1], vertical]).T
+        baseline = loaded(winsorised_covariance(changes))
+        # An electrode's noise is the variance that the other channels cannot predict.
+        electrode_noise = np.diag(1 / np.diag(np.linalg.inv(shrunk_covariance(changes))))
+        cortex = CORTEX_POWER * np.trace(baseline) * self.cortex
+        filters = unmixing(patterns, baseline + ELECTRODE_NOISE_WEIGHT * electrode_noise + cortex)
+
+        # A step is weighted down if much happens with it that the eyes do not explain.
+        source_changes = filters @ changes
+        horizontal = source_changes[0]
+        unexplained = energy(whitener(baseline) @ (changes - patterns @ source_changes))
+        regressor = horizontal / np.maximum(divide(unexplained, np.median(unexplained)), 1)
+
+        # Its size is a power, and is limited to the part of the step that stays.
+        source = filters[0] @ self.x
+        staying = _fixation_change(source, rate)[self.is_calm]
+        size = np.minimum(regressor * horizontal, regressor * staying)
+        spikes = nearby_spike_size(source, rate) - STEP_THRESHOLD * step_noise(source, rate)
+        spike_shares = divide(spikes[self.is_calm], np.abs(horizontal)).clip(0, 1)
+        size *= 1 - ramp(spike_shares, *STRICT_SPIKE_SHARE_RANGE)
+
+        # The largest steps fade in, so that no single one of them can turn the topography.
+        low, high = np.quantile(size, LARGE_STEP_QUANTILES)
+        return changes, regressor * divide(np.clip(size, low, high) - low, high - low)
+
+    def tally(self, pattern: Array) -> SaccadeTally:
+        """Count the saccades along a topography, shape (n_dims,)."""
+        patterns = [pattern] if self.blink_pattern is None else [pattern, self.blink_pattern]
+        spatial_filter = unmixing(np.array(patterns).T, self.blocked_covariance)[0]
+        source = spatial_filter @ self.x
         noise = step_noise(source, self.rate)
         events, shares = find_saccades(source, self.rate, MIN_EVENT_HEIGHT * noise)
-        at = np.rint(events.times).astype(int).clip(0, len(source) - 1)
-        shares, sizes = shares * self.calm[at], np.abs(events.heights) / noise
-        active = dilate(np.bincount(at, shares, len(source)), LIMITS.saccade * self.rate)
-        votes = shares * (sizes - LIMITS.step).clip(0, 2) * 60 * self.rate / len(source)
-        held = divide(votes @ (_staying(source, self.rate)[at] / events.heights), votes.sum())
-        power = shares @ sizes**2
-        return Tally(spatial, events, active, shares.sum(), power, votes.sum(), float(held))
+        times = np.rint(events.times).astype(int).clip(0, len(source) - 1)
+        shares = np.where(self.is_calm[times], shares, 0.0)
+        sizes = np.abs(events.heights) / noise
+        excess = (sizes - STEP_THRESHOLD).clip(0, MAX_VOTES_PER_SACCADE)
+        votes_per_minute = shares * excess * 60 * self.rate / len(source)
+        staying_shares = _fixation_change(source, self.rate)[times] / events.heights
+        return SaccadeTally(
+            filter=spatial_filter,
+            events=events,
+            active=dilate(np.bincount(times, shares, len(source)), SACCADE_DURATION * self.rate),
+            number=shares.sum(),
+            power=float(shares @ sizes**2),
+            votes=votes_per_minute.sum(),
+            staying_share=float(divide(votes_per_minute @ staying_shares, votes_per_minute.sum())),
+        )

@@ -1,4 +1,8 @@
-"""The EEG and eye channels of a sample as one signal."""
+"""Join the EEG and the eye channels of a sample into the one signal that is searched.
+
+An EOG may have another unit and gain than the EEG. So it is scaled until its large events match
+those of the EEG, and is then stacked below the EEG as a further dimension.
+"""
 
 from functools import cached_property
 
@@ -13,91 +17,179 @@ from ...dsp.linalg import deviations, quantile
 from ...dsp.trains import Evoked, design
 from ...signals.head import forehead_distance
 from ..sample import Sample
-from .limits import LIMITS
 
-_TALL = 0.998  # the quantile that large events reach and glitches do not move
+# The quantile of a channel's amplitude that its large events reach and glitches do not move.
+LARGE_EVENT_QUANTILE = 0.998
+# The diagonal loading of a covariance, as a share of its median variance.
+LOADING_SHARE = 0.08
+
+# A full cap has at least this many independent channels.
+MIN_CAP_RANK = 14
+# A full cap has an electrode within this distance of Fpz.
+MAX_CAP_DISTANCE_TO_FPZ = 0.06  # m
+# The eyes never rest if an EOG's usual amplitude exceeds this multiple of the EEG's.
+RESTLESS_EOG_RATIO = 3.0
+
+# The evoked responses to at most this many kinds of event are modelled, the commonest first.
+MAX_EVENT_KINDS = 4
+# A kind of event with fewer trials than this gives too noisy an average.
+MIN_TRIALS = 15
+# An evoked response is taken to last this long in continuous data.
+RESPONSE_DURATION = 1.0  # s
+# In epochs it is taken to last as long as the epoch, but no longer than this.
+MAX_RESPONSE_DURATION = 4.0  # s
 
 
 def tall(pieces: list[Array]) -> Array:
-    """Return the height of each row's large events, glitches aside."""
-    return quantile(np.abs(joined(pieces)[:, ::2]), _TALL)[:, 0] + 1e-150
+    """Return the amplitude of each channel's large events, shape (n_channels,). It is never 0.
+
+    Each piece has the shape (..., n_channels, n_times).
+    """
+    return quantile(np.abs(joined(pieces)[:, ::2]), LARGE_EVENT_QUANTILE)[:, 0] + 1e-150
 
 
 def loaded(cov: Array) -> Array:
-    """Add a ridge, so that filters pass blinks whose topography differs a little from the mean."""
-    return cov + LIMITS.ridge * quantile(np.diag(cov), 0.5)[0] * np.eye(len(cov))
+    """Add diagonal loading to a covariance, shape (n_dims, n_dims).
+
+    Spatial filters that are made from it also pass blinks whose topography differs a little from
+    the usual one.
+    """
+    return cov + LOADING_SHARE * quantile(np.diag(cov), 0.5)[0] * np.eye(len(cov))
 
 
 def is_full_cap(electrodes: Array, rank: int) -> bool:
-    """Tell whether some channels can part the eyes from the brain by topography alone."""
+    """Tell whether the channels can separate the eyes from the brain by topography alone.
+
+    `electrodes`, shape (n_channels, 2, 3), holds the position of each channel's electrode and of
+    its reference, or NaN. Channels without any positions are judged by their `rank` alone.
+    """
     distances = forehead_distance(electrodes[:, 0])
-    return bool(
-        rank >= LIMITS.cap and (np.isnan(distances).all() or np.nanmin(distances) < LIMITS.pole)
-    )
+    reaches_forehead = np.isnan(distances).all() or np.nanmin(distances) < MAX_CAP_DISTANCE_TO_FPZ
+    return bool(rank >= MIN_CAP_RANK and reaches_forehead)
 
 
-def _never_rest(eeg: list[Array], eog: list[Array]) -> bool:
-    """Tell whether the eyes move continually, as in reading: the EEG then has no baseline."""
-    usual = [deviations(joined(rows)) for rows in (eeg, eog)]
-    return bool(usual[1].max() > LIMITS.never_rest * np.median(usual[0]))
+def _eyes_never_rest(eeg_pieces: list[Array], eog_pieces: list[Array]) -> bool:
+    """Tell whether the eyes move continually, as in reading. The EEG then has no baseline."""
+    eeg_amplitude = np.median(deviations(joined(eeg_pieces)))
+    eog_amplitude = deviations(joined(eog_pieces)).max()
+    return bool(eog_amplitude > RESTLESS_EOG_RATIO * eeg_amplitude)
 
 
 class EyeStack:
-    """Stacks the reference channels that are not picked (`leads`) under the EEG, on its scale.
+    """The slow copy (decimated, without drift) of the EEG, with the eye channels stacked below it.
 
-    `pieces` are its slow copies, at `rate` and in the coordinates of `basis`, and `x` is all of
-    them end to end. `curves` are those of the references. With `eeg_only`, as on a full cap, they
-    only show when the eyes are active, and there are no leads.
+    Parameters
+    ----------
+    sample : Sample
+        The data of the fit.
+    references : list of str
+        The channels that show when the eyes are active. They may be EEG channels too.
+    eeg_only : bool
+        Whether to stack no channels below the EEG, as on a full cap.
+
+    Attributes
+    ----------
+    sample : Sample
+        The data of the fit, with its glitches bridged.
+    glitch_limits : ndarray, shape (n_channels,)
+        The step between two samples from which it is a glitch, in the data's unit.
+    rate : float
+        The sampling rate of the slow copy in Hz.
+    leads : list of str
+        The references that are stacked below the EEG.
+    lead_heights : ndarray, shape (n_leads,)
+        The amplitude of each lead's large events, in its own unit.
+    scales : ndarray, shape (n_leads,)
+        The factors that bring the leads to the EEG's scale.
+    basis : ndarray, shape (n_channels + n_leads, n_dims)
+        An orthonormal basis of the stacked channels.
+    pieces : list of ndarray, shape (..., n_dims, n_piece_times)
+        The slow copy of each of the sample's blocks, in that basis.
+    x : ndarray, shape (n_dims, n_times)
+        The pieces, joined end to end.
+    edges : ndarray of int
+        The samples of `x` at which the pieces start and end.
+    rows : list of int
+        The index of each reference among the EEG channels, followed by the other references.
+    curves : ndarray, shape (n_references, n_times)
+        The slow copy of the references.
+    eyes_never_rest : bool
+        Whether an EOG shows that the eyes move continually.
     """
 
     def __init__(self, sample: Sample, references: list[str], eeg_only: bool = False):
         self.glitch_limits = glitch_limits(sample.norms)
-        calm = [without_glitches(b.data, self.glitch_limits, b.sfreq) for b in sample.blocks]
-        sample = sample.holding(calm)
-        self.sample, self.rate = sample, sample.sfreq / sample.factor
-        others = [name for name in references if name not in sample.names]
-        self.rows = [[*sample.names, *others].index(name) for name in references]
-        self.heights, self.scales, slow = np.empty(0), np.empty(0), sample.slow
-        extra = [b.slow_of(b.lead_rows(others)) for b in sample.blocks if others]
-        self.curves = np.vstack([joined(part) for part in (slow, extra) if part])[self.rows]
-        self.eyes_never_rest = bool(others) and _never_rest(slow, extra)
-        self.leads = [] if eeg_only else others
-        self.basis = block_diag(sample.basis, np.eye(len(self.leads)))
+        bridged = [
+            without_glitches(block.data, self.glitch_limits, block.sfreq) for block in sample.blocks
+        ]
+        sample = sample.holding(bridged)
+        self.sample = sample
+        self.rate = sample.sfreq / sample.factor
+
+        eog_names = [name for name in references if name not in sample.names]
+        self.rows = [[*sample.names, *eog_names].index(name) for name in references]
+        pieces = sample.slow
+        all_channels = joined(pieces)
+        eog_pieces = []
+        self.eyes_never_rest = False
+        if eog_names:
+            eog_pieces = [block.slow_of(block.lead_rows(eog_names)) for block in sample.blocks]
+            all_channels = np.vstack([all_channels, joined(eog_pieces)])
+            self.eyes_never_rest = _eyes_never_rest(pieces, eog_pieces)
+        self.curves = all_channels[self.rows]
+
+        self.leads = [] if eeg_only else eog_names
+        self.lead_heights = np.empty(0)
+        self.scales = np.empty(0)
         if self.leads:
-            self.heights = tall(extra)
-            self.scales = tall(slow).max() / self.heights
-            pairs = zip(slow, extra, strict=True)
-            slow = [np.concatenate([x, e * self.scales[:, None]], axis=-2) for x, e in pairs]
-        self.pieces = [self.basis.T @ x for x in slow]
-        self.x, self.edges = joined(self.pieces), piece_edges(self.pieces)
+            self.lead_heights = tall(eog_pieces)
+            self.scales = tall(pieces).max() / self.lead_heights
+            pieces = [
+                np.concatenate([eeg, eog * self.scales[:, None]], axis=-2)
+                for eeg, eog in zip(pieces, eog_pieces, strict=True)
+            ]
+        self.basis = block_diag(sample.basis, np.eye(len(self.leads)))
+        self.pieces = [self.basis.T @ piece for piece in pieces]
+        self.x = joined(self.pieces)
+        self.edges = piece_edges(self.pieces)
 
     def on_channels(self, pattern: Array) -> tuple[Array, Array]:
-        """Return a pattern's values at the EEG and at the leads, in the data's unit."""
-        eeg, leads = np.split(self.basis @ pattern, [len(self.sample.names)])
-        return eeg, leads / self.scales
+        """Return a pattern, shape (n_dims,), at the EEG channels and at the leads, unscaled."""
+        at_eeg, at_leads = np.split(self.basis @ pattern, [len(self.sample.names)])
+        return at_eeg, at_leads / self.scales
 
     @cached_property
     def recorded(self) -> list[Array]:
-        """The blocks of all channels as they came."""
-        return [np.concatenate([b.data, b.lead_rows(self.leads)], -2) for b in self.sample.blocks]
+        """Each block at its full rate and scale, shape (..., n_channels + n_leads, n_samples)."""
+        return [
+            np.concatenate([block.data, block.lead_rows(self.leads)], axis=-2)
+            for block in self.sample.blocks
+        ]
 
     @cached_property
     def broadband(self) -> Array:
-        """The signal at its full rate."""
-        inward = self.basis.T * np.r_[np.ones(len(self.sample.names)), self.scales]
+        """The stacked signal at its full rate, without drift, shape (n_dims, n_samples)."""
+        to_basis = self.basis.T * np.r_[np.ones(len(self.sample.names)), self.scales]
         pairs = zip(self.sample.blocks, self.recorded, strict=True)
-        return joined([block.without_drift(inward @ x) for block, x in pairs])
+        return joined([block.without_drift(to_basis @ data) for block, data in pairs])
 
     @cached_property
     def evoked(self) -> Evoked | None:
-        """The responses to the recording's commonest events, if it has enough of any."""
-        sample, kinds = self.sample, dict[str, list[Array]]()
-        for span, edge in zip(sample.spans, self.edges, strict=False):
+        """The regression model of the responses to the commonest events; None without enough.
+
+        It keeps evoked responses out of the eyes' topographies and waveforms.
+        """
+        sample = self.sample
+        onsets_by_kind: dict[str, list[Array]] = {}
+        for span, start in zip(sample.spans, self.edges, strict=False):
             for kind, times in sample.events(span).items():
-                kinds.setdefault(kind, []).append(edge + times // sample.factor)
-        trains = sorted((np.concatenate(times) for times in kinds.values()), key=len, reverse=True)
-        trains = [times for times in trains[: LIMITS.kinds] if len(times) >= LIMITS.trials]
-        usual, longest = (samples(seconds, sample.sfreq) for seconds in LIMITS.response)
-        lags = np.arange(-(-min(sample.epoch_size or usual, longest) // sample.factor))
-        designs = [design(times, np.ones(len(times)), lags, self.edges) for times in trains]
-        return Evoked(designs) if designs else None
+                onsets_by_kind.setdefault(kind, []).append(start + times // sample.factor)
+        trains = [np.concatenate(onsets) for onsets in onsets_by_kind.values()]
+        trains.sort(key=len, reverse=True)
+        trains = [onsets for onsets in trains[:MAX_EVENT_KINDS] if len(onsets) >= MIN_TRIALS]
+        if not trains:
+            return None
+        n_response = sample.epoch_size or samples(RESPONSE_DURATION, sample.sfreq)
+        n_response = min(n_response, samples(MAX_RESPONSE_DURATION, sample.sfreq))
+        lags = np.arange(int(np.ceil(n_response / sample.factor)))
+        return Evoked([design(onsets, np.ones(len(onsets)), lags, self.edges) for onsets in trains])

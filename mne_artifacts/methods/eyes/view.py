@@ -35,9 +35,9 @@ class View(NamedTuple):
         The activity that the filters block. The last is that of the band in which events are found.
     blink_covariance : ndarray, shape (n_dims, n_dims)
         The activity that the filter of the blink's template blocks; empty without a template.
-    at_leads : ndarray, shape (n_components,)
+    lead_peaks : ndarray, shape (n_components,)
         Each topography's largest value at an EOG channel, in the data's unit.
-    shown : ndarray, shape (n_channels, n_components)
+    eeg_patterns : ndarray, shape (n_channels, n_components)
         The topographies at the EEG channels.
     glitch_limits : ndarray, shape (n_channels + n_leads,)
         The step between two samples from which it is a glitch, in the data's unit.
@@ -54,23 +54,25 @@ class View(NamedTuple):
     roles: Array
     covariances: Array
     blink_covariance: Array
-    at_leads: Array
-    shown: Array
+    lead_peaks: Array
+    eeg_patterns: Array
     glitch_limits: Array
     common_gain: float
 
     @property
     def removed(self) -> Array:
         """The topographies that are subtracted, shape (n_channels, n_components)."""
-        return self.shown * self.shares
+        return self.eeg_patterns * self.shares
 
     def without_glitches(self, block: Block) -> Array:
         """Return a block's EEG with its glitches bridged, so that no filter spreads them."""
         if block.is_conditioned:
             return block.data
-        return without_glitches(block.data, self.glitch_limits[: len(self.shown)], block.sfreq)
+        return without_glitches(
+            block.data, self.glitch_limits[: len(self.eeg_patterns)], block.sfreq
+        )
 
     def leads_without_glitches(self, block: Block) -> Array:
-        """Return the same for the EOG channels, shape (..., n_leads, n_times)."""
-        limits = np.asarray(self.glitch_limits[len(self.shown) :])
+        """Return a block's EOG with its glitches bridged, shape (..., n_leads, n_times)."""
+        limits = np.asarray(self.glitch_limits[len(self.eeg_patterns) :])
         return without_glitches(block.lead_rows(self.leads), limits, block.sfreq)
