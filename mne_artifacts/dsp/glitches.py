@@ -103,7 +103,7 @@ def glitches(steps: Array, limits: Array, sfreq: float) -> Array:
     mask = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1), dtype=bool)
     has_jump = np.maximum(steps.max(-1, initial=0), -steps.min(-1, initial=0)) > limits
     for epoch in flagged(has_jump.any(-1)):
-        for row in np.flatnonzero(has_jump[epoch]):
+        for row in np.flatnonzero(has_jump[epoch]).tolist():
             _mark_glitches(mask[epoch], steps[epoch], row, limits[row], sfreq)
     return mask
 
