@@ -229,7 +229,7 @@ def _virtual_eog_weights(sample: Sample) -> Array:
     if np.isnan(distances).all():
         return np.eye(len(distances))[tall(sample.slow).argmax()]
     is_frontal = distances < np.nanmin(distances) + FRONTAL_MARGIN
-    n_frontal = np.count_nonzero(is_frontal)
+    n_frontal = int(is_frontal.sum())
     n_others = len(distances) - n_frontal
     return np.where(is_frontal, 1 / n_frontal, -1 / max(n_others, 1))
 

@@ -1,7 +1,7 @@
 """Fit ICARC, which finds one artifact source for each reference signal.
 
 A *reference* is a channel or curve that shows an artifact. A *lead* is a reference channel that
-holds no brain activity, such as the ECG. With the paper's settings, only steps 1 and 4 run.
+holds no brain activity, such as the ECG. The paper's settings skip steps 2, 3 and 5.
 
 1. Read the references, and remove their drift.
 2. Find the sources of blinks and saccades (`eyes.py`).

@@ -183,7 +183,7 @@ class Denoiser:
         shares = is_peak[is_candidate].astype(float)
 
         # From here on, only the frames with a candidate are needed.
-        affected = selection(is_candidate.any(axis=1))
+        affected = selection(np.count_nonzero(is_candidate, axis=1) > 0)
         frames = frames[affected]
         sources = sources[affected]
         patterns = patterns[affected]

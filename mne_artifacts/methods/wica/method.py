@@ -45,7 +45,7 @@ from .paper import find_artifacts, sparsity
 MIN_FRAME_SHARE_FOR_ICA = 0.4
 # The samples up to this quantile of power count as ordinary, for eq. 13 of the paper.
 ORDINARY_POWER_QUANTILE = 0.9
-# The patterns that the user sees come from an ICA of at least this many samples, or of all.
+# The patterns that the user sees come from an ICA of the data, subsampled to about this length.
 N_SAMPLES_FOR_PATTERNS = 8000
 
 

@@ -167,6 +167,6 @@ def _vote_by_sample(
     if n_before or n_after:
         cleaned = np.pad(cleaned, ((0, 0), (0, 0), (n_before, n_after)))
     is_winner = vote(cleaned.reshape(N_PARTITIONS, n_rows, -1, segment_size))
-    is_disputed = ~is_winner.all(axis=(0, 2))
+    is_disputed: Array = np.logical_not(is_winner.all(axis=(0, 2)))
     wins = np.repeat(is_winner[:, is_disputed].astype(float), segment_size, axis=2)
     return is_disputed, wins[..., n_before:stop]
