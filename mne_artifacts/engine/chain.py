@@ -49,12 +49,12 @@ def _in_turn(editors: Sequence[tuple[EditingMethod, Editor]]) -> Editor:
     """Return the editor that runs some editors, each on the result of the one before."""
 
     def edit(block: Block) -> Edit:
-        done = Edit(block.data)
+        combined = Edit(block.data)
         current = block
         for step, editor in editors:
-            done = followed_by(step, done, editor(current), block.data)
-            current = current.holding(done.data)
-        return done
+            combined = followed_by(step, combined, editor(current), block.data)
+            current = current.holding(combined.data)
+        return combined
 
     return edit
 
@@ -165,7 +165,7 @@ class Chain(EditingMethod):
         return self._learn(sample, edits_last=True)
 
     def _learn(self, sample: Sample, edits_last: bool) -> tuple[ChainModel, list[Edit]]:
-        """Return the model and the edits of the sample, with the last step's if `edits_last`."""
+        """Fit the steps in turn. The returned edits include the last step's if `edits_last`."""
         given = [block.data for block in sample.blocks]
         edits = [Edit(data) for data in given]
         models: dict[str, EditingModel] = {}
@@ -182,8 +182,10 @@ class Chain(EditingMethod):
             models[name], new_edits = fitted
             if needs_edits:
                 method = models[name].method
-                triples = zip(edits, new_edits, given, strict=True)
-                edits = [followed_by(method, *triple) for triple in triples]
+                edits = [
+                    followed_by(method, earlier, new, data)
+                    for earlier, new, data in zip(edits, new_edits, given, strict=True)
+                ]
                 sample = sample.holding([edit.data for edit in new_edits])
         return ChainModel(self, models, skipped), edits
 
@@ -198,11 +200,11 @@ class Chain(EditingMethod):
         if name in self.fitted:
             model = self.fitted[name]
             return model, list(map(model.editor(sample.layout), sample.blocks))
-        own = fit(self.steps[name]) if can_work else None
-        if name not in self.fallbacks or (own and own[0].describe().found):
-            return own
+        primary = fit(self.steps[name]) if can_work else None
+        if name not in self.fallbacks or (primary and primary[0].describe().found):
+            return primary
         fallback = fit(self.fallbacks[name])
-        return fallback if fallback[0].describe().found else own
+        return fallback if fallback[0].describe().found else primary
 
 
 def chained(models: Sequence[EditingModel]) -> ChainModel:
@@ -213,10 +215,10 @@ def chained(models: Sequence[EditingModel]) -> ChainModel:
 
 def leaves(models: Sequence[EditingModel]) -> list[EditingModel]:
     """Return some models, with each chain replaced by its steps."""
-    return [
-        leaf
-        for model in models
-        for leaf in (
-            leaves(list(model.steps.values())) if isinstance(model, ChainModel) else [model]
-        )
-    ]
+    flattened = []
+    for model in models:
+        if isinstance(model, ChainModel):
+            flattened += leaves(list(model.steps.values()))
+        else:
+            flattened.append(model)
+    return flattened

@@ -107,10 +107,12 @@ def with_rank_of_run(setup: Setup, recording: Recording, survey: Survey, rows: A
     for alive, pieces in _pieces_by_live_channels(survey, recording.sfreq):
         is_long = total(pieces) / recording.sfreq >= _MIN_DURATION_PER_CHANNEL * len(rows)
         if alive.all() and is_long:
-            data = [recording.read(recording.channels.rows(survey.names), *p) for p in pieces]
-            own = subspace(normalised_scatter(differences(data, recording.sfreq)))
-            if own.shape[1] < setup.layout(rows).basis.shape[1]:
-                return setup.within(rows, own)
+            data = [
+                recording.read(recording.channels.rows(survey.names), *piece) for piece in pieces
+            ]
+            run_basis = subspace(normalised_scatter(differences(data, recording.sfreq)))
+            if run_basis.shape[1] < setup.layout(rows).basis.shape[1]:
+                return setup.within(rows, run_basis)
     return setup
 
 
@@ -189,11 +191,11 @@ def _reference_has_moved(now: Array, fitted: Array) -> bool:
     weights_now = _reference_weights(now)
     weights_at_fit = _reference_weights(fitted)
     difference = weights_now - weights_at_fit
-    for scatter, own in ((now, weights_now), (fitted, weights_at_fit)):
-        # The own weights leave the least power, and any others leave this much more.
+    for scatter, best_weights in ((now, weights_now), (fitted, weights_at_fit)):
+        # A recording's own weights leave the least power, and the other's leave this much more.
         added_power = difference @ scatter @ difference
-        own_power = own @ scatter @ own
-        if added_power < max(_MIN_CHANGE, (_MAX_POWER_RATIO - 1) * own_power):
+        least_power = best_weights @ scatter @ best_weights
+        if added_power < max(_MIN_CHANGE, (_MAX_POWER_RATIO - 1) * least_power):
             return False
     return True
 

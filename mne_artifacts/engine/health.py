@@ -52,7 +52,7 @@ def examine(recording: Recording, names: Sequence[str]) -> dict[str, str] | None
     if channels.not_one_scalp(names):
         positions = np.full_like(positions, np.nan)
     diagnoses = diagnose(windows, recording.sfreq, positions)
-    return {name: found for name, found in zip(names, diagnoses, strict=True) if found}
+    return {name: diagnosis for name, diagnosis in zip(names, diagnoses, strict=True) if diagnosis}
 
 
 def _window_spans(recording: Recording) -> list[Span]:
@@ -71,7 +71,7 @@ def _window_spans(recording: Recording) -> list[Span]:
 
 def without_eeg(diagnoses: Mapping[str, str]) -> dict[str, str]:
     """Return the diagnoses of the channels that record no usable EEG."""
-    return {name: found for name, found in diagnoses.items() if found in WITHOUT_EEG}
+    return {name: diagnosis for name, diagnosis in diagnoses.items() if diagnosis in WITHOUT_EEG}
 
 
 def warn_of_bad_electrodes(diagnoses: Mapping[str, str], setup: Setup, model: EditingModel) -> None:
@@ -85,7 +85,7 @@ def warn_of_bad_electrodes(diagnoses: Mapping[str, str], setup: Setup, model: Ed
 def _warn_of_left_out(diagnoses: Mapping[str, str]) -> None:
     """Name the bad electrodes that a cleaner passes through."""
     if diagnoses:
-        named = ", ".join(f"{name!r} ({found})" for name, found in diagnoses.items())
+        named = ", ".join(f"{name!r} ({diagnosis})" for name, diagnosis in diagnoses.items())
         warn(
             f"Bad electrodes were left out and come back unchanged: {named}. Add them to "
             "info['bads'], or interpolate them with BadChannelRepair or AutoCleaner.full()."
@@ -94,7 +94,7 @@ def _warn_of_left_out(diagnoses: Mapping[str, str]) -> None:
 
 def _warn_of_bridges(diagnoses: Mapping[str, str]) -> None:
     """Name the bridged electrodes."""
-    bridged = [name for name, found in diagnoses.items() if found == BRIDGED]
+    bridged = [name for name, diagnosis in diagnoses.items() if diagnosis == BRIDGED]
     if bridged:
         warn(
             "These electrodes are bridged, so that each records the same as a neighbour: "

@@ -1,4 +1,8 @@
-"""Run independent jobs on threads without fighting BLAS's own."""
+"""Run independent jobs on threads, and keep BLAS from starting threads of its own.
+
+BLAS is the linear algebra library under NumPy. The matrices here are small, so it is faster to give
+each thread a whole block than to let BLAS split every product.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,8 +24,8 @@ _blas_is_limited = Lock()
 def one_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread: the matrices here are too small to gain from more.
 
-    The limit belongs to the whole process. A call that overlaps with another therefore leaves the
-    limit to the first, or it would take that limit for the user's setting and restore it.
+    The limit applies to the whole process, so of two overlapping calls only the first sets it.
+    The second would mistake the limit for the user's setting, and restore it at its end.
     """
     if not _blas_is_limited.acquire(blocking=False):
         yield
@@ -34,7 +38,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def run(work: Callable[[Job], Result], jobs: Sequence[Job], n_jobs: int | None) -> Iterator[Result]:
-    """Yield the results in order."""
+    """Call `work` on each job, on `n_jobs` threads, and yield the results in the jobs' order."""
     if len(jobs) < 2 or n_jobs is None or effective_n_jobs(n_jobs) == 1:
         return map(work, jobs)
     pool = Parallel(n_jobs, backend="threading", return_as="generator", batch_size=1)

@@ -1,4 +1,8 @@
-"""One pass over a recording: apply a model, or fit one and apply it to the same recording."""
+"""One pass over a recording: apply a model, or fit a model and apply it to the same recording.
+
+The runner decides which steps share a pass. This module carries the pass out, with `editing.py` for
+a model that changes samples and with `scoring.py` for a model that only flags them.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,9 +23,22 @@ from .setup import Setup
 
 
 class Pass(NamedTuple):
-    """A recording, where its result goes (None for marks alone), and how it is to be run.
+    """The input of a pass, its output and its settings.
 
-    `mask` is the user's mask of faulty values. `progress` is told each number of samples done.
+    Attributes
+    ----------
+    recording : Recording
+        The input.
+    output : Output | None
+        Where the changed samples are written. None only collects the marks.
+    mask : array-like of bool | None
+        The user's mask of faulty values, laid out like the user's data.
+    n_jobs : int | None
+        The number of threads.
+    progress : callable | None
+        Is called with each number of samples that are done. None shows a progress bar.
+    lists_events : bool
+        Whether the outcome is to list the changes that a person would count.
     """
 
     recording: Recording
@@ -33,7 +50,7 @@ class Pass(NamedTuple):
 
 
 def fit(method: Method, drawn: Draw) -> Model:
-    """Learn from a sample."""
+    """Fit a method on a drawn sample, after undoing any standardisation of the channels."""
     return method.fit(scaled_sample(drawn.sample, drawn.setup.gains))
 
 
@@ -42,7 +59,8 @@ def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) 
     if isinstance(model, ScoringModel):
         return scoring.flag(model, setup, work.recording, work.n_jobs)
     assert isinstance(model, EditingModel), "a model edits or scores"
-    setup = setup if survey else setup.under_projectors(work.recording)
+    if survey is None:
+        setup = setup.under_projectors(work.recording)
     mask = full_mask(work.recording, work.mask, setup.picks)
     with progress_bar(work.recording, "Cleaning", work.progress) as progress:
         editing = Editing(model, setup, work.recording, work.output, progress, work.lists_events)
@@ -52,23 +70,35 @@ def apply(model: Model, setup: Setup, work: Pass, survey: Survey | None = None) 
 def fit_apply(
     method: Method, drawn: Draw, work: Pass, new_output: Callable[[], Output]
 ) -> tuple[Model, Output, Outcome]:
-    """Fit and apply. If the sample is the whole recording, what the fit edited is not redone.
+    """Fit a method, and apply the model to the recording that the sample was drawn from.
 
-    The output is made only after the fit, so that the two do not take memory at once.
+    If the sample is the whole recording, the edits that the fit makes are written as they are.
+    `new_output` is called only after the fit, so that fit and output do not need memory at once.
     """
-    sample, setup, survey, whole, _ = drawn
-    if whole and setup.gains is None and isinstance(method, EditingMethod):
-        with progress_bar(work.recording, "Cleaning", work.progress) as progress:
-            if work.lists_events:
-                level = float(np.median(setup.amplitudes))
-                sample = replace(sample, blocks=[replace(b, level=level) for b in sample.blocks])
-            edited, edits = method.fit_edit(sample)
-            editing = Editing(edited, setup, work.recording, output := new_output(), progress)
-            return edited, output, editing.take(sample.blocks, edits, survey)
+    if drawn.is_whole_recording and drawn.setup.gains is None and isinstance(method, EditingMethod):
+        return _fit_and_write_edits(method, drawn, work, new_output)
     model = fit(method, drawn)
+    sample = drawn.sample
     sample.lighten()
     # The review can use the sample again, but beside a long recording its memory matters more.
-    if 2 * sum(stop - start for start, stop in sample.spans) < work.recording.n_times:
+    n_sampled = sum(stop - start for start, stop in sample.spans)
+    if 2 * n_sampled < work.recording.n_times:
         sample.release()
     output = new_output()
-    return model, output, apply(model, setup, work._replace(output=output), survey)
+    return model, output, apply(model, drawn.setup, work._replace(output=output), drawn.survey)
+
+
+def _fit_and_write_edits(
+    method: EditingMethod, drawn: Draw, work: Pass, new_output: Callable[[], Output]
+) -> tuple[Model, Output, Outcome]:
+    """Do what `fit_apply` does, for a sample that is the whole recording."""
+    sample = drawn.sample
+    with progress_bar(work.recording, "Cleaning", work.progress) as progress:
+        if work.lists_events:
+            level = float(np.median(drawn.setup.amplitudes))
+            blocks = [replace(block, level=level) for block in sample.blocks]
+            sample = replace(sample, blocks=blocks)
+        model, edits = method.fit_edit(sample)
+        output = new_output()
+        editing = Editing(model, drawn.setup, work.recording, output, progress)
+        return model, output, editing.write_edits(sample.blocks, edits, drawn.survey)

@@ -1,4 +1,4 @@
-"""Show how far long work has come."""
+"""Show a progress bar while a long recording is cleaned or scored."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -10,20 +10,24 @@ from .._log import logger
 from ..signals.recording import Recording
 from ..signals.settings import bars_are_off
 
-DELAY = 3.0  # seconds; work that is over sooner shows no bar
+DELAY = 3.0  # s; work that finishes sooner shows no bar
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
 
-Progress = Callable[[int], object]  # is told each number of samples that are done
+Progress = Callable[[int], object]  # is called with each number of samples that are done
 
 
 @contextmanager
 def progress_bar(
-    recording: Recording, what: str, own: Progress | None = None
+    recording: Recording, title: str, callback: Progress | None = None
 ) -> Iterator[Progress]:
-    """Yield the caller's `own` progress, or else a bar that shows if MNE's log level is INFO."""
-    if own is not None or not logger.isEnabledFor(logging.INFO) or bars_are_off():
-        yield own or (lambda _: None)
+    """Yield the function to which the work reports its progress.
+
+    That is `callback` if there is one. Otherwise it updates a bar, which shows if MNE's log level
+    is INFO or lower and the user has not turned bars off.
+    """
+    if callback is not None or not logger.isEnabledFor(logging.INFO) or bars_are_off():
+        yield callback or (lambda _: None)
         return
-    with tqdm(desc=what, total=recording.n_times, delay=DELAY, bar_format=_FORMAT) as bar:
+    with tqdm(desc=title, total=recording.n_times, delay=DELAY, bar_format=_FORMAT) as bar:
         yield bar.update
-        bar.update(max(bar.total - bar.n, 0))  # padding is skipped
+        bar.update(max(bar.total - bar.n, 0))  # skipped spans, such as padding, never report

@@ -1,4 +1,8 @@
-"""The record of a run: what its steps did to one recording."""
+"""The record of a run: what some steps did to one recording.
+
+The runner returns a `Run`. Annotations, the trial log, the report and the methods text are all made
+from it, so that they describe what really ran on these data.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +16,26 @@ from ..signals.recording import Recording, is_bad
 from ..signals.spans import Mark, merge, merge_marks, total
 from .step import Step
 
+# A channel counts as interpolated if at least this share of its samples was repaired.
+_MIN_INTERPOLATED_SHARE = 0.5
+
 
 @dataclass
 class Run:
-    """`result` is of the input's kind, and `after` is the same, unwrapped.
+    """The input and the result of a run, and the marks of its changes.
 
-    `marks` hold every change, and `notable` those of the subtractions that a person would count.
+    Attributes
+    ----------
+    steps : list of Step
+        The fitted estimators, in order.
+    before : Recording
+        The input.
+    result : Raw | Epochs | ndarray | None
+        What the user gets back. None if only the marks were asked for.
+    marks : list of Mark
+        Every span that was changed or flagged.
+    notable : list of Mark
+        The subtractions that a person would count, such as single blinks, if they were asked for.
     """
 
     steps: list[Step]
@@ -28,7 +46,7 @@ class Run:
 
     @cached_property
     def after(self) -> Recording:
-        """The result, with the input's channel names."""
+        """The result as a recording, with the input's channel names."""
         before = self.before
         after = unwrap(self.result, before.sfreq, before.info, before.channel_axis or 0)
         after.alias(before.channels.names)
@@ -36,37 +54,38 @@ class Run:
 
     @cached_property
     def events(self) -> list[Mark]:
-        """The notable subtractions, the repairs and what was flagged, whatever their channels."""
-        whole = [
-            m for m in self.marks if is_bad(m.label) or m.label in (REPAIRED.label, FAULTY.label)
+        """The notable subtractions, the repairs and the flagged spans, merged across channels."""
+        repaired_or_flagged = [
+            mark
+            for mark in self.marks
+            if is_bad(mark.label) or mark.label in (REPAIRED.label, FAULTY.label)
         ]
-        every = (mark._replace(channels=()) for mark in self.notable + whole)
-        return merge_marks(every, self.before.epoch_size)
+        marks = (mark._replace(channels=()) for mark in self.notable + repaired_or_flagged)
+        return merge_marks(marks, self.before.epoch_size)
 
     def causes(self) -> list[Cause]:
-        """Return what the steps can put a change or a mark down to, in their order."""
-        named = (cause for said in self.descriptions() for cause in said.causes)
-        return list(
-            dict.fromkeys(
-                [*named, *[EYES] * any(m.label == EYES.label for m in self.notable), NOT_EEG]
-            )
-        )
+        """Return the causes that a mark of this run can have, in the order of the steps."""
+        causes = [cause for description in self.descriptions() for cause in description.causes]
+        if any(mark.label == EYES.label for mark in self.notable):
+            causes.append(EYES)
+        causes.append(NOT_EEG)
+        return list(dict.fromkeys(causes))
 
     def leaves(self) -> list[Step]:
-        """Return the steps, with an AutoCleaner's own in its place."""
+        """Return the steps, with each AutoCleaner replaced by its steps."""
         return [part for step in self.steps for part in step.fitted_parts()]
 
     def descriptions(self) -> list[Description]:
-        """Return what each step says of itself."""
+        """Return the description of each step's model."""
         return [step.current_model().describe() for step in self.steps]
 
     def cleaned_channels(self) -> list[str]:
         """Return the channels that any step worked on."""
-        worked = {name for step in self.steps for name in step.ch_names_}
-        return [name for name in self.before.channels.names if name in worked]
+        cleaned = {name for step in self.steps for name in step.ch_names_}
+        return [name for name in self.before.channels.names if name in cleaned]
 
     def repaired_shares(self) -> dict[str, float]:
-        """Return the share of samples that were imputed or interpolated, where it is above 0."""
+        """Return, for each repaired channel, the share of samples that were replaced."""
         spans: dict[str, list[Span]] = {name: [] for name in self.before.channels.names}
         cleaned = self.cleaned_channels()
         for mark in self.marks:
@@ -74,10 +93,10 @@ class Run:
                 for name in mark.channels or cleaned:
                     spans[name].append((mark.start, mark.stop))
         n_times = self.before.n_times
-        return {name: total(merge(own)) / n_times for name, own in spans.items() if own}
+        return {name: total(merge(repairs)) / n_times for name, repairs in spans.items() if repairs}
 
     def left_out_channels(self) -> list[str]:
-        """Return the bad or flat channels that a cleaner passed through, and none interpolated."""
+        """Return the bad or flat channels that were neither cleaned nor interpolated."""
         channels = self.before.channels
         kinds = dict(zip(channels.names, channels.kinds, strict=True))
         left_out = {name for name in channels.bads if kinds.get(name) == "eeg"}
@@ -85,8 +104,16 @@ class Run:
             if step.changes_samples:
                 left_out.update(set(step.setup_.picks) - set(step.ch_names_))
         shares = self.repaired_shares()
-        return [name for name in channels.names if name in left_out and shares.get(name, 0) < 0.5]
+        return [
+            name
+            for name in channels.names
+            if name in left_out and shares.get(name, 0) < _MIN_INTERPOLATED_SHARE
+        ]
 
     def skipped(self) -> dict[str, str]:
         """Return the steps that were skipped, with the reasons."""
-        return {k: v for said in self.descriptions() for k, v in said.skipped.items()}
+        return {
+            name: reason
+            for description in self.descriptions()
+            for name, reason in description.skipped.items()
+        }

@@ -137,7 +137,7 @@ class Runner:
     new_output : callable
         Starts the output of a group.
     progress : callable | None
-        Is told each number of samples that are done. None shows a progress bar.
+        Is called with each number of samples that are done. None shows a progress bar.
     lists_events : bool
         Whether the record is to list the changes that a person would count.
     review : callable | None
@@ -171,6 +171,11 @@ class Runner:
         return self._run(data, None, len(self.steps), keeps_result=False)
 
     def _run(self, data: Any, y: Any, n_fitted: int, keeps_result: bool) -> Run:
+        """Run group after group, each on the output of the one before.
+
+        The first `n_fitted` steps are only applied, and the others are fitted first. Unless
+        `keeps_result` is true, the last group writes no output.
+        """
         steps = self.steps
         for step in steps[n_fitted:]:
             step.clear_fit()
@@ -181,17 +186,17 @@ class Runner:
             recording, group = self._next_group(start, data, y, n_fitted)
             with working(steps[start]):
                 needs_output = keeps_result or group.stop < len(steps)
-                group, done = self._pass_or_repair(group, recording, n_fitted, needs_output)
+                group, result = self._pass_or_repair(group, recording, n_fitted, needs_output)
                 run = run or Run(list(steps), recording, None, [], [])
-                run.marks += done.outcome.marks
-                run.notable += done.outcome.events
+                run.marks += result.outcome.marks
+                run.notable += result.outcome.events
                 run.before.skipped = merge([*run.before.skipped, *recording.skipped])
                 has_last_cleaner = is_cleaner[start] and not any(is_cleaner[group.stop :])
-                if self.review and done.output and has_last_cleaner and keeps_result:
-                    self._review(run, group, done, n_fitted)
-            data = done.output.finish(done.outcome.changes) if done.output else None
+                if self.review and result.output and has_last_cleaner and keeps_result:
+                    self._review(run, group, result, n_fitted)
+            data = result.output.finish(result.outcome.changes) if result.output else None
             start = group.stop
-            del done, recording  # A long recording must not be held twice.
+            del result, recording  # A long recording must not be held twice.
         assert run is not None, "there is at least one step"
         run.result = data
         run.marks.sort()
@@ -282,6 +287,7 @@ class Runner:
     def _fit_pass(
         self, group: range, work: passes.Pass, n_fitted: int, needs_output: bool
     ) -> _PassResult:
+        """Draw a sample, fit a group on it, and give each step its model. Apply it if needed."""
         steps = [self.steps[index] for index in group]
         method = self._group_method(group, n_fitted)
         strictest = max(steps, key=lambda step: step.method.min_channels)
@@ -293,16 +299,16 @@ class Runner:
             model, output, outcome = passes.fit_apply(
                 method, drawn, work, lambda: self.new_output(work.recording, drawn.setup)
             )
-            done = _PassResult(output, outcome, drawn.sample if drawn.sample.blocks else None)
+            result = _PassResult(output, outcome, drawn.sample if drawn.sample.blocks else None)
         else:
             model = passes.fit(method, drawn)
-            done = _PassResult(None, Outcome.nothing())
+            result = _PassResult(None, Outcome.nothing())
         if isinstance(model, EditingModel):
             health.warn_of_bad_electrodes(drawn.sample.diagnoses, drawn.setup, model)
         models = model.steps.values() if len(steps) > 1 else [model]  # type: ignore[attr-defined]
-        for step, own_model in zip(steps, models, strict=True):
-            step.set_fit(drawn.setup, own_model)
-        return done
+        for step, step_model in zip(steps, models, strict=True):
+            step.set_fit(drawn.setup, step_model)
+        return result
 
     def _group_method(self, group: range, n_fitted: int) -> Method:
         """Return the method of a single step, or the chain of the methods of several."""
@@ -315,18 +321,19 @@ class Runner:
         fitted = {str(i): self.steps[i].current_model() for i in group if i < n_fitted}
         return Chain(methods, fitted=fitted)
 
-    def _review(self, run: Run, group: range, done: _PassResult, n_fitted: int) -> None:
-        assert self.review is not None and done.output is not None
+    def _review(self, run: Run, group: range, result: _PassResult, n_fitted: int) -> None:
+        """Pass the last cleaner's output to the review."""
+        assert self.review is not None and result.output is not None
         cleaners = [step for step in self.steps[: group.stop] if step.changes_samples]
         self.review(
             Cleaned(
                 models=[step.current_model() for step in cleaners],
                 setup=cleaners[-1].setup_,
                 recording=run.before,
-                output=done.output,
+                output=result.output,
                 marks=run.marks,
                 is_fit_data=n_fitted < len(self.steps),
-                sample=done.sample if group.start == 0 else None,
+                sample=result.sample if group.start == 0 else None,
             )
         )
 

@@ -31,6 +31,8 @@ N_LEARNING_PIECES = 15
 LEARNING_PIECE_DURATION = 4.0  # s
 # The ridge of its regression, as a share of the median channel's variance.
 RIDGE = 0.01
+# The data are winsorised at this quantile of their norms, which is about the size of a blink.
+WINSORISING_QUANTILE = 0.98
 
 
 class _Prediction(NamedTuple):
@@ -72,7 +74,7 @@ class JoinedRuns(Recording):
             locations=first.channels.locations[rows],
             bads=frozenset(),
         )
-        self._own_order = names
+        self._row_names = names
         self._unsound = [_unsound_channels(run, names) for run in self.runs]
         never_sound = set.intersection(*self._unsound)
         marked = set().union(*(run.channels.bads for run in self.runs))
@@ -109,7 +111,7 @@ class JoinedRuns(Recording):
         index = self._run_at(start)
         run = self.runs[index]
         span = start - self.starts[index], stop - self.starts[index]
-        names = [self._own_order[row] for row in rows]
+        names = [self._row_names[row] for row in rows]
         data = np.array(run.read(run.channels.rows(names), *span))
         for row, name in enumerate(names):
             if name in self._predictions[index]:
@@ -120,8 +122,8 @@ class JoinedRuns(Recording):
     def events(self, span: Span) -> dict[str, Array]:
         index = self._run_at(span[0])
         offset = self.starts[index]
-        found = self.runs[index].events((span[0] - offset, span[1] - offset))
-        return {kind: times + offset for kind, times in found.items()}
+        events = self.runs[index].events((span[0] - offset, span[1] - offset))
+        return {kind: times + offset for kind, times in events.items()}
 
     def annotated(self, prefixes: tuple[str, ...]) -> list[Span]:
         return [
@@ -173,7 +175,7 @@ def _unsound_channels(run: RawRecording, names: list[str]) -> set[str]:
     """Return those of some channels that are marked as bad in a run, or that record no EEG."""
     good = [name for name in names if name not in run.channels.bads]
     diagnoses = examine(run, good) or {}
-    unsound = {name for name, found in diagnoses.items() if found != BRIDGED}
+    unsound = {name for name, diagnosis in diagnoses.items() if diagnosis != BRIDGED}
     return unsound | set(names).difference(good)
 
 
@@ -191,11 +193,12 @@ def _regression_weights(run: RawRecording, target: str, predictors: list[str]) -
     steps = differences([run.read(rows, *piece) for piece in chosen], run.sfreq)
     steps = steps[:, np.isfinite(steps).all(axis=0)]
     steps = steps - steps[1:].mean(axis=0)
-    # No moment counts for more than a blink does, however large it is.
     lengths = np.linalg.norm(steps, axis=0)
-    steps *= np.minimum(divide(np.quantile(lengths, 0.98), lengths), 1)
+    steps *= np.minimum(divide(np.quantile(lengths, WINSORISING_QUANTILE), lengths), 1)
     covariance = steps @ steps.T
-    among = covariance[1:, 1:]
-    ridge = RIDGE * np.median(np.diag(among)) + TINY
-    weights = np.linalg.solve(among + ridge * np.eye(len(among)), covariance[0, 1:])
+    predictor_covariance = covariance[1:, 1:]
+    ridge = RIDGE * np.median(np.diag(predictor_covariance)) + TINY
+    weights = np.linalg.solve(
+        predictor_covariance + ridge * np.eye(len(predictor_covariance)), covariance[0, 1:]
+    )
     return weights + (1 - weights.sum()) / len(weights)

@@ -1,4 +1,8 @@
-"""The channels that a model was fitted on, and how later data are matched with them."""
+"""The channels that a model was fitted on, and how later data are matched with them.
+
+A model holds arrays with one row per fitted channel, and no names. The `Setup` beside it says which
+channels those rows are, and which subspace they spanned. It is saved with the model.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,24 +25,39 @@ class Setup(Value):
 
     Attributes
     ----------
-    picks, ch_names : tuple of str
-        The channels that later data must have, and those that the model works on.
+    picks : tuple of str
+        The channels that later data must have.
+    ch_names : tuple of str
+        The fitted channels: `picks` without flat channels and bad electrodes. A *row* is an index
+        into them.
+    sfreq : float
+        The sampling rate in Hz.
+    channel_axis : int | None
+        The axis that held the channels, if the input was a 2-D array.
+    n_features_in : int
+        The number of channels in the input, picked or not.
     input_names : tuple of str | None
-        All `n_features_in` channels of the input; None if they had no names.
-    basis, spread : ndarray
-        The subspace of `ch_names`, and their `normalised_scatter`.
-    amplitudes : ndarray
-        The usual amplitude of each of `ch_names`.
-    eeg_size : float
-        What tells EEG from segments that are none; 0 if unknown.
+        The names of all those channels; None if they had none.
+    bads : tuple of str
+        The channels that were marked as bad at the fit.
+    positions : ndarray, shape (n_channels, 3)
+        The fitted electrodes' head coordinates; NaN where unknown.
+    basis : ndarray, shape (n_channels, rank)
+        An orthonormal basis of the subspace that the fitted channels spanned.
+    spread : ndarray, shape (n_channels, n_channels)
+        Their `normalised_scatter`, a robust covariance that shows which reference they had.
+    amplitudes : ndarray, shape (n_channels,)
+        Each fitted channel's usual amplitude, in the unit of the data. Empty for a scorer.
     drift_free : float
-        The seconds within which the data do not drift.
+        The duration in seconds within which the data do not drift.
+    eeg_size : float
+        The EEG's typical size. Segments that are far from it are not EEG. 0 if unknown.
     columns : tuple of str | None
-        All columns of a DataFrame, if that was the input; none of them unless all names are text.
+        All columns of a DataFrame, if that was the input; empty unless all their names are text.
     high_passed : bool
         Whether the data had neither offsets nor drift.
-    gains : ndarray | None
-        If a scaler had standardised the channels, those by which the model sees them.
+    gains : ndarray, shape (n_channels,) | None
+        The gains that undo a standardisation of the channels, if there was one; see `scaling.py`.
     undated_span : (float, float) | None
         See `Recording.undated_span`.
     examined : bool
@@ -85,22 +104,23 @@ class Setup(Value):
         return self is other or all(map(are_equal, vars(self).values(), vars(other).values()))
 
     def names(self, rows: Sequence[int] | Array) -> list[str]:
-        """Return some of `ch_names`."""
+        """Return the names of some rows."""
         return [self.ch_names[row] for row in rows]
 
     def layout(self, rows: Sequence[int] | Array) -> Layout:
-        """Return the layout of some of `ch_names`."""
+        """Return some rows with the subspace that they span. At full rank that is the identity."""
         index = np.array(rows, dtype=int)
         basis = self.basis if len(rows) == len(self.basis) else span(self.basis[index])
         return Layout(index, np.eye(len(rows)) if basis.shape[1] == len(rows) else basis)
 
     def under_projectors(self, recording: Recording) -> "Setup":
         """Return the setup for data with projectors that have been applied since the fit."""
-        gone = span(projected_out(recording.info, self.ch_names))
-        if not gone.size:
+        removed = span(projected_out(recording.info, self.ch_names))
+        if not removed.size:
             return self
-        projector = np.eye(len(gone)) - gone @ gone.T
-        if (basis := span(projector @ self.basis)).shape[1] == self.rank:
+        projector = np.eye(len(removed)) - removed @ removed.T
+        basis = span(projector @ self.basis)
+        if basis.shape[1] == self.rank:
             return self
         return replace(self, basis=basis, spread=projector @ self.spread @ projector)
 
@@ -117,7 +137,10 @@ class Setup(Value):
         return np.flatnonzero([name not in bad for name in self.ch_names])
 
     def match(self, recording: Recording, who: str) -> None:
-        """Make sure that a recording has the fit's rate and channels, under the same names."""
+        """Raise unless a recording has the fit's rate and channels. `who` names the estimator.
+
+        If either side has no channel names, the recording's channels get the fit's names.
+        """
         if not np.isclose(recording.sfreq, self.sfreq, rtol=1e-5):
             raise ValueError(
                 f"The data have a sampling rate of {recording.sfreq:g} Hz, but the fit had "
@@ -125,7 +148,8 @@ class Setup(Value):
             )
         if self.input_names is None or not recording.channels.named:
             self._match_by_position(recording, who)
-        if missing := [name for name in self.picks if name not in recording.channels.names]:
+        missing = [name for name in self.picks if name not in recording.channels.names]
+        if missing:
             raise ValueError(
                 f"Channels seen at fit are missing: {listing(missing)}. Fit again on the channels "
                 "that both recordings have (picks=), or keep them and mark them as bad."

@@ -1,4 +1,9 @@
-"""Clean chunks as they come. Samples are regrouped into hops, so the chunks' sizes never matter."""
+"""Clean a signal chunk by chunk, with a fixed delay.
+
+Chunks may have any size. Their samples are regrouped into *hops* of a fixed size, so the result
+does not depend on how the signal was cut up. For each hop, `live.py` estimates the change that is
+to be subtracted. This module cross-fades successive estimates, delays the input, and subtracts.
+"""
 
 from collections import deque
 from contextlib import nullcontext
@@ -9,11 +14,14 @@ import numpy as np
 from .._typing import Array
 from ..methods.base import EditingModel
 from ..methods.causes import FAULTY
-from .live import LIMITS, Live, window_shape
+from .live import Live, window_shape
 from .parallel import one_blas_thread
 from .setup import Setup
 
-_MANY = 32  # channels; with fewer, BLAS starts no threads, and holding it back costs more
+# A longer delay is cut to this. A blink is over by then, so waiting longer gains nothing.
+MAX_DELAY = 0.4  # s
+# With this many channels or fewer, BLAS starts no threads, and limiting it only costs time.
+_MAX_UNTHREADED_CHANNELS = 32
 
 
 class Stream:
@@ -22,11 +30,13 @@ class Stream:
     Attributes
     ----------
     delay : int
-        The samples by which the output is late. Its first so many repeat the first sample.
+        The number of samples by which the output is late. The output starts with that many copies
+        of the first sample.
     artifacts : frozenset of str
-        What the last returned chunk held: ``"eyes"``, ``"muscle"``, ``"transient"``, ``"excess"``,
-        or ``"faulty_channel"`` for NaN, a flat or railed channel or a huge glitch. What is there
-        all the time, as the heartbeat is, does not count, so it is empty for a quiet chunk.
+        The artifacts in the last returned chunk: ``"eyes"``, ``"muscle"``, ``"transient"``,
+        ``"excess"``, or ``"faulty_channel"`` for NaN, a flat or railed channel or a huge glitch.
+        Artifacts that are always present, such as the heartbeat, are not listed, so the set is
+        empty for a quiet chunk.
 
     See Also
     --------
@@ -42,26 +52,33 @@ class Stream:
     """
 
     def __init__(self, model: EditingModel, setup: Setup, delay: float):
-        self._model, self._setup = model, setup
-        self.delay = int(min(delay, LIMITS.longest) * setup.sfreq + 1e-9)
+        self._model = model
+        self._setup = setup
+        self.delay = int(min(delay, MAX_DELAY) * setup.sfreq + 1e-9)
         self._shape = window_shape(setup.sfreq, self.delay)
-        overlap = self._shape.used.stop - self._shape.used.start - self._shape.hop
-        self._fade = np.arange(1, overlap + 1) / (overlap + 1)
+        n_overlap = self._shape.used.stop - self._shape.used.start - self._shape.hop
+        # The weight of the newer window at each sample that two windows share.
+        self._fade_in = np.arange(1, n_overlap + 1) / (n_overlap + 1)
         self.reset()
 
     def reset(self) -> None:
         """Forget all samples, as before the first ``push``."""
-        self._live = Live(self._model, self._setup, self._shape)
-        count, hop = self._setup.n_features_in, self._shape.hop
-        names = self._setup.input_names or [str(index) for index in range(count)]
+        setup = self._setup
+        self._live = Live(self._model, setup, self._shape)
+        names = setup.input_names or [str(index) for index in range(setup.n_features_in)]
+        # The rows of a chunk that the model needs. The picked channels come first.
         self._rows = np.array([names.index(name) for name in self._live.names])
-        self._held: Array | None = None  # the samples that have come in, and not yet gone out
-        self._waiting = np.empty((len(self._rows), 0))  # those that fill no hop yet
-        self._changes = np.zeros((len(self._rows), hop - 1))  # of the samples that go out next
-        self._causes: deque[set[str]] = deque([set()] * (hop - 1))
-        self._ahead = np.zeros(
-            (len(self._rows), len(self._fade))
-        )  # what the last hop made of the next
+        # The input samples that have not been returned yet, in all channels.
+        self._delayed: Array | None = None
+        # The newest input samples, which do not fill a hop yet.
+        self._partial_hop = np.empty((len(self._rows), 0))
+        # The changes and the artifact labels of the samples that are returned next. Up to hop - 1
+        # samples are returned before the first hop is complete, and they are not changed.
+        n_unchanged = self._shape.hop - 1
+        self._changes = np.zeros((len(self._rows), n_unchanged))
+        self._labels: deque[set[str]] = deque([set()] * n_unchanged)
+        # The last window's estimate of the change at the start of the next hop.
+        self._overlap = np.zeros((len(self._rows), len(self._fade_in)))
         self.artifacts: frozenset[str] = frozenset()
 
     def push(self, chunk: Any) -> Array:
@@ -70,7 +87,7 @@ class Stream:
         Parameters
         ----------
         chunk : array-like, shape (n_channels, n_times)
-            All channels seen at ``fit``, in that order and unit. Any number of samples will do.
+            All channels seen at ``fit``, in that order and unit. It may have any length.
 
         Returns
         -------
@@ -78,19 +95,20 @@ class Stream:
             The cleaned signal, ``delay`` samples late.
         """
         chunk = self._checked(chunk)
-        if not (count := chunk.shape[1]):
+        n_times = chunk.shape[1]
+        if not n_times:
             self.artifacts = frozenset()
             return chunk.copy()
-        held = np.repeat(chunk[:, :1], self.delay, axis=1) if self._held is None else self._held
-        held = np.concatenate([held, chunk], axis=1)
-        out, self._held = held[:, :count], held[:, count:].copy()
+        out = self._delay_input(chunk)
         changes = self._advance(chunk[self._rows])
-        causes = set[str]().union(*(self._causes.popleft() for _ in range(count)))
-        if not np.isfinite(out[self._rows[: len(self._setup.ch_names)]]).all():
-            causes.add(FAULTY.label)
-        count_picked = len(self._setup.picks)
-        out[self._rows[:count_picked]] -= changes[:count_picked, :count]
-        self._changes, self.artifacts = changes[:, count:].copy(), frozenset(causes)
+        labels = set[str]().union(*(self._labels.popleft() for _ in range(n_times)))
+        fitted_rows = self._rows[: len(self._setup.ch_names)]
+        if not np.isfinite(out[fitted_rows]).all():
+            labels.add(FAULTY.label)
+        n_picked = len(self._setup.picks)
+        out[self._rows[:n_picked]] -= changes[:n_picked, :n_times]
+        self._changes = changes[:, n_times:].copy()
+        self.artifacts = frozenset(labels)
         return out
 
     def flush(self) -> Array:
@@ -101,36 +119,58 @@ class Stream:
         out : ndarray, shape (n_channels, delay)
             The end of the cleaned signal. It is empty if nothing was pushed.
         """
-        none = np.empty((self._setup.n_features_in, 0))
-        out = self.push(none if self._held is None else self._held[:, ::-1])
+        if self._delayed is None:
+            continuation = np.empty((self._setup.n_features_in, 0))
+        else:
+            # The mirror image of the last samples substitutes for their future.
+            continuation = self._delayed[:, ::-1]
+        out = self.push(continuation)
         artifacts = self.artifacts
         self.reset()
         self.artifacts = artifacts
         return out
 
     def _checked(self, chunk: Any) -> Array:
-        values, count = np.asarray(chunk), self._setup.n_features_in
+        """Return a chunk as an array of floats, or raise if it has the wrong type or shape."""
+        values = np.asarray(chunk)
+        n_channels = self._setup.n_features_in
         if values.dtype.kind not in "fiub":
             raise ValueError(f"A chunk must hold real numbers, not {values.dtype}.")
-        if values.ndim != 2 or len(values) != count:
-            hint = " Transpose it." if values.ndim == 2 and values.shape[1] == count else ""
+        if values.ndim != 2 or len(values) != n_channels:
+            hint = " Transpose it." if values.ndim == 2 and values.shape[1] == n_channels else ""
             raise ValueError(
-                f"A chunk must have shape ({count}, n_times), with all channels seen at fit in "
-                f"that order; got {values.shape}.{hint}"
+                f"A chunk must have shape ({n_channels}, n_times), with all channels seen at fit "
+                f"in that order; got {values.shape}.{hint}"
             )
         return values.astype(float, copy=False)
 
+    def _delay_input(self, chunk: Array) -> Array:
+        """Queue a chunk, and return equally many input samples from `delay` samples earlier."""
+        if self._delayed is None:
+            self._delayed = np.repeat(chunk[:, :1], self.delay, axis=1)
+        queue = np.concatenate([self._delayed, chunk], axis=1)
+        n_times = chunk.shape[1]
+        self._delayed = queue[:, n_times:].copy()
+        return queue[:, :n_times]
+
     def _advance(self, new: Array) -> Array:
-        """Run the hops that new samples complete, and return all changes that are known."""
-        hop, waiting = self._shape.hop, np.concatenate([self._waiting, new], axis=1)
-        whole, changes = waiting.shape[1] // hop * hop, [self._changes]
-        with one_blas_thread() if whole and len(new) > _MANY else nullcontext():
-            for start in range(0, whole, hop):
-                change, causes = self._live.hop(waiting[:, start : start + hop])
-                first = change[:, : len(self._fade)]
-                first += (1 - self._fade) * (self._ahead - first)
+        """Run the hops that some new samples, shape (n_rows, n_times), complete.
+
+        Returns the changes of all samples that have not been returned yet, as far as they are
+        known. They cover at least `n_times` samples.
+        """
+        hop = self._shape.hop
+        pending = np.concatenate([self._partial_hop, new], axis=1)
+        n_complete = pending.shape[1] // hop * hop
+        changes = [self._changes]
+        limits_blas = n_complete > 0 and len(new) > _MAX_UNTHREADED_CHANNELS
+        with one_blas_thread() if limits_blas else nullcontext():
+            for start in range(0, n_complete, hop):
+                change, labels = self._live.hop(pending[:, start : start + hop])
+                shared = change[:, : len(self._fade_in)]  # a view, so `change` is cross-faded
+                shared += (1 - self._fade_in) * (self._overlap - shared)
                 changes.append(change[:, :hop])
-                self._ahead = change[:, hop:]
-                self._causes.extend([causes] * hop)
-        self._waiting = waiting[:, whole:].copy()
+                self._overlap = change[:, hop:]
+                self._labels.extend([labels] * hop)
+        self._partial_hop = pending[:, n_complete:].copy()
         return np.concatenate(changes, axis=1)

@@ -1,7 +1,17 @@
-"""What the engine asks of a method and of its model."""
+"""What the engine asks of a method and of its model.
+
+A *method* holds parameters. Its `fit` takes a `Sample` of a recording and returns a *model*, which
+is an immutable set of named arrays. There are two kinds:
+
+- An `EditingMethod` gives an `EditingModel`, which changes the samples of one `Block` at a time.
+- A plain `Method` gives a `ScoringModel`, which scores windows and flags some of them.
+
+A new cleaner must define `fit` on its method, and `reach`, `editor` and `describe` on its model.
+Everything else here has a default, and tells the engine of a method's special needs.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
@@ -15,16 +25,31 @@ from .causes import Cause
 from .sample import Sample
 from .window import WindowShape
 
-_SECONDS_PER_CHANNEL, _SECONDS = 0.25, (2.0, 16.0)  # that a fit needs; at least and at most
+# By default a fit needs this much data per channel, because a larger covariance needs more samples.
+_FIT_DURATION_PER_CHANNEL = 0.25  # s
+# Whatever the number of channels, the required duration lies in this range.
+_FIT_DURATION_RANGE = (2.0, 16.0)  # s
 # A long recording is sampled in pieces of at most this duration, which is long enough to filter.
 PIECE_DURATION = 22.0  # s
 
 
 class Candidate(NamedTuple):
-    """A component that a fit considered, and the evidence in words.
+    """A component that a fit considered for removal, as the user inspects it.
 
-    `weight` is the share that is removed, and `fitted` the share that the fit chose. `label` is
-    that of its cause, and empty if the fit kept it.
+    Attributes
+    ----------
+    name : str
+        The component's name in figures and tables.
+    label : str
+        The label of its `Cause`; empty if the fit kept the component.
+    pattern : ndarray, shape (n_channels,)
+        Its topography.
+    weight : float
+        The share of it that is removed, from 0 to 1. The user can change it.
+    fitted : float
+        The share that the fit chose.
+    evidence : str
+        Why the fit decided so, in words.
     """
 
     name: str
@@ -57,13 +82,13 @@ class Description(NamedTuple):
     figure : str | None
         The name of the report's figure.
     found : bool
-        False if the fit met nothing to remove.
+        False if the fit found nothing to remove.
     skipped : dict of str to str
-        By name, why a part of the work could not be done.
+        The parts of the work that could not be done, by name, with the reasons.
     components : tuple of Candidate
         The components that the user can inspect.
     overruled : tuple of str
-        What the user decided in the fit's place.
+        The decisions of the fit that the user changed, in words.
     target : str
         What the model is for, as in "the step for line noise".
     short_form : ShortForm | None
@@ -83,36 +108,69 @@ class Description(NamedTuple):
 
     @property
     def keeps_some(self) -> bool:
-        """Whether the user lowered a weight. What stays then is no cause for a warning."""
-        return any(one.weight < one.fitted for one in self.components)
+        """Whether the user lowered a weight, so that a remaining artifact needs no warning."""
+        return any(component.weight < component.fitted for component in self.components)
 
 
 class GapPolicy(NamedTuple):
-    """What a method does about gaps. By default NaN is refused, and BAD spans are not fitted on."""
+    """What a method does about gaps. By default NaN is refused, and BAD spans are not fitted on.
+
+    Attributes
+    ----------
+    fills_nan : bool
+        Whether the method accepts values that are not finite, and imputes them.
+    fills_marked : bool
+        Whether it imputes the spans that are annotated as BAD.
+    marks_padding : bool
+        Whether spans in which all channels are flat are marked as unrepaired.
+    max_gap : float
+        The longest gap that it fills, in seconds.
+    """
 
     fills_nan: bool = False
     fills_marked: bool = False
     marks_padding: bool = False
-    max_gap: float = 0.0  # seconds
+    max_gap: float = 0.0
 
 
 class Traits(NamedTuple):
-    """What a model asks of the engine beside editing. A chain has the union of its steps'."""
+    """What a model asks of the engine beside editing. A chain has the union of its steps' traits.
 
-    leads: Mapping[str, float] = {}  # the helper channels that it uses, with their usual amplitudes
-    harmonics: frozenset[float] = frozenset()  # in Hz, that a stream is to follow and take out
-    damps_any_trial: bool = False  # an epoch that is not EEG is scaled down, beside being flagged
-    edits_any_trial: bool = False  # or else it is edited like the others
-    # For flat channels that are to be interpolated, the weights of the edited ones.
+    Attributes
+    ----------
+    leads : dict of str to float
+        The helper channels that the model uses, such as EOG and ECG, with their usual amplitudes.
+    harmonics : frozenset of float
+        The harmonics of line noise, in Hz, that a stream is to track and remove.
+    damps_any_trial : bool
+        Whether an epoch that is not EEG is scaled down to the EEG's size, as well as flagged.
+    edits_any_trial : bool
+        Whether such an epoch is edited like the others, if it is not scaled down.
+    interpolators : callable | None
+        For a model that interpolates channels. It takes the layout of the sound channels and the
+        names of flat ones. For each flat channel that it can interpolate, it returns the weights of
+        the cleaned sound channels, shape (n_sound,).
+    """
+
+    leads: Mapping[str, float] = {}
+    harmonics: frozenset[float] = frozenset()
+    damps_any_trial: bool = False
+    edits_any_trial: bool = False
     interpolators: Callable[[Layout, Sequence[str]], dict[str, Array]] | None = None
 
     def union(self, later: "Traits") -> "Traits":
-        """Join collections, and of anything else take the first that is set."""
-        pairs: Iterable[tuple[Any, Any]] = zip(self, later, strict=True)
-        return Traits(*(a | b if isinstance(a, dict | frozenset) else a or b for a, b in pairs))
+        """Return the traits of a chain in which a model with the traits `later` follows."""
+        return Traits(
+            leads={**self.leads, **later.leads},
+            harmonics=self.harmonics | later.harmonics,
+            damps_any_trial=self.damps_any_trial or later.damps_any_trial,
+            edits_any_trial=self.edits_any_trial or later.edits_any_trial,
+            interpolators=self.interpolators or later.interpolators,
+        )
 
 
 def _frozen(value: Any) -> Any:
+    """Return a read-only version of an array, list or dict. An array is not copied."""
     if isinstance(value, np.ndarray):
         value = value.view()
         value.flags.writeable = False
@@ -140,7 +198,7 @@ class Model(Value, ABC):
 
     @classmethod
     def restored(cls, method: Any, stored: dict[str, Any]) -> Self:
-        """Return the model whose fields were stored. Values among them come as dicts."""
+        """Rebuild a model from its saved fields. A field that is a `Value` comes as a dict."""
         return cls(method=method, **stored)
 
     @abstractmethod
@@ -169,7 +227,7 @@ class EditingModel(Model):
     def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
         """Return the function that edits a stream's `Window`s, one after another.
 
-        It may remember the last few seconds. By default each is edited as any block is.
+        The function may remember the last few seconds. By default a window is edited like a block.
         """
         return self.editor(layout)
 
@@ -186,20 +244,34 @@ class ScoringModel(Model):
     @property
     @abstractmethod
     def margin(self) -> int:
-        """The samples on either side of a window that bear on its score."""
+        """The number of samples on either side of a window that affect its score."""
 
     @property
     @abstractmethod
     def window(self) -> int:
-        """The samples per score in continuous data."""
+        """The number of samples in a window of continuous data."""
 
     @abstractmethod
     def blank(self) -> Array:
-        """Return the scores of a flat window, with a row per fitted channel."""
+        """Return the scores of a flat window, shape (n_fitted_channels, n_scores)."""
 
     @abstractmethod
     def score(self, x: Array, core: slice, rows: Array) -> Array:
-        """Score the window `core` of `x`, which holds these rows of the fitted channels."""
+        """Score one window in each of several signals.
+
+        Parameters
+        ----------
+        x : ndarray, shape (n_signals, n_times)
+            The windows with their margins. A channel may occur several times.
+        core : slice
+            Where the window lies in each signal.
+        rows : ndarray of int, shape (n_signals,)
+            The fitted channel that each signal comes from.
+
+        Returns
+        -------
+        scores : ndarray, shape (n_signals, n_scores)
+        """
 
     @abstractmethod
     def verdict(self, scores: Array) -> str | None:
@@ -208,11 +280,21 @@ class ScoringModel(Model):
 
 @dataclass(eq=False)
 class Method(ABC):
-    """A way to learn from a sample. It shares its fields with the estimator: see `parameters`."""
+    """A way to learn from a sample. Its fields are the estimator's parameters: see `parameters.py`.
+
+    Attributes
+    ----------
+    model_type : type
+        The class of the model that `fit` returns, with which a saved model is rebuilt.
+    min_channels : int
+        The fewest usable channels that the method can work on.
+    adjustable : tuple of str
+        The parameters that can be changed after the fit.
+    """
 
     model_type: ClassVar[type[Model]]
     min_channels: ClassVar[int] = 1
-    adjustable: ClassVar[tuple[str, ...]] = ()  # parameters that can be changed after the fit
+    adjustable: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def fit(self, sample: Sample) -> Model:
@@ -230,7 +312,7 @@ class Method(ABC):
 
     @property
     def takes_bad_electrodes(self) -> bool:
-        """Whether its fit is given the bad electrodes too. Other methods never see them."""
+        """Whether the sample includes the electrodes that failed the test of health."""
         return False
 
     @property
@@ -240,12 +322,12 @@ class Method(ABC):
 
     @property
     def learns_from(self) -> frozenset[str]:
-        """The labels of annotations that show it the artifact. They are fitted on, even if BAD."""
+        """The labels of annotations that mark the artifact. They are fitted on, even if BAD."""
         return frozenset()
 
     @property
     def claims(self) -> frozenset[str]:
-        """The labels of the artifacts that the user counts on it to remove.
+        """The labels of the artifacts that the user expects the method to remove.
 
         The review warns if one of them is left in.
         """
@@ -253,7 +335,7 @@ class Method(ABC):
 
     @property
     def removes_saccades(self) -> bool | str:
-        """What it does about horizontal eye movements, as the parameter `saccades` says it."""
+        """How horizontal eye movements are treated, as a value of the parameter `saccades`."""
         return False
 
     @property
@@ -271,8 +353,8 @@ class Method(ABC):
         return name in self.adjustable
 
     def min_seconds(self, n_channels: int) -> float:
-        """Return how much data a fit needs."""
-        return float(np.clip(_SECONDS_PER_CHANNEL * n_channels, *_SECONDS))
+        """Return how many seconds of usable data a fit needs."""
+        return float(np.clip(_FIT_DURATION_PER_CHANNEL * n_channels, *_FIT_DURATION_RANGE))
 
     def choose(
         self, channels: Channels, picked: list[str], moving: Callable[[], list[str]]
@@ -295,7 +377,7 @@ class EditingMethod(Method):
     Attributes
     ----------
     thresholds : tuple of str
-        The parameters that a chain's strength divides.
+        The parameters that are divided by the `strength` of an `AutoCleaner`.
     """
 
     thresholds: ClassVar[tuple[str, ...]] = ()
@@ -310,7 +392,7 @@ class EditingMethod(Method):
 
     @property
     def takes_bad_electrodes(self) -> bool:
-        """A repairer is there for them, and a paper's settings give the paper's result."""
+        """A repairer must see bad electrodes, and a paper's settings leave no channel out."""
         return self.gaps.fills_nan or not self.guarded
 
     @property

@@ -1,4 +1,11 @@
-"""What a model is given to edit, and what it gives back."""
+"""What a model is given to edit, and what it gives back.
+
+The engine cuts a recording into `Block`s. A model's *editor* is a function that takes one block and
+returns an `Edit`: the new samples, and masks that say where and why they changed. A block also
+offers the filtered copies on which models detect artifacts. Those copies never reach the output.
+
+A *segment* is a continuous part of a recording: an epoch, or a Raw between two boundaries.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -18,7 +25,15 @@ from .events import events_in
 
 
 class Layout(NamedTuple):
-    """The fitted channels that a block has, as their rows, and the subspace that they span."""
+    """Which of the fitted channels a block has. Others may be bad or flat in it.
+
+    Attributes
+    ----------
+    rows : ndarray of int, shape (n_channels,)
+        The index of each of the block's channels among the fitted channels.
+    basis : ndarray, shape (n_channels, rank)
+        An orthonormal basis of the subspace that they span; the identity at full rank.
+    """
 
     rows: Array
     basis: Array
@@ -26,15 +41,31 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """A segment of the channels being cleaned, or a part of one: (n_channels, n_times).
+    """A segment of the channels being cleaned, a part of a segment, or a batch of segments.
 
-    Short segments of one length come in batches, of shape (n_epochs, n_channels, n_times). An
-    editor therefore counts axes from the end, and treats each epoch on its own.
+    Short segments of equal length come in batches, with a leading axis of epochs. An editor
+    therefore counts axes from the end, and treats each epoch on its own.
 
-    `start` counts from the recording's first sample, for each epoch, and `offset` from the
-    segment's. `leads` holds the helper channels, such as EOG and ECG. `marked` tells which values
-    are to be imputed. The recording does not drift within `drift_free` seconds.
-    `level` is the background amplitude if events are to be listed, and otherwise 0.
+    Attributes
+    ----------
+    data : ndarray, shape (n_channels, n_times) or (n_epochs, n_channels, n_times)
+        The unfiltered samples, in the user's unit. An editor must not change them in place.
+    sfreq : float
+        The sampling rate in Hz.
+    start : int | ndarray of int, shape (n_epochs,)
+        The index of the first sample in the recording.
+    offset : int
+        The index of the first sample in its segment. Grids of frames and decimated samples are
+        counted from the segment's start, so that they do not depend on where blocks are cut.
+    leads : dict of str to ndarray, shape (..., n_times)
+        The helper channels, such as EOG and ECG, that are usable in this block.
+    marked : ndarray of bool, shaped like `data` | None
+        The values that the user marked to be imputed.
+    drift_free : float
+        The duration in seconds within which the recording does not drift.
+    level : float
+        The EEG's background amplitude if countable events are to be listed, and otherwise 0. See
+        `events.py`.
     """
 
     data: Array
@@ -51,12 +82,12 @@ class Block:
 
     @property
     def n_times(self) -> int:
-        """The samples in it, or in each of its epochs."""
+        """The number of samples in the block, or in each of its epochs."""
         return self.data.shape[-1]
 
     @property
     def spans(self) -> list[Span]:
-        """Where it, or each of its epochs, lies in the recording."""
+        """Where the block, or each of its epochs, lies in the recording."""
         return [(start, start + self.n_times) for start in np.ravel(self.start).tolist()]
 
     def epochs(self, which: Any) -> "Block":
@@ -72,7 +103,7 @@ class Block:
         )
 
     def part(self, start: int, stop: int) -> "Block":
-        """Return a single block within a span of the recording; itself if it lies within."""
+        """Crop a block that is no batch to a span, given in samples of the recording."""
         keep = slice(max(start - self.start, 0), stop - self.start)
         if not keep.start and keep.stop >= self.data.shape[1]:
             return self
@@ -91,12 +122,12 @@ class Block:
 
     @property
     def short(self) -> bool:
-        """Whether it is too short to high-pass, so that its copies keep an event's slow part."""
+        """Whether the block is too short to high-pass. Its drift is then fitted instead."""
         return is_short(self.n_times, self.sfreq)
 
     @cached_property
     def slow(self) -> Array:
-        """The channels from 0.25 to about 25 Hz, decimated."""
+        """The data from 0.25 to about 25 Hz, decimated; shape (..., n_channels, n_decimated)."""
         if self.is_conditioned:
             return self.decimated
         factor = slow_factor(self.sfreq)
@@ -106,22 +137,25 @@ class Block:
 
     @cached_property
     def decimated(self) -> Array:
-        """The same with their offset and drift."""
+        """The data below about 25 Hz, decimated like `slow`, but with their offset and drift."""
         return decimate(self.data, slow_factor(self.sfreq), self.offset)
 
     def slow_of(self, x: Array) -> Array:
-        """Return the like of `slow` for other rows that run alongside."""
+        """Filter and decimate other signals, shape (..., n_times), as `slow` does the data."""
         return slow_copy(x, self.sfreq, self.offset, self.drift_free)
 
     def without_drift(self, x: Array) -> Array:
-        """Return rows that run alongside the block without their offset and drift."""
+        """Remove offset and drift from signals, shape (..., n_times), that cover the block."""
         return without_drift(x, self.sfreq, self.offset, self.drift_free)
 
     def detrended(self, basis: Array, mains: tuple[float, ...]) -> Array:
-        """Return the samples in a basis, without offset, drift and line noise."""
-        return project(
-            basis, self.without_drift(without_line_noise(self.data, mains, self.sfreq, self.offset))
-        )
+        """Return the data without offset, drift and line noise, shape (..., rank, n_times).
+
+        The result is expressed in `basis`, shape (n_channels, rank). `mains` are the harmonics of
+        the line noise in Hz.
+        """
+        without_mains = without_line_noise(self.data, mains, self.sfreq, self.offset)
+        return project(basis, self.without_drift(without_mains))
 
     def known(self) -> Array:
         """Return the samples with NaN wherever they are marked."""
@@ -129,11 +163,11 @@ class Block:
 
     def missing(self) -> Array:
         """Tell which values are marked or not finite."""
-        gone = ~np.isfinite(self.data)
-        return gone if self.marked is None else gone | self.marked
+        is_not_finite = ~np.isfinite(self.data)
+        return is_not_finite if self.marked is None else is_not_finite | self.marked
 
     def lead_rows(self, names: Sequence[str]) -> Array:
-        """Stack helper channels, with zeros for any that is flat in this block."""
+        """Stack helper channels, shape (..., n_names, n_times), with zeros for unusable ones."""
         rows = np.zeros((*self.data.shape[:-2], len(names), self.n_times))
         for row, name in enumerate(names):
             rows[..., row, :] = self.leads.get(name, 0.0)
@@ -142,11 +176,23 @@ class Block:
 
 @dataclass(frozen=True)
 class Edit:
-    """A block's new samples and, by label, masks of where they differ, which may have one row.
+    """What an editor made of a block.
 
-    `void` are values that were made up, and become NaN unless the output can mark them as BAD.
-    `base` is the block with only those changes that are not guarded, if there are any: an imputed
-    value may be larger than the fault.
+    Attributes
+    ----------
+    data : ndarray, shape (..., n_channels, n_times)
+        The new samples. If nothing changed, this is the block's own array, which saves the engine
+        from guarding and writing it.
+    masks : dict of str to ndarray of bool, shape (..., n_channels or 1, n_times)
+        Where samples were changed or flagged, by the label of the `Cause`. A mask with one row
+        applies to all channels.
+    void : ndarray of bool, shaped like `data` | None
+        Placeholder values in gaps that could not be restored. They become NaN unless the output can
+        annotate them as BAD.
+    base : ndarray, shaped like `data` | None
+        The block with only those changes that are exempt from the guard, if there are any. The
+        guard scales back changes that enlarge the data, but an imputed value may rightly be larger
+        than the fault.
     """
 
     data: Array
@@ -159,30 +205,56 @@ Editor = Callable[[Block], Edit]
 
 
 def subtracted(block: Block, artifact: Array, label: str, where: Array | None = None) -> Edit:
-    """Take an artifact from a block. The artifact's memory is reused.
+    """Return the edit that subtracts an artifact from a block.
 
-    `where` are fewer rows that are zero at the same times, such as the artifact's sources.
+    Parameters
+    ----------
+    block : Block
+        The samples.
+    artifact : ndarray, shape (..., n_channels, n_times)
+        What to subtract. The array is overwritten with the result, to save memory.
+    label : str
+        The label of the artifact's `Cause`.
+    where : ndarray, shape (..., n_rows, n_times) | None
+        Signals that are zero at the same times as the artifact, such as its sources. With few rows
+        they are quicker to scan than the artifact itself.
     """
-    where = np.any(artifact if where is None else where, axis=-2, keepdims=True)
-    if not where.any():
+    is_changed = np.any(artifact if where is None else where, axis=-2, keepdims=True)
+    if not is_changed.any():
         return Edit(block.data)
-    masks = {label: where} | events_in(artifact, label, block.sfreq, block.level)
+    masks = {label: is_changed} | events_in(artifact, label, block.sfreq, block.level)
     return Edit(np.subtract(block.data, artifact, out=artifact), masks)
 
 
 def by_epoch(block: Block, which: Array, edit: Callable[[tuple[int, ...]], Edit]) -> Edit:
-    """Join the edits of the epochs in a mask, which `edit` makes one at a time from their index."""
+    """Edit some epochs of a block one at a time, and join the edits.
+
+    Parameters
+    ----------
+    block : Block
+        A batch, or a single segment.
+    which : ndarray of bool, shape (n_epochs,), or () for a single segment
+        The epochs to edit.
+    edit : callable
+        Takes the index of one epoch in `block.data`, and returns that epoch's edit. The index is
+        the empty tuple for a single segment.
+    """
     if not which.any():
         return Edit(block.data)
     if block.data.ndim == 2:
         return edit(())
-    data, base, void = block.data.copy(), block.data.copy(), np.zeros(block.data.shape, dtype=bool)
+    data = block.data.copy()
+    base = block.data.copy()
+    void = np.zeros(block.data.shape, dtype=bool)
     masks: dict[str, Array] = defaultdict(lambda: np.zeros_like(void))
     for epoch in flagged(which):
-        one = edit(epoch)
-        data[epoch], void[epoch] = one.data, False if one.void is None else one.void
-        base[epoch] = block.data[epoch] if one.base is None else one.base
-        for label, mask in one.masks.items():
+        epoch_edit = edit(epoch)
+        data[epoch] = epoch_edit.data
+        if epoch_edit.void is not None:
+            void[epoch] = epoch_edit.void
+        if epoch_edit.base is not None:
+            base[epoch] = epoch_edit.base
+        for label, mask in epoch_edit.masks.items():
             masks[label][epoch] = mask
     return Edit(data, dict(masks), void, base)
 

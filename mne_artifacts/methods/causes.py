@@ -1,4 +1,4 @@
-"""What a change or a mark is put down to."""
+"""The causes of changes and marks: their labels in annotations, and their wording in reports."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,17 @@ from ..signals import recording
 
 
 class Cause(NamedTuple):
-    """An annotation's label and the words for it. What is there `throughout` has no spans."""
+    """A kind of artifact or fault.
+
+    Attributes
+    ----------
+    label : str
+        The description of its annotations, and the key of its masks in an `Edit`.
+    wording : str
+        Its name in reports.
+    throughout : bool
+        Whether it is present all the time, so that it is not reported as single events.
+    """
 
     label: str
     wording: str
@@ -26,5 +36,5 @@ FAULTY = Cause("faulty_channel", "Bad channels that were not interpolated")
 NOT_EEG = Cause("BAD_not_eeg", "Data that are not EEG, and were marked")
 UNREPAIRED = Cause("BAD_unrepaired", "Faulty samples that could not be restored")
 
-
+# The labels of the causes that are present throughout.
 LASTING = frozenset(cause.label for cause in (HEART, LINE_NOISE, TONIC_EMG))

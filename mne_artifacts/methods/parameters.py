@@ -28,10 +28,10 @@ from .._validation import (
 
 _WAVELETS = Rule(lambda name: name in pywt.wavelist(kind="discrete"), "a discrete wavelet's name")
 # Each lag takes a copy of the reference, and lags beyond a second only reach the next heartbeat.
-_LAG = at_most(NOT_NEGATIVE, 1.0)
+_LAG_IN_SECONDS = at_most(NOT_NEGATIVE, 1.0)
 # The kinds of fault that the repairers can detect.
 FAULT_KINDS = ("glitches", "flat", "pops", "bursts")
-_SOME_FAULT_KINDS = Rule(
+_LIST_OF_FAULT_KINDS = Rule(
     lambda kinds: isinstance(kinds, list | tuple) and set(kinds) <= set(FAULT_KINDS),
     f"a list out of {FAULT_KINDS}",
 )
@@ -55,7 +55,7 @@ class ThresholdParameters:
 class RepairParameters:
     """The parameters that both repairers have."""
 
-    detect: bool | tuple[str, ...] | list[str] = parameter(True, BOOLEAN | _SOME_FAULT_KINDS)
+    detect: bool | tuple[str, ...] | list[str] = parameter(True, BOOLEAN | _LIST_OF_FAULT_KINDS)
     reject_by_annotation: bool = parameter(True, BOOLEAN)
     max_gap: float = parameter(4.0, DURATION)
 
@@ -79,7 +79,7 @@ class ICARCParameters(ReferenceParameters):
     weight: float | str = parameter(0.25, one_of("n_times") | NOT_NEGATIVE)
     events: bool = parameter(True, BOOLEAN)
     gate: bool = parameter(True, BOOLEAN)
-    max_lag: float | None = parameter(0.012, one_of(None) | _LAG)
+    max_lag: float | None = parameter(0.012, one_of(None) | _LAG_IN_SECONDS)
     max_iter: int = parameter(100, whole(1))
     tol: float = parameter(1e-4, POSITIVE)
     saccades: bool | str = parameter(True, BOOLEAN | one_of("all"))

@@ -1,4 +1,9 @@
-"""The bounded part of a recording that a method learns from, and what is derived from it."""
+"""The bounded part of a recording that a method learns from, and statistics derived from it.
+
+`engine/sampling.py` draws the sample. Many methods need the same things of it, such as a filtered
+copy, the background amplitude or the baseline covariance. Each is computed once, when it is first
+asked for. The limits in this module are the library's own choices, and come from no paper.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -19,26 +24,48 @@ from ..dsp.line_noise import find_line_noise, folded, spectrum, without_line_noi
 from ..signals.channels import Channels
 from .block import Block, Layout
 
-_STRONG_LINE = 200.0  # power over that of the neighbouring frequencies, from which it leaks
-_LINE_SECONDS, _LINE_WINDOWS = 2.0, 5
-_HARMONICS, _LOWEST_ALIAS = (2, 3, 4), 20.0
-_SAME_SIZE = 1.03
-_COMMON = 3.0  # what all channels share over what is their own; a distant reference gives less
-_COMMON_CHANNELS = 4  # fewer can share more than that by lying close together
-_BRIDGED = 1e-4  # at a gain below it, the channels are copies of one another
-_NORM_SAMPLES, _LEVEL_SAMPLES = 20_000, 1000
+# For `Sample.mains`. Line noise leaks into other bands from this multiple of the power at the
+# neighbouring frequencies. Its PSD is estimated from about so many windows of this duration.
+_MIN_LINE_NOISE_RATIO = 200.0
+_N_PSD_WINDOWS = 5
+_PSD_WINDOW_DURATION = 2.0  # s
+
+# For `Sample.norms`, which reads at most this many samples.
+_N_SAMPLES_FOR_NORMS = 20_000
+
+# For `Sample.amplitudes` and `Sample.level`, which are measured on about this many samples.
+_N_SAMPLES_FOR_AMPLITUDES = 1000
+# These harmonics of strong line noise can alias into the measured band. They are removed first,
+# unless they land below this frequency, among the brain's rhythms.
+_ALIASING_HARMONICS = (2, 3, 4)
+_MIN_ALIAS_FREQ = 20.0  # Hz
+
+# For `Sample.common_gain`. In ordinary EEG, even with a distant reference, the channels' mean is at
+# most this many times as large as a typical channel's difference from that mean.
+_MAX_COMMON_RATIO = 3.0
+# Fewer channels can exceed that ratio merely by lying close together.
+_MIN_CHANNELS_FOR_COMMON_GAIN = 4
+# A smaller gain would mean that the channels are copies of one another, so none is applied.
+_MIN_COMMON_GAIN = 1e-4
+
+# For `Sample.high_passed`. A high-pass shrinks data without drift by less than this factor.
+_MAX_HIGH_PASS_SHRINKAGE = 1.03
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Blocks of the channels in `names`. Derived quantities are computed once, when asked for.
+    """The data that a fit sees, and what is known about the recording that they come from.
 
     Attributes
     ----------
+    names : list of str
+        The channels in the blocks.
     picked : list of str
-        The channels that the user picked, flat ones included.
+        The channels that the user picked, flat and bad ones included.
+    blocks : list of Block
+        The unfiltered data.
     basis : ndarray, shape (n_channels, rank)
-        Spans the data. Cleaning keeps it.
+        An orthonormal basis of the data's subspace. The cleaned data must stay in it.
     channels : Channels
         All channels of the recording.
     epoch_size : int | None
@@ -48,13 +75,13 @@ class Sample:
     line_freq : float | None
         The line frequency that it declares, in Hz.
     notes : list of str
-        What the method said when it chose the channels.
+        The method's remarks on its choice of channels.
     align : callable
         Brings curves that are laid out like the user's data to (n_curves, n_times).
     onsets : callable
         Returns the events in a span of the recording, as samples by kind.
     periods : callable
-        Tells at which samples of the recording some annotations lie.
+        Takes annotations, and tells which samples of the recording they cover.
     diagnoses : dict of str to str
         What is wrong with each picked channel that is not sound; see `dsp/health.py`.
     memo : dict
@@ -79,19 +106,20 @@ class Sample:
     def holding(self, arrays: Sequence[Array]) -> "Sample":
         """Return the sample with other values in its blocks; itself if they are the same."""
         pairs = list(zip(self.blocks, arrays, strict=True))
-        if all(x is block.data for block, x in pairs):
+        if all(data is block.data for block, data in pairs):
             return self
-        return replace(self, blocks=[block.holding(x) for block, x in pairs])
+        return replace(self, blocks=[block.holding(data) for block, data in pairs])
 
     def lighten(self) -> None:
-        """Let go of the largest derived copy, which only a fit needs."""
+        """Free the memory of `detrended`, the largest cached copy, which only a fit needs."""
         vars(self).pop("detrended", None)
 
     def release(self) -> None:
-        """Let go of all samples. Nothing can be measured afterwards."""
+        """Free the blocks and everything that is cached. The sample is unusable afterwards."""
         self.blocks.clear()
         self.memo.clear()
-        for name in set(vars(self)) - {one.name for one in fields(self)}:
+        cached_names = set(vars(self)) - {declared.name for declared in fields(self)}
+        for name in cached_names:
             del vars(self)[name]
 
     @property
@@ -106,77 +134,93 @@ class Sample:
 
     @property
     def longest(self) -> int:
-        """The samples in the longest of them."""
+        """The number of samples in the longest block or epoch."""
         return max(block.n_times for block in self.blocks)
 
     @property
     def factor(self) -> int:
-        """The decimation of `slow`."""
+        """The factor by which `slow` is decimated."""
         return slow_factor(self.sfreq)
 
     @property
     def layout(self) -> Layout:
-        """The layout of the blocks."""
+        """The layout of the blocks, which hold all fitted channels."""
         return Layout(np.arange(len(self.names)), self.basis)
 
     @cached_property
     def mains(self) -> tuple[float, ...]:
-        """The harmonics of line noise, if it is strong enough to leak into other bands."""
-        starts = self.windows(size := min(samples(_LINE_SECONDS, self.sfreq), self.longest))
-        windows = [x[:, t : t + size] for x, t in starts[:: max(1, len(starts) // _LINE_WINDOWS)]]
+        """The harmonics of line noise in Hz, if it is strong enough to leak into other bands."""
+        size = min(samples(_PSD_WINDOW_DURATION, self.sfreq), self.longest)
+        all_windows = self.windows(size)
+        stride = max(1, len(all_windows) // _N_PSD_WINDOWS)
+        windows = [data[:, start : start + size] for data, start in all_windows[::stride]]
         freqs, power = spectrum(windows, self.sfreq)
-        return find_line_noise(freqs, power.mean(0), self.sfreq, _STRONG_LINE, self.line_freq)
+        return find_line_noise(
+            freqs, power.mean(0), self.sfreq, _MIN_LINE_NOISE_RATIO, self.line_freq
+        )
 
     @cached_property
     def norms(self) -> Norms:
-        """How the channels usually move from sample to sample."""
-        share = max(2, _NORM_SAMPLES // len(self.spans))
-        return usual([block.data[..., :share] for block in self.blocks], self.level)
+        """How the channels usually move from sample to sample, which glitches are judged by."""
+        n_per_span = max(2, _N_SAMPLES_FOR_NORMS // len(self.spans))
+        return usual([block.data[..., :n_per_span] for block in self.blocks], self.level)
 
     @cached_property
     def detrended(self) -> list[Array]:
-        """The blocks without offset, drift and strong line noise, in the basis."""
+        """Each block without offset, drift and strong line noise, shape (..., rank, n_times)."""
         return [block.detrended(self.basis, self.mains) for block in self.blocks]
 
     @cached_property
     def amplitudes(self) -> Array:
-        """Each channel's robust deviation from 0.25 to about 25 Hz."""
-        return deviations(self._some_slow)
+        """Each channel's robust deviation from 0.25 to about 25 Hz, shape (n_channels,)."""
+        return deviations(self._slow_subset)
 
     @cached_property
     def common_gain(self) -> float:
-        """The gain that brings what all channels share down to the size it has in ordinary EEG."""
-        common = self._some_slow.mean(0, keepdims=True)
-        own, shared = np.median(deviations(self._some_slow - common)), deviations(common)[0]
-        if len(self.names) < _COMMON_CHANNELS or not _BRIDGED * shared < _COMMON * own < shared:
-            return 1.0
-        return float(_COMMON * own / shared)
+        """The gain, at most 1, that reduces the channels' mean to its size in ordinary EEG.
+
+        A noisy reference adds one large signal to all channels, which would hide every topography.
+        """
+        mean = self._slow_subset.mean(0, keepdims=True)
+        common_amplitude = deviations(mean)[0]
+        max_common_amplitude = _MAX_COMMON_RATIO * np.median(deviations(self._slow_subset - mean))
+        is_too_large = common_amplitude > max_common_amplitude
+        are_distinct = max_common_amplitude > _MIN_COMMON_GAIN * common_amplitude
+        if is_too_large and are_distinct and len(self.names) >= _MIN_CHANNELS_FOR_COMMON_GAIN:
+            return float(max_common_amplitude / common_amplitude)
+        return 1.0
 
     @cached_property
     def slow(self) -> list[Array]:
-        """The channels from 0.25 to about 25 Hz, decimated, and with the `common_gain`."""
+        """Each block's `slow` copy, with the channels' mean scaled by `common_gain`."""
         return [with_common_gain(block.slow, self.common_gain) for block in self.blocks]
 
     @cached_property
     def level(self) -> float:
-        """The background amplitude: the median channel's robust deviation in `slow`."""
-        some = with_common_gain(self._some_slow, self.common_gain)
-        return float(np.median(deviations(some))) or float(np.abs(some).max()) or 1.0
+        """The background amplitude: the median channel's robust deviation in `slow`.
+
+        Thresholds are multiples of it, so it is never zero, even for data that are mostly flat.
+        """
+        subset = with_common_gain(self._slow_subset, self.common_gain)
+        return float(np.median(deviations(subset))) or float(np.abs(subset).max()) or 1.0
 
     @cached_property
-    def _some_slow(self) -> Array:
-        # Sampling can fold a harmonic of strong line noise back to among the brain's rhythms.
-        rate = self.sfreq / self.factor
-        aliases = [folded(k * line, self.sfreq) for line in self.mains[:1] for k in _HARMONICS]
-        harmonics = tuple(
-            {harmonic for harmonic in aliases if _LOWEST_ALIAS <= harmonic < rate / 2}
+    def _slow_subset(self) -> Array:
+        """Evenly spaced samples of the blocks' `slow` copies, shape (n_channels, n_samples)."""
+        slow_sfreq = self.sfreq / self.factor
+        aliases = set()
+        if self.mains:
+            aliases = {folded(order * self.mains[0], self.sfreq) for order in _ALIASING_HARMONICS}
+        in_band = tuple(freq for freq in aliases if _MIN_ALIAS_FREQ <= freq < slow_sfreq / 2)
+        slow = joined(
+            [without_line_noise(block.slow, in_band, slow_sfreq, 0) for block in self.blocks]
         )
-        slow = joined([without_line_noise(block.slow, harmonics, rate, 0) for block in self.blocks])
-        return slow[:, :: max(1, slow.shape[1] // _LEVEL_SAMPLES)].copy()
+        stride = max(1, slow.shape[1] // _N_SAMPLES_FOR_AMPLITUDES)
+        return slow[:, ::stride].copy()
 
     @cached_property
     def positions(self) -> Array:
-        """The electrodes' head coordinates; NaN where unknown."""
+        """The electrodes' head coordinates, shape (n_channels, 3); NaN where unknown."""
         return self.channels.positions(self.names)
 
     @cached_property
@@ -192,15 +236,17 @@ class Sample:
     @cached_property
     def unfiltered(self) -> bool:
         """Whether the data hold waves slower than 0.5 Hz."""
-        return keeps_slow_waves([b.data for b in self.blocks if not b.short], self.sfreq)
+        long_blocks = [block.data for block in self.blocks if not block.short]
+        return keeps_slow_waves(long_blocks, self.sfreq)
 
     @cached_property
     def high_passed(self) -> bool:
-        """Whether the data have neither offsets nor drift, so that their slow copy is as large."""
-        if (block := max(self.blocks, key=lambda block: block.n_times)).short:
+        """Whether the data have neither offsets nor drift, so a high-pass hardly shrinks them."""
+        longest = max(self.blocks, key=lambda block: block.n_times)
+        if longest.short:
             return False
-        ratios = divide(*(deviations(x) for x in (block.decimated, block.slow)))
-        return bool(np.median(ratios) < _SAME_SIZE)
+        shrinkage = divide(deviations(longest.decimated), deviations(longest.slow))
+        return bool(np.median(shrinkage) < _MAX_HIGH_PASS_SHRINKAGE)
 
     @property
     def background(self) -> Background:
@@ -213,27 +259,49 @@ class Sample:
         return self.memo["background"]
 
     def by_channel(self, covariances: Array) -> Array:
-        """Take covariances out of the basis, so that any subset of channels can be cleaned."""
+        """Turn covariances in the basis, (..., rank, rank), into (..., n_channels, n_channels).
+
+        A model stores them by channel, so that it can later clean any subset of the channels.
+        """
         return self.basis @ covariances @ self.basis.T
 
     def windows(self, size: int) -> list[tuple[Array, int]]:
-        """Return the block's samples and the start of every whole window of `size`."""
+        """List the successive whole windows of `size` samples.
+
+        Each is given as the data of its block or epoch, (n_channels, n_times), and its start there.
+        """
         pieces = singly([block.data for block in self.blocks])
-        return [(x, t) for x in pieces for t in range(0, x.shape[1] - size + 1, size)]
+        return [
+            (data, start) for data in pieces for start in range(0, data.shape[1] - size + 1, size)
+        ]
 
     def leads(self, names: Sequence[str]) -> list[str]:
-        """Return the helper channels that hold a signal in most of the sample."""
-        counts = (sum(np.size(b.start) for b in self.blocks if name in b.leads) for name in names)
-        return [name for name, n in zip(names, counts, strict=True) if 2 * n > len(self.spans)]
+        """Return those of some helper channels that are usable in most of the sample's spans."""
+        usable = []
+        for name in names:
+            n_spans = sum(np.size(block.start) for block in self.blocks if name in block.leads)
+            if 2 * n_spans > len(self.spans):
+                usable.append(name)
+        return usable
 
     def events(self, span: Span) -> dict[str, Array]:
-        """Return a span's events by kind, in samples from its start. An epoch starts with one."""
+        """Return the experiment's events in a span, by kind, in samples from the span's start.
+
+        In epoched data, the start of a whole epoch is the only event.
+        """
+        start, stop = span
         if self.epoch_size:
-            return {"epoch": np.zeros(1, dtype=int)} if span[1] - span[0] == self.epoch_size else {}
-        return {kind: times - span[0] for kind, times in self.onsets(span).items()}
+            return {"epoch": np.zeros(1, dtype=int)} if stop - start == self.epoch_size else {}
+        return {kind: times - start for kind, times in self.onsets(span).items()}
 
     def curves(self, values: Array) -> list[Array]:
-        """Cut the user's curves, which run alongside the recording, to the blocks."""
+        """Cut the user's reference curves, which cover the whole recording, to the blocks.
+
+        Returns one array for each block, shape (..., n_curves, n_times).
+        """
         curves = self.align(values)
-        times = (np.add.outer(block.start, np.arange(block.n_times)) for block in self.blocks)
-        return [curves[:, index].swapaxes(0, -2) for index in times]
+        pieces = []
+        for block in self.blocks:
+            times = np.add.outer(block.start, np.arange(block.n_times))
+            pieces.append(curves[:, times].swapaxes(0, -2))
+        return pieces

@@ -90,7 +90,7 @@ def test_blinks_that_vary_in_time_get_no_warning():
 
 def test_the_fitted_steps_are_the_cleaner(monkeypatch):
     # The guard acts once on a chain, and after each step of a pipeline.
-    monkeypatch.setattr(guard, "LIMITS", guard.LIMITS._replace(usual=1e9))
+    monkeypatch.setattr(guard, "MAX_USUAL_RATIO", 1e9)
     raw, _ = dirty()
     cleaner = AutoCleaner().fit(raw)
     assert list(cleaner.steps_) == ["repair", "heart", "transients", "muscle", "eyes"]
