@@ -1,4 +1,4 @@
-"""AutoregressiveRepair."""
+"""The estimator that imputes faulty samples with an autoregressive model. See `methods.gaps`."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -15,20 +15,21 @@ from .repairer import Repairer
 class AutoregressiveRepair(AutoregressiveParameters, Published, Repairer):
     """Delete faulty samples and impute them with their expected value.
 
-    ``fit`` learns a vector autoregressive model. A gap gets its conditional mean given the
-    other channels and the samples on both sides.
+    ``fit`` learns a vector autoregressive model, which predicts each sample of every channel from
+    the preceding samples of all channels. ``transform`` fills a gap with the values that this
+    model expects, given the other channels and the samples on both sides of the gap.
 
     Parameters
     ----------
     %(repair_parameters)s
     order : int
-        The number of past samples in the model.
+        The number of preceding samples that the model uses, 1 or more. A higher order follows
+        rhythms more closely, but it is slower and needs more data to fit.
     %(cleaner_parameters)s
 
     Attributes
     ----------
-    level_ : float
-        The background amplitude, in the data's unit.
+    %(level)s
     lagged_covariance_ : ndarray, shape (n_channels * (order + 1), n_channels * (order + 1))
         The covariance of the channels at lags 0 to ``order``, which determines the model.
     %(cleaner_attributes)s
@@ -40,7 +41,8 @@ class AutoregressiveRepair(AutoregressiveParameters, Published, Repairer):
 
     Notes
     -----
-    ``published()`` fills only the gaps that it is given, as the tensor's does. There is no paper.
+    This method has no paper. Its ``published()`` sets ``detect=False`` and ``max_gap=2``, as that
+    of :class:`TensorCompletionRepair` does, so that the two can be compared on the same gaps.
 
     Examples
     --------
@@ -57,4 +59,5 @@ class AutoregressiveRepair(AutoregressiveParameters, Published, Repairer):
     _published: ClassVar[dict[str, Any]] = {"detect": False, "max_gap": 2.0}
 
     def _set_attributes(self, model: Any) -> None:
-        self.level_, self.lagged_covariance_ = model.level, model.lagged_covariance.copy()
+        self.level_ = model.level
+        self.lagged_covariance_ = model.lagged_covariance.copy()

@@ -1,4 +1,19 @@
-"""What every estimator is: parameters, and after `fit` a model and the attributes that show it."""
+"""The base class of all estimators.
+
+An estimator is the scikit-learn interface to three inner objects:
+
+- The *method* is the algorithm together with its parameters. It is built anew from the estimator's
+  parameters whenever it is needed.
+- The *model* is what the method learnt in ``fit``. It is immutable. The estimator shows copies of
+  its fields as attributes, such as ``patterns_``.
+- The *setup* describes the data given to ``fit``: their channels, sampling rate and rank.
+
+Parameters can be set after the fit. Some, such as a threshold, apply to the existing model. Others
+make the model *stale*, and the estimator then refuses to work until it is fitted again.
+
+Files and pickles hold the fields of the model and the setup as plain values, so that inner classes
+can be renamed without breaking them.
+"""
 
 import os
 from dataclasses import dataclass, fields, replace
@@ -25,8 +40,8 @@ from ..signals.channels import listing
 from ..signals.runs import is_runs
 from .features import NamedFeatures
 
-# Read anew by every call.
-_APPLIED = ("sfreq", "info", "output", "n_jobs", "verbose", "skip_by_annotation")
+# Every call reads these parameters anew, so changing them never makes a model stale.
+_PER_CALL_PARAMETERS = ("sfreq", "info", "output", "n_jobs", "verbose", "skip_by_annotation")
 
 
 def _for_method(value: Any) -> Any:
@@ -36,37 +51,51 @@ def _for_method(value: Any) -> Any:
     return value
 
 
-def _stored(value: Any) -> Any:
-    """Return a model or a setup as plain fields; a model's method follows from the parameters."""
+def _plain_fields(value: Any) -> Any:
+    """Convert a model or a setup to nested dicts and tuples, for a file or a pickle.
+
+    A model's method is left out, because it can be rebuilt from the estimator's parameters.
+    """
     if isinstance(value, Value):
-        return {
-            f.name: _stored(getattr(value, f.name)) for f in fields(value) if f.name != "method"
-        }
-    return tuple(map(_stored, value)) if isinstance(value, tuple) else value
+        names = [field.name for field in fields(value) if field.name != "method"]
+        return {name: _plain_fields(getattr(value, name)) for name in names}
+    if isinstance(value, tuple):
+        return tuple(map(_plain_fields, value))
+    return value
 
 
 def _snapshot(value: Any) -> Any:
-    """Return a parameter in a form that can be compared, and that later edits do not reach."""
+    """Return a record of a parameter's value that can be compared with ``==``.
+
+    Lists and arrays are hashed, so that the record does not change if they are edited in place.
+    """
     if isinstance(value, Estimator):
         value = {"class": type(value), **value.get_params(deep=False)}
     if isinstance(value, mne.Annotations):
         value = [value.onset, value.duration, list(value.description), str(value.orig_time)]
     if isinstance(value, dict):
-        return {key: _snapshot(item) for key, item in value.items() if key not in _APPLIED}
+        return {
+            key: _snapshot(item) for key, item in value.items() if key not in _PER_CALL_PARAMETERS
+        }
     return joblib.hash(value) if isinstance(value, list | tuple | np.ndarray) else value
 
 
 def _fitted_names(estimator: "Estimator") -> list[str]:
-    return [n for n in vars(estimator) if n.endswith("_") or n in ("_model", "_fitted_with")]
+    """Return the names of the attributes that `fit` has set."""
+    private_names = ("_model", "_fitted_with")
+    return [name for name in vars(estimator) if name.endswith("_") or name in private_names]
 
 
 @fill_doc
 @dataclass(eq=False, repr=False, kw_only=True)
 class Estimator(NamedFeatures, Step):
-    """Base of all estimators. A subclass inherits its parameters, and names its `_method_type`.
+    """The base class of all estimators.
 
-    The methods of `Step`, and `wrap_output`, are how the rest of the library sees an estimator.
-    They are not public.
+    A subclass inherits its parameters from a class in `methods.parameters`, sets `_method_type` to
+    the class of its method, and implements `_set_attributes`.
+
+    The methods that `Step` declares, and `wrap_output`, are the interface for the rest of the
+    library. They are not public.
     """
 
     picks: Any = None
@@ -113,13 +142,14 @@ class Estimator(NamedFeatures, Step):
     def stream(self, delay: float = 0.25) -> Stream:
         """Return the fitted cleaner in a form that takes a live signal, chunk by chunk.
 
-        wICA, the repairers and the scorer have none, and raise a ValueError that says why.
+        wICA, the repairers and the scorer cannot work live, and raise a ValueError that says why.
 
         Parameters
         ----------
         delay : float
-            The most that the output may lag, in seconds. More removes more, up to 0.4 s; no longer
-            delay is used.
+            The longest time in seconds by which the output may lag behind the input. A longer
+            delay lets the cleaner see more of an artifact, and so remove more of it. No more than
+            0.4 s is used.
 
         Returns
         -------
@@ -127,9 +157,9 @@ class Estimator(NamedFeatures, Step):
             It has a state of its own, and later changes to the estimator do not reach it.
         """
         method = self.current_model().method if self.__sklearn_is_fitted__() else self.method
-        why = method.why_not_live
-        if why:
-            raise NotLiveError(f"{type(self).__name__} cannot clean a stream: {why}.")
+        reason = method.why_not_live
+        if reason:
+            raise NotLiveError(f"{type(self).__name__} cannot clean a stream: {reason}.")
         check_is_fitted(self)
         if isinstance(delay, bool) or not (isinstance(delay, Real) and 0 <= delay < np.inf):
             raise ValueError(f"delay must be a time in seconds, 0 or more, got {delay!r}.")
@@ -147,12 +177,12 @@ class Estimator(NamedFeatures, Step):
         """
         from ..io.saved import write_estimator
 
-        self.current_model()  # it must be fitted, and with these parameters
+        self.current_model()  # This raises an error if there is no model, or a stale one.
         write_estimator(self, fname, overwrite)
 
     @property
     def method(self) -> Method:
-        """The method with this estimator's parameters, which are checked."""
+        """A new method with this estimator's parameters. Invalid values raise a ValueError."""
         check_parameters(self)
         return self._build_method()
 
@@ -170,23 +200,26 @@ class Estimator(NamedFeatures, Step):
         return replace(self.method, reference=_for_method(reference))  # type: ignore[call-arg]
 
     def current_model(self) -> Any:
-        """Return the fitted model. Parameters set after the fit apply to it, or are refused."""
+        """Return the fitted model with the current parameters. A stale one raises a ValueError."""
         check_is_fitted(self)
-        stale = self._stale()
+        stale = self._stale_parameters()
         if stale:
             raise ValueError(
                 f"{type(self).__name__}: {listing(stale)} changed after the fit, which depends on "
                 "that. Fit it again, or set the old value back."
             )
-        _ = self.method  # a value that is set after the fit is checked too
-        return self._held()
+        _ = self.method  # Building the method checks the values that were set after the fit.
+        return self._updated_model()
 
     def set_fit(self, setup: Setup, model: Any) -> None:
-        """Become fitted."""
-        self.setup_, self._fitted_with = setup, _snapshot(self.get_params(deep=False))
-        self.picks_, self.ch_names_ = list(setup.picks), list(setup.ch_names)
+        """Store the result of a fit, and set the fitted attributes from it."""
+        self.setup_ = setup
+        self._fitted_with = _snapshot(self.get_params(deep=False))
+        self.picks_ = list(setup.picks)
+        self.ch_names_ = list(setup.ch_names)
         self.sfreq_ = setup.sfreq
-        self.channel_axis_, self.n_features_in_ = setup.channel_axis, setup.n_features_in
+        self.channel_axis_ = setup.channel_axis
+        self.n_features_in_ = setup.n_features_in
         self.rank_ = setup.rank
         names = setup.input_names if setup.columns is None else setup.columns
         if names:
@@ -195,7 +228,7 @@ class Estimator(NamedFeatures, Step):
         self._set_attributes(model)
 
     def clear_fit(self) -> None:
-        """Become unfitted."""
+        """Delete everything that `fit` has set."""
         for name in _fitted_names(self):
             delattr(self, name)
 
@@ -214,7 +247,7 @@ class Estimator(NamedFeatures, Step):
 
     def wrap_output(self, out: Any, run: Run, given: Any) -> Any:
         """Return the result of a run in the container that `set_output` asked for."""
-        return self._contained(out, given, run.before.channel_axis != 1)
+        return self._in_container(out, given, rows_are_channels=run.before.channel_axis != 1)
 
     def _build_method(self) -> Method:
         values = {field.name: getattr(self, field.name) for field in fields(self._method_type)}
@@ -223,42 +256,58 @@ class Estimator(NamedFeatures, Step):
     def _set_attributes(self, model: Any) -> None:
         """Set the attributes that the subclass documents."""
 
-    def _stale(self) -> list[str]:
-        """Return the parameters that changed after the fit, and that its model cannot follow."""
-        now, method = _snapshot(self.get_params(deep=False)), self._model.method
-        changed = (name for name, value in now.items() if value != self._fitted_with.get(name, ()))
+    def _stale_parameters(self) -> list[str]:
+        """Return the parameters that were changed after the fit and need a new fit."""
+        current = _snapshot(self.get_params(deep=False))
+        changed = [name for name in current if current[name] != self._fitted_with.get(name, ())]
+        method = self._model.method
         return [name for name in changed if not method.applies_after_fit(name, getattr(self, name))]
 
-    def _held(self) -> Any:
-        """Return the model with today's parameters, and with any edits of its attributes."""
-        shown = {
-            name: vars(self).get(f"{name}_") for name in vars(self._model) if name != "weights"
-        }
-        arrays = {name: value for name, value in shown.items() if isinstance(value, np.ndarray)}
+    def _updated_model(self) -> Any:
+        """Return the model with the current parameters, and with the user's edits of attributes.
+
+        An array attribute such as ``patterns_`` replaces the model's field of the same name.
+        ``weights_`` is the exception: `Referenced` checks it and stores it in another field.
+        """
+        arrays = {}
+        for name in vars(self._model):
+            attribute = vars(self).get(f"{name}_")
+            if name != "weights" and isinstance(attribute, np.ndarray):
+                arrays[name] = attribute
         return replace(self._model, method=self._build_method(), **arrays)
 
     def _stored_model(self) -> dict[str, Any]:
-        return _stored(self._held())
+        """Return the model in the form in which it is saved."""
+        return _plain_fields(self._updated_model())
 
     def _restore(self, setup: Setup, stored: dict[str, Any]) -> None:
-        self.set_fit(setup, self._method_type.model_type.restored(self._build_method(), stored))
+        """Rebuild the fitted state from the result of `_stored_model`."""
+        model = self._method_type.model_type.restored(self._build_method(), stored)
+        self.set_fit(setup, model)
 
     def __getstate__(self) -> dict[str, Any]:
         """Return parameters and plain fields, so that a pickle names no inner class."""
-        state = {k: v for k, v in vars(self).items() if k not in _fitted_names(self)}
+        fitted_names = _fitted_names(self)
+        state = {name: value for name, value in vars(self).items() if name not in fitted_names}
         if self.__sklearn_is_fitted__():
-            state |= {"setup": _stored(self.setup_), "model": self._stored_model()}
-            state["stale"] = self._stale()
-        return state | {"format_version": FORMAT_VERSION}
+            state["setup"] = _plain_fields(self.setup_)
+            state["model"] = self._stored_model()
+            state["stale"] = self._stale_parameters()
+        state["format_version"] = FORMAT_VERSION
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(migrated(state, self._method_type.model_type))
-        setup, model, stale = (state.pop(key, ()) for key in ("setup", "model", "stale"))
+        setup = state.pop("setup", ())
+        model = state.pop("model", ())
+        stale = state.pop("stale", ())
         version = state.pop("format_version", 1)
         self.__dict__.update(state)
         if setup:
             self._restore(Setup(**setup), model)
-            self._fitted_with = {k: v for k, v in self._fitted_with.items() if k not in stale}
+            # A parameter that was stale when the estimator was saved must remain stale.
+            for name in stale:
+                self._fitted_with.pop(name, None)
             warn_if_changed(type(self).__name__, self._model, version)
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -1,4 +1,4 @@
-"""BadChannelRepair."""
+"""The estimator that finds and interpolates bad channels. See `methods.channels`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,20 +14,24 @@ from .cleaner import Cleaner
 class BadChannelRepair(ThresholdParameters, Cleaner):
     """Find electrodes that are flat, off or noisy, and interpolate them from the others.
 
-    A channel is bad while, for three seconds or a whole epoch, the other channels fail to predict
-    most of its signal, and that prediction residual is large. Interpolated spans are annotated
-    ``repaired``. With fewer than four good channels, faults are only annotated ``faulty_channel``.
+    Each channel is predicted from the other channels. The part of its signal that they fail to
+    predict is the *prediction residual*. A channel counts as bad while this residual is large and
+    makes up most of its signal, for three seconds or for a whole epoch.
+
+    Interpolated spans are annotated ``repaired``. With fewer than four good channels nothing is
+    interpolated, and faults are annotated ``faulty_channel``.
 
     Parameters
     ----------
     threshold : float
-        Scales the size that a prediction residual must reach. Lower values remove more.
+        A positive factor on the size that a prediction residual must reach. Values below 1
+        interpolate more, and values above 1 less.
     %(cleaner_parameters)s
 
     Attributes
     ----------
     bad_channels_ : list of str
-        The channels that were bad at any time of the fit.
+        The channels that were bad at any time in the data given to ``fit``.
     %(cleaner_attributes)s
 
     See Also

@@ -1,4 +1,4 @@
-"""EpochsToArray."""
+"""The transformer that turns Epochs into an array, and cleans nothing."""
 
 from typing import Any, Self
 
@@ -14,8 +14,9 @@ from ..signals.containers import as_trials, trial_array
 class EpochsToArray(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn Epochs into the array that MNE's and pyRiemann's decoders take.
 
-    scikit-learn's splitters make a list of Epochs, which those refuse. This step stands where a
-    cleaner with ``output="array"`` would, in the arm of a comparison that has none.
+    scikit-learn's cross-validation splits Epochs into a list of Epochs, which those decoders
+    refuse. A cleaner with ``output="array"`` converts such a list. To compare a pipeline with and
+    without cleaning, put this step in the place of the cleaner.
 
     Parameters
     ----------
@@ -61,7 +62,8 @@ class EpochsToArray(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
         self : EpochsToArray
             The fitted transformer.
         """
-        self.ch_names_ = pick(as_trials(X, y is not None).channels, self.picks)
+        trials = as_trials(X, labelled=y is not None)
+        self.ch_names_ = pick(trials.channels, self.picks)
         return self
 
     def transform(self, X: Any) -> Array:
@@ -104,5 +106,6 @@ class EpochsToArray(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array, tags.input_tags.two_d_array = True, False
+        tags.input_tags.three_d_array = True
+        tags.input_tags.two_d_array = False
         return tags

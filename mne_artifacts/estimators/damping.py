@@ -1,4 +1,4 @@
-"""ExcessDamper."""
+"""The estimator that damps any activity that is far too large. See `methods.excess`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,20 +14,23 @@ from .cleaner import Cleaner
 class ExcessDamper(ThresholdParameters, Cleaner):
     """Damp whatever is far too large for an awake brain, whatever its cause.
 
-    Each second is compared with the baseline covariance, in three bands and component by component.
-    An epoch that is not EEG at all is scaled down to the EEG's size, and still flagged.
-    Rhythms stay. K-complexes, spikes and a newborn's bursts do not, so use it on awake EEG only.
+    Each second is compared with the covariance of the artifact-free data, in three frequency
+    bands. The spatial components that far exceed it are damped. An epoch that is not EEG at all is
+    scaled down to the amplitude of the EEG, and is still flagged as bad.
+
+    Ongoing rhythms are kept. K-complexes, epileptic spikes and a newborn's bursts are damped like
+    artifacts, so use this estimator on awake EEG only.
 
     Parameters
     ----------
     threshold : float
-        Scales the size that an event must reach. Lower values remove more.
+        A positive factor on the size that an event must reach. Values below 1 remove more, and
+        values above 1 less.
     %(cleaner_parameters)s
 
     Attributes
     ----------
-    level_ : float
-        The background amplitude, in the data's unit.
+    %(level)s
     %(cleaner_attributes)s
 
     See Also

@@ -1,4 +1,4 @@
-"""GEVDOcularRemover."""
+"""The estimator for ocular artifacts after Gouy-Pailler et al. See `methods.gevd`."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -15,48 +15,59 @@ from .references import Referenced
 @fill_doc
 @dataclass(eq=False, repr=False)
 class GEVDOcularRemover(GEVDParameters, Published, Referenced):
-    """Remove blinks and eye movements by generalised eigenvalue decomposition.
+    """Remove blinks and eye movements by generalised eigenvalue decomposition (GEVD).
 
-    The periods in which the eyes are active are found from a reference's sliding power. The
-    components whose power is most concentrated in them are ocular.
+    A *reference* is a signal that shows the eyes' activity, such as an EOG or a frontal channel.
+    The periods in which its power is high are the *active periods*. GEVD finds the spatial
+    components of the EEG whose power is most concentrated in those periods. These components are
+    ocular, and they are subtracted.
 
     Parameters
     ----------
     reference : str | list | ndarray | mne.Annotations | None
-        Channel names, types or indices, or curves of shape (n_curves, n_times). Annotations are
-        active periods that you marked: a few blinks teach it the rest, and are believed. None takes
-        every EOG channel, else frontal EEG, else the most frequent outlier in the data.
+        What shows when the eyes are active. This is not the EEG's reference electrode.
+
+        - None uses every EOG channel. If there is none it uses the frontal EEG, and failing that
+          the most frequent kind of outlier in the data.
+        - Channel names, types or indices use those channels.
+        - An array of shape (n_curves, n_times) gives signals that run alongside the data.
+        - Annotations are active periods that you marked. The estimator learns the topography from
+          a few marked blinks, and then finds the other blinks itself. It does not test whether
+          the marked events are really blinks.
     n_components : int | "auto"
-        How many components to remove. ``"auto"`` takes those whose topography and time course
-        are ocular, which may be none.
+        The number of components to remove, 1 or more. ``"auto"`` removes the components whose
+        topography and time course are those of the eyes, which may be none.
     threshold : float
-        The amplitude, in multiples of its baseline level, from which a reference is active.
+        The amplitude above which the reference counts as active, in multiples of its baseline
+        amplitude. Lower it if small blinks are left in, and raise it to remove less.
     window : float
-        The length of the sliding power window in seconds.
+        The length in seconds (at most 1e12) of the sliding window in which power is measured. It
+        should be about as long as a blink.
     n_iter : int
-        How often the active periods are found again from the first component.
+        The number of refinements, 0 or more. Each takes the first component as a better
+        reference, finds the active periods again and repeats the decomposition.
     denoise : {"wavelet", "null"}
-        ``"wavelet"`` subtracts each component only where it stands out from the brain activity,
-        which keeps the rank. On few channels that is done in each octave of a wavelet transform.
-        ``"null"`` removes the components throughout, with their drift, as ICA does.
+        How the components are removed. ``"wavelet"`` subtracts each component only where it stands
+        out from the brain activity, so the data keep their rank. With few channels, this is
+        decided separately in each octave of a wavelet transform. ``"null"`` removes the components
+        from the whole recording, as ICA does, together with their drift and brain activity.
     saccades : bool | "all"
-        What ``n_components="auto"`` does about horizontal eye movements. True subtracts them where
-        they stand out from the brain activity. False keeps them, and with them more of the brain
-        signal beside the eyes. ``"all"`` removes the horizontal component throughout, as ICA does.
-        Use that when the conditions differ in where people look. It also removes over half of the
-        brain signal under F7 and F8.
+        How horizontal eye movements are treated when ``n_components="auto"``.
+        %(saccades)s
     %(cleaner_parameters)s
 
     Attributes
     ----------
     patterns_ : ndarray, shape (n_components, n_channels)
-        The topographies of the removed components, each with a largest value of 1.
+        The topographies of the removed components, each scaled to a largest value of 1.
     weights_ : ndarray, shape (n_components,)
         %(weights)s
     eigenvalues_ : ndarray, shape (n_dims,)
-        Power in active periods over overall power, descending. Empty if none was active.
+        For each component of the decomposition, its power in the active periods divided by its
+        overall power, in descending order. Ocular components lie well above 1. The array is
+        empty if no active period was found.
     n_components_ : int
-        The number of components removed.
+        The number of components that are removed.
     %(cleaner_attributes)s
 
     See Also
@@ -92,11 +103,11 @@ class GEVDOcularRemover(GEVDParameters, Published, Referenced):
     def _set_attributes(self, model: Any) -> None:
         super()._set_attributes(model)
         self.patterns_ = model.patterns.copy()
-        self.eigenvalues_, self.n_components_ = model.eigenvalues.copy(), len(model.patterns)
+        self.eigenvalues_ = model.eigenvalues.copy()
+        self.n_components_ = len(model.patterns)
 
     def _filters(self) -> Array:
         layout = self.setup_.layout(range(len(self.ch_names_)))
-        gains = self.setup_.gains
-        return self.current_model().source_filters(
-            layout if gains is None else scaled_layout(layout, gains)
-        )
+        if self.setup_.gains is not None:
+            layout = scaled_layout(layout, self.setup_.gains)
+        return self.current_model().source_filters(layout)

@@ -1,4 +1,4 @@
-"""HeartbeatRemover."""
+"""The estimator that removes the heartbeat without an ECG. See `methods.heart`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +13,13 @@ from .cleaner import Cleaner
 class HeartbeatRemover(Cleaner):
     """Remove the heartbeat without an ECG channel.
 
-    It looks for a regular train of sharp peaks whose topography comes from outside the head, and
-    subtracts the average beat at each. The topographies are those of the QRS complex, so most of
-    the brain's response to the beat stays. Epochs must hold two intervals between beats.
+    ``fit`` looks for a regular train of sharp peaks whose topography points to a source outside
+    the head. ``transform`` subtracts the average beat at each peak. Only the topographies of the
+    QRS complex (the sharp peak of the ECG) are subtracted, so most of the brain's response to the
+    heartbeat is kept. Epochs must be long enough to hold two intervals between beats.
 
-    The evidence is gathered from all the data of the fit. Where it is weak, only a part of the
-    average beat is subtracted.
+    The evidence for a heartbeat is gathered from all the data given to ``fit``. If the evidence is
+    weak, only a part of the average beat is subtracted.
 
     Parameters
     ----------
@@ -27,11 +28,12 @@ class HeartbeatRemover(Cleaner):
     Attributes
     ----------
     rate_ : float
-        Beats per minute; 0 if no train was found.
+        The heart rate in beats per minute, or 0 if no heartbeat was found.
     patterns_ : ndarray, shape (n_components, n_channels)
-        The topographies of the average beat.
+        The topographies of the components that make up the average beat.
     waves_ : ndarray, shape (n_components, n_times)
-        Their waveforms in the data's unit, decimated by a whole factor to no less than 200 Hz.
+        The waveform of each component during one beat, in the data's unit. High sampling rates
+        are decimated by a whole factor, to no less than 200 Hz.
     %(cleaner_attributes)s
 
     See Also
@@ -52,4 +54,5 @@ class HeartbeatRemover(Cleaner):
 
     def _set_attributes(self, model: Any) -> None:
         self.rate_ = model.rate
-        self.patterns_, self.waves_ = model.patterns.copy(), model.waves.copy()
+        self.patterns_ = model.patterns.copy()
+        self.waves_ = model.waves.copy()

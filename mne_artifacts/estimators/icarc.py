@@ -1,4 +1,4 @@
-"""ICARCRemover."""
+"""The estimator for ICA with a reference curve, after Cui et al. See `methods.icarc`."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -14,60 +14,77 @@ from .references import Referenced
 @fill_doc
 @dataclass(eq=False, repr=False)
 class ICARCRemover(ICARCParameters, Published, Referenced):
-    """Remove what follows a reference, by ICA with a reference curve.
+    """Remove the heartbeat, the eyes or another artifact by ICA with a reference curve (ICARC).
 
-    For each reference, one source is extracted that is both non-Gaussian and close to it.
-    A reference that the EEG does not share removes nothing.
+    A *reference* is a signal that resembles the artifact, such as the ECG or an EOG. For each
+    reference, one independent component (a *source*) is extracted from the EEG and subtracted. It
+    is the source that is both non-Gaussian, as in any ICA, and correlated with the reference. A
+    reference that does not show in the EEG removes nothing.
 
     Parameters
     ----------
     reference : str | list | ndarray | mne.Annotations | None
-        Channel names, types or indices, or curves of shape (n_curves, n_times). Annotations are
-        events that you marked: the curve is made from them, and they are believed. None takes the
-        ECG channels and the ocular part of the EOG channels. For whichever is lacking, curves are
-        made from the EEG's own frontal events or train of heartbeats.
+        The signals that resemble the artifacts. This is not the EEG's reference electrode.
+
+        - None uses the ECG channels, and the ocular part of the EOG channels. If either kind is
+          lacking, a curve is made from the heartbeats or the frontal events in the EEG itself.
+        - Channel names, types or indices use those channels.
+        - An array of shape (n_curves, n_times) gives curves that run alongside the data.
+        - Annotations are examples of the artifact that you marked. A curve is made from them. The
+          estimator does not test whether the marked events are really artifacts.
     weight : float | "n_times"
-        The weight of closeness against non-Gaussianity. ``"n_times"``, as in the paper, makes
-        the result a least-squares fit.
+        How much the correlation with the reference counts against non-Gaussianity, 0 or more.
+        With a large weight, the source is the mixture of channels that fits the reference best.
+        With a small weight, ICA can improve on a reference that is only a rough sketch of the
+        artifact. ``"n_times"`` is the paper's weight, the number of samples. It is so large that
+        the result is a least-squares fit. This parameter is unrelated to ``weights_``.
     events : bool
-        Whether an EEG or EOG reference is first cut down to its large events. Otherwise the
-        brain activity in it is removed too, and no curves are made from the EEG.
+        An EOG or EEG channel records brain activity as well as the artifact. If True, such a
+        reference is reduced to its large events, such as blinks, before it is used. If False, the
+        whole signal is used, so the brain activity in it is removed from the EEG too. False also
+        stops ``reference=None`` from making curves from the EEG. Keep True, unless the reference
+        is free of brain activity. This parameter is unrelated to MNE's events.
     gate : bool
-        Whether a source is subtracted only where it stands out, which keeps the rank.
+        If True, a source is subtracted only at the times when it stands out from the brain
+        activity. The EEG between the artifacts is kept, and so is the rank of the data. If False,
+        the source is subtracted from the whole recording, as in ordinary ICA. That also removes
+        small artifacts, but the brain activity in the source is lost.
     max_lag : float | None
-        References without brain activity, such as the ECG, are regressed out at lags of up to
-        this many seconds wherever the data have them, and what is left of the average
-        heartbeat is subtracted at the ECG's beats. None always subtracts the source instead.
+        The largest lag in seconds, from 0 to 1, between the EEG and a reference channel that holds
+        no brain activity, such as the ECG. If the data have such a channel, it is regressed out at
+        all lags up to ``max_lag``, which removes more than one source can. The remainder of the
+        average heartbeat is then subtracted at each beat. None turns the regression off, and
+        always subtracts the source.
     max_iter : int
-        The most Newton steps per source.
+        The maximum number of Newton iterations for each source. Raise it if the fit warns that it
+        did not converge.
     tol : float
-        The length of a step at which the iteration ends.
+        The iteration has converged when the unmixing vector, which has unit length, changes by
+        less than this.
     saccades : bool | "all"
-        What is done about horizontal eye movements. True subtracts them where
-        they stand out from the brain activity. False keeps them, and with them more of the brain
-        signal beside the eyes. ``"all"`` removes the horizontal component throughout, as ICA does.
-        Use that when the conditions differ in where people look. It also removes over half of the
-        brain signal under F7 and F8.
+        How horizontal eye movements are treated.
+        %(saccades)s
     eyes : bool
-        Whether blinks and saccades are sought. With False, ``reference=None`` removes the
-        heartbeat only. Use False when :class:`GEVDOcularRemover` follows in a chain.
+        Whether to search for blinks and saccades. With ``eyes=False`` and ``reference=None``, only
+        the heartbeat is removed. Use False when :class:`GEVDOcularRemover` follows in a chain.
     %(cleaner_parameters)s
 
     Attributes
     ----------
     references_ : list of str
-        The references that were found in the EEG; your curves are called ``"curve 0"`` and so on,
-        and the EEG's own are ``"frontal events 1 in the EEG"`` and ``"heartbeats in the EEG"``.
+        The name of each source's reference. References that do not show in the EEG are not
+        listed. Your curves are called ``"curve 0"`` and so on. Curves that were made from the EEG
+        have names such as ``"frontal events 1 in the EEG"`` and ``"heartbeats in the EEG"``.
     filters_ : ndarray, shape (n_sources, n_channels)
-        They give sources of unit variance.
+        The spatial filters that extract the sources from the data, scaled to give unit variance.
     patterns_ : ndarray, shape (n_sources, n_channels)
-        Each source's topography, in the data's unit.
+        The topography of each source, in the data's unit.
     weights_ : ndarray, shape (n_sources,)
         %(weights)s
     correlations_ : ndarray, shape (n_sources,)
-        Of each source with its reference.
+        The correlation of each source with its reference.
     n_iter_ : int
-        The most Newton steps that any source took.
+        The largest number of Newton iterations that any source needed.
     %(cleaner_attributes)s
 
     See Also
@@ -112,6 +129,8 @@ class ICARCRemover(ICARCParameters, Published, Referenced):
 
     def _set_attributes(self, model: Any) -> None:
         super()._set_attributes(model)
-        self.references_, self.n_iter_ = list(model.references), model.n_iter
-        self.filters_, self.patterns_ = model.filters.copy(), model.patterns.copy()
+        self.references_ = list(model.references)
+        self.n_iter_ = model.n_iter
+        self.filters_ = model.filters.copy()
+        self.patterns_ = model.patterns.copy()
         self.correlations_ = model.correlations.copy()

@@ -1,4 +1,4 @@
-"""MainsRemover."""
+"""The estimator that removes line noise. See `methods.line_noise`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,29 +12,30 @@ from .cleaner import Cleaner
 @fill_doc
 @dataclass(eq=False, repr=False)
 class MainsRemover(LineNoiseParameters, Cleaner):
-    """Remove line noise and its harmonics, and keep the EEG beside them.
+    """Remove line noise and its harmonics, and keep the EEG at the neighbouring frequencies.
 
-    Each harmonic is followed as its frequency and size wander, and the flanks of its peak are
-    lowered to the PSD around it. The EEG goes with it only within about 0.15 Hz. A harmonic that
-    sampling has folded back is removed if it keeps its phase to the fundamental, which a steady
-    response of the brain does not.
+    Each harmonic is tracked as its frequency and amplitude wander, and is subtracted. The flanks of
+    its spectral peak are then lowered to the level of the surrounding PSD. EEG is lost only within
+    about 0.15 Hz of a harmonic. An aliased harmonic is removed only if it is phase-locked to the
+    fundamental, so that a steady-state response of the brain at the same frequency is kept.
 
-    Line noise may come and go, or be in a few channels only. It is removed in the channels and
-    periods in which it stands out, provided that it occurs somewhere in the data of the fit.
+    Line noise may come and go, or affect only a few channels. It is removed in the channels and
+    periods in which it stands out, provided that it occurs somewhere in the data given to ``fit``.
 
     Parameters
     ----------
     line_freq : float | None
-        The line frequency in Hz. None takes ``info["line_freq"]``, or else finds 50 or 60 Hz,
-        as far as they lie below half the sampling rate.
+        The line frequency in Hz. None takes ``info["line_freq"]``. If that is not set, the data
+        are searched for 50 and 60 Hz, as far as these lie below half the sampling rate.
     %(cleaner_parameters)s
 
     Attributes
     ----------
     line_freq_ : float | None
-        The frequency in Hz; None if no line noise was found.
+        The line frequency in Hz, or None if no line noise was found.
     tones_ : ndarray, shape (n_tones,)
-        The multiples of it that are removed, in Hz before any folding.
+        The frequencies in Hz of the harmonics that are removed. An aliased harmonic is listed at
+        its true frequency, above half the sampling rate.
     %(cleaner_attributes)s
 
     See Also
@@ -57,4 +58,5 @@ class MainsRemover(LineNoiseParameters, Cleaner):
     _method_type = LineNoiseMethod
 
     def _set_attributes(self, model: Any) -> None:
-        self.line_freq_, self.tones_ = model.line_freq, model.tones.copy()
+        self.line_freq_ = model.line_freq
+        self.tones_ = model.tones.copy()

@@ -1,4 +1,4 @@
-"""MuscleRemover."""
+"""The estimator that removes bursts of muscle activity. See `methods.muscle.bursts`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,23 +14,25 @@ from .cleaner import Cleaner
 class MuscleRemover(ThresholdParameters, Cleaner):
     """Remove bursts of muscle activity.
 
-    A burst is a set of topographies that stand far above the baseline from 24 Hz up, and are
-    spread out in frequency and time, unlike brain rhythms and spikes. A multichannel Wiener
-    filter for these topographies is applied in each band down to 4 Hz. Tonic EMG
-    is part of the baseline, and stays.
+    A burst is recognised above 24 Hz, where its spatial components far exceed the artifact-free
+    data. Muscle activity is spread over frequency and over time. That tells it from brain rhythms,
+    which are narrow in frequency, and from spikes, which are brief. The burst's components are
+    removed by a multichannel Wiener filter, in each frequency band down to 4 Hz.
+
+    Tonic EMG, which lasts throughout the recording, counts as baseline and is kept. Use
+    :class:`SteadyMuscleRemover` for that.
 
     Parameters
     ----------
     threshold : float
-        Scales the size that a burst must reach. Lower values remove more.
+        A positive factor on the size that a burst must reach. Values below 1 remove more, and
+        values above 1 less.
     %(cleaner_parameters)s
 
     Attributes
     ----------
-    level_ : float
-        The background amplitude, in the data's unit.
-    covariances_ : ndarray, shape (n_bands, n_channels, n_channels)
-        The baseline covariance of each band.
+    %(level)s
+    %(band_covariances)s
     %(cleaner_attributes)s
 
     See Also
@@ -51,4 +53,5 @@ class MuscleRemover(ThresholdParameters, Cleaner):
     _method_type = MuscleMethod
 
     def _set_attributes(self, model: Any) -> None:
-        self.level_, self.covariances_ = model.level, model.covariances.copy()
+        self.level_ = model.level
+        self.covariances_ = model.covariances.copy()

@@ -1,4 +1,9 @@
-"""`make_cleaner`: a scikit-learn Pipeline of estimators that is a cleaner itself."""
+"""`make_cleaner`, which chains estimators into a scikit-learn Pipeline that is a cleaner itself.
+
+An ordinary Pipeline calls its steps one after another, and each step reads, copies and reviews the
+whole recording. `CleaningPipeline` keeps the Pipeline's interface, but hands all its steps to one
+`Runner`, which shares that work between them.
+"""
 
 import inspect
 import os
@@ -35,9 +40,10 @@ Params = dict[str, Any]
 def make_cleaner(*steps: Any) -> "CleaningPipeline":
     """Chain estimators into a scikit-learn Pipeline that is a cleaner itself.
 
-    Each step is fitted on what the earlier ones leave. It hands on the input's kind of data, and so
-    does a scorer, which adds its annotations. The result is an array if the last cleaner has
-    ``output="array"``. What is left in is warned of once, after the last step.
+    Each step is fitted on the output of the steps before it. A scorer in the chain adds its
+    annotations and passes the data on. The result is the same kind of object as the input, or an
+    array if the last cleaner has ``output="array"``. Warnings about artifacts that remain are
+    given once, after the last step.
 
     Parameters
     ----------
@@ -47,7 +53,7 @@ def make_cleaner(*steps: Any) -> "CleaningPipeline":
     Returns
     -------
     chain : CleaningPipeline
-        It also has ``annotate``, ``save`` and ``stream``.
+        A Pipeline that also has the methods ``annotate``, ``save`` and ``stream``.
 
     See Also
     --------
@@ -63,24 +69,27 @@ def make_cleaner(*steps: Any) -> "CleaningPipeline":
     True
     """
     chain = CleaningPipeline(make_pipeline(*steps).steps)
-    own_steps(chain)
+    own_steps(chain)  # This raises an error if a step is not from this library.
     return chain
 
 
-def _by_step(cleaner: Any, params: Params) -> list[Params]:
-    """Hand parameters such as ``step__mask`` to each of the `steps_of` a cleaner."""
+def _params_by_step(cleaner: Any, params: Params) -> list[Params]:
+    """Split parameters such as ``step__mask`` into one dict for each of ``steps_of(cleaner)``."""
     if not isinstance(cleaner, Pipeline):
         return [params] * len(steps_of(cleaner))
-    own: dict[str, Params] = {name: {} for name, _ in cleaner.steps}
+    by_name: dict[str, Params] = {name: {} for name, _ in cleaner.steps}
     for key, value in params.items():
-        name, _, rest = key.partition("__")
-        if name not in own or not rest:
+        name, _, parameter = key.partition("__")
+        if name not in by_name or not parameter:
             raise ValueError(
-                f"A chain takes no {key!r}. Put one of {listing(own)} before it, as in "
-                f"{next(iter(own))}__{rest or name}."
+                f"A chain takes no {key!r}. Put one of {listing(by_name)} before it, as in "
+                f"{next(iter(by_name))}__{parameter or name}."
             )
-        own[name][rest] = value
-    return [one for name, step in cleaner.steps for one in _by_step(step, own[name])]
+        by_name[name][parameter] = value
+    by_step = []
+    for name, step in cleaner.steps:
+        by_step += _params_by_step(step, by_name[name])
+    return by_step
 
 
 @fill_doc
@@ -99,7 +108,7 @@ class CleaningPipeline(Pipeline):
     """
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
-        """Fit each step on what the earlier ones leave.
+        """Fit each step on the output of the steps before it.
 
         Parameters
         ----------
@@ -131,7 +140,7 @@ class CleaningPipeline(Pipeline):
         if is_runs(X):
             runner.fit(X, y, n_fitted)
             return self.transform(X)
-        return self._deliver(runner.fit_transform(X, y, n_fitted), X)
+        return self._final_output(runner.fit_transform(X, y, n_fitted), X)
 
     @for_each_run
     def transform(self, X: Any, **params: Any) -> Any:
@@ -149,11 +158,11 @@ class CleaningPipeline(Pipeline):
         if not steps:
             return X
         runner = Runner(steps, self._arguments("transform", params), review=review)
-        return self._deliver(runner.transform(X), X)
+        return self._final_output(runner.transform(X), X)
 
     @for_each_run
     def annotate(self, inst: Any) -> mne.Annotations:
-        """Return the spans that each step would change or flag in what it is given.
+        """Return the spans that any of the steps would change or flag.
 
         Parameters
         ----------
@@ -169,12 +178,12 @@ class CleaningPipeline(Pipeline):
         return run.before.annotations(merge_marks(run.marks, run.before.epoch_size))
 
     def stream(self, delay: float = 0.25) -> Stream:
-        """Return the fitted chain in a form that takes a live signal, if every step has one.
+        """Return the fitted chain in a form that takes a live signal, if every step can work live.
 
         Parameters
         ----------
         delay : float
-            The most that the output may lag, in seconds. The steps share it.
+            The longest time in seconds by which the output of the whole chain may lag.
 
         Returns
         -------
@@ -183,7 +192,7 @@ class CleaningPipeline(Pipeline):
         """
         steps = running_steps(self)
         for step in steps:
-            step.stream(delay)  # says why it cannot
+            step.stream(delay)  # This raises an error with the reason if the step cannot work live.
         setup = steps[0].setup_
         if any(step.ch_names_ != steps[0].ch_names_ for step in steps):
             raise NotLiveError(
@@ -204,7 +213,7 @@ class CleaningPipeline(Pipeline):
         from ..io.saved import write_estimator
 
         for step in running_steps(self):
-            step.current_model()  # it must be fitted, and with these parameters
+            step.current_model()  # This raises an error if there is no model, or a stale one.
         write_estimator(self, fname, overwrite)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -229,35 +238,36 @@ class CleaningPipeline(Pipeline):
     def _arguments(self, call: str, params: Params) -> list[Params]:
         """Return what a call passes to each running step, by prefix or by metadata routing."""
         if not get_config()["enable_metadata_routing"]:
-            return _by_step(self, params)
+            return _params_by_step(self, params)
         routed = process_routing(self, call, **params)
         arguments = []
         for name, step in self.steps:
-            own = {
+            step_arguments = {
                 key: value
                 for by_method in routed.get(name, {}).values()
                 for key, value in by_method.items()
             }
-            arguments += [own] * len(steps_of(step))
+            arguments += [step_arguments] * len(steps_of(step))
         return arguments
 
     def _runner_for_fit(self, call: str, X: Any, y: Any, params: Params) -> tuple[Runner, int]:
         """Return the runner of a fit, and the number of leading steps that `memory` has fitted."""
         steps = running_steps(self)
         arguments = self._arguments(call, params)
-        for step, own in zip(steps, arguments, strict=True):
-            inspect.signature(step.fit).bind(None, **own)  # refuses what it does not take
+        for step, step_arguments in zip(steps, arguments, strict=True):
+            # This raises a TypeError for an argument that the step's `fit` does not take.
+            inspect.signature(step.fit).bind(None, **step_arguments)
         _warn_of_overridden_saccades(steps)
         n_fitted = 0
         if self.memory is not None and len(steps) > 1:
             n_fitted = len(steps) - 1
-            fit_cached = check_memory(self.memory).cache(_fitted)
+            fit_cached = check_memory(self.memory).cache(_fit_steps)
             cached = fit_cached(clone(steps[:-1]), arguments[:-1], X, y)
             for step, fitted in zip(steps, cached, strict=False):
                 step.set_fit(fitted.setup_, fitted.current_model())
         return Runner(steps, arguments, review=review), n_fitted
 
-    def _deliver(self, run: Run, given: Any) -> Any:
+    def _final_output(self, run: Run, given: Any) -> Any:
         """Return the result in the form that the last cleaner asks for."""
         cleaners = [step for step in own_steps(self) if step.changes_samples]
         if not cleaners:
@@ -269,7 +279,7 @@ class CleaningPipeline(Pipeline):
         return last.wrap_output(out, run, given)
 
 
-def _fitted(steps: list[Any], arguments: list[Params], X: Any, y: Any) -> list[Any]:
+def _fit_steps(steps: list[Any], arguments: list[Params], X: Any, y: Any) -> list[Any]:
     """Fit some steps and return them. This is the function that `memory` caches."""
     Runner(steps, arguments).fit(X, y)
     return steps
@@ -277,19 +287,20 @@ def _fitted(steps: list[Any], arguments: list[Params], X: Any, y: Any) -> list[A
 
 def _warn_of_overridden_saccades(steps: list[Any]) -> None:
     """Warn if an earlier step removes the saccades in another way than a later one is set to."""
-    methods = [(type(step).__name__, step.method) for step in steps]
-    eye_steps = [
-        (name, part.removes_saccades)
-        for name, method in methods
-        for part in getattr(method, "steps", {"": method}).values()
-        if EYES.label in part.claims and hasattr(part, "saccades")
-    ]
-    for (earlier, first), (later, second) in combinations(eye_steps, 2):
-        if first and first != second:
+    eye_steps = []
+    for step in steps:
+        method = step.method
+        # The method of an AutoCleaner is itself a chain of methods.
+        parts = method.steps.values() if hasattr(method, "steps") else [method]
+        for part in parts:
+            if EYES.label in part.claims and hasattr(part, "saccades"):
+                eye_steps.append((type(step).__name__, part.removes_saccades))
+    for (earlier, earlier_setting), (later, later_setting) in combinations(eye_steps, 2):
+        if earlier_setting and earlier_setting != later_setting:
             warn(
-                f"{later} is set to saccades={second!r}, but {earlier} comes before it and has "
-                f"removed the eyes already, with saccades={first!r}. Give both the same value, or "
-                f"use {earlier}(eyes=False)."
+                f"{later} is set to saccades={later_setting!r}, but {earlier} comes before it and "
+                f"has removed the eyes already, with saccades={earlier_setting!r}. Give both the "
+                f"same value, or use {earlier}(eyes=False)."
             )
 
 

@@ -1,21 +1,24 @@
-"""The base of estimators that have a paper's settings."""
+"""The mixin that gives an estimator the constructor ``published()``."""
 
 from typing import Any, ClassVar, Self
 
 
 class Published:
-    """`_published` holds the parameters in which the paper differs from the defaults."""
+    """An estimator whose defaults differ from its paper's settings.
+
+    A subclass sets `_published` to the paper's values of the parameters that differ.
+    """
 
     _published: ClassVar[dict[str, Any]]
 
     @classmethod
     def published(cls, **params: Any) -> Self:
-        """Return the estimator with the paper's settings, which its Notes list.
+        """Return the estimator with the paper's settings, which the Notes of its class list.
 
         Parameters
         ----------
         **params : dict
-            Further parameters, or overrides.
+            Further parameters. They take precedence over the paper's settings.
 
         Returns
         -------

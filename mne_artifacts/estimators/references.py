@@ -1,4 +1,9 @@
-"""The base of estimators that are guided by a reference, and whose components have weights."""
+"""The base class of `GEVDOcularRemover` and `ICARCRemover`.
+
+Both are guided by a *reference*, which is a signal or a set of marks that shows when the artifact
+occurs. Both find spatial components, which the user can inspect with ``get_sources`` and overrule
+with ``weights_``, as with MNE's ICA.
+"""
 
 from dataclasses import replace
 from typing import Any, Self
@@ -19,7 +24,7 @@ from .cleaner import Cleaner
 
 @fill_doc
 class Referenced(Cleaner):
-    """A cleaner whose method is a `ReferencedMethod`."""
+    """A cleaner with a reference and editable components. Its method is a `ReferencedMethod`."""
 
     def fit(self, X: Any, y: Any = None, reference: Any = None) -> Self:
         """Learn from a recording. ``BAD`` spans and flat padding are left out.
@@ -29,8 +34,8 @@ class Referenced(Cleaner):
         %(fit_data)s
         reference : ndarray | mne.Annotations | None
             Curves that run alongside the data, shape (n_times,), (n_curves, n_times) or
-            (n_epochs, n_curves, n_times), or some of the artifact's events. They replace the
-            parameter of the same name.
+            (n_epochs, n_curves, n_times), or annotations that mark some examples of the artifact.
+            If given, this replaces the estimator's parameter ``reference``.
 
         %(fitted)s
         """
@@ -61,8 +66,8 @@ class Referenced(Cleaner):
         survey = surveyed(recording, setup.names(good), self.method)
         if setup.n_runs > 1:
             setup = with_rank_of_run(setup, recording, survey, good)
-        spread = setup.spread[np.ix_(good, good)]
-        check_dependencies(recording, survey, spread, setup.layout(good).basis)
+        covariance = setup.spread[np.ix_(good, good)]
+        check_dependencies(recording, survey, covariance, setup.layout(good).basis)
 
         filters = self._filters()
         patterns = self.current_model().patterns
@@ -70,11 +75,11 @@ class Referenced(Cleaner):
             filters = filters * setup.gains
             patterns = patterns / setup.gains
         sources = np.zeros((len(filters), recording.n_times))
-        for (start, stop), alive in survey.parts:
-            usable = good[alive]
+        for (start, stop), is_not_flat in survey.parts:
+            usable = good[is_not_flat]
             if len(usable) and len(filters):
                 data = recording.read(recording.channels.rows(setup.names(usable)), start, stop)
-                unmixed = _restricted(filters, patterns, setup.spread, usable) @ data
+                unmixed = _filters_on_subset(filters, patterns, setup.spread, usable) @ data
                 sources[:, start:stop] = highpass(unmixed, setup.sfreq)
         return recording.to_layout(sources)
 
@@ -85,21 +90,24 @@ class Referenced(Cleaner):
     def _set_attributes(self, model: Any) -> None:
         self.weights_ = np.array(model.applied(model.weights), dtype=float)
 
-    def _held(self) -> Any:
-        model, given = super()._held(), np.asarray(self.weights_)
-        usable = given.dtype.kind in "fiub" and given.shape == model.weights.shape
-        if not (usable and ((given >= 0) & (given <= 1)).all()):
+    def _updated_model(self) -> Any:
+        """Also check ``weights_``. If the user has edited it, it becomes the model's `chosen`."""
+        model = super()._updated_model()
+        weights = np.asarray(self.weights_)
+        is_well_formed = weights.dtype.kind in "fiub" and weights.shape == model.weights.shape
+        if not (is_well_formed and ((weights >= 0) & (weights <= 1)).all()):
             raise ValueError(
                 f"{type(self).__name__}: weights_ must hold "
                 f"{counted(len(model.weights), 'number')} "
                 f"from 0 to 1, one for each component, got {self.weights_!r}. Set an entry to 0 to "
                 "keep that component, or fit again to reset them."
             )
-        same = np.array_equal(given, model.weights)
-        return replace(model, chosen=np.empty(0) if same else given.astype(float))
+        if np.array_equal(weights, model.weights):
+            return replace(model, chosen=np.empty(0))
+        return replace(model, chosen=weights.astype(float))
 
 
-def _restricted(filters: Array, patterns: Array, covariance: Array, rows: Array) -> Array:
+def _filters_on_subset(filters: Array, patterns: Array, covariance: Array, rows: Array) -> Array:
     """Return the spatial filters on some channels that best reproduce those on all channels.
 
     Parameters
@@ -107,7 +115,7 @@ def _restricted(filters: Array, patterns: Array, covariance: Array, rows: Array)
     filters, patterns : ndarray, shape (n_components, n_channels)
         The components' spatial filters and topographies.
     covariance : ndarray, shape (n_channels, n_channels)
-        Of the data at fit, on any scale.
+        The covariance of the data given to ``fit``, on any scale.
     rows : ndarray of int, shape (n_usable,)
         The channels that may be used.
 
@@ -118,8 +126,10 @@ def _restricted(filters: Array, patterns: Array, covariance: Array, rows: Array)
     """
     if len(rows) == len(covariance):
         return filters
-    usable = covariance[np.ix_(rows, rows)]
-    usable = usable + RANK_TOLERANCE * np.diag(usable).mean() * np.eye(len(rows))
-    regression = np.linalg.solve(usable, covariance[rows] @ filters.T).T
+    subset_covariance = covariance[np.ix_(rows, rows)]
+    ridge = RANK_TOLERANCE * np.diag(subset_covariance).mean()
+    subset_covariance = subset_covariance + ridge * np.eye(len(rows))
+    # Regress the sources on the usable channels, then restore the gain that this loses.
+    regression = np.linalg.solve(subset_covariance, covariance[rows] @ filters.T).T
     missing_gain = filters @ patterns.T - regression @ patterns[:, rows].T
-    return regression + missing_gain @ unmixing(patterns[:, rows].T, usable)
+    return regression + missing_gain @ unmixing(patterns[:, rows].T, subset_covariance)

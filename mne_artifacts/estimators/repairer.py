@@ -13,10 +13,10 @@ from .cleaner import Cleaner
 @fill_doc
 @dataclass(eq=False, repr=False)
 class Repairer(RepairParameters, Cleaner):
-    """A cleaner whose method is a `RepairMethod`."""
+    """A cleaner that accepts NaN and a mask of faulty values. Its method is a `RepairMethod`."""
 
     def fit(self, X: Any, y: Any = None, mask: Array | None = None) -> Self:
-        """Learn what is usual from the samples that are not marked or NaN.
+        """Learn the properties of the EEG from the samples that are neither marked nor NaN.
 
         Parameters
         ----------
@@ -32,8 +32,8 @@ class Repairer(RepairParameters, Cleaner):
     def transform(self, X: Any, mask: Array | None = None) -> Any:
         """Return a copy with the faulty values imputed.
 
-        What cannot be restored is annotated ``BAD_unrepaired``, with a warning. NaN there
-        becomes a straight line in a Raw, and stays NaN in anything else.
+        A gap that cannot be imputed is annotated ``BAD_unrepaired``, with a warning. In a Raw, NaN
+        in such a gap is replaced by a straight line. In any other kind of data it remains NaN.
 
         Parameters
         ----------

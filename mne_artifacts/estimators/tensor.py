@@ -1,4 +1,4 @@
-"""TensorCompletionRepair."""
+"""The estimator for tensor completion after Li et al. See `methods.tensor`."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -15,34 +15,41 @@ from .repairer import Repairer
 class TensorCompletionRepair(TensorParameters, Published, Repairer):
     """Delete faulty samples and impute them by low-rank tensor completion.
 
-    Each window around a gap is folded into a tensor, and the missing values are those that
-    make it as low in rank as possible. Nothing is learnt beforehand but what counts as a fault.
+    A window around each gap is rearranged (*folded*) into a tensor with three axes. EEG is
+    correlated across channels and time, so this tensor is nearly of low rank. The gap is filled
+    with the values that keep the rank lowest. ``fit`` learns only what is needed to detect faults.
 
     Parameters
     ----------
     %(repair_parameters)s
     join : bool
-        With ``fold="rows"``, whether longer fills are bent to meet their neighbours without a
-        step. The other fold makes no steps.
+        Used with ``fold="rows"``, whose imputed values may not meet the samples beside the gap.
+        If True, the values in longer gaps are adjusted so that there is no step at either end.
+        ``fold="lags"`` leaves no such steps.
     penalty : float
-        With ``fold="lags"``, the power that counts as noise, over that of a step between two
-        samples. With ``fold="rows"``, the weight of the nuclear norms for data of unit power.
+        The positive strength of the regularisation. Larger values keep fewer components, and so
+        impute a simpler signal. With ``fold="lags"``, it is the power that counts as noise, as a
+        share of the power of the difference between successive samples. With ``fold="rows"``, it
+        is the weight of the nuclear norms (sums of singular values) for data of unit power.
     max_iter : int
-        The most iterations per window.
+        The maximum number of iterations for each window. Raise it if a warning says that the
+        completion did not converge.
     tol : float
-        The change per iteration, relative to the data's amplitude, at which it has converged.
+        The iteration has converged when the imputed values change by less than this share of the
+        data's amplitude.
     fold : {"lags", "rows"}
-        ``"lags"`` makes a tensor of channels, lags and time, and reweights its singular values.
-        ``"rows"`` is the paper's: each channel is cut into rows of about 64 samples.
+        How a window is folded. ``"lags"`` stacks time-shifted copies of the channels, which gives
+        a tensor of channels by lags by time. ``"rows"`` follows the paper, and cuts each channel
+        into rows of about 64 samples. Use ``"rows"`` to reproduce the paper.
     n_lags : int
-        With ``fold="lags"``, the number of successive samples that are stacked. Windows that
-        are short for their number of channels use fewer.
+        The number of time-shifted copies with ``fold="lags"``, 2 or more. More copies capture more
+        of the time course, and take longer. Windows that are short for their number of channels
+        use fewer.
     %(cleaner_parameters)s
 
     Attributes
     ----------
-    level_ : float
-        The background amplitude, in the data's unit.
+    %(level)s
     %(cleaner_attributes)s
 
     See Also

@@ -1,4 +1,4 @@
-"""SteadyMuscleRemover."""
+"""The estimator that removes tonic EMG. See `methods.muscle.tonic`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,23 +12,26 @@ from .cleaner import Cleaner
 @fill_doc
 @dataclass(eq=False, repr=False)
 class SteadyMuscleRemover(ThresholdParameters, Cleaner):
-    """Remove tonic EMG.
+    """Remove tonic EMG, the muscle activity that lasts throughout a recording.
 
-    The PSD of the EEG falls with frequency, and that of muscle does not. Theta, alpha and a model
-    of the cortex therefore set a ceiling on what the brain can contribute at each frequency. Each
-    spatial component is lowered to about that ceiling, at the frequencies where it exceeds it.
-    Peaks in the PSD, such as beta and gamma rhythms, are kept.
+    The PSD of the brain's activity falls with frequency, and that of muscle does not. The power in
+    the theta and alpha bands and a model of the cortex therefore give a *ceiling*: the most power
+    that the brain can contribute at each higher frequency. Where a spatial component exceeds the
+    ceiling, it is attenuated to about that level. Peaks in the PSD, such as beta and gamma
+    rhythms, are kept.
 
     Parameters
     ----------
     threshold : float
-        Scales the ceiling's amplitude. Lower values remove more.
+        A positive factor on the amplitude of the ceiling. Values below 1 remove more, and values
+        above 1 less.
     %(cleaner_parameters)s
 
     Attributes
     ----------
     patterns_ : ndarray, shape (n_components, n_channels)
-        The topographies of the components that exceed the ceiling, the clearest muscle first.
+        The topographies of the components that exceed the ceiling. The component that is most
+        clearly muscle comes first.
     %(cleaner_attributes)s
 
     See Also

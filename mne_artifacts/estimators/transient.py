@@ -1,4 +1,4 @@
-"""TransientRemover."""
+"""The estimator that removes electrode pops and movements. See `methods.transients`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,23 +14,24 @@ from .cleaner import Cleaner
 class TransientRemover(ThresholdParameters, Cleaner):
     """Remove electrode pops and movement artifacts.
 
-    An event counts when it is large below 7 Hz and the evidence puts it on the electrodes: a
-    topography that cortex and eyes explain poorly, a size far beyond the baseline, an abrupt
-    onset. Along that topography alone, what exceeds the baseline is subtracted, band by band.
-    The reference counts as an electrode, whose pops show in all channels at once.
+    Candidates are the events that are large below 7 Hz. Three kinds of evidence show that such an
+    event arose at the electrodes: a topography that neither the cortex nor the eyes explain, an
+    amplitude far above the baseline, and an abrupt onset. Only the component with the event's
+    topography is changed. In each frequency band, the part that exceeds the baseline is subtracted.
+
+    Pops of the reference electrode, which show in all channels at once, are removed too.
 
     Parameters
     ----------
     threshold : float
-        Scales the size that an event must reach. Lower values remove more.
+        A positive factor on the size that an event must reach. Values below 1 remove more, and
+        values above 1 less.
     %(cleaner_parameters)s
 
     Attributes
     ----------
-    level_ : float
-        The background amplitude, in the data's unit.
-    covariances_ : ndarray, shape (n_bands, n_channels, n_channels)
-        The baseline covariance of each band.
+    %(level)s
+    %(band_covariances)s
     %(cleaner_attributes)s
 
     See Also
@@ -51,4 +52,5 @@ class TransientRemover(ThresholdParameters, Cleaner):
     _method_type = TransientMethod
 
     def _set_attributes(self, model: Any) -> None:
-        self.level_, self.covariances_ = model.level, model.covariances.copy()
+        self.level_ = model.level
+        self.covariances_ = model.covariances.copy()

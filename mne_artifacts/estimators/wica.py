@@ -1,4 +1,4 @@
-"""WICARemover."""
+"""The estimator for wavelet-enhanced ICA after Zima et al. See `methods.wica`."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -13,42 +13,55 @@ from .published import Published
 @fill_doc
 @dataclass(eq=False, repr=False)
 class WICARemover(WICAParameters, Published, Cleaner):
-    """Remove brief, large artifacts by wavelet-enhanced ICA.
+    """Remove brief, large artifacts by wavelet-enhanced ICA (wICA).
 
-    Each frame is separated by BGSEP. From every sparse component that the eyes, the electrodes or
-    muscle explain, a wavelet estimate of the artifact is subtracted. Three staggered partitions
-    into frames are then combined. In segments shorter than 0.4 frames, such as most epochs, the
-    components are those that stand out from the baseline covariance learnt by ``fit``.
+    The recording is cut into *frames*, and each frame is separated into components by BGSEP, an
+    ICA that uses changes of variance. A brief artifact gives a *sparse* component: one that is
+    small most of the time and has a few large peaks. If the eyes, the electrodes or muscle explain
+    such a component, its peaks are estimated by wavelet thresholding and subtracted. This is done
+    for three *partitions* into frames, which are shifted against each other, and the three results
+    are combined.
+
+    Data that are shorter than 0.4 of a frame, such as most epochs, are too short for an ICA. Their
+    components are those that stand out from the baseline covariance that ``fit`` has learnt.
 
     Parameters
     ----------
     frame_duration : float
-        Seconds per ICA.
+        The length of a frame in seconds (at most 1e12). A longer frame gives the ICA more data,
+        but it also holds more different artifacts that must be separated.
     segment_duration : float
-        Seconds per choice among the three partitions.
+        The length in seconds (at most 1e12) of the pieces in which the three partitions' results
+        are compared. For each piece, the results that agree are averaged.
     sparsity : callable | None
-        Takes one component, shape (n_times,) with unit variance, and returns a number. None is
-        the paper's eq. 11.
+        A function that measures how sparse a component is. It takes an array of shape (n_times,)
+        with unit variance, and returns a number that is larger for sparser components. None uses
+        the paper's eq. 11, ``max(abs(s)) / std(s) * log(std(s) / median(abs(s)))``.
     sparsity_limit : float
-        Only components above it can hold an artifact.
+        Only components whose sparsity exceeds this value can count as artifacts. Lower values
+        remove more, and ``np.inf`` lets no component count as sparse.
     min_amplitude : float
-        What an artifact must reach on some channel, in multiples of the background amplitude.
-        Only the surroundings of such peaks are changed. 0 changes whole frames.
+        The amplitude that an artifact must reach in at least one channel, in multiples of the
+        background EEG's amplitude. Only the surroundings of such peaks are changed. With 0, whole
+        frames are changed.
     denoise : {"robust", "universal", "reject"}
-        ``"robust"`` takes what exceeds the baseline and any rhythm in each wavelet level,
-        ``"universal"`` is the paper's one soft threshold, and ``"reject"`` drops the component as
-        plain ICA does.
+        How the artifact is estimated from a sparse component. ``"robust"`` takes, in each wavelet
+        level, the part that exceeds both the baseline and any ongoing rhythm. ``"universal"``
+        applies the paper's single soft threshold to all levels, which also removes slow brain
+        activity. ``"reject"`` removes the whole component, as ordinary ICA does.
     wavelet : str
-        A discrete wavelet of PyWavelets.
+        The name of a discrete wavelet, from ``pywt.wavelist(kind="discrete")``.
     spare_brain : bool
-        Whether a sparse component stays if the cortex explains its topography, or if most other
-        components grow with it, as they do in a newborn's bursts.
+        Spikes, K-complexes and a newborn's bursts are sparse too. If True, a sparse component is
+        kept when a cortical source explains its topography, or when most other components grow at
+        the same time. If False, these tests are not made, as in the paper.
     %(cleaner_parameters)s
 
     Attributes
     ----------
     patterns_ : ndarray, shape (n_components, n_channels)
-        The topographies, in the data's unit, of the components of the fitted data as a whole.
+        The topographies, in the data's unit, from one decomposition of all the data given to
+        ``fit``. ``transform`` decomposes each frame anew, so its components differ from these.
     %(cleaner_attributes)s
 
     See Also

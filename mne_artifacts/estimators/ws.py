@@ -1,4 +1,4 @@
-"""WsEMGScorer."""
+"""The estimator that scores muscle activity after Vialatte et al. See `methods.ws`."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -21,40 +21,49 @@ from .published import Published
 @fill_doc
 @dataclass(eq=False, repr=False)
 class WsEMGScorer(WsParameters, Published, Estimator):
-    """Score muscle activity by the windowed wavelet deviation Ws.
+    """Score muscle activity by the windowed wavelet deviation Ws. No sample is changed.
 
-    Morlet moduli are z-scored against a baseline. Ws is their variance in short sliding
-    windows, at the worst site and band. Its logarithm is about 0 at rest, 1 for speech and
-    2 to 3 for swallowing and grinding. Continuous data get one score per window, epochs one each.
+    A few channels at the edge of the cap (the *sites*) are transformed with Morlet wavelets, in a
+    lower and an upper band (10-35 Hz and 60-90 Hz in the paper). The wavelet amplitudes are
+    z-scored against a baseline without muscle activity. Ws is the variance of these z-scores in
+    short sliding windows, at the site and band where it is largest.
+
+    The score is log10 Ws. It is about 0 at rest, 1 for speech, and 2 to 3 for swallowing and teeth
+    grinding. Continuous data get one score per window, and epochs get one score each.
 
     Parameters
     ----------
     window : float
-        Seconds per score in continuous data. A shorter remainder at the end gets no score.
+        The length in seconds (at most 1e12) of the windows of continuous data that get one score
+        each. A shorter remainder at the end gets no score.
     baseline : {"quiet", "all"}
-        Which windows ``fit`` takes as the baseline: the quietest, or all of a clean recording.
+        The windows that ``fit`` takes as the baseline. ``"quiet"`` selects those with the least
+        muscle activity. ``"all"`` makes no selection, so use it only to fit on a clean recording.
     threshold : float
-        The log10 Ws above which a window is annotated. A site counts only if its upper band has
-        risen too, for alpha raises the lower band alone.
+        The score (log10 Ws) above which ``annotate`` marks a window as ``BAD_muscle``. Lower values
+        mark more. A site counts only if its upper band has risen too, because an alpha rhythm
+        raises the lower band alone. The scores themselves do not depend on the threshold.
     sites : str | list | None
-        The channels to score. None takes Fp1, Fp2, T7, T8 and Oz or their nearest substitutes,
-        else all picked channels.
+        The channels to score. None takes the paper's Fp1, Fp2, T7, T8 and Oz, or the channels
+        nearest to them. If fewer than two are found, all picked channels are scored.
     line_freq : float | "auto" | None
-        The line frequency in Hz to subtract. ``"auto"`` looks in the data for
-        ``info["line_freq"]``, or else for 50 and 60 Hz.
+        The frequency in Hz of the line noise that is subtracted before scoring. ``"auto"`` looks in
+        the data for ``info["line_freq"]``, or else for 50 and 60 Hz. None subtracts nothing.
     output : {"array", "same"}
-        ``"array"`` makes ``transform`` return scores. ``"same"`` passes the data on, with
-        ``BAD_muscle`` annotations where they can hold any.
+        What ``transform`` returns. ``"array"`` gives the scores, for use as features. ``"same"``
+        gives a copy of the data, with ``BAD_muscle`` annotations if they can hold annotations.
     %(input_parameters)s
 
     Attributes
     ----------
     freqs_ : list of ndarray
-        The frequencies of each band in Hz.
+        For each band, the frequencies of its wavelets in Hz.
     means_, deviations_ : list of ndarray, shape (n_sites, n_freqs)
-        The baseline of each band.
+        For each band, the mean and the standard deviation of the wavelet amplitudes in the
+        baseline. The z-scores are computed from them.
     adaptations_ : list of str
-        How sites and bands differ from the paper's. If they do, scores are not comparable with it.
+        The ways in which the sites and bands had to differ from the paper's. If there are any, the
+        scores are not comparable with those in the paper.
     %(input_attributes)s
 
     See Also
@@ -105,14 +114,15 @@ class WsEMGScorer(WsParameters, Published, Estimator):
         scores : ndarray, shape (n_windows, n_sites, n_bands)
             Sites as in ``ch_names_``. Flat data and sites marked as bad score -6.
         """
-        recording, model = runner.unwrap_fitted(self, X), self.current_model()
+        recording = runner.unwrap_fitted(self, X)
+        model = self.current_model()
         windows = scoring.windows(recording, model.window)
         with runner.working(self):
             return scoring.score(model, self.setup_, recording, windows, self.n_jobs)
 
     @for_each_run
     def score_samples(self, X: Any) -> Array:
-        """Return log10 Ws.
+        """Return log10 Ws of each window, at the site and band where it is largest.
 
         Parameters
         ----------
@@ -127,7 +137,7 @@ class WsEMGScorer(WsParameters, Published, Estimator):
 
     @for_each_run
     def predict(self, X: Any) -> Array:
-        """Return the order of the perturbation: log10 Ws, rounded.
+        """Return the order of magnitude of the muscle activity: log10 Ws, rounded to an integer.
 
         Parameters
         ----------
@@ -173,15 +183,17 @@ class WsEMGScorer(WsParameters, Published, Estimator):
             run = runner.Runner([self]).transform(X)
             return self.wrap_output(run.result, run, X)
         scores = self.score_sites(X)
-        return self._contained(scores.reshape(len(scores), -1), None)
+        return self._in_container(scores.reshape(len(scores), -1), None)
 
-    def _array_names(self, shown: dict[str, str]) -> list[str]:
+    def _array_names(self, display_names: dict[str, str]) -> list[str]:
         bands = [f"{freqs[0]:g}-{freqs[-1]:g}Hz" for freqs in self.freqs_]
-        return [f"{shown[site]}_{band}" for site in self.setup_.ch_names for band in bands]
+        return [f"{display_names[site]}_{band}" for site in self.setup_.ch_names for band in bands]
 
     @for_each_run
     def annotate(self, inst: Any) -> mne.Annotations:
-        """Return ``BAD_muscle`` spans for the windows above ``threshold``, up to the end.
+        """Return ``BAD_muscle`` annotations for the windows that score above ``threshold``.
+
+        The remainder after the last whole window, which gets no score, is examined too.
 
         Parameters
         ----------
@@ -213,15 +225,17 @@ class WsEMGScorer(WsParameters, Published, Estimator):
             Which signals remain.
         """
         groups = [np.asarray(scores, dtype=float) for scores in (first, second)]
-        if (
-            not all(g.ndim == 1 and g.size and np.isfinite(g).all() for g in groups)
-            or not 0 < alpha < 1
-        ):
+        are_valid = all(
+            scores.ndim == 1 and scores.size and np.isfinite(scores).all() for scores in groups
+        )
+        if not (are_valid and 0 < alpha < 1):
             raise ValueError(
                 "match_groups needs two 1-D arrays of finite scores, and 0 < alpha < 1."
             )
         return drop_noisiest(groups, alpha)
 
     def _set_attributes(self, model: Any) -> None:
-        self.freqs_, self.adaptations_ = list(model.freqs), list(model.adaptations)
-        self.means_, self.deviations_ = list(model.means), list(model.deviations)
+        self.freqs_ = list(model.freqs)
+        self.adaptations_ = list(model.adaptations)
+        self.means_ = list(model.means)
+        self.deviations_ = list(model.deviations)
