@@ -1,4 +1,12 @@
-"""Arrays, DataFrames and Evoked as a Recording."""
+"""Arrays, DataFrames and Evoked as a `Recording`.
+
+All of them are in memory, and have no annotations. Their samples are held as one array of shape
+(n_epochs, n_channels, n_times), in which continuous data are a single epoch.
+
+Trials of unequal length are often padded with NaN to fit into one array. That padding is not a gap
+to be imputed. It is replaced by zeros, which the survey recognises as padding, and is put back in
+the output.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,20 +18,25 @@ from .._typing import Array, Span
 from .channels import Channels
 from .recording import ArrayOutput, Changes, Output, Recording
 
-_MIN_PADDING = 8  # samples; fewer zeros would not be recognised as padding, so they stay a gap
+# The survey would not recognise fewer zeros than this as padding, so fewer NaN count as a gap.
+_MIN_PADDING_SAMPLES = 8
 
 
 def _nan_padding(trials: Array) -> Array | None:
-    """Tell where all channels are NaN up to an end of their trial, shape (n_epochs, n_times)."""
+    """Find the runs at the start or end of a trial in which all channels are NaN.
+
+    `trials` has shape (n_epochs, n_channels, n_times). The result is a mask of shape
+    (n_epochs, n_times), or None if there is no padding. A trial that is NaN throughout is a gap.
+    """
     if not np.isnan(trials[:, 0, [0, -1]]).any():
         return None
-    blank: Array = np.asarray(np.isnan(trials).all(1))
-    leading = np.logical_and.accumulate(blank, axis=1)
-    trailing = np.logical_and.accumulate(blank[:, ::-1], axis=1)[:, ::-1]
-    padding = np.zeros_like(blank)
-    for end in (leading, trailing):
-        lengths = end.sum(1, keepdims=True)
-        padding |= end & (lengths >= _MIN_PADDING) & (lengths < blank.shape[1])
+    is_blank: Array = np.asarray(np.isnan(trials).all(axis=1))
+    leading = np.logical_and.accumulate(is_blank, axis=1)
+    trailing = np.logical_and.accumulate(is_blank[:, ::-1], axis=1)[:, ::-1]
+    padding = np.zeros_like(is_blank)
+    for run in (leading, trailing):
+        lengths = run.sum(axis=1, keepdims=True)
+        padding |= run & (lengths >= _MIN_PADDING_SAMPLES) & (lengths < is_blank.shape[1])
     return padding if padding.any() else None
 
 
@@ -31,7 +44,9 @@ class ArrayRecording(Recording):
     """A 2-D array with channels on `channel_axis`, or a 3-D one of epochs."""
 
     def __init__(self, data: Array, channels: Channels, sfreq: float, channel_axis: int | None):
-        self.channels, self.sfreq, self.marks = channels, sfreq, []
+        self.channels = channels
+        self.sfreq = sfreq
+        self.marks = []
         if data.ndim == 3:
             self.epoch_size = data.shape[2]
             self.nan_padding = _nan_padding(data)
@@ -39,32 +54,35 @@ class ArrayRecording(Recording):
                 data = np.where(self.nan_padding[:, None], 0.0, data)
             self.data = data
         else:
-            self.data, self.channel_axis = (
-                (data.T if channel_axis == 1 else data)[None],
-                channel_axis,
-            )
+            channels_first = data.T if channel_axis == 1 else data
+            self.data = channels_first[None]
+            self.channel_axis = channel_axis
         self.size = self.data.shape[2]
         self.n_times = len(self.data) * self.size
         self.segments = [(start, start + self.size) for start in range(0, self.n_times, self.size)]
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
-        epoch, low = divmod(start, self.size)
-        return np.ascontiguousarray(self.data[epoch][rows, low : low + stop - start], dtype=float)
+        epoch, offset = divmod(start, self.size)
+        samples = self.data[epoch][rows, offset : offset + stop - start]
+        return np.ascontiguousarray(samples, dtype=float)
 
     def output(self) -> Output:
         return ArrayOutput(self, range(len(self.channels.names)))
 
 
 class Excerpt(ArrayRecording):
-    """A loaded part of any recording, with its breaks and marks."""
+    """A span of any recording, loaded into memory, with its segments and marks."""
 
     def __init__(self, recording: Recording, start: int, stop: int):
         data = recording.read_across(range(len(recording.channels.names)), start, stop)
         super().__init__(data, recording.channels, recording.sfreq, 0)
-        self.whole, self.span, self.info = recording, (start, stop), recording.info
+        self.whole = recording
+        self.span = (start, stop)
+        self.info = recording.info
         self.segments = self._within(recording.segments)
         self.marks = [
-            m._replace(start=m.start - start, stop=m.stop - start) for m in recording.marks
+            mark._replace(start=mark.start - start, stop=mark.stop - start)
+            for mark in recording.marks
         ]
 
     @property
@@ -75,9 +93,22 @@ class Excerpt(ArrayRecording):
         return self._within(self.whole.annotated(prefixes))
 
     def _within(self, spans: list[Span]) -> list[Span]:
+        """Clip spans of the whole recording to the excerpt, and count them from its start."""
         start, stop = self.span
         cuts = [(max(low, start) - start, min(high, stop) - start) for low, high in spans]
         return [(low, high) for low, high in cuts if high > low]
+
+
+def _channels_of_columns(names: list[str], info: mne.Info | None) -> Channels:
+    """Describe a table's columns. If there is an Info, the columns that it lacks are not EEG."""
+    if info is None:
+        return Channels.from_names(names, ["eeg"] * len(names))
+    described = Channels.from_info(info)
+    kind_of = dict(zip(described.names, described.kinds, strict=True))
+    location_of = dict(zip(described.names, described.locations, strict=True))
+    kinds = [kind_of.get(name, "misc") for name in names]
+    locations = np.array([location_of.get(name, np.full(3, np.nan)) for name in names])
+    return Channels.from_names(names, kinds, described.bads, locations)
 
 
 class FrameRecording(ArrayRecording):
@@ -87,23 +118,16 @@ class FrameRecording(ArrayRecording):
         self.frame = frame
         is_text = all(isinstance(name, str) for name in frame.columns)
         self.columns = tuple(frame.columns) if is_text else ()
-        self.numeric = [i for i, dtype in enumerate(frame.dtypes) if dtype.kind in "fiu"]
+        # The indices of the columns that hold numbers, and so are channels.
+        self.numeric = [index for index, dtype in enumerate(frame.dtypes) if dtype.kind in "fiu"]
         names = [str(frame.columns[index]) for index in self.numeric]
         if not names or frame.empty or len(set(names)) < len(names):
             raise ValueError(
                 "The DataFrame needs rows of samples and one numeric column per channel, "
                 "each with a name of its own."
             )
-        channels = Channels.from_names(names, ["eeg"] * len(names))
-        if info is not None:
-            known = Channels.from_info(info)
-            kinds = dict(zip(known.names, known.kinds, strict=True))
-            places = dict(zip(known.names, known.locations, strict=True))
-            locations = np.array([places.get(name, np.full(3, np.nan)) for name in names])
-            typed = [kinds.get(name, "misc") for name in names]
-            channels = Channels.from_names(names, typed, known.bads, locations)
         data = frame.iloc[:, self.numeric].to_numpy(dtype=float, na_value=np.nan)
-        super().__init__(data, channels, sfreq, 1)
+        super().__init__(data, _channels_of_columns(names, info), sfreq, channel_axis=1)
 
     def output(self) -> Output:
         return _FrameOutput(self)
@@ -119,6 +143,7 @@ class _FrameOutput(ArrayOutput):
         for column, new, old in zip(
             self.source.numeric, self.data[0], self.source.data[0], strict=True
         ):
+            # A column that was not changed keeps its dtype.
             if not np.array_equal(new, old, equal_nan=True):
                 frame.isetitem(column, new)
         return frame
@@ -129,7 +154,9 @@ class EvokedRecording(ArrayRecording):
 
     def __init__(self, evoked: mne.Evoked):
         super().__init__(evoked.data, Channels.from_info(evoked.info), evoked.info["sfreq"], 0)
-        self.evoked, self.info, self.channel_axis = evoked, evoked.info, None
+        self.evoked = evoked
+        self.info = evoked.info
+        self.channel_axis = None
 
     @property
     def is_continuous(self) -> bool:

@@ -1,4 +1,8 @@
-"""Recognise what the user passed and unwrap it."""
+"""Recognise the kind of data that the user passed, check it, and present it as a `Recording`.
+
+MNE's objects describe themselves. For an array, the sampling rate, the channel axis and the
+channels' names must be worked out from the estimator's parameters.
+"""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -28,9 +32,24 @@ def unwrap(
 ) -> Recording:
     """Return any supported container as a Recording.
 
-    `labelled` says that labels depend on the number of epochs. `n_channels`, where it is known,
-    tells the channel axis of a 2-D array. An array may hold just the channels that `picks` takes
-    from `info`, as an earlier step's does.
+    Parameters
+    ----------
+    inst : Raw | Epochs | list of Epochs | Evoked | ndarray | DataFrame | Recording
+        The data.
+    sfreq, info, channel_axis
+        The estimator's parameters of these names. They are used for arrays and DataFrames only.
+    labelled : bool
+        Whether the caller has a label for each epoch, so that no epoch may be dropped on loading.
+    n_channels : int | None
+        The expected number of channels, if it is known. It tells the channel axis of a 2-D array.
+    picks : str | list | None
+        The estimator's picks. An array may hold only the channels that these select from `info`,
+        as the output of an earlier step with ``output="array"`` does.
+
+    Returns
+    -------
+    recording : Recording
+        It may share its samples with `inst`.
     """
     if isinstance(inst, Recording):
         return inst
@@ -52,11 +71,13 @@ def unwrap(
         raise TypeError(f"info must be an mne.Info, such as raw.info, not {type(info).__name__}.")
     recording: Recording
     if hasattr(inst, "columns") and hasattr(inst, "iloc"):
-        recording = FrameRecording(inst, _rate(sfreq, info), info)
+        recording = FrameRecording(inst, _sampling_rate(sfreq, info), info)
     else:
-        data = _numbers(inst)
-        info = None if info is None else _info_of(data, info, picks, channel_axis)
-        axis = _channel_axis(data, channel_axis, n_channels if info is None else info["nchan"])
+        data = _as_numeric_array(inst)
+        if info is not None:
+            info = _info_of(data, info, picks, channel_axis)
+            n_channels = info["nchan"]
+        axis = _channel_axis(data, channel_axis, n_channels)
         count = data.shape[axis]
         if info is not None and info["nchan"] != count:
             raise ValueError(
@@ -64,21 +85,26 @@ def unwrap(
                 f"has {count}. Pass the Info of exactly these channels, as mne.pick_info gives it."
             )
         channels = Channels.unnamed(count) if info is None else Channels.from_info(info)
-        recording = ArrayRecording(data, channels, _rate(sfreq, info), axis)
+        recording = ArrayRecording(data, channels, _sampling_rate(sfreq, info), axis)
     recording.info = info
     return recording
 
 
 def _info_of(data: Array, info: mne.Info, picks: Any, channel_axis: int | str) -> mne.Info:
     """Return `info` or, if the array has only the picked channels, that part of it."""
-    if data.shape[_channel_axis(data, channel_axis, info["nchan"])] == info["nchan"]:
+
+    def has_channels(n_channels: int) -> bool:
+        return data.shape[_channel_axis(data, channel_axis, n_channels)] == n_channels
+
+    if has_channels(info["nchan"]):
         return info
     if picks is not None and np.asarray(picks).dtype.kind != "U":
-        return info  # indices would mean other channels afterwards
+        return info  # In a reduced Info, the same indices would refer to other channels.
     channels = Channels.from_info(info)
-    for choice in ("eeg" if picks is None else picks, "eeg"):
-        rows = sorted(channels.rows(channels.select(choice)))
-        if data.shape[_channel_axis(data, channel_axis, len(rows))] == len(rows):
+    # The earlier step may have had the same picks as this one, or the default.
+    for earlier_picks in ["eeg"] if picks is None else [picks, "eeg"]:
+        rows = sorted(channels.rows(channels.select(earlier_picks)))
+        if has_channels(len(rows)):
             return mne.pick_info(info, rows, verbose="error")
     return info
 
@@ -97,7 +123,7 @@ def _check_equal_lengths(inst: Any) -> None:
         )
 
 
-def _numbers(inst: Any) -> Array:
+def _as_numeric_array(inst: Any) -> Array:
     _check_equal_lengths(inst)
     data = check_array(inst, dtype="numeric", allow_nd=True, ensure_all_finite=False)
     if data.ndim > 3 or not data.size:
@@ -109,6 +135,10 @@ def _numbers(inst: Any) -> Array:
 
 
 def _channel_axis(data: Array, wanted: int | str, n_channels: int | None) -> int:
+    """Return the axis of an array that holds the channels.
+
+    With ``"auto"``, it is the only axis of length `n_channels`, or else the shorter axis.
+    """
     if data.ndim == 3:
         return 1
     if wanted != "auto":
@@ -118,7 +148,8 @@ def _channel_axis(data: Array, wanted: int | str, n_channels: int | None) -> int
     return 0 if data.shape[0] < data.shape[1] else 1
 
 
-def _rate(sfreq: float | None, info: mne.Info | None) -> float:
+def _sampling_rate(sfreq: float | None, info: mne.Info | None) -> float:
+    """Return the sampling rate in Hz from `sfreq` or `info`, which must not disagree."""
     if sfreq is None:
         if info is None:
             raise ValueError(
@@ -137,7 +168,9 @@ def as_trials(
     inst: Any, labelled: bool = False, sfreq: float | None = None, info: Any = None
 ) -> Recording:
     """Unwrap Epochs or a 3-D array. The rate of an array is 1 Hz unless it is given."""
-    trials = unwrap(inst, 1.0 if sfreq is None and info is None else sfreq, info, labelled=labelled)
+    if sfreq is None and info is None:
+        sfreq = 1.0
+    trials = unwrap(inst, sfreq, info, labelled=labelled)
     if not trials.epoch_size:
         raise TypeError(
             "Expected Epochs, or an array of shape (n_epochs, n_channels, n_times). Cut continuous "

@@ -1,4 +1,13 @@
-"""The geometry of a standard head, in MNE's head coordinates (metres)."""
+"""A standard head, and the topographies that the cortex, the eyes and the heart produce on it.
+
+The methods tell artifact from brain by asking which kind of source explains a topography best. For
+that they need *lead fields*: matrices whose columns are the potentials that unit dipoles produce at
+the electrodes. The cortex is modelled by dipoles in a sphere of four shells. The eyes and the heart
+lie outside the skull, and are modelled by dipoles in an unbounded uniform conductor. Only the
+shapes of the topographies matter, so their unit is arbitrary.
+
+Positions are in MNE's head coordinates, in metres: x points right, y to the nose and z up.
+"""
 
 from functools import lru_cache
 
@@ -7,24 +16,20 @@ import numpy as np
 
 from .._typing import Array
 
-CENTRE = np.array([0.0, 0.015, 0.041])  # of the sphere that fits the 10-05 sites
-_BERG = ((0.945, 0.413), (0.668, 2.073))  # eccentricity and weight; MNE's four-shell head
-_CORTEX_FLOOR = -0.3  # the sine of the lowest elevation at which there is cortex
-_EYEBALLS = np.array([[-0.032, 0.085, -0.012], [0.032, 0.085, -0.012]])
-# Heads differ, and so does the seat of a cap.
-_EYEBALL_SHIFTS = np.array([[0, y, z] for y in (-0.008, 0.02) for z in (-0.008, 0.015)])
-_UNEQUAL = 0.15  # by which one eye's dipole may differ from the other's
-_NECK = np.array([[x, y, -0.11] for x in (-0.05, 0.05) for y in (-0.05, 0.05)])
+# The centre of the sphere that fits the 10-05 sites.
+CENTRE = np.array([0.0, 0.015, 0.041])  # m
 
 
 @lru_cache(maxsize=1)
 def standard_positions() -> dict[str, Array]:
     """Return the 10-05 positions in head coordinates, by upper-case name."""
-    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-    montage = mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
+    # The montage's name depends on the version of MNE.
+    has_new_name = "colin27_1005" in mne.channels.get_builtin_montages()
+    name = "colin27_1005" if has_new_name else "standard_1005"
+    montage = mne.channels.make_standard_montage(name)
     to_head = mne.channels.compute_native_head_t(montage, verbose="error")["trans"]
-    places = montage.get_positions()["ch_pos"]
-    return {name.upper(): to_head[:3, :3] @ xyz + to_head[:3, 3] for name, xyz in places.items()}
+    positions = montage.get_positions()["ch_pos"]
+    return {site.upper(): to_head[:3, :3] @ xyz + to_head[:3, 3] for site, xyz in positions.items()}
 
 
 def forehead_distance(positions: Array) -> Array:
@@ -32,74 +37,148 @@ def forehead_distance(positions: Array) -> Array:
     return np.linalg.norm(positions - standard_positions()["FPZ"], axis=1)
 
 
-def _in_uniform_conductor(positions: Array, dipoles: Array) -> Array:
-    """Return the potentials of free dipoles, shape (n_positions, n_dipoles, 3)."""
+def _potentials_in_open_space(positions: Array, dipoles: Array) -> Array:
+    """Return the potentials of dipoles in an unbounded uniform conductor.
+
+    Parameters
+    ----------
+    positions : ndarray, shape (n_positions, 3)
+        Where the potentials are measured.
+    dipoles : ndarray, shape (n_dipoles, 3)
+        Where the dipoles lie.
+
+    Returns
+    -------
+    potentials : ndarray, shape (n_positions, n_dipoles, 3)
+        The last axis holds the potentials of dipoles that point along x, y and z.
+    """
     offsets = positions[:, None] - dipoles
     return offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3
 
 
-def _in_sphere(surface: Array, dipoles: Array) -> Array:
-    """Return the same on the surface of a homogeneous sphere of unit radius."""
+def _potentials_on_sphere(surface: Array, dipoles: Array) -> Array:
+    """Return the potentials of dipoles at points on a homogeneous sphere of unit radius.
+
+    The shapes are those of `_potentials_in_open_space`.
+    """
     offsets = surface[:, None] - dipoles
-    length = np.linalg.norm(offsets, axis=2, keepdims=True)
-    boundary = (surface[:, None] + offsets / length) / (
-        length + 1 - (surface @ dipoles.T)[..., None]
-    )
-    return 2 * offsets / length**3 + boundary
+    distances = np.linalg.norm(offsets, axis=2, keepdims=True)
+    projections = (surface @ dipoles.T)[..., None]
+    boundary_term = (surface[:, None] + offsets / distances) / (distances + 1 - projections)
+    return 2 * offsets / distances**3 + boundary_term
 
 
-def _on_sphere(positions: Array) -> Array:
+def _to_unit_sphere(positions: Array) -> Array:
     return (positions - CENTRE) / np.linalg.norm(positions - CENTRE, axis=1, keepdims=True)
 
 
-def _in_head(positions: Array, dipoles: Array) -> Array:
-    """Return the same for a head of four shells, by Berg's approximation."""
-    surface = _on_sphere(positions)
-    return np.sum([weight * _in_sphere(surface, at * dipoles) for at, weight in _BERG], axis=0)
+# Berg's approximation replaces a dipole in a layered sphere by a few dipoles in a homogeneous one.
+# Each has a factor on the distance from the centre, and a weight. These values approximate MNE's
+# sphere model of four shells.
+_BERG_PARAMETERS = ((0.945, 0.413), (0.668, 2.073))
+
+
+def _potentials_on_scalp(positions: Array, dipoles: Array) -> Array:
+    """Return the potentials at the electrodes of dipoles in a head of four shells.
+
+    The dipoles are given relative to the head's centre, in units of its radius. The shapes are
+    those of `_potentials_in_open_space`.
+    """
+    surface = _to_unit_sphere(positions)
+    terms = [
+        weight * _potentials_on_sphere(surface, eccentricity * dipoles)
+        for eccentricity, weight in _BERG_PARAMETERS
+    ]
+    return np.sum(terms, axis=0)
+
+
+# The number of points on the whole sphere, of which those in the cortex are kept.
+_N_LATTICE_POINTS = 240
+# There is no cortex below this height on the unit sphere.
+_MIN_CORTEX_HEIGHT = -0.3
 
 
 @lru_cache(maxsize=1)
-def _cortical_dipoles(count: int = 240) -> Array:
-    """Return evenly spread points of a spherical shell (a Fibonacci lattice), less its base."""
-    height, angle = 1 - (2 * np.arange(count) + 1) / count, np.pi * (1 + 5**0.5) * np.arange(count)
-    ring = np.sqrt(1 - height**2)
-    points = np.c_[ring * np.cos(angle), ring * np.sin(angle), height]
-    return points[height > _CORTEX_FLOOR]
+def _cortical_dipoles() -> Array:
+    """Return evenly spread points (a Fibonacci lattice) on the cortex's part of the unit sphere."""
+    indices = np.arange(_N_LATTICE_POINTS)
+    heights = 1 - (2 * indices + 1) / _N_LATTICE_POINTS
+    azimuths = np.pi * (1 + 5**0.5) * indices
+    ring_radii = np.sqrt(1 - heights**2)
+    points = np.c_[ring_radii * np.cos(azimuths), ring_radii * np.sin(azimuths), heights]
+    return points[heights > _MIN_CORTEX_HEIGHT]
 
 
 def cortical_lead_field(positions: Array, radius: float) -> Array:
-    """Return the topographies of cortical dipoles as columns.
+    """Return the topographies of dipoles that are spread evenly over the cortex.
 
-    They lie on a shell whose `radius` is a share of the head's.
+    Parameters
+    ----------
+    positions : ndarray, shape (n_channels, 3)
+        The electrodes' positions in metres.
+    radius : float
+        The dipoles' distance from the centre, as a share of the head's radius.
+
+    Returns
+    -------
+    lead_field : ndarray, shape (n_channels, 3 * n_dipoles)
+        Three orientations for each dipole. The array is shared between calls, and is read-only.
     """
-    return _cortical_lead_field(np.asarray(positions, dtype=float).tobytes(), radius)
+    return _cached_cortical_lead_field(np.asarray(positions, dtype=float).tobytes(), radius)
 
 
+# Every step of a chain asks for the same lead fields. Arrays cannot be cache keys, but bytes can.
 @lru_cache(maxsize=8)
-def _cortical_lead_field(position_bytes: bytes, radius: float) -> Array:
-    """Every step of a chain asks for the same lead fields, so the last few are kept."""
+def _cached_cortical_lead_field(position_bytes: bytes, radius: float) -> Array:
     positions = np.frombuffer(position_bytes).reshape(-1, 3)
-    gains = _in_head(positions, radius * _cortical_dipoles()).reshape(len(positions), -1)
-    gains.flags.writeable = False
-    return gains
+    potentials = _potentials_on_scalp(positions, radius * _cortical_dipoles())
+    lead_field = potentials.reshape(len(positions), -1)
+    lead_field.flags.writeable = False
+    return lead_field
 
 
 def radial_dipole(positions: Array, site: str, radius: float) -> Array:
-    """Return, as a column, the topography of one such dipole that points at a 10-05 site."""
-    outward = _on_sphere(standard_positions()[site][None])
-    return _in_head(positions, radius * outward) @ outward[0]
+    """Return the topography, shape (n_channels, 1), of a radial dipole under a 10-05 site.
+
+    `positions` and `radius` are as in `cortical_lead_field`.
+    """
+    outward = _to_unit_sphere(standard_positions()[site][None])
+    return _potentials_on_scalp(positions, radius * outward) @ outward[0]
+
+
+# The positions of the left and the right eye.
+_EYEBALLS = np.array([[-0.032, 0.085, -0.012], [0.032, 0.085, -0.012]])  # m
+# Heads differ, and so does the seat of a cap. The eyes are therefore modelled at four places.
+_EYEBALL_SHIFTS = np.array([[0, y, z] for y in (-0.008, 0.02) for z in (-0.008, 0.015)])  # m
+# The share by which the dipoles of the two eyes may differ.
+_EYE_ASYMMETRY = 0.15
 
 
 def ocular_lead_field(positions: Array) -> Array:
-    """Return the topographies of two eyes that turn together, as columns.
+    """Return the topographies of two eyes that move together, shape (n_channels, 24).
 
-    They come in threes, for dipoles that point to the right, forwards and upwards.
+    The columns come in threes, for dipoles that point right, forwards and upwards. The first half
+    holds the sum of both eyes at each of four places. The second half holds their difference, with
+    a small weight.
     """
-    pairs = [_in_uniform_conductor(positions, _EYEBALLS + shift) for shift in _EYEBALL_SHIFTS]
-    return np.hstack([g.sum(1) for g in pairs] + [_UNEQUAL * (g[:, 0] - g[:, 1]) for g in pairs])
+    pairs = [_potentials_in_open_space(positions, _EYEBALLS + shift) for shift in _EYEBALL_SHIFTS]
+    sums = [pair.sum(axis=1) for pair in pairs]
+    differences = [_EYE_ASYMMETRY * (pair[:, 0] - pair[:, 1]) for pair in pairs]
+    return np.hstack(sums + differences)
+
+
+# The heart's currents enter the head through the neck, which dipoles at these points model.
+_NECK_DIPOLES = np.array([[x, y, -0.11] for x in (-0.05, 0.05) for y in (-0.05, 0.05)])  # m
 
 
 def cardiac_lead_field(positions: Array) -> Array:
-    """Return the heart's topographies as columns: even gradients, and currents from the neck."""
-    neck = _in_uniform_conductor(positions, _NECK).reshape(len(positions), -1)
-    return np.hstack([part / np.linalg.norm(part - part.mean(0)) for part in (positions, neck)])
+    """Return the topographies of the heart, shape (n_channels, 15).
+
+    The heart is far away, so its potential is nearly a linear gradient across the head. The first
+    three columns are such gradients, and the others are those of the dipoles in the neck. Each of
+    the two groups has unit norm in the average reference.
+    """
+    gradients = positions
+    neck = _potentials_in_open_space(positions, _NECK_DIPOLES).reshape(len(positions), -1)
+    groups = [group / np.linalg.norm(group - group.mean(axis=0)) for group in (gradients, neck)]
+    return np.hstack(groups)

@@ -1,4 +1,9 @@
-"""Join a list of Epochs, such as scikit-learn's splitters make, into one Epochs."""
+"""Join a list of Epochs, such as scikit-learn's splitters make, into one Epochs.
+
+``mne.concatenate_epochs`` is meant for separate runs. It applies the baseline correction again,
+drops the annotations and appends the drop logs to each other. This module wraps it, so that pieces
+of one Epochs come back as if that Epochs had been indexed.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -27,8 +32,8 @@ def join_epochs(parts: Sequence[mne.BaseEpochs], events_repeat: bool) -> mne.Bas
     share_source = share_annotations and _share_drop_log(parts)
     # MNE strings the parts' drop logs together, which is right for whole runs only.
     are_runs = not share_source and any(len(part.events) > 1 for part in parts)
-    bare = [_bare(part, keep_drop_log=are_runs) for part in parts]
-    epochs = mne.concatenate_epochs(bare, add_offset=events_repeat, verbose="error")
+    stripped = [_stripped(part, keep_drop_log=are_runs) for part in parts]
+    epochs = mne.concatenate_epochs(stripped, add_offset=events_repeat, verbose="error")
     epochs.baseline = first.baseline
     if share_annotations:
         epochs.set_annotations(first.annotations, verbose="error")
@@ -37,15 +42,15 @@ def join_epochs(parts: Sequence[mne.BaseEpochs], events_repeat: bool) -> mne.Bas
     return epochs
 
 
-def _bare(part: mne.BaseEpochs, keep_drop_log: bool) -> mne.BaseEpochs:
+def _stripped(part: mne.BaseEpochs, keep_drop_log: bool) -> mne.BaseEpochs:
     """Return a shallow copy without what ``mne.concatenate_epochs`` would mishandle."""
-    bare = copy.copy(part).set_annotations(None)
+    stripped = copy.copy(part).set_annotations(None)
     # MNE 1.11 would apply the baseline again, and refuses one that was cropped away.
-    bare.baseline = None
+    stripped.baseline = None
     if not keep_drop_log:
-        bare.selection = np.arange(len(part.events))
-        bare.drop_log = ((),) * len(part.events)
-    return bare
+        stripped.selection = np.arange(len(part.events))
+        stripped.drop_log = ((),) * len(part.events)
+    return stripped
 
 
 def _same_annotations(first: mne.BaseEpochs, second: mne.BaseEpochs) -> bool:

@@ -9,9 +9,11 @@ from .._typing import Array
 
 
 def projected_out(info: mne.Info | None, names: Sequence[str]) -> Array:
-    """Return, as columns, the topographies that the applied projectors remove.
+    """Return the topographies that the applied projectors have removed from some channels.
 
-    A projector that also involves other good channels leaves no dependency among these.
+    The result has shape (n_channels, n_vectors). The data have no variance along these columns,
+    and cleaning must not add any. A projector that also involves good channels outside `names` is
+    left out, because it does not make the named channels linearly dependent.
     """
     if info is None:
         return np.empty((len(names), 0))

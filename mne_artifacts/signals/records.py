@@ -1,11 +1,22 @@
-"""The header that EDF, BDF and GDF share: data records, with a number of samples per signal."""
+"""Read the description of the signals in the header of an EDF, BDF or GDF file.
+
+These formats store the data in *records* of a fixed duration. Each signal has its own number of
+samples per record, and so its own sampling rate. MNE's public interface does not give those rates.
+
+The header has a general part of 256 bytes. Then each field follows for all signals in turn: first
+all labels, then all transducers, and so on.
+"""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 SUFFIXES = (".edf", ".bdf", ".gdf")
-_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8)  # bytes of each field of a `Signal`
+_GENERAL_HEADER_BYTES = 256
+# The width in bytes of each field of a `Signal`, from the EDF specification.
+_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
+# The total width of the fields that precede the samples per record. It is the same in GDF.
+_BYTES_BEFORE_SAMPLES = 216
 
 
 class Signal(NamedTuple):
@@ -40,21 +51,25 @@ def text_of(field: bytes) -> str:
 def read_signals(path: Path) -> list[Signal]:
     """Return the signals of a file; none if it has no such header. GDF gives only `samples`."""
     with path.open("rb") as stream:
-        head = stream.read(256)
-        if is_gdf := head.startswith(b"GDF"):
-            count = int.from_bytes(head[252:254], "little")
-        else:
-            count = int(text) if (text := text_of(head[252:256])).isdecimal() else 0
-        if is_gdf:
-            stream.seek(256 + 216 * count)
-            counts = [int.from_bytes(stream.read(4), "little") for _ in range(count)]
-            return [Signal(samples=str(samples)) for samples in counts]
-        columns = [[text_of(stream.read(size)) for _ in range(count)] for size in _FIELDS]
+        general = stream.read(_GENERAL_HEADER_BYTES)
+        if general.startswith(b"GDF"):
+            # GDF stores its numbers in binary, where EDF and BDF store text.
+            n_signals = int.from_bytes(general[252:254], "little")
+            stream.seek(_GENERAL_HEADER_BYTES + _BYTES_BEFORE_SAMPLES * n_signals)
+            counts = [int.from_bytes(stream.read(4), "little") for _ in range(n_signals)]
+            return [Signal(samples=str(count)) for count in counts]
+        text = text_of(general[252:256])
+        n_signals = int(text) if text.isdecimal() else 0
+        columns = [[text_of(stream.read(size)) for _ in range(n_signals)] for size in _FIELD_BYTES]
     return [Signal(*fields) for fields in zip(*columns, strict=True)]
 
 
 def has_mixed_rates(path: Path) -> bool:
-    """Tell whether a file's signals differ in rate. MNE then reads it right only as a whole."""
+    """Tell whether a file's signals differ in sampling rate.
+
+    MNE resamples such signals as it reads them, which is correct only if it reads the whole file.
+    """
     if path.suffix.lower() not in SUFFIXES or not path.is_file():
         return False
-    return len({s.per_record for s in read_signals(path) if not s.holds_annotations}) > 1
+    signals = [signal for signal in read_signals(path) if not signal.holds_annotations]
+    return len({signal.per_record for signal in signals}) > 1

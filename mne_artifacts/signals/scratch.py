@@ -1,4 +1,9 @@
-"""A result too large for memory: a Raw that reads from an anonymous temporary file."""
+"""Keep a result that is too large for memory in a temporary file, and present it as a Raw.
+
+`ScratchOutput` copies a recording into a `Store`, which is an anonymous temporary file, and the
+engine overwrites the samples that it cleans. The result is a `StoredRaw`. It behaves like any Raw
+that is not loaded, so MNE can save or export it piece by piece.
+"""
 
 import tempfile
 import threading
@@ -15,46 +20,61 @@ from .raw import RawRecording
 from .recording import Changes, Output, append_notes
 from .spans import split
 
+# The number of values that are copied at a time (16 MB).
 _COPY_VALUES = 2**21
+_BYTES_PER_VALUE = 8  # float64
 
 
-class Source(Protocol):
-    """Gives calibrated samples."""
+class SampleReader(Protocol):
+    """Anything from which a `StoredRaw` can read its samples."""
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
-        """Return some rows."""
+        """Return calibrated samples, shape (n_rows, stop - start)."""
 
 
 class Store:
-    """Float64 samples, channel after channel. The file vanishes with the object or the process."""
+    """A temporary file of float64 samples, one channel after another. It is thread-safe.
+
+    The file is deleted when this object is, or when the process ends.
+    """
 
     def __init__(self, folder: Path | None, n_times: int):
         self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-        self.n_times, self.lock = n_times, threading.Lock()
+        self.n_times = n_times
+        self.lock = threading.Lock()
         weakref.finalize(self, self.file.close)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self  # it is never written once a Raw reads from it
+        # Copies of a Raw can share the file, because it is never written once a Raw reads it.
+        return self
 
     def write(self, rows: Sequence[int], start: int, data: Array) -> None:
+        """Write `data`, shape (n_rows, n_times), from the sample `start` on."""
         with self.lock:
             for row, values in zip(rows, data, strict=True):
-                self.file.seek(8 * (row * self.n_times + start))
+                self._seek(row, start)
                 self.file.write(np.ascontiguousarray(values, dtype=float).data)
 
     def read(self, rows: Sequence[int], start: int, stop: int) -> Array:
+        """Return samples, shape (n_rows, stop - start)."""
         data = np.empty((len(rows), stop - start))
         with self.lock:
             for row, values in zip(rows, data, strict=True):
-                self.file.seek(8 * (row * self.n_times + start))
+                self._seek(row, start)
                 self.file.readinto(values.data)
         return data
 
+    def _seek(self, row: int, sample: int) -> None:
+        self.file.seek(_BYTES_PER_VALUE * (row * self.n_times + sample))
+
 
 class StoredRaw(mne.io.BaseRaw):
-    """Another Raw's like with the samples of `store`. It is built as MNE documents for readers."""
+    """A Raw with the info, times and annotations of `like`, which reads its samples from `store`.
 
-    def __init__(self, like: mne.io.BaseRaw, store: Source):
+    It is built like MNE's own file readers, by overriding `_read_segment_file`.
+    """
+
+    def __init__(self, like: mne.io.BaseRaw, store: SampleReader):
         info = like.info.copy()
         for ch in info["chs"]:  # the store's samples are calibrated already
             ch.update(cal=1.0, range=1.0)
@@ -75,14 +95,16 @@ class StoredRaw(mne.io.BaseRaw):
         rows = np.arange(extras["orig_nchan"])[idx].tolist()
         first = extras["first"]
         values = extras["store"].read(rows, int(start - first), int(stop - first))
-        data[:] = values if mult is None else mult @ values  # a projector; all factors are 1
+        # MNE passes a projector as `mult`. The calibration factors `cals` are all 1.
+        data[:] = values if mult is None else mult @ values
 
 
 class ScratchOutput(Output):
     """Collects a cleaned Raw in `folder`, piece by piece."""
 
     def __init__(self, recording: RawRecording, folder: Path):
-        self.recording, self.store = recording, Store(folder, recording.n_times)
+        self.recording = recording
+        self.store = Store(folder, recording.n_times)
         rows = range(len(recording.channels.names))
         for start, stop in split((0, recording.n_times), max(1, _COPY_VALUES // len(rows))):
             self.store.write(rows, start, recording.read(rows, start, stop))

@@ -1,4 +1,4 @@
-"""MNE's settings that govern what this library shows."""
+"""MNE's log level and progress-bar setting, which govern this library's messages too."""
 
 import logging
 from collections.abc import Iterator
@@ -8,25 +8,26 @@ from threading import Lock
 import mne
 
 _LOCK = Lock()
-_FOUND: list[int] = []  # the level that each call now running found, the earliest first
+# The level that each running `log_level` block found when it began, the earliest first.
+_PREVIOUS_LEVELS: list[int] = []
 
 
 @contextmanager
 def log_level(verbose: bool | str | int | None) -> Iterator[None]:
-    """Set MNE's log level for a while.
+    """Set MNE's log level within a ``with`` block, safely across threads.
 
-    Threads that overlap restore one another's levels, so the last to end restores what the first
-    found.
+    The level is global. With ``mne.use_log_level`` alone, overlapping threads would restore each
+    other's temporary levels. Here the last block to end restores the level that the first found.
     """
     with _LOCK:
-        _FOUND.append(logging.getLogger("mne").level)
+        _PREVIOUS_LEVELS.append(logging.getLogger("mne").level)
     try:
         with mne.use_log_level(verbose):
             yield
     finally:
         with _LOCK:
-            level = _FOUND.pop()
-            if not _FOUND:
+            level = _PREVIOUS_LEVELS.pop()
+            if not _PREVIOUS_LEVELS:
                 logging.getLogger("mne").setLevel(level)
 
 

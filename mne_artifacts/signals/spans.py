@@ -1,4 +1,8 @@
-"""Half-open sample intervals and the masks they stand for."""
+"""Arithmetic on intervals of samples.
+
+A *span* is a pair ``(start, stop)`` of sample indices. As in a slice, `stop` is not included. A
+*mark* is a span with a label and, optionally, channels: the library's form of an annotation.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
@@ -11,7 +15,7 @@ from .._typing import Array, Span
 
 
 class Mark(NamedTuple):
-    """A labelled interval, on the named channels or, with none named, on all."""
+    """A labelled span. It applies to the named channels, or to all channels if none is named."""
 
     start: int
     stop: int
@@ -19,66 +23,77 @@ class Mark(NamedTuple):
     channels: tuple[str, ...] = ()
 
     def overlaps(self, other: "Mark") -> bool:
-        """Tell whether the two share a value."""
-        apart = self.channels and other.channels and not set(self.channels) & set(other.channels)
-        return self.start < other.stop and other.start < self.stop and not apart
+        """Tell whether the two marks share a sample in at least one channel."""
+        if self.channels and other.channels and set(self.channels).isdisjoint(other.channels):
+            return False
+        return self.start < other.stop and other.start < self.stop
 
     def covers(self, other: "Mark") -> bool:
-        """Tell whether every value of `other` lies under this mark."""
-        within = bool(other.channels) and set(other.channels) <= set(self.channels)
-        inside = within or not self.channels
-        return self.start <= other.start and other.stop <= self.stop and inside
+        """Tell whether this mark includes all samples and channels of `other`."""
+        names_all = bool(other.channels) and set(other.channels) <= set(self.channels)
+        covers_channels = names_all or not self.channels
+        return self.start <= other.start and other.stop <= self.stop and covers_channels
 
 
 class MarkIndex:
-    """Finds the marks near an interval without looking at the others."""
+    """A sorted collection of marks, in which those in a span are found by binary search."""
 
     def __init__(self, marks: Iterable[Mark]):
         self.marks = sorted(marks)
         self.starts = [mark.start for mark in self.marks]
-        self.reached = list(accumulate((mark.stop for mark in self.marks), max))
+        # The stops are not sorted, but their running maximum is.
+        self._latest_stops = list(accumulate((mark.stop for mark in self.marks), max))
 
     def near(self, span: Span | Mark) -> list[Mark]:
-        """Return the marks that share a sample with an interval, on whichever channels."""
-        some = self.marks[bisect_right(self.reached, span[0]) : bisect_left(self.starts, span[1])]
-        return [mark for mark in some if mark.stop > span[0]]
+        """Return the marks that share a sample with a span, whatever their channels."""
+        first = bisect_right(self._latest_stops, span[0])
+        stop = bisect_left(self.starts, span[1])
+        return [mark for mark in self.marks[first:stop] if mark.stop > span[0]]
 
     def touches(self, mark: Mark) -> bool:
-        """Tell whether any of them shares a value with a mark."""
+        """Tell whether any of the marks overlaps `mark` in both time and channels."""
         return any(map(mark.overlaps, self.near(mark)))
 
 
 def runs(mask: Array, shift: int = 0) -> list[Span]:
-    """Return the intervals on which a 1-D mask is true."""
+    """Return the spans in which a 1-D mask is true, with `shift` added to their indices."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)) + shift
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
 def runs_by_row(masks: Array, starts: Array) -> list[tuple[int, int, int]]:
-    """Return the row, start and stop of each true run in rows that begin at `starts`."""
+    """Return the row, start and stop of each run of true values in a 2-D mask.
+
+    `masks` has shape (n_rows, n_times). `starts`, shape (n_rows,), is each row's first sample.
+    """
     rows, edges = np.nonzero(np.diff(masks, prepend=False, append=False))
     edges += starts[rows]
     return list(zip(rows[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
-def batches(spans: Iterable[Span], most: int) -> list[list[Span]]:
-    """Group successive intervals of one length, up to `most` samples in a group."""
+def batches(spans: Iterable[Span], max_samples: int) -> list[list[Span]]:
+    """Group successive spans of equal length, so that each group can be stacked in one array.
+
+    A group has at most `max_samples` in total, unless it is a single span that is longer.
+    """
     groups = []
     for length, run in groupby(spans, lambda span: span[1] - span[0]):
-        alike = list(run)
-        groups += [alike[a:b] for a, b in split((0, len(alike)), max(1, most // max(length, 1)))]
+        equal_spans = list(run)
+        max_spans = max(1, max_samples // max(length, 1))
+        for first, stop in split((0, len(equal_spans)), max_spans):
+            groups.append(equal_spans[first:stop])
     return groups
 
 
 def merge(spans: Iterable[Span]) -> list[Span]:
     """Join intervals that touch or overlap."""
-    out: list[Span] = []
+    merged: list[Span] = []
     for start, stop in sorted(spans):
-        if out and start <= out[-1][1]:
-            out[-1] = (out[-1][0], max(stop, out[-1][1]))
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(stop, merged[-1][1]))
         else:
-            out.append((start, stop))
-    return out
+            merged.append((start, stop))
+    return merged
 
 
 def merge_marks(marks: Iterable[Mark], epoch_size: int | None = None) -> list[Mark]:
@@ -87,7 +102,10 @@ def merge_marks(marks: Iterable[Mark], epoch_size: int | None = None) -> list[Ma
     for mark in marks:
         epoch = mark.start // epoch_size if epoch_size else 0
         groups.setdefault((mark.label, mark.channels, epoch), []).append((mark.start, mark.stop))
-    return sorted(Mark(*span, *key[:2]) for key, spans in groups.items() for span in merge(spans))
+    merged = []
+    for (label, channels, _), spans in groups.items():
+        merged += [Mark(start, stop, label, channels) for start, stop in merge(spans)]
+    return sorted(merged)
 
 
 def subtract(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
@@ -96,20 +114,23 @@ def subtract(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
 
 
 def each_without(spans: Iterable[Span], holes: Iterable[Span]) -> Iterator[list[Span]]:
-    """Yield what `subtract` leaves of each interval."""
-    cuts = merge(holes)
-    lows, highs = [low for low, _ in cuts], [high for _, high in cuts]
+    """Yield, for each span, the list of pieces that remain when the holes are cut out."""
+    merged_holes = merge(holes)
+    hole_starts = [start for start, _ in merged_holes]
+    hole_stops = [stop for _, stop in merged_holes]
     for start, stop in spans:
-        inside = cuts[bisect_right(highs, start) : bisect_left(lows, stop)]
-        edges = [start, *(edge for cut in inside for edge in cut), stop]
-        yield [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b > a]
+        touching = slice(bisect_right(hole_stops, start), bisect_left(hole_starts, stop))
+        # A piece starts where a hole stops, and stops where the next hole starts.
+        pieces = zip([start, *hole_stops[touching]], [*hole_starts[touching], stop], strict=True)
+        yield [(low, high) for low, high in pieces if high > low]
 
 
 def split(span: Span, size: int) -> list[Span]:
-    """Cut an interval into near-equal parts of at most `size`."""
+    """Cut a span into nearly equal parts of at most `size` samples."""
     start, stop = span
-    count = -(-(stop - start) // size)
-    edges = [start + (stop - start) * i // count for i in range(count + 1)]
+    length = stop - start
+    n_parts = -(-length // size)  # Divide, and round up.
+    edges = [start + length * index // n_parts for index in range(n_parts + 1)]
     return list(pairwise(edges))
 
 
