@@ -72,7 +72,7 @@ class ICARCRemover(ICARCParameters, Published, Referenced):
     Attributes
     ----------
     references_ : list of str
-        The name of each source's reference. References that do not show in the EEG are not
+        The name of each source's reference. A reference that does not show in the EEG is not
         listed. Your curves are called ``"curve 0"`` and so on. Curves that were made from the EEG
         have names such as ``"frontal events 1 in the EEG"`` and ``"heartbeats in the EEG"``.
     filters_ : ndarray, shape (n_sources, n_channels)
