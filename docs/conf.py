@@ -1,5 +1,7 @@
 """Sphinx settings. Build with ``sphinx-build docs docs/_build``."""
 
+import re
+
 import mne
 
 from mne_artifacts import __version__
@@ -39,3 +41,13 @@ autodoc_default_options = {
     "exclude-members": "get_metadata_routing,set_fit_request,set_output,set_transform_request,"
     "set_score_request,method,model_,parts_,reviewed,deliver_,forget_,hold_,estimators_,run_",
 }
+
+
+def _link_to_gallery(_app, _name, source):
+    """In the repository, a page links to an example's script. Here it links to its built page."""
+    source[0] = re.sub(r"\(\.\./examples/(plot_\w+)\.py\)", r"(gallery/\1.rst)", source[0])
+
+
+def setup(app):
+    """Register the project's own step of the build."""
+    app.connect("source-read", _link_to_gallery)

@@ -82,3 +82,17 @@ def test_command_lines():
     assert len(commands) > 4
     for words in commands:
         assert main(words[1:]) == 0, words
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_pictures_work_in_the_repository(page):
+    """The build of the manual checks them for the site, where the gallery exists too."""
+    text = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.S | re.M)
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", text):
+        name, _, anchor = target.partition("#")
+        path = page.parent / name if name else page
+        assert path.exists() and "gallery" not in path.parts, target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+            assert anchor in anchors, target

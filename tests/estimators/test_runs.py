@@ -75,7 +75,7 @@ def test_a_channel_may_be_bad_in_one_run(runs, truths, fault, average):
         assert share_left(cleaned[index], runs[index], truths[index], [name]) < 0.5
     if average:
         for raw in cleaned:
-            assert np.abs(raw.get_data("eeg", exclude="bads").sum(axis=0)).max() < 1e-10
+            assert np.abs(raw.pick("eeg", exclude="bads").get_data().sum(axis=0)).max() < 1e-10
 
 
 def test_runs_need_not_be_loaded_or_in_one_order(runs, tmp_path):
