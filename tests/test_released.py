@@ -38,7 +38,7 @@ CHANGED = dict.fromkeys(
 ON_A_CAP = ("AutoCleaner", "GEVDOcularRemover", "ICARCRemover", "pipeline")
 CHANGED |= dict.fromkeys(ON_A_CAP, 4)
 # It also fades the interpolation of a channel in with the evidence.
-CHANGED["BadChannelRepair"] = 4
+CHANGED |= dict.fromkeys(("BadChannelRepair", "full"), 4)
 # What each is for. The others are for all artifacts.
 TARGETS = {
     **dict.fromkeys(("GEVDOcularRemover", "gevd-eog"), ("blinks", "glances")),

@@ -20,7 +20,7 @@ import numpy as np
 
 from .._typing import Array
 from .kriging import kriging_weights, residual_filters
-from .linalg import divide, energy
+from .linalg import deviations, divide, energy
 
 SATURATED = "saturated"
 DEAD = "dead"
@@ -129,8 +129,9 @@ def _is_saturated(windows: Array) -> Array:
 # A channel is unrelated if its best correlation is under this. Sound channels at the edge of a
 # cap reach 0.3 at least.
 MAX_UNRELATED_CORRELATION = 0.25
-# That says nothing unless the median channel's best correlation reaches this, as it does on a cap
-# but not on a headband,
+# On a sparse cap or a headband, a sound electrode may have no neighbour. So that says nothing
+# unless there are this many channels and the median one's best correlation reaches this,
+MIN_CAP_CHANNELS = 12
 MIN_USUAL_CORRELATION = 0.7
 # or unless the channel also has less than this share of the median channel's amplitude.
 MAX_SILENT_AMPLITUDE = 0.15
@@ -142,7 +143,7 @@ def _unrelated_channels(spectra: Array, _: Array) -> dict[int, str]:
     amplitudes = divide(amplitudes, np.median(amplitudes))
     correlations = _best_correlations(spectra)
     is_unrelated = correlations < MAX_UNRELATED_CORRELATION
-    if np.median(correlations) < MIN_USUAL_CORRELATION:
+    if len(correlations) < MIN_CAP_CHANNELS or np.median(correlations) < MIN_USUAL_CORRELATION:
         is_unrelated &= amplitudes < MAX_SILENT_AMPLITUDE
     rows = np.flatnonzero(is_unrelated).tolist()
     return {row: NOISY if amplitudes[row] > 1 else DEAD for row in rows}
@@ -235,6 +236,28 @@ def _bridged_channels(spectra: Array, _: Array) -> dict[int, str]:
     distances = _nearest_distances(spectra)
     is_bridged = distances < MAX_BRIDGED_DISTANCE * np.median(distances)
     return dict.fromkeys(np.flatnonzero(is_bridged), BRIDGED)
+
+
+# Two bridged electrodes share one bridge if their electrical distance is at most this multiple of
+# that to the nearest electrode.
+MAX_DISTANCE_IN_BRIDGE = 3.0
+
+
+def bridge_centres(data: Array, positions: Array) -> Array:
+    """Return, for each bridged electrode, the mean position of the electrodes in its bridge.
+
+    A bridge acts as one large electrode, so that is where its signal is recorded.
+
+    Parameters
+    ----------
+    data : ndarray, shape (n_bridged, n_times)
+        The bridged channels, without offsets and drift.
+    positions : ndarray, shape (n_bridged, 3)
+    """
+    distances = deviations(data[:, None] - data)
+    nearest = np.sort(distances, axis=1)[:, 1:2]  # The smallest distance is that to itself.
+    in_bridge = distances <= MAX_DISTANCE_IN_BRIDGE * nearest
+    return np.array([positions[members].mean(axis=0) for members in in_bridge])
 
 
 # The potential that the neighbours predict at the reference is smaller than that of all but this

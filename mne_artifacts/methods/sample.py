@@ -18,7 +18,7 @@ from ..dsp.copies import slow_factor, with_common_gain
 from ..dsp.filters import keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
 from ..dsp.glitches import Norms, usual
-from ..dsp.health import BRIDGED
+from ..dsp.health import BRIDGED, bridge_centres
 from ..dsp.linalg import deviations, divide
 from ..dsp.line_noise import find_line_noise, folded, spectrum, without_line_noise
 from ..signals.channels import Channels
@@ -227,10 +227,12 @@ class Sample:
     def electrodes(self) -> Array:
         """The positions of each channel's two electrodes, as a `SourceModel` takes them.
 
-        A bridged electrode does not record the potential at its own position, so it has none.
+        A bridged electrode is placed at the centre of its bridge.
         """
         electrodes = self.channels.electrodes(self.names)
-        electrodes[[self.diagnoses.get(name) == BRIDGED for name in self.names]] = np.nan
+        rows = np.flatnonzero([self.diagnoses.get(name) == BRIDGED for name in self.names])
+        if len(rows) > 1:
+            electrodes[rows, 0] = bridge_centres(self._some_slow[rows], electrodes[rows, 0])
         return electrodes
 
     @cached_property

@@ -286,7 +286,7 @@ def test_full_on_the_command_line_and_in_the_report(tmp_path):
     assert main([*map(str, words)]) == 0
     assert error_reduction(eeg, raw, mne.io.read_raw(target)) > 12
     page = report.read_text()
-    assert all(words in page for words in ("Line noise and", "Tonic EMG", "or noisy (", "damped"))
+    assert all(words in page for words in ("Line noise at", "Tonic EMG", "or noisy", "attenuated"))
     assert f"Channels that were interpolated: &#x27;{raw.ch_names[2]}&#x27; (throughout)" in page
 
 

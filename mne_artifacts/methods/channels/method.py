@@ -15,7 +15,7 @@ import numpy as np
 from ..._errors import UnsuitableDataError
 from ..._log import logger, warn
 from ..._typing import Array
-from ...dsp.health import REFERENCE, WITHOUT_EEG
+from ...dsp.health import NOISY, REFERENCE, WITHOUT_EEG
 from ...dsp.kriging import kriging_weights
 from ...dsp.linalg import TINY, deviations, divide, energy, quantile
 from ...signals.channels import listing
@@ -58,7 +58,9 @@ class ChannelMethod(ThresholdParameters, EditingMethod):
                 "one person's EEG with picks=."
             )
         windows = _longest_windows(sample)
-        is_bad = np.array([sample.diagnoses.get(name) in WITHOUT_EEG for name in sample.names])
+        # With a raised threshold, the user asks that noise be judged by that threshold alone.
+        faults = set(WITHOUT_EEG) - {NOISY} if self.threshold > 1 else set(WITHOUT_EEG)
+        is_bad = np.array([sample.diagnoses.get(name) in faults for name in sample.names])
         model = ChannelModel(
             self,
             level=sample.level,

@@ -94,7 +94,7 @@ class Neighbours:
             0 where a channel is not suspect.
         """
         evidence = np.where(known, np.inf, 0.0)
-        amplitudes = windows.std(axis=2)
+        amplitudes = _amplitudes(windows)
         open_windows = np.arange(windows.shape[1])
         for _ in range(max(1, len(windows) // 2)):  # The sound channels must be half of all.
             bad_sets, set_of_window = distinct_columns(evidence[:, open_windows] > 0)
@@ -102,7 +102,7 @@ class Neighbours:
             for index, is_bad in enumerate(bad_sets):
                 some = open_windows[set_of_window == index]
                 filters, precisions = self.residual_filters(tuple(np.flatnonzero(is_bad).tolist()))
-                residuals = np.tensordot(filters, windows[:, some], 1).std(axis=2)
+                residuals = _amplitudes(np.tensordot(filters, windows[:, some], 1))
                 ratios = _ratios(residuals, amplitudes[:, some], level, threshold, is_bad)
                 surprise = (ratios > EVIDENCE_RANGE[0]) * residuals**2 * precisions[:, None]
                 columns = np.flatnonzero(surprise.any(axis=0))
@@ -113,6 +113,23 @@ class Neighbours:
             if not len(open_windows):
                 break
         return evidence
+
+
+# A window's standard deviation counts up to this multiple of its robust one. Noise stays below it.
+MAX_DEVIATION_RATIO = 1.5
+# The mean of the smaller half of the absolute values of Gaussian noise, in standard deviations.
+GAUSSIAN_LOWER_HALF_MEAN = 0.325
+
+
+def _amplitudes(windows: Array) -> Array:
+    """Return the amplitude of each window, shape (n_channels, n_windows).
+
+    The standard deviation is steadier than the robust one, but a single blink would raise it.
+    """
+    distances = np.sort(np.abs(windows - np.median(windows, axis=2, keepdims=True)), axis=2)
+    lower_half = distances[..., : max(1, windows.shape[2] // 2)]
+    robust = lower_half.mean(axis=2) / GAUSSIAN_LOWER_HALF_MEAN
+    return np.minimum(windows.std(axis=2), MAX_DEVIATION_RATIO * robust)
 
 
 def _ratios(
