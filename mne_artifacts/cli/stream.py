@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from .._log import Messages, collecting
+from .._typing import Array
 from ..estimators.pipeline import CleaningPipeline, as_chain
 from ..evaluate.steps import own_steps
 from ..io.assembly import Column
@@ -108,7 +109,7 @@ def _pull(inlet: Inlet, status: Status) -> relay.Pieces:
 
 def _gather(inlet: Inlet, seconds: float, state: str, status: Status) -> relay.Pieces:
     """Collect some seconds of samples, and show the progress under the name `state`."""
-    pieces: relay.Pieces = []
+    pieces: list[tuple[Array, Array]] = []
     count = 0
     while count < seconds * inlet.sfreq:
         new = _pull(inlet, status)
