@@ -120,7 +120,7 @@ def _transients(_: Fields, setup: Fields) -> Fields:
     """Version 2 had no source model, so the electrodes are placed from their names."""
     names = setup["ch_names"]
     channels = Channels.from_names(names, ["eeg"] * len(names), (), setup["positions"])
-    # Version 2 took an event of 4.5 background amplitudes from an excess of 20 on.
+    # Version 2 removed a large event from 20 times the power that chance gives.
     return {"electrodes": channels.electrodes(names), "even_excess": 20.0}
 
 

@@ -244,7 +244,10 @@ class _ArtifactDrawer:
         return float(self.rng.choice([-1, 1]))
 
     def _eye_topography(self, moment: Sequence[float], largest_site: str) -> Array:
-        """Return the topography of a dipole in each eye, as a share of that at a nearby site."""
+        """Return the topography of a dipole in each eye, scaled so that its peak is 1.
+
+        `largest_site` counts towards that peak, so a cap without it gets smaller values.
+        """
         positions = np.vstack([self.positions, standard_positions()[largest_site]])
         topography = _dipole_topographies(positions, _EYES, np.array([moment, moment])).sum(axis=1)
         return topography[:-1] / np.abs(topography).max()

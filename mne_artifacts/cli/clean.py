@@ -99,7 +99,8 @@ def run(args: Namespace) -> int:
         if args.save_cleaner:
             draft = stack.enter_context(staged(args.save_cleaner, args.overwrite))
             save_cleaner(chain, draft)
-        # These are measured now, while an error can still keep the outputs from appearing.
+        # What `tell` prints of the changes and of the artifacts left is measured and cached now,
+        # while an error can still keep the outputs from appearing.
         summary.amount()
         summary.held()
     tell(summary, messages)

@@ -1,4 +1,6 @@
-"""The recordings of a batch that share a fit. A group runs in any process that sees the files.
+"""The recordings of a batch that share a fit.
+
+A group holds only paths and settings, so it can be sent to any worker that sees the same files.
 
 A run's result is up to date if the run, its outputs and the settings are unchanged, and if its fit
 learnt from exactly those runs of the group that can be read now.

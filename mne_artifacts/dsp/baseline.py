@@ -20,7 +20,10 @@ from .linalg import TINY, divide, energy, quantile
 
 
 def is_short(n_times: int, sfreq: float) -> bool:
-    """Tell whether a segment is too short to filter. Such a block is always a whole segment."""
+    """Tell whether an epoch, or a segment of a recording between breaks, is too short to filter.
+
+    The blocks into which a long recording is cut are never this short.
+    """
     return n_times < SLOW_WAVE_SECONDS * sfreq
 
 

@@ -11,9 +11,9 @@ record, and a little that they do not. Each kind of fault breaks that rule in it
 A channel that is zero, or nearly so, may instead be the stored reference. Its neighbours show that:
 they are small too.
 
-Every measure is a median over short windows, so blinks, movements and faults that fill less than
-half of the time change nothing. The thresholds were chosen on the recordings that
-docs/benchmarks.md lists, with and without planted faults.
+Except for saturation, which is counted in samples, every measure is a median over short windows.
+So blinks, movements and faults that fill less than half of the time change nothing. The thresholds
+were chosen on the recordings that docs/benchmarks.md lists, with and without planted faults.
 """
 
 import numpy as np

@@ -256,7 +256,10 @@ def test_the_command_line_and_the_report_show_it(raw, tmp_path, capsys):
         header, row = (
             line.split("\t") for line in (tmp_path / "all/summary.tsv").read_text().splitlines()
         )
-        assert (dict(zip(header, row, strict=True))["least_kept_signal"] == "K-complex") == shown
+        measured = dict(zip(header, row, strict=True))
+        assert ("K-complex" in measured["signals_under_80_percent"]) == shown
+        # full() damps it on purpose, so it must not hide the loss of another signal.
+        assert measured["least_kept_signal"] != "K-complex"
 
 
 def test_a_report_without_positions_says_why_nothing_was_measured(raw):

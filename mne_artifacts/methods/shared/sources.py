@@ -240,6 +240,8 @@ class ElectrodeTest:
         self._eye_likelihood = likelihood.of(eyes)
         self._movement_likelihood = likelihood.of(_unit_trace(np.eye(len(model.baseline))))
         self._contact_likelihoods = likelihood.of_each(model.contacts)
+        # The allowance grows with the number of channels. With few, a movement's random topography
+        # is no different from the brain's, so the prior for a movement fades in with it.
         self._movement_prior = np.clip(model.allowance - 1, 0, _MAX_MOVEMENT_PRIOR)
         self._contact_prior = -(np.log(len(model.contacts)) + model.allowance / 2)
 

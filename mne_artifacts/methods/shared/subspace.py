@@ -322,6 +322,8 @@ class SubspaceFilter:
         """Return the factor, shape (n_frames, 1), by which chance reaches further at the ends.
 
         The data are mirrored there, so a frame and its neighbours hold fewer independent samples.
+        Three half-overlapping frames normally span two frame lengths. Only the ratio to that case
+        is used, so it does not matter that `_chance_power` counts all three frames' coefficients.
         """
         dims_per_bin = self._n_dims / len(self._bins)
         n_frame_lengths = np.minimum(frames.seen(which), 2.0)[:, None]
