@@ -1,8 +1,9 @@
 """Interpolate channels while they are faulty.
 
 The data are judged in windows of a second. Where a channel is faulty, the part of it that the sound
-channels cannot predict is subtracted, in proportion to the evidence. Flat channels are not edited
-here: the engine fills them from the edited channels, with the weights from `interpolators`.
+channels cannot predict is subtracted, in proportion to the evidence. That includes a channel that
+is flat for a while. One that is flat throughout never reaches the editor: `engine/editing.py` fills
+it from the edited channels, with the weights from `interpolators`.
 """
 
 import itertools

@@ -138,7 +138,8 @@ def _ratios(
     """Return the smallest ratio of a residual to its thresholds, shape (n_channels, n_windows)."""
     others = np.median(residuals[~is_bad], axis=0) if not is_bad.all() else 0.0
     size = threshold * np.maximum(MIN_RESIDUAL_SIZE * level, MIN_RESIDUAL_OVER_OTHERS * others)
-    # A share cannot grow as a size does, so it is compared as a power.
+    # The share can hardly exceed 1, so its plain ratio would give little evidence even for a
+    # channel that is all noise. Squaring it lets such a channel reach full evidence.
     share = np.minimum(divide(residuals, MIN_RESIDUAL_SHARE * amplitudes), 2) ** 2
     return np.minimum(divide(residuals, size), share)
 
