@@ -98,7 +98,7 @@ def _warn_of_bridges(diagnoses: Mapping[str, str]) -> None:
     if bridged:
         warn(
             "These electrodes are bridged, so that each records the same as a neighbour: "
-            f"{listing(bridged)}. They are cleaned, but their positions are not used. Before you "
+            f"{listing(bridged)}. They are cleaned like the others. Before you "
             "analyse topographies, add them to info['bads'] or use MNE's "
             "interpolate_bridged_electrodes."
         )
