@@ -232,7 +232,7 @@ class Sample:
         electrodes = self.channels.electrodes(self.names)
         rows = np.flatnonzero([self.diagnoses.get(name) == BRIDGED for name in self.names])
         if len(rows) > 1:
-            electrodes[rows, 0] = bridge_centres(self._some_slow[rows], electrodes[rows, 0])
+            electrodes[rows, 0] = bridge_centres(self._slow_subset[rows], electrodes[rows, 0])
         return electrodes
 
     @cached_property
