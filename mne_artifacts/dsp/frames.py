@@ -258,7 +258,7 @@ def fit_background(pieces: list[Array], sfreq: float) -> Background:
     for band, bins in band_slices(bands):
         region = int(regions[bins][0])
         if region not in quiet_by_region:
-            test_bins = a_few(np.flatnonzero((regions == region) & (bands != LINE)))
+            test_bins = thinned_bins(np.flatnonzero((regions == region) & (bands != LINE)))
             quiet_by_region[region] = quiet_frames(spectra[:, :, test_bins])
         covariances[band] = group_covariance(spectra[:, :, bins], quiet_by_region[region])
     return Background(bands, covariances + noise_floor(covariances))
@@ -299,7 +299,7 @@ def _is_line_noise(spectra: Array, sfreq: float) -> Array:
     return is_peak & (frequencies(size, sfreq) > _MIN_LINE_FREQ)
 
 
-def a_few(bins: Array) -> Array:
+def thinned_bins(bins: Array) -> Array:
     """Thin bins out evenly to at most two dozen, which suffice to tell whether a frame is quiet."""
     stride = -(-len(bins) // _MAX_DIRECT_BINS)  # rounded up
     return bins[::stride]

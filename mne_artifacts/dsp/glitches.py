@@ -44,7 +44,7 @@ _RUN_LOG_PROBABILITY = -30.0
 _GOLDEN_RATIO = 0.618
 
 
-def usual(pieces: list[Array], level: float) -> Norms:
+def measure_norms(pieces: list[Array], level: float) -> Norms:
     """Measure the norms on some 1,600 steps of pieces of shape (..., n_channels, n_times)."""
     stride = max(1, piece_edges(pieces)[-1] // 1000)
     parts = []

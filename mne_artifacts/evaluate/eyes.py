@@ -29,7 +29,7 @@ from ..methods.eyes.limits import (
 )
 from ..methods.eyes.placing import electrodes_of
 from ..methods.eyes.saccades import find_saccades, jumps, step_noise
-from ..methods.eyes.stack import loaded
+from ..methods.eyes.stack import with_diagonal_loading
 from ..methods.sample import Sample
 from ..methods.shared.sources import SourceModel
 from .comparison import Amount, BeforeAndAfter, share_left
@@ -132,7 +132,7 @@ def _blink_filter(sample: Sample, rate: float) -> tuple[Array, bool] | None:
     model = head_model_of(sample)
     if model is not None:
         expected = model.eye_movements()[0]
-        baseline = loaded(winsorised_covariance(slow))
+        baseline = with_diagonal_loading(winsorised_covariance(slow))
         blocked = baseline + np.trace(baseline) * model.cortex
         weights = unmixing(expected[:, None], blocked)[0] * np.abs(expected).max()
         source = weights @ slow

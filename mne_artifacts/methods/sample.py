@@ -17,7 +17,7 @@ from ..dsp.batches import joined, singly
 from ..dsp.copies import slow_factor, with_common_gain
 from ..dsp.filters import keeps_slow_waves, samples
 from ..dsp.frames import Background, fit_background
-from ..dsp.glitches import Norms, usual
+from ..dsp.glitches import Norms, measure_norms
 from ..dsp.health import BRIDGED, bridge_centres
 from ..dsp.linalg import deviations, divide
 from ..dsp.line_noise import find_line_noise, folded, spectrum, without_line_noise
@@ -163,7 +163,7 @@ class Sample:
     def norms(self) -> Norms:
         """How the channels usually move from sample to sample, which glitches are judged by."""
         n_per_span = max(2, _N_SAMPLES_FOR_NORMS // len(self.spans))
-        return usual([block.data[..., :n_per_span] for block in self.blocks], self.level)
+        return measure_norms([block.data[..., :n_per_span] for block in self.blocks], self.level)
 
     @cached_property
     def detrended(self) -> list[Array]:

@@ -101,7 +101,7 @@ class Window(Block):
 _MIN_REPORTED_AMPLITUDE = 0.5
 
 
-def taken(window: Block, artifact: Array, label: str, level: float) -> Edit:
+def subtracted_from_window(window: Block, artifact: Array, label: str, level: float) -> Edit:
     """Return the edit that subtracts an artifact, shape (n_channels, n_times), from a window.
 
     The edit's mask, under `label`, leaves out changes that are small beside `level`, which is the

@@ -27,7 +27,7 @@ from ..methods.causes import HEART
 from ..methods.eyes.course import blink_band, recurring
 from ..methods.eyes.evidence import PHASE, SACCADE
 from ..methods.eyes.saccades import find_saccades, step_noise
-from ..methods.eyes.stack import loaded
+from ..methods.eyes.stack import with_diagonal_loading
 from ..methods.shared.template import Events
 from ..signals.arrays import Excerpt
 from . import style
@@ -118,7 +118,7 @@ def _sources(remover: Referenced, excerpt: Excerpt, components: Sequence[Candida
     rows = excerpt.channels.rows(remover.setup_.names(good))
     segments = [highpass(excerpt.read(rows, *span), excerpt.sfreq) for span in excerpt.segments]
     data = np.hstack(segments)
-    baseline_cov = loaded(winsorised_covariance(data))
+    baseline_cov = with_diagonal_loading(winsorised_covariance(data))
     for kept in components[len(sources) :]:
         spatial_filter = unmixing(kept.pattern[good, None], baseline_cov)[0]
         sources.append(spatial_filter @ data)

@@ -40,7 +40,7 @@ from .evidence import (
 from .limits import EVENT_COUNT_RANGE, EVIDENCE_AGAINST_EYES
 from .model import Eyes
 from .saccades import SPIKE_TO_WAVE_DURATION, nearby_spike_size
-from .search import Component, OcularSearch, Result, Seed
+from .search import Component, OcularSearch, SearchResult, Seed
 
 # The filters block modelled cortical sources that have this multiple of the baseline's power.
 # Evoked responses are too small to show in the baseline covariance, but they must be kept.
@@ -72,7 +72,7 @@ class CapSearch(OcularSearch):
         trusted: bool = False,
         saccades: bool | str = True,
         marked: Component | None = None,
-    ) -> Result:
+    ) -> SearchResult:
         candidates = self.candidates(curves, trusted, marked)
         blink = self.find_blink(candidates)
         chosen = [blink] if blink else []
@@ -230,7 +230,7 @@ class CapSearch(OcularSearch):
                 covariance += share * power * np.outer(candidate.pattern, candidate.pattern)
         return INTERFERENCE_POWER * covariance
 
-    def learn_subtraction(self, result: Result, saccades: bool | str) -> Eyes:
+    def learn_subtraction(self, result: SearchResult, saccades: bool | str) -> Eyes:
         stack = self.stack
         eyes = self.bare_eyes(result.found)
         if result.found[0].role == BLINK:

@@ -19,7 +19,7 @@ from ...dsp.filters import mirror, samples, smooth
 from ...dsp.linalg import TINY, deviations, divide, ramp
 from ...dsp.trains import locked, peaks
 from ..shared.rhythm import ongoing
-from ..shared.template import Events, Shape
+from ..shared.template import EventPrior, Events
 from .limits import BLINK_BAND_WINDOWS, MIN_EVENT_HEIGHT
 
 # A blink lasts this long on either side of its peak (physiology).
@@ -83,13 +83,15 @@ def no_detections() -> Detections:
     return Detections(Events(np.empty(0), np.empty(0)), 0, 0)
 
 
-def blink_shape(rate: float) -> Shape:
+def blink_shape(rate: float) -> EventPrior:
     """Return what the template remover needs to know of blinks at a sampling rate in Hz."""
     half_duration = BLINK_HALF_DURATION * rate
     min_interval = half_duration
     n_tail = int(BLINK_TAIL_DURATION * rate)
     lags = np.arange(-n_tail, n_tail + 1)
-    return Shape(half_duration, min_interval, lags, BLINK_HEIGHT_SPREAD, LOG_ODDS_AGAINST_BLINK)
+    return EventPrior(
+        half_duration, min_interval, lags, BLINK_HEIGHT_SPREAD, LOG_ODDS_AGAINST_BLINK
+    )
 
 
 def blink_band(x: Array, rate: float) -> Array:

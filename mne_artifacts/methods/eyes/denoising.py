@@ -21,7 +21,7 @@ from ..shared import rhythm
 from ..shared.rhythm import MIN_RHYTHM_DURATION
 from .evidence import PHASE, SACCADE
 from .limits import MIN_REMOVED_SIZE
-from .stack import loaded
+from .stack import with_diagonal_loading
 
 # How far to either side the result at one sample depends on the data.
 REACH = DRIFT_REACH + 2 * MIN_RHYTHM_DURATION + 4  # s
@@ -128,7 +128,7 @@ class OcularFilter:
         self.roles = roles
         self.background_amplitudes = background_amplitudes[:, None]
         self.basis = span(patterns)
-        regularised = np.array([loaded(covariance) for covariance in covariances])
+        regularised = np.array([with_diagonal_loading(covariance) for covariance in covariances])
         self.filters = np.array([unmixing(patterns, cov, weights) for cov in regularised])
         noise_power = ((self.filters @ covariances) * self.filters).sum(2)
         self.noise_power = np.minimum(noise_power, max_noise_power)[..., None]

@@ -8,7 +8,7 @@ import numpy as np
 from ..._typing import Array
 from ..sample import Sample
 from .cap_search import CapSearch
-from .search import OcularSearch, Result
+from .search import OcularSearch, SearchResult
 from .stack import EyeStack, is_full_cap
 from .template_search import TemplateSearch
 
@@ -41,7 +41,7 @@ def searches(
     yield TemplateSearch(EyeStack(sample, references), electrodes, **settings)
 
 
-def evidence_fields(stack: EyeStack, result: Result) -> dict[str, Any]:
+def evidence_fields(stack: EyeStack, result: SearchResult) -> dict[str, Any]:
     """Return a search's reasons and rejected topographies, as the fields of `Decisions`."""
     kept_patterns = [stack.on_channels(component.pattern)[0] for component in result.kept]
     return {

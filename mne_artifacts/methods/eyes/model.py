@@ -20,7 +20,7 @@ from ...dsp.linalg import divide, in_basis, unmixing
 from ..base import Traits
 from ..block import Block, Edit, Editor, Layout, unchanged
 from ..causes import EYES
-from ..window import WindowShape, taken
+from ..window import WindowShape, subtracted_from_window
 from . import cap_subtraction
 from .cap_subtraction import CapSubtraction
 from .denoising import REACH
@@ -28,7 +28,7 @@ from .evidence import OTHER, SACCADE
 from .fitted import FittedEyes
 from .limits import MIN_EVENT_HEIGHT, POWER_WINDOW
 from .live import LiveOcularFilter
-from .stack import loaded
+from .stack import with_diagonal_loading
 from .subtraction import Subtraction
 from .view import View
 
@@ -59,7 +59,7 @@ class Eyes(FittedEyes):
         if not len(self.patterns):
             return self.patterns
         view = self._view(layout, [])
-        return unmixing(view.patterns, loaded(view.covariances[-1])) @ view.inward
+        return unmixing(view.patterns, with_diagonal_loading(view.covariances[-1])) @ view.inward
 
     @property
     def is_full_cap(self) -> bool:
@@ -201,6 +201,6 @@ class Eyes(FittedEyes):
                 sources[is_removed_throughout] = gaze @ live.upsample
             if sources is None:
                 return Edit(block.data)
-            return taken(block, view.removed @ sources, EYES.label, self.level)
+            return subtracted_from_window(block, view.removed @ sources, EYES.label, self.level)
 
         return edit

@@ -34,7 +34,7 @@ from ...dsp.trains import between_samples, peaks
 from ..shared.template import Events
 from .course import BLINK_HALF_DURATION, FIXATION_DURATION, SACCADE_DURATION, steps
 from .limits import MIN_EVENT_HEIGHT
-from .stack import EyeStack, loaded
+from .stack import EyeStack, with_diagonal_loading
 
 # A step of this many standard deviations is as likely to be a saccade as not.
 STEP_THRESHOLD = 3.0
@@ -237,7 +237,7 @@ class SaccadeSearch:
 
         vertical = expected[0] if self.blink_pattern is None else self.blink_pattern
         patterns = np.array([expected[1], vertical]).T
-        baseline = loaded(winsorised_covariance(changes))
+        baseline = with_diagonal_loading(winsorised_covariance(changes))
         # An electrode's noise is the variance that the other channels cannot predict.
         electrode_noise = np.diag(1 / np.diag(np.linalg.inv(shrunk_covariance(changes))))
         cortex = CORTEX_POWER * np.trace(baseline) * self.cortex

@@ -74,7 +74,7 @@ from .limits import (
 )
 from .model import Eyes
 from .saccades import SaccadeSearch
-from .stack import EyeStack, loaded
+from .stack import EyeStack, with_diagonal_loading
 
 # A moment is active in part from this share of the threshold's amplitude on.
 PARTLY_ACTIVE_SHARE = 0.6
@@ -146,7 +146,7 @@ class Component(NamedTuple):
         return cls(pattern, filter=np.empty(0), active=np.empty(0), locked=False, verdict=verdict)
 
 
-class Result(NamedTuple):
+class SearchResult(NamedTuple):
     """The outcome of a search.
 
     Attributes
@@ -231,7 +231,7 @@ class OcularSearch(ABC):
         self.x = blink_band(stack.x, stack.rate)
         self.n_dims = len(self.x)
         self.induced = self.x if stack.evoked is None else stack.evoked.removed(self.x)
-        self.baseline = loaded(winsorised_covariance(self.x))
+        self.baseline = with_diagonal_loading(winsorised_covariance(self.x))
         self.white = whitener(self.baseline)
         self.whitened_power = energy(self.white @ self.x)
 
@@ -253,7 +253,7 @@ class OcularSearch(ABC):
         trusted: bool = False,
         saccades: bool | str = True,
         marked: Component | None = None,
-    ) -> Result:
+    ) -> SearchResult:
         """Return the ocular components.
 
         Parameters
@@ -269,7 +269,7 @@ class OcularSearch(ABC):
         """
 
     @abstractmethod
-    def learn_subtraction(self, result: Result, saccades: bool | str) -> Eyes:
+    def learn_subtraction(self, result: SearchResult, saccades: bool | str) -> Eyes:
         """Return what is needed to subtract the components that a search found."""
 
     # The candidates, and the choice among them.
@@ -351,7 +351,7 @@ class OcularSearch(ABC):
         best = max(attempts, key=lambda attempt: attempt.verdict.merit)
         return best if best.verdict.is_blink and best.verdict.weight > 0.5 else None
 
-    def result(self, chosen: list[Component], candidates: list[Component]) -> Result:
+    def result(self, chosen: list[Component], candidates: list[Component]) -> SearchResult:
         """Return the chosen components that have a weight, and the candidates that are kept."""
         max_removed = max(1, self.n_dims - 1)
         removed = [component for component in chosen if component.verdict.weight][:max_removed]
@@ -362,7 +362,7 @@ class OcularSearch(ABC):
             and candidate.pattern.any()
             and not any(self.are_alike(candidate, component) for component in removed)
         ]
-        return Result(removed, kept)
+        return SearchResult(removed, kept)
 
     def bare_eyes(self, found: list[Component]) -> Eyes:
         """Return the components by channel, without covariances, templates or thresholds."""
@@ -593,7 +593,7 @@ class OcularSearch(ABC):
         # Larger events of another kind can draw the refinement away from the marked ones.
         return refined if self.are_alike(refined, from_marks) else from_marks
 
-    def believed(self, component: Component, periods: Array) -> Component:
+    def trust_marks(self, component: Component, periods: Array) -> Component:
         """Give the result of `marked` the full weight, whatever its evidence.
 
         If the data do not show it to be ocular, the peak of each marked period counts as a blink.

@@ -40,7 +40,7 @@ RESPONSE_DURATION = 1.0  # s
 MAX_RESPONSE_DURATION = 4.0  # s
 
 
-def tall(pieces: list[Array]) -> Array:
+def large_event_amplitudes(pieces: list[Array]) -> Array:
     """Return the amplitude of each channel's large events, shape (n_channels,). It is never 0.
 
     Each piece has the shape (..., n_channels, n_times).
@@ -48,7 +48,7 @@ def tall(pieces: list[Array]) -> Array:
     return quantile(np.abs(joined(pieces)[:, ::2]), LARGE_EVENT_QUANTILE)[:, 0] + 1e-150
 
 
-def loaded(cov: Array) -> Array:
+def with_diagonal_loading(cov: Array) -> Array:
     """Add diagonal loading to a covariance, shape (n_dims, n_dims).
 
     Spatial filters that are made from it also pass blinks whose topography differs a little from
@@ -142,8 +142,8 @@ class EyeStack:
         self.lead_heights = np.empty(0)
         self.scales = np.empty(0)
         if self.leads:
-            self.lead_heights = tall(eog_pieces)
-            self.scales = tall(pieces).max() / self.lead_heights
+            self.lead_heights = large_event_amplitudes(eog_pieces)
+            self.scales = large_event_amplitudes(pieces).max() / self.lead_heights
             pieces = [
                 np.concatenate([eeg, eog * self.scales[:, None]], axis=-2)
                 for eeg, eog in zip(pieces, eog_pieces, strict=True)

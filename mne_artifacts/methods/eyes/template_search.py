@@ -26,8 +26,8 @@ from .denoising import CORTEX_POWER, baseline_covariances
 from .evidence import BLINK, FAINT_BLINKS_WARNING, PHASE, SACCADE
 from .model import Eyes
 from .saccades import STEP_THRESHOLD, find_saccades, step_noise
-from .search import Component, OcularSearch, Result
-from .stack import loaded
+from .search import Component, OcularSearch, SearchResult
+from .stack import with_diagonal_loading
 
 # The blink's template is learnt, and the blinks are found with it, this many times in turn.
 N_TEMPLATE_ROUNDS = 2
@@ -44,7 +44,7 @@ class TemplateSearch(OcularSearch):
         trusted: bool = False,
         saccades: bool | str = True,
         marked: Component | None = None,
-    ) -> Result:
+    ) -> SearchResult:
         candidates = self.candidates(curves, trusted, marked)
         blink = self.find_blink(candidates)
         others = [
@@ -60,7 +60,7 @@ class TemplateSearch(OcularSearch):
         chosen = [blink, *others] if blink else others
         return self.result(self.with_late_phase(chosen, candidates), candidates)
 
-    def learn_subtraction(self, result: Result, saccades: bool | str) -> Eyes:
+    def learn_subtraction(self, result: SearchResult, saccades: bool | str) -> Eyes:
         stack = self.stack
         eyes = self.bare_eyes(result.found)
         patterns = stack.basis.T @ np.hstack([eyes.patterns, eyes.lead_patterns]).T
@@ -71,7 +71,9 @@ class TemplateSearch(OcularSearch):
         if self.model.placed:
             covariances = self._with_cortex(covariances, CORTEX_POWER)
         if SACCADE in eyes.roles:
-            eyes = self._with_saccade_template(eyes, patterns, loaded(covariances[-1]))
+            eyes = self._with_saccade_template(
+                eyes, patterns, with_diagonal_loading(covariances[-1])
+            )
         return replace(eyes, covariances=stack.basis @ covariances @ stack.basis.T)
 
     def _with_cortex(self, covariances: Array, power: float) -> Array:

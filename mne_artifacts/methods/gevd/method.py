@@ -34,8 +34,8 @@ from ..eyes.evidence import sees_the_eyes, warn_if_no_saccade
 from ..eyes.fit import evidence_fields, searches
 from ..eyes.model import Eyes
 from ..eyes.placing import electrodes_of, share_blink
-from ..eyes.search import Component, OcularSearch, Result
-from ..eyes.stack import EyeStack, tall
+from ..eyes.search import Component, OcularSearch, SearchResult
+from ..eyes.stack import EyeStack, large_event_amplitudes
 from ..eyes.template_search import TemplateSearch
 from ..parameters import GEVDParameters
 from ..sample import Sample
@@ -94,7 +94,7 @@ class EyeMethod(GEVDParameters, ReferencedMethod):
         else:
             search = self._template_search(sample, names)
             patterns, eigenvalues = self._decompose(search.stack, curves, int(self.n_components))
-            result = Result([Component.given(pattern) for pattern in patterns.T], [])
+            result = SearchResult([Component.given(pattern) for pattern in patterns.T], [])
         logger.info("Eyes: %s found.", counted(len(result.found), "component"))
 
         eyes, means = self._learn_subtraction(search, result)
@@ -125,7 +125,7 @@ class EyeMethod(GEVDParameters, ReferencedMethod):
         curves: list[Array] | None,
         marked_periods: Array | None,
         has_obstacle: bool,
-    ) -> tuple[OcularSearch, Result]:
+    ) -> tuple[OcularSearch, SearchResult]:
         """Try one search after another, and return the first that finds components, or the last.
 
         Parameters
@@ -148,11 +148,11 @@ class EyeMethod(GEVDParameters, ReferencedMethod):
             to_try = searches(sample, electrodes_of(sample), names, **self._search_settings)
         else:
             to_try = [self._template_search(sample, names)]
-        result = Result([], [])
+        result = SearchResult([], [])
         for search in to_try:
             marked = None
             if marked_periods is not None:
-                marked = search.believed(search.marked(marked_periods), marked_periods)
+                marked = search.trust_marks(search.marked(marked_periods), marked_periods)
             if not has_obstacle:
                 result = search.run(slow_curves, is_trusted, self.saccades, marked)
             if result.found:
@@ -202,7 +202,7 @@ class EyeMethod(GEVDParameters, ReferencedMethod):
             return np.empty((n_dims, 0)), np.empty(0)
         return decomposition.patterns[:, :n_components], decomposition.eigenvalues
 
-    def _learn_subtraction(self, search: OcularSearch, result: Result) -> tuple[Eyes, Array]:
+    def _learn_subtraction(self, search: OcularSearch, result: SearchResult) -> tuple[Eyes, Array]:
         """Return the model of the eyes, and the channels' means if nulling needs them."""
         if not result.found:
             return search.bare_eyes(result.found), np.empty(0)
@@ -227,7 +227,7 @@ def _virtual_eog_weights(sample: Sample) -> Array:
     """
     distances = forehead_distance(electrodes_of(sample)[:, 0])
     if np.isnan(distances).all():
-        return np.eye(len(distances))[tall(sample.slow).argmax()]
+        return np.eye(len(distances))[large_event_amplitudes(sample.slow).argmax()]
     is_frontal = distances < np.nanmin(distances) + FRONTAL_MARGIN
     n_frontal = int(is_frontal.sum())
     n_others = len(distances) - n_frontal

@@ -62,7 +62,9 @@ class EyeModel(Eyes, Decisions, EditingModel):
 
     def describe(self) -> Description:
         roles = self.roles or [OTHER] * len(self.weights)
-        decisions = self.told(roles, [EYES.label] * len(roles), self.patterns, self.weights)
+        decisions = self.description_fields(
+            roles, [EYES.label] * len(roles), self.patterns, self.weights
+        )
         removed = [component for component in decisions["components"] if component.weight]
         uses_gevd = any(not _is_from_steps(component) for component in removed)
         if uses_gevd:

@@ -32,7 +32,7 @@ from ..eyes.placing import electrodes_of
 from ..sample import Sample
 from ..shared import template
 from ..shared.sources import SourceModel
-from ..shared.template import Events, Shape, Template
+from ..shared.template import EventPrior, Events, Template
 from .train import (
     MAX_BEAT_INTERVAL,
     MIN_BEAT_INTERVAL,
@@ -60,10 +60,10 @@ HEIGHT_SPREAD = 0.05  # the standard deviation of the beats' heights over their 
 LOG_ODDS_AGAINST_BEAT = 1.5  # the prior odds that a peak is no beat, as a natural logarithm
 
 
-def beat_shape(n_lags: int, rate: float) -> Shape:
+def beat_shape(n_lags: int, rate: float) -> EventPrior:
     """Return the template remover's priors for a beat of `n_lags` samples at `rate` Hz."""
     lags = np.arange(n_lags) - round(SHARE_BEFORE_QRS * n_lags)
-    return Shape(
+    return EventPrior(
         QRS_HALF_WIDTH * rate, MIN_BEAT_INTERVAL * rate, lags, HEIGHT_SPREAD, LOG_ODDS_AGAINST_BEAT
     )
 

@@ -25,7 +25,7 @@ from ..eyes.evidence import BLINK, PHASE, sees_the_eyes
 from ..eyes.fit import search_in_eeg, searches
 from ..eyes.model import Eyes
 from ..eyes.placing import electrodes_of
-from ..eyes.search import Component, OcularSearch, Result
+from ..eyes.search import Component, OcularSearch, SearchResult
 from ..eyes.stack import is_full_cap
 from ..sample import Sample
 from .curves import Reference
@@ -77,7 +77,7 @@ def ocular_sources(
             marked = search.marked(marked_periods)
             if not marked.verdict.is_ocular:
                 return OcularSources()
-            marked = search.believed(marked, marked_periods)
+            marked = search.trust_marks(marked, marked_periods)
         result = search.run(saccades=saccades, marked=marked)
         if result.found:
             break
@@ -110,7 +110,7 @@ def named_ocular_sources(
 
 def _refine_components(
     search: OcularSearch,
-    result: Result,
+    result: SearchResult,
     slow_curves: dict[str, Array],
     saccades: bool | str,
     extract: Extractor,

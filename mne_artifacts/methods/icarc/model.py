@@ -167,7 +167,7 @@ class ICARCModel(Decisions, EditingModel):
             "references",
             found=bool(self.references),
             target="the heartbeat" if is_for_heart else "artifacts that follow a reference",
-            **self.told(self.references, self.labels, self.patterns, self.weights),
+            **self.description_fields(self.references, self.labels, self.patterns, self.weights),
         )
 
     def _sentences_with_ica(self) -> list[str]:

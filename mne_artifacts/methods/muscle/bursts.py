@@ -23,7 +23,7 @@ from scipy import fft
 
 from ..._typing import Array
 from ...dsp.copies import DETREND_REACH, expand
-from ...dsp.frames import Background, Frames, a_few, band_slices, frequencies
+from ...dsp.frames import Background, Frames, band_slices, frequencies, thinned_bins
 from ...dsp.linalg import divide, energy, leading_eigen, whitener
 from ..base import Description
 from ..block import Layout
@@ -182,7 +182,7 @@ class MuscleFilter:
 
     def _suspect_frames(self, frames: Frames) -> Array:
         """Return the frames that may hold a burst. Bursts are broadband, so a few bins tell."""
-        bins = a_few(self.evidence_bins)
+        bins = thinned_bins(self.evidence_bins)
         power = energy(self.whitening @ frames.coefficients(bins), 2).sum(1) / len(bins)
         above_baseline = power - self.n_dims
         return np.flatnonzero(

@@ -44,7 +44,7 @@ class Decisions(Value):
         """Return the user's weights if there are any, and else the `fitted` weights."""
         return self.chosen if self.chosen.size else fitted
 
-    def told(
+    def description_fields(
         self, names: Sequence[str], labels: Sequence[str], patterns: Array, fitted: Array
     ) -> dict[str, Any]:
         """Return the fields `components` and `overruled` of the model's `Description`.

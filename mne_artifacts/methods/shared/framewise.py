@@ -25,7 +25,7 @@ from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import Cause
 from ..parameters import ThresholdParameters
 from ..sample import Sample
-from ..window import Window, WindowShape, taken
+from ..window import Window, WindowShape, subtracted_from_window
 
 
 class FrameFilter(Protocol):
@@ -120,7 +120,7 @@ class FramewiseModel(EditingModel):
             if not len(which) or which[-1] < frames.count - 1:
                 return Edit(window.data)
             artifact = expand(layout.basis, window.from_spectra(spectra[-1]))
-            return taken(window, artifact, self.cause.label, self.level)
+            return subtracted_from_window(window, artifact, self.cause.label, self.level)
 
         return edit
 

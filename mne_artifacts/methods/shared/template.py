@@ -45,7 +45,7 @@ class Events(NamedTuple):
     epochs: Array | int = 0
 
 
-class Shape(NamedTuple):
+class EventPrior(NamedTuple):
     """What is known about a kind of event before its waveform is learnt.
 
     Attributes
@@ -94,7 +94,7 @@ class Template(NamedTuple):
     noise: float
     height: float
 
-    def find(self, source: Array, shape: Shape, strictness: float = 1.0) -> Events:
+    def find(self, source: Array, shape: EventPrior, strictness: float = 1.0) -> Events:
         """Return the events in a source of shape (n_times,) or (n_epochs, n_times).
 
         A height that was measured in much noise is shrunk towards the usual height, and that of a
@@ -124,7 +124,7 @@ class Template(NamedTuple):
         epochs, times = np.divmod(candidates[is_event], response.shape[-1])
         return Events(between_samples(response, times, epochs), (shares * shrunk)[is_event], epochs)
 
-    def course(self, events: Events, shape: Shape, like: Array) -> Array:
+    def course(self, events: Events, shape: EventPrior, like: Array) -> Array:
         """Return the artifact that the events make, shape (..., n_components, n_times).
 
         `like` is the source in which they were found, shape (..., n_times).
@@ -145,7 +145,7 @@ _TAPER_SHARE = 0.3
 
 
 def fit_waves(
-    sources: Array, events: Events, shape: Shape, edges: Array, evoked: Evoked | None = None
+    sources: Array, events: Events, shape: EventPrior, edges: Array, evoked: Evoked | None = None
 ) -> Array:
     """Estimate the waveform of possibly overlapping events in each source, by robust regression.
 
@@ -155,7 +155,7 @@ def fit_waves(
         Pieces of data, laid end to end.
     events : Events
         The known events.
-    shape : Shape
+    shape : EventPrior
         Their kind.
     edges : ndarray of int, shape (n_pieces + 1,)
         The sample at which each piece starts, and the total length.
@@ -215,7 +215,7 @@ _FILTER_LENGTH_RATIO = 2.5
 
 
 def learn(
-    source: Array, events: Events, shape: Shape, edges: Array, evoked: Evoked | None = None
+    source: Array, events: Events, shape: EventPrior, edges: Array, evoked: Evoked | None = None
 ) -> Template:
     """Return the template of known events in a source of shape (n_times,).
 

@@ -16,7 +16,7 @@ from ..._typing import Array
 from ...dsp.filters import dilate, lasting, smooth
 from ...dsp.linalg import divide, ramp, unmixing
 from ..eyes.course import blink_band
-from ..eyes.stack import loaded
+from ..eyes.stack import with_diagonal_loading
 from ..shared.rhythm import ONGOING_DURATION
 from ..shared.sources import SourceModel
 from .paper import transform
@@ -69,7 +69,7 @@ class BlinkComponent:
         self.wavelet = wavelet
         # With this scale, the source has the amplitude of the blinks' largest channel.
         self.pattern = model.basis.T @ topography / np.abs(topography).max()
-        blocked = loaded(model.baseline + BLOCKED_CORTEX_POWER * model.cortex)
+        blocked = with_diagonal_loading(model.baseline + BLOCKED_CORTEX_POWER * model.cortex)
         self.filter = unmixing(self.pattern[:, None], blocked)[0]
         # Frequent blinks inflate the source's baseline, so the median channel's power caps it.
         source_power = self.filter @ level_covariances @ self.filter
