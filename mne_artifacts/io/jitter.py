@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from .._typing import Array
-from .timing import LIMITS, Timeline
+from .timing import LASTING_SHIFT_SECONDS, Timeline
 
 _N_ROUNDS = 3  # of fitting the sampling period and finding the shifts in turn
 _MIN_Z_SCORE = 5.0  # of a shift; high, because every row is tested
@@ -17,14 +17,14 @@ _MIN_SHIFT = 0.25  # samples; a smaller shift hardly moves a marker
 _JITTER_WINDOWS = (1.0, 1.3)
 
 
-def without_jitter(stamps: Array, line: Timeline) -> Array:
+def without_jitter(stamps: Array, timing: Timeline) -> Array:
     """Fit the stamps with straight lines of one slope, one for each run of rows without a shift.
 
     Parameters
     ----------
     stamps : ndarray, shape (n_rows,)
         The time stamp of each row, in seconds.
-    line : Timeline
+    timing : Timeline
         The sample that each row is, and the known breaks.
 
     Returns
@@ -33,16 +33,16 @@ def without_jitter(stamps: Array, line: Timeline) -> Array:
         The time of each row on the stamps' clock, in seconds.
     """
     times = stamps - stamps[0]
-    after_losses = np.flatnonzero(np.diff(line.samples) != 1) + 1
-    known_starts = sorted({*after_losses.tolist(), *line.breaks})
-    period = _sampling_period(times, line.samples, known_starts)
+    after_losses = np.flatnonzero(np.diff(timing.samples) != 1) + 1
+    known_starts = sorted({*after_losses.tolist(), *timing.breaks})
+    period = _sampling_period(times, timing.samples, known_starts)
     for _ in range(_N_ROUNDS):
-        starts = _run_starts(times - period * line.samples, known_starts, line.sfreq)
-        period = _sampling_period(times, line.samples, starts)
-    runs = np.split(times - period * line.samples, starts)
+        starts = _run_starts(times - period * timing.samples, known_starts, timing.sfreq)
+        period = _sampling_period(times, timing.samples, starts)
+    runs = np.split(times - period * timing.samples, starts)
     # The median ignores packets that were merely delayed.
     offsets = np.repeat([np.median(run) for run in runs], [len(run) for run in runs])
-    return stamps[0] + offsets + period * line.samples
+    return stamps[0] + offsets + period * timing.samples
 
 
 def _sampling_period(times: Array, samples: Array, starts: list[int]) -> float:
@@ -69,7 +69,7 @@ def _long_run_deviation(delays: Array, sfreq: float) -> float:
 def _run_starts(delays: Array, known_starts: list[int], sfreq: float) -> list[int]:
     """Add the rows at which the `delays`, shape (n_rows,), shift for good (binary segmentation)."""
     deviation = _long_run_deviation(delays, sfreq)
-    min_rows = max(1, round(LIMITS.around * sfreq))
+    min_rows = max(1, round(LASTING_SHIFT_SECONDS * sfreq))
     starts = list(known_starts)
     pending = list(zip([0, *starts], [*starts, len(delays)], strict=True))
     while pending:

@@ -12,7 +12,7 @@ from ..signals.channels import Channels, listing
 from ..signals.containers import unwrap
 from ..signals.spans import split
 from .source import VOLTAGES, Source
-from .units import in_ascii, is_said, volts
+from .units import in_ascii, is_stated, volts
 
 _PIECE_VALUES = 2**20
 _ROUNDING = 0.01  # of a channel's usual step, from which an error is worth a word
@@ -38,7 +38,7 @@ def of_storage(source: Source, sent: mne.Info, back: Source) -> Iterator[str]:
     relabelled = [
         f"{name} ({one.unit})"
         for name, one in old.items()
-        if is_said(one.unit) and not volts(one.unit) and kinds[name] != "stim"
+        if is_stated(one.unit) and not volts(one.unit) and kinds[name] != "stim"
         if name in new and in_ascii(new[name].unit) != in_ascii(one.unit)
     ]
     if relabelled:

@@ -1,4 +1,9 @@
-"""Open a recording in any format, and apply the options that name its channels."""
+"""Open a recording in any format, with voltages in volts and with the right channel types.
+
+`open_recording` chooses a reader by the file's ending, applies the user's channel names, and checks
+the units. The command line uses it directly. The public `read_recording` also loads the samples,
+and retypes the channels that the file calls EEG but whose name or signal shows otherwise.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -19,10 +24,11 @@ from .formats.native import open_native
 from .scaling import check_scale, to_volts
 from .source import Options, Source
 from .tables import tabular
-from .timing import settled
-from .units import is_said, volts
+from .timing import warn_if_rate_ignored
+from .units import is_stated, volts
 
-_WORKBOOKS = (".xls", ".xlsx", ".ods", ".parquet", ".npy", ".npz")
+# Tables and arrays in binary formats, which are refused with advice.
+_BINARY_TABLES = (".xls", ".xlsx", ".ods", ".parquet", ".npy", ".npz")
 
 
 def read_recording(
@@ -82,21 +88,29 @@ def read_recording(
     inst = open_recording(Path(path), Options(sfreq, unit, ch_names, stream, data_format)).inst
     if preload and not inst.preload:
         inst.load_data(verbose="error")
+    _type_by_name_and_signal(inst)
+    return inst
+
+
+def _type_by_name_and_signal(inst: Any) -> None:
+    """Retype, in place, the channels of type EEG whose name or signal shows something else."""
     recording = unwrap(inst)
     channels = recording.channels
     kinds = {name: channels.kinds[channels.names.index(name)] for name in channels.retyped}
     eeg = channels.of_kind("eeg")
-    if kinds := kinds | dict.fromkeys(not_eeg(recording, eeg) if eeg else (), "misc"):
+    if eeg:
+        kinds |= dict.fromkeys(not_eeg(recording, eeg), "misc")
+    if kinds:
         logger.info(
             "These channels are not EEG, by their name or signal: %s.", ", ".join(map(repr, kinds))
         )
         _retype(inst, kinds)
-    return inst
 
 
 def check_options(options: Options) -> None:
-    """Refuse options that no file can make right."""
-    sfreq, unit = options.sfreq, options.unit
+    """Refuse options that are invalid whatever the file holds."""
+    sfreq = options.sfreq
+    unit = options.unit
     if sfreq is not None and not (isinstance(sfreq, Real) and 0 < sfreq < float("inf")):
         raise ValueError(f"sfreq must be a positive rate in Hz, got {sfreq!r}.")
     if unit is not None and not (isinstance(unit, str) and volts(unit)):
@@ -114,7 +128,7 @@ def open_recording(path: Path, options: Options) -> Source:
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
     if path.is_dir() and not path.suffix:
         raise IsADirectoryError(f"{path} is a folder. Use 'mne-artifacts batch' for folders.")
-    source = _opened(path, options)
+    source = _open_by_format(path, options)
     if options.ch_names is not None and not source.renamed:
         _rename(source, options.ch_names)
     _type_by_unit(source)
@@ -124,9 +138,9 @@ def open_recording(path: Path, options: Options) -> Source:
     return source
 
 
-def _opened(path: Path, options: Options) -> Source:
+def _open_by_format(path: Path, options: Options) -> Source:
     suffix = path.suffix.lower()
-    if suffix in _WORKBOOKS:
+    if suffix in _BINARY_TABLES:
         raise ValueError(
             f"{path} is no text. Save it as CSV, or clean it in Python, as a DataFrame with a "
             "column per channel or as an array: AutoCleaner(sfreq=250).fit_transform(table)"
@@ -135,16 +149,15 @@ def _opened(path: Path, options: Options) -> Source:
         return tabular.read_tabular(path, options)
     if path.name.lower().endswith(xdf.SUFFIXES):
         return xdf.read_xdf(path, options)
-    source = (
-        open_edf(path) if suffix in (".edf", ".bdf") else open_native(path, options.data_format)
-    )
+    is_edf = suffix in (".edf", ".bdf")
+    source = open_edf(path) if is_edf else open_native(path, options.data_format)
     to_volts(source, options.unit)
-    settled(path, source.inst.info["sfreq"], options.sfreq)
+    warn_if_rate_ignored(path, source.inst.info["sfreq"], options.sfreq)
     return source
 
 
 def _is_boxy(path: Path) -> bool:
-    """Tell whether a text file is the one kind that MNE reads."""
+    """Tell whether a text file is from BOXY (optical imaging), which MNE reads itself."""
     with path.open("rb") as stream:
         return stream.read(64).startswith(b"BOXY.EXE")
 
@@ -157,39 +170,49 @@ def _retype(inst: Any, kinds: Mapping[str, str]) -> None:
         ch["unit"] = unit
 
 
-def _rename(source: Source, given: Sequence[str] | Mapping[str, str]) -> None:
+def _pair_names(inst: Any, new_names: Sequence[str]) -> dict[str, str]:
+    """Map old names to `new_names`, which list either the EEG channels or all channels."""
+    recording = unwrap(inst)
+    eeg = recording.channels.of_kind("eeg")
+    others = not_eeg(recording, eeg) if eeg else {}
+    eeg = [name for name in eeg if name not in others]
+    for old_names in (eeg, inst.ch_names):
+        if len(old_names) == len(new_names):
+            return dict(zip(old_names, new_names, strict=True))
+    raise ValueError(
+        f"{len(new_names)} channel names were given, for {len(eeg)} EEG channels "
+        f"({listing(eeg)}) among {len(inst.ch_names)}. Name each of either."
+    )
+
+
+def _rename(source: Source, ch_names: Sequence[str] | Mapping[str, str]) -> None:
+    """Apply the user's channel names in place."""
     inst = source.inst
-    if not isinstance(given, Mapping):
-        recording = unwrap(inst)
-        eeg = recording.channels.of_kind("eeg")
-        others = not_eeg(recording, eeg) if eeg else {}
-        eeg = [name for name in eeg if name not in others]
-        if len(given) not in (len(eeg), len(inst.ch_names)):
-            raise ValueError(
-                f"{len(given)} channel names were given, for {len(eeg)} EEG channels "
-                f"({listing(eeg)}) among {len(inst.ch_names)}. Name each of either."
-            )
-        given = dict(zip(eeg if len(given) == len(eeg) else inst.ch_names, given, strict=True))
-    if unknown := [name for name in given if name not in inst.ch_names]:
+    mapping = ch_names if isinstance(ch_names, Mapping) else _pair_names(inst, ch_names)
+    unknown = [name for name in mapping if name not in inst.ch_names]
+    if unknown:
         raise ValueError(f"No channel is called {listing(unknown)}: see {listing(inst.ch_names)}.")
-    if len({given.get(name, name) for name in inst.ch_names}) < len(inst.ch_names):
+    if len({mapping.get(name, name) for name in inst.ch_names}) < len(inst.ch_names):
         raise ValueError("Two channels would have the same name. Give each a name of its own.")
-    places = {ch["ch_name"]: ch["loc"].copy() for ch in inst.info["chs"]}
-    inst.rename_channels({str(old): str(new) for old, new in given.items()})
-    for ch in inst.info["chs"]:  # where leads were swapped, a position goes with its name
-        ch["loc"][:] = places.get(ch["ch_name"], ch["loc"])
-    source.stored = {given.get(name, name): one for name, one in source.stored.items()}
+    positions = {ch["ch_name"]: ch["loc"].copy() for ch in inst.info["chs"]}
+    inst.rename_channels({str(old): str(new) for old, new in mapping.items()})
+    for ch in inst.info["chs"]:  # where leads were swapped, a position follows its name
+        ch["loc"][:] = positions.get(ch["ch_name"], ch["loc"])
+    source.stored = {mapping.get(name, name): stored for name, stored in source.stored.items()}
 
 
 def _type_by_unit(source: Source) -> None:
-    """Among channels in volts, one in another unit is no EEG, unless it is named for a site."""
-    inst, units = source.inst, {name: one.unit for name, one in source.stored.items()}
-    others = [
-        name
-        for name in Channels.from_info(inst.info).of_kind("eeg")
-        if is_said(unit := units.get(name, "")) and not volts(unit)
-        if site(name) not in standard_positions()
-    ]
+    """Retype as "misc" the EEG channels whose unit is not a voltage, such as % or °C.
+
+    A channel that is named for a scalp site stays EEG. So do all, if no channel states a voltage.
+    """
+    inst = source.inst
+    units = {name: stored.unit for name, stored in source.stored.items()}
+    others = []
+    for name in Channels.from_info(inst.info).of_kind("eeg"):
+        unit = units.get(name, "")
+        if is_stated(unit) and not volts(unit) and site(name) not in standard_positions():
+            others.append(name)
     if others and any(map(volts, units.values())):
         named = ", ".join(f"{name!r} ({units[name]})" for name in others)
         logger.info("These channels are not EEG, by their unit: %s.", named)

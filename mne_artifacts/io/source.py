@@ -1,4 +1,8 @@
-"""An opened recording, with what its file says of it beyond what MNE keeps."""
+"""An opened recording, with the facts about its file that MNE does not keep.
+
+The writers need these facts, such as each channel's unit and resolution, to store the channels that
+were not cleaned exactly as the input held them.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,19 +15,32 @@ import numpy as np
 from .._typing import Array
 from ..signals.channels import Channels
 
+# The MNE channel types that measure a voltage.
 VOLTAGES = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs", "bio")
-_HELD = 0.5  # share of a channel's steps that repeat its value, from which it holds codes
+# A channel holds codes if more than this share of its samples repeat the previous value.
+_MIN_REPEATED_SHARE = 0.5
 
 
 def holds_codes(values: Array) -> bool:
     """Tell whether a channel holds codes, such as triggers or sleep stages, and no signal."""
-    return bool(np.count_nonzero(values[1:] == values[:-1]) > _HELD * len(values))
+    return bool(np.count_nonzero(values[1:] == values[:-1]) > _MIN_REPEATED_SHARE * len(values))
 
 
 class Stored(NamedTuple):
-    """How a file holds a channel. A value in `unit`, times `factor`, is the value that MNE gives.
+    """How a file stores one channel.
 
-    The rest is EDF's: the channel's own rate, its physical and digital limits, and two remarks.
+    Attributes
+    ----------
+    unit : str
+        The unit of the values in the file.
+    factor : float
+        A value in `unit`, times this factor, is the value in the Raw.
+    sfreq : float | None
+        The channel's own rate in Hz (EDF only).
+    limits : tuple | None
+        The physical minimum and maximum, then the digital minimum and maximum (EDF only).
+    transducer, prefiltering : str
+        The header's free text about the sensor and the filters (EDF only).
     """
 
     unit: str
@@ -35,7 +52,7 @@ class Stored(NamedTuple):
 
 
 class Options(NamedTuple):
-    """What the user says of a file. See `read_recording`."""
+    """The user's options for opening a file, which `read_recording` documents."""
 
     sfreq: float | None = None
     unit: str | None = None
@@ -46,10 +63,22 @@ class Options(NamedTuple):
 
 @dataclass
 class Source:
-    """A Raw or Epochs and the `files` that it is read from.
+    """An opened recording.
 
-    `identity` is EDF's patient and recording field. `unread` says what else the file holds.
-    If `renamed`, the user's list of names has been applied to a table's columns.
+    Attributes
+    ----------
+    inst : mne.io.Raw | mne.Epochs
+        The data, which need not be loaded.
+    files : list of Path
+        The files that it is read from. No output may replace them.
+    stored : dict
+        How the file stores each channel, by name, where that is known.
+    identity : tuple of str | None
+        The patient field and the recording field of an EDF header.
+    unread : list of str
+        Phrases for what else the file holds, such as "the ICA decomposition".
+    renamed : bool
+        Whether the user's channel names have been applied already, as to a table's columns.
     """
 
     inst: Any
@@ -60,15 +89,15 @@ class Source:
     renamed: bool = False
 
     def storage(self, info: mne.Info) -> list[Stored]:
-        """Return how each channel was held or, where that is unknown, how it should be."""
+        """Return how each channel of `info` was stored, or a default where that is unknown."""
         kinds = Channels.from_info(info).kinds
         return [
-            self.stored.get(ch["ch_name"]) or _usual(kind, ch["unit"])
+            self.stored.get(ch["ch_name"]) or _default_storage(kind, ch["unit"])
             for ch, kind in zip(info["chs"], kinds, strict=True)
         ]
 
 
-def _usual(kind: str, unit: int) -> Stored:
+def _default_storage(kind: str, unit: int) -> Stored:
     constants = mne.io.constants.FIFF
     if unit == constants.FIFF_UNIT_V and kind != "stim":
         return Stored("µV", 1e-6)

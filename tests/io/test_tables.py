@@ -247,11 +247,13 @@ def test_names_in_another_order_mend_swapped_leads(tmp_path):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("form", FORMS)
 def test_chunks_are_read_by_the_compiled_parser_and_give_the_same(form, tmp_path, monkeypatch):
-    frame, slow, chunk = muse(), [], columns._chunk
+    frame, slow, chunk = muse(), [], columns._parse_rows
     frame["label"] = np.where(frame.index == 2500, "go, then\nstop", "")
     path = saved(tmp_path, *FORMS[form](frame))
-    monkeypatch.setattr(text, "_CHUNK", 3000)
-    monkeypatch.setattr(columns, "_chunk", lambda rows, *a: slow.extend(rows) or chunk(rows, *a))
+    monkeypatch.setattr(text, "_CHUNK_CHARACTERS", 3000)
+    monkeypatch.setattr(
+        columns, "_parse_rows", lambda rows, *a: slow.extend(rows) or chunk(rows, *a)
+    )
     check(raw := ma.read_recording(path))
     assert notes(raw) == MARKS | {2500: "label/go, then\nstop"}
     assert len(slow) < 400 or form == "thousands"

@@ -1,4 +1,10 @@
-"""The EEG stream of an XDF file, with the markers of its other streams, through pyxdf."""
+"""Read the EEG and the event markers of an XDF file, through pyxdf.
+
+XDF is the file format of Lab Streaming Layer (LSL). A file holds several *streams*, each with a
+name, a type, a nominal rate (0 if irregular) and a time stamp for every sample. `read_xdf` picks
+the EEG stream, finds its lost samples from the stamps, and builds a Raw. It then annotates the
+sample that is nearest in time to each marker of the other streams.
+"""
 
 import gzip
 import re
@@ -14,40 +20,49 @@ from ..._typing import Array
 from ..._wording import counted
 from ...signals.channels import kind_from_name, site
 from ...signals.head import standard_positions
-from ..assembly import Column, assembled
+from ..assembly import Column, assemble_raw
 from ..jitter import without_jitter
 from ..source import Options, Source
 from ..timing import timeline
-from ..units import of_stream, volts
+from ..units import stream_unit, volts
 
 SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
-_MAGIC = b"XDF:"
+_MAGIC = b"XDF:"  # the first bytes of every file
 _EEG_TYPE = re.compile(r"(?i)e[ex]g|electroenceph|ref")
-_HEADER = ("name", "type", "nominal_srate", "channel_format")
+_HEADER_FIELDS = ("name", "type", "nominal_srate", "channel_format")
 
-Stream = dict[str, Any]
+Stream = dict[str, Any]  # as pyxdf returns it
 
 
 def _field(node: Any, *keys: str) -> Any:
-    """Follow the first children of some tags. What is not there is empty."""
+    """Return the content of nested XML tags, or "" if one is missing. pyxdf wraps each in a list."""
     for key in keys:
         node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
     return node or ""
 
 
-def described_column(index: int, label: str, unit: str, said: str) -> Column:
-    """Return a channel, without values, from its label, unit and type in an LSL description."""
-    kind, unit = kind_from_name(said), of_stream(unit)
-    is_eeg = _EEG_TYPE.match(said) if said else not unit or volts(unit)
+def described_column(index: int, label: str, unit: str, stated_type: str) -> Column:
+    """Return a channel, without values, from its label, unit and type in an LSL description.
+
+    It is EEG if its type says so, if it has no type and could be a voltage, or if it is named for
+    a scalp site and has no other known type.
+    """
+    kind = kind_from_name(stated_type)  # "eeg" for whatever it does not know
+    unit = stream_unit(unit)
+    is_eeg = _EEG_TYPE.match(stated_type) if stated_type else not unit or volts(unit)
     if kind == "eeg" and not (is_eeg or site(label) in standard_positions()):
         kind = "misc"
     return Column(label or f"Ch{index + 1}", np.empty(0), unit, kind)
 
 
-def with_unit(columns: list[Column], unit: str | None) -> list[Column]:
-    """Give the user's unit to all that have the EEG's, for streams often name a wrong one."""
-    own = {column.unit for column in columns if column.kind == "eeg"} - {""}
-    return [c._replace(unit=unit) if unit and c.unit in own else c for c in columns]
+def _override_unit(columns: list[Column], unit: str | None) -> list[Column]:
+    """Give the user's unit to all columns in the EEG's unit, as streams often state a wrong one."""
+    if not unit:
+        return columns
+    eeg_units = {column.unit for column in columns if column.kind == "eeg"} - {""}
+    return [
+        column._replace(unit=unit) if column.unit in eeg_units else column for column in columns
+    ]
 
 
 def _columns(stream: Stream) -> list[Column]:
@@ -56,35 +71,46 @@ def _columns(stream: Stream) -> list[Column]:
     columns = []
     for index, values in enumerate(np.asarray(stream["time_series"], dtype=float).T):
         entry = entries[index] if index < len(entries) else None
-        said = (_field(entry, key) for key in ("label", "unit", "type"))
-        columns.append(described_column(index, *said)._replace(values=values))
+        label, unit, stated_type = (_field(entry, key) for key in ("label", "unit", "type"))
+        columns.append(described_column(index, label, unit, stated_type)._replace(values=values))
     return columns
 
 
-class _File:
-    """The `headers` and `titles` of a file's streams, by their numbers."""
+class _XdfFile:
+    """An XDF file, with the `headers` and the `titles` of its streams by their numbers.
+
+    A title is ``name/type``, followed by ``#number`` if several streams share both.
+    """
 
     def __init__(self, path: Path):
-        self.path, self.library = path, require("pyxdf", "xdf", "Reading XDF")
+        self.path = path
+        self.pyxdf = require("pyxdf", "xdf", "Reading XDF")
         try:
-            self.headers = {one["stream_id"]: one for one in self._call("resolve_streams")}
+            self.headers = {header["stream_id"]: header for header in self._call("resolve_streams")}
         except ValueError:  # only a full read finds its way past damaged chunks
             self.headers = {
-                number: {key: _field(stream["info"], key) for key in _HEADER}
+                number: {key: _field(stream["info"], key) for key in _HEADER_FIELDS}
                 for number, stream in self.load(None).items()
             }
-        plain = {k: f"{one['name'] or ''}/{one['type'] or ''}" for k, one in self.headers.items()}
-        counts = Counter(plain.values())
-        self.titles = {k: f"{text}#{k}" if counts[text] > 1 else text for k, text in plain.items()}
+        titles = {
+            number: f"{header['name'] or ''}/{header['type'] or ''}"
+            for number, header in self.headers.items()
+        }
+        counts = Counter(titles.values())
+        self.titles = {
+            number: f"{title}#{number}" if counts[title] > 1 else title
+            for number, title in titles.items()
+        }
 
-    def _call(self, function: str, *given: Any, **options: Any) -> Any:
+    def _call(self, function: str, *args: Any, **options: Any) -> Any:
+        """Call a function of pyxdf on the opened file."""
         opener = open if self.path.suffix.lower() == ".xdf" else gzip.open
         try:
             with opener(self.path, "rb") as stream:
                 if stream.read(len(_MAGIC)) != _MAGIC:
                     raise ValueError("it does not begin as one")
                 stream.seek(0)
-                return getattr(self.library, function)(stream, *given, **options)
+                return getattr(self.pyxdf, function)(stream, *args, **options)
         except Exception as error:
             raise ValueError(
                 f"{self.path} is truncated or no XDF file ({error}). Copy it again."
@@ -98,20 +124,25 @@ class _File:
     def rate(self, number: int) -> float:
         """Return a stream's nominal rate; 0 if it has none, or holds text."""
         header = self.headers[number]
-        return float(header["nominal_srate"] or 0) * (header["channel_format"] != "string")
+        if header["channel_format"] == "string":
+            return 0.0
+        return float(header["nominal_srate"] or 0)
 
     def candidates(self, wanted: str | None) -> list[int]:
-        """Return the streams of numbers that have a name or type; by default, that could be EEG."""
-        return [
-            k
-            for k, one in self.headers.items()
-            if one["channel_format"] != "string"
-            if (
-                wanted in (self.titles[k], one["name"], one["type"], f"{one['name']}/{one['type']}")
-                if wanted
-                else self.rate(k) or self.is_eeg(k)
-            )
-        ]
+        """Return the numeric streams with the `wanted` name or type; else all that could be EEG."""
+        numbers = []
+        for number, header in self.headers.items():
+            if header["channel_format"] == "string":
+                continue
+            if wanted:
+                name = header["name"]
+                kind = header["type"]
+                matches = wanted in (self.titles[number], name, kind, f"{name}/{kind}")
+            else:
+                matches = self.rate(number) != 0 or self.is_eeg(number)
+            if matches:
+                numbers.append(number)
+        return numbers
 
     def is_eeg(self, number: int) -> bool:
         """Tell whether a stream has the type EEG."""
@@ -121,53 +152,71 @@ class _File:
 def _are_markers(stream: Stream) -> bool:
     """Tell markers, which are text or codes, from measurements at an irregular rate."""
     values = stream["time_series"]
-    if (
-        not isinstance(values, np.ndarray)
-        or kind_from_name(_field(stream["info"], "type")) == "stim"
-    ):
+    is_text = not isinstance(values, np.ndarray)
+    if is_text or kind_from_name(_field(stream["info"], "type")) == "stim":
         return True
     return values.shape[1] == 1 and bool((values == np.round(values)).all())
 
 
 def _add_markers(source: Source, markers: Stream, stamps: Array, samples: Array) -> None:
-    """Annotate the sample that is nearest in time to each marker."""
+    """Annotate the sample that is nearest in time to each marker.
+
+    `stamps`, in seconds, and `samples`, both of shape (n_rows,), place the rows of the EEG.
+    """
     times: Array = markers["time_stamps"]
-    places = np.interp(times, np.maximum.accumulate(stamps), samples, -1, -1)
-    texts = [
-        "/".join(v if isinstance(v, str) else f"{v:.15g}" for v in values)
+    positions = np.interp(times, np.maximum.accumulate(stamps), samples, left=-1, right=-1)
+    labels = [
+        "/".join(value if isinstance(value, str) else f"{value:.15g}" for value in values)
         for values in markers["time_series"]
     ]
-    if (inside := places >= 0).any():
-        onsets = np.round(places[inside]) / source.inst.info["sfreq"]
-        source.inst.annotations.append(onsets, 0, np.array(texts)[inside])
-    if outside := int((~inside).sum()):
-        source.unread.append(f"{counted(outside, 'marker')} outside the time of the EEG")
+    is_inside = positions >= 0
+    if is_inside.any():
+        onsets = np.round(positions[is_inside]) / source.inst.info["sfreq"]
+        source.inst.annotations.append(onsets, 0, np.array(labels)[is_inside])
+    n_outside = int((~is_inside).sum())
+    if n_outside:
+        source.unread.append(f"{counted(n_outside, 'marker')} outside the time of the EEG")
+
+
+def _load_streams(file: _XdfFile, wanted: str | None) -> tuple[int, dict[int, Stream]]:
+    """Load the EEG and the irregular streams, which may hold markers.
+
+    Return the number of the EEG's stream, and the loaded streams by their numbers.
+    """
+    candidates = file.candidates(wanted)
+    candidates = [number for number in candidates if file.is_eeg(number)] or candidates
+    needed = [number for number in file.headers if number in candidates or not file.rate(number)]
+    streams = file.load(needed)
+    candidates = [number for number in candidates if len(streams[number]["time_stamps"]) > 1]
+    if len(candidates) != 1:
+        titles = ", ".join(repr(file.titles[number]) for number in file.candidates(None))
+        raise ValueError(
+            f"{file.path} has {len(candidates)} streams that could be the EEG, among [{titles}]. "
+            "Name one with --stream NAME (stream=)."
+        )
+    return candidates[0], streams
 
 
 def read_xdf(path: Path, options: Options) -> Source:
-    """Read one stream, and the markers."""
-    file = _File(path)
-    found = file.candidates(options.stream)
-    found = list(filter(file.is_eeg, found)) or found
-    streams = file.load([k for k in file.headers if k in found or not file.rate(k)])
-    if len(found := [k for k in found if len(streams[k]["time_stamps"]) > 1]) != 1:
-        titles = ", ".join(repr(file.titles[k]) for k in file.candidates(None))
-        raise ValueError(
-            f"{path} has {len(found)} streams that could be the EEG, among [{titles}]. Name one "
-            "with --stream NAME (stream=)."
-        )
-    if "footer" not in (stream := streams.pop(number := found[0])):
+    """Read the EEG stream as a Raw, with the markers of the other streams as annotations."""
+    file = _XdfFile(path)
+    eeg_number, streams = _load_streams(file, options.stream)
+    eeg = streams.pop(eeg_number)
+    if "footer" not in eeg:
         warn(f"{path} was not closed properly, or is truncated. Check that its length is right.")
-    logger.info("Reading the stream %r.", file.titles[number])
-    stamps = stream["time_stamps"]
-    line = timeline(path, len(stamps), stamps, None, file.rate(number), options.sfreq)
-    source = assembled(path, with_unit(_columns(stream), options.unit), line, options.unit)
-    even_stamps = without_jitter(stamps, line) if streams else stamps
-    for k, title in file.titles.items():
-        if k in streams and not len(streams[k]["time_stamps"]):
+    logger.info("Reading the stream %r.", file.titles[eeg_number])
+    stamps = eeg["time_stamps"]
+    timing = timeline(path, len(stamps), stamps, nominal=file.rate(eeg_number), given=options.sfreq)
+    source = assemble_raw(path, _override_unit(_columns(eeg), options.unit), timing, options.unit)
+
+    smooth_stamps = without_jitter(stamps, timing) if streams else stamps
+    for number, title in file.titles.items():
+        stream = streams.get(number)
+        is_empty = stream is not None and not len(stream["time_stamps"])
+        if number == eeg_number or is_empty:
             continue
-        if k in streams and _are_markers(streams[k]):
-            _add_markers(source, streams[k], even_stamps, line.samples)
-        elif k != number:
+        if stream is not None and _are_markers(stream):
+            _add_markers(source, stream, smooth_stamps, timing.samples)
+        else:
             source.unread.append(f"the stream {title!r}")
     return source

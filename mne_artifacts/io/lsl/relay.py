@@ -12,7 +12,7 @@ from ...engine.setup import Setup
 from ...estimators.pipeline import CleaningPipeline
 from ...evaluate.steps import own_steps
 from ...signals.channels import Channels, listing, named_sites
-from ..assembly import Column, assembled, unique
+from ..assembly import Column, assemble_raw, unique
 from ..timing import timeline
 from ..units import volts
 
@@ -78,7 +78,7 @@ def as_raw(
         for c, v, ok in zip(columns, x, working, strict=True)
     ]
     line = timeline(name, kept.sum(), stamps[kept], nominal=sfreq, live=True)
-    return assembled(Path(name), filled, line, columns[0].unit).inst
+    return assemble_raw(Path(name), filled, line, columns[0].unit).inst
 
 
 def _places(setup: Setup, columns: Sequence[Column], name: str) -> dict[int, int]:

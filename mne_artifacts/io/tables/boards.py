@@ -1,81 +1,108 @@
-"""The tables of the OpenBCI GUI and of BrainFlow, most of which have no header row."""
+"""Name the columns of tables from the OpenBCI GUI and from BrainFlow, which often have no header.
+
+Both programs write a sample counter, the EEG, three axes of an accelerometer, other channels and
+time stamps. The columns get the names that the newest GUI writes, so the rest of the reader can
+treat such a table like any other.
+"""
 
 import re
 
 import numpy as np
 
 from ..._log import warn
+from ..._typing import Array
 from .columns import Table
 from .stamps import is_time_of_day, start_date
 
-_BOARDS = (16, 8, 4)  # channels of Cyton with Daisy, Cyton and Ganglion
-_ACCELEROMETER = 3  # columns that follow the EEG
-_MILLISECONDS_SINCE_1970 = 6e11
-# OpenBCI's boards in BrainFlow's tables: the channels of EEG, by the column of the time stamps.
-_BRAINFLOW = {13: 4, 22: 8, 23: 4, 30: 16}
-_UNMARKED = 0.75  # share of the rows without a marker
+_N_ACCELEROMETER_AXES = 3
 
 
 def is_openbci(table: Table) -> bool:
-    """Tell whether the GUI wrote a table."""
+    """Tell whether the OpenBCI GUI wrote a table."""
     return "%OpenBCI" in table.remarks
 
 
-def named(table: Table) -> Table:
-    """Name the columns of a table that has no header, if its layout is known."""
+def with_column_names(table: Table) -> Table:
+    """Name the columns of a table without a header, if its layout is known."""
     if is_openbci(table):
-        return _from_gui(table)
-    if any(table.names) or len(table.columns) < 4 or any(c.dtype == object for c in table.columns):
+        return _name_gui_columns(table)
+    has_text = any(column.dtype == object for column in table.columns)
+    if any(table.names) or len(table.columns) < 4 or has_text:
         return table
-    return _from_brainflow(table)
+    return _name_brainflow_columns(table)
 
 
-def _board_names(count: int, width: int) -> list[str]:
-    return [
+def _board_names(n_eeg: int, n_columns: int) -> list[str]:
+    """Return the names of the first `n_columns` of a board with `n_eeg` channels."""
+    names = [
         "Sample Index",
-        *(f"EXG Channel {k}" for k in range(count)),
-        *(f"Accel Channel {k}" for k in range(_ACCELEROMETER)),
-        *(f"Aux {k}" for k in range(width)),
-    ][:width]
+        *(f"EXG Channel {k}" for k in range(n_eeg)),
+        *(f"Accel Channel {k}" for k in range(_N_ACCELEROMETER_AXES)),
+        *(f"Aux {k}" for k in range(n_columns)),
+    ]
+    return names[:n_columns]
 
 
-def _from_brainflow(table: Table) -> Table:
-    """BrainFlow writes a counter, the board's channels, seconds since 1970 and then a marker."""
-    has_marker = bool((table.columns[-1] == 0).mean() > _UNMARKED)
-    width = len(table.columns) - 1 - has_marker
-    if start_date(table.columns[width]) is None:
+# In BrainFlow's tables of OpenBCI boards, the index of the time column gives the EEG channels.
+_N_EEG_BY_TIME_COLUMN = {13: 4, 22: 8, 23: 4, 30: 16}
+# The last column holds markers if more than this share of it is zero.
+_MIN_UNMARKED_SHARE = 0.75
+
+
+def _name_brainflow_columns(table: Table) -> Table:
+    """Recognise BrainFlow's layout: a counter, the channels, seconds since 1970, maybe markers."""
+    has_markers = (table.columns[-1] == 0).mean() > _MIN_UNMARKED_SHARE
+    last_names = ["Timestamp", "Marker"] if has_markers else ["Timestamp"]
+    time_index = len(table.columns) - len(last_names)
+    if start_date(table.columns[time_index]) is None:
         return table
-    last, first = ["Timestamp", "Marker"][: 1 + has_marker], table.columns[0]
-    counts = bool(((first == np.round(first)) & (first >= 0) & (first < 256)).all())
-    if width in _BRAINFLOW and counts:
-        return table._replace(names=_board_names(_BRAINFLOW[width], width) + last)
-    if has_marker:
+    first = table.columns[0]
+    has_byte_counter = ((first == np.round(first)) & (first >= 0) & (first < 256)).all()
+    if time_index in _N_EEG_BY_TIME_COLUMN and has_byte_counter:
+        names = _board_names(_N_EEG_BY_TIME_COLUMN[time_index], time_index)
+        return table._replace(names=names + last_names)
+    if has_markers:
         warn(
             f"{table.path} looks like BrainFlow's table of a board whose columns are not known. "
             "Check which were taken for EEG, or name all columns with --channels (ch_names=)."
         )
-    return table._replace(names=[""] * width + last)
+    return table._replace(names=[""] * time_index + last_names)
 
 
-def _from_gui(table: Table) -> Table:
-    """Give the columns of the older layouts the names that they have in the newest."""
-    if not any(np.any(column[:1] != 0) for column in table.columns if column.dtype != object):
-        table = table._replace(columns=[column[1:] for column in table.columns])  # a dummy row
+# The GUI's numeric stamps are milliseconds since 1970. This is 1989, and far above any signal.
+_MIN_GUI_STAMP = 6e11
+# The EEG channels of the Cyton with Daisy, the Cyton and the Ganglion.
+_BOARD_SIZES = (16, 8, 4)
+
+
+def _gui_clock_name(column: Array) -> str | None:
+    """Return the GUI's name for a column of time stamps, or None for any other column."""
+    if column.dtype == object:
+        return "Timestamp (Formatted)" if is_time_of_day(column) else None
+    return "Timestamp" if column[-1] > _MIN_GUI_STAMP else None
+
+
+def _n_gui_channels(remarks: str, n_signals: int) -> int:
+    """Return how many of the `n_signals` columns between the counter and the clock are EEG."""
+    stated = re.search(r"Number of channels\D+(\d+)", remarks)
+    if stated:
+        return int(stated[1])
+    for size in _BOARD_SIZES:
+        if size == n_signals or size + _N_ACCELEROMETER_AXES <= n_signals:
+            return size
+    return n_signals
+
+
+def _name_gui_columns(table: Table) -> Table:
+    """Name the columns of the GUI's older layouts, and drop a first row that is all zeros."""
+    numeric = [column for column in table.columns if column.dtype != object]
+    if not any(np.any(column[:1] != 0) for column in numeric):
+        table = table._replace(columns=[column[1:] for column in table.columns])
     if any(table.names):
         return table
-    clocks = {
-        index: "Timestamp (Formatted)" if column.dtype == object else "Timestamp"
-        for index, column in enumerate(table.columns)
-        if (is_time_of_day(column) if column.dtype == object else _is_stamp(column[-1]))
-    }
-    width = min(clocks, default=len(table.columns)) - 1
-    if said := re.search(r"Number of channels\D+(\d+)", table.remarks):
-        count = int(said[1])
-    else:
-        count = next((n for n in _BOARDS if n == width or n + _ACCELEROMETER <= width), width)
-    names = _board_names(count, len(table.columns))
-    return table._replace(names=[clocks.get(k, names[k]) for k in range(len(table.columns))])
-
-
-def _is_stamp(value: float) -> bool:
-    return value > _MILLISECONDS_SINCE_1970
+    n_columns = len(table.columns)
+    clock_names = [_gui_clock_name(column) for column in table.columns]
+    first_clock = next((index for index, name in enumerate(clock_names) if name), n_columns)
+    board_names = _board_names(_n_gui_channels(table.remarks, first_clock - 1), n_columns)
+    names = [clock or board for clock, board in zip(clock_names, board_names, strict=True)]
+    return table._replace(names=names)
