@@ -1,4 +1,9 @@
-"""Save fitted estimators without pickle. The format is described in ``docs/architecture.md``."""
+"""Save and read fitted estimators without pickle, so that opening a file runs no code.
+
+A file is a ``.npz`` archive of arrays with one JSON header. The header holds the estimator's class
+name, parameters and fitted state, and refers to the arrays by their keys. Only this library's
+public classes are ever created from it. ``docs/architecture.md`` describes the format's versions.
+"""
 
 import json
 import os
@@ -21,40 +26,47 @@ from .._typing import Array
 from ..estimators.pipeline import CleaningPipeline
 
 _FORMAT = "mne_artifacts"
-_STATE = ("format_version", "setup", "model", "stale")
-_MAX_BYTES = 2**31
-_CLASSES = [name for name in mne_artifacts.__all__ if name[0].isupper() and name != "EpochsToArray"]
+_STATE_KEYS = ("format_version", "setup", "model", "stale")
+_MAX_BYTES = 2**31  # unpacked; far more than any estimator needs
+_ESTIMATOR_NAMES = [
+    name for name in mne_artifacts.__all__ if name[0].isupper() and name != "EpochsToArray"
+]
 
 
 def _encode(value: Any, arrays: dict[str, Array]) -> Any:
-    """Return a JSON value. Anything but a scalar becomes ``{kind: content}``."""
+    """Convert a value to JSON, and add the arrays in it to `arrays` under new keys.
+
+    Anything but a scalar becomes ``{kind: content}``, such as ``{"array": "array0"}``.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, mne.Info):
         with tempfile.TemporaryDirectory() as folder:
-            mne.io.write_info(path := Path(folder) / "saved-info.fif", value)
+            path = Path(folder) / "saved-info.fif"
+            mne.io.write_info(path, value)
             return {"info": _encode(np.fromfile(path, np.uint8), arrays)}
     if isinstance(value, mne.Annotations):
         origin = value.orig_time and value.orig_time.strftime("%Y-%m-%d %H:%M:%S.%f")
         parts = [value.onset, value.duration, list(value.description), origin, value.ch_names]
         return {"annotations": _encode(parts, arrays)}
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        arrays[key := f"array{len(arrays)}"] = value
+        key = f"array{len(arrays)}"
+        arrays[key] = value
         return {"array": key}
     if isinstance(value, list | tuple | range | np.ndarray):
-        return {
-            "tuple" if isinstance(value, tuple) else "list": [_encode(v, arrays) for v in value]
-        }
+        kind = "tuple" if isinstance(value, tuple) else "list"
+        return {kind: [_encode(item, arrays) for item in value]}
     if isinstance(value, slice):
         return {"slice": [_encode(v, arrays) for v in (value.start, value.stop, value.step)]}
     if isinstance(value, dict):
         return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
     if isinstance(value, Pipeline):
         return {"pipeline": _encode(value.steps, arrays)}
-    if (name := type(value).__name__) in _CLASSES and type(value) is getattr(mne_artifacts, name):
-        state = {key: item for key, item in value.__getstate__().items() if key in _STATE}
+    name = type(value).__name__
+    if name in _ESTIMATOR_NAMES and type(value) is getattr(mne_artifacts, name):
+        state = {key: item for key, item in value.__getstate__().items() if key in _STATE_KEYS}
         return {"estimator": _encode([name, value.get_params(deep=False), state], arrays)}
     raise TypeError(
         f"{value!r} cannot be saved, for the file holds data and no code. Use the built-in "
@@ -63,6 +75,7 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
 
 
 def _decode(value: Any, arrays: Any) -> Any:
+    """Reverse `_encode`, with the `arrays` of the opened archive."""
     if not isinstance(value, dict):
         return value
     ((kind, content),) = value.items()
@@ -70,21 +83,25 @@ def _decode(value: Any, arrays: Any) -> Any:
         return arrays[content]
     if kind in ("list", "tuple", "slice"):
         items = [_decode(item, arrays) for item in content]
-        return slice(*items) if kind == "slice" else tuple(items) if kind == "tuple" else items
+        if kind == "slice":
+            return slice(*items)
+        return tuple(items) if kind == "tuple" else items
     if kind == "dict":
         return {key: _decode(item, arrays) for key, item in content.items()}
     content = _decode(content, arrays)
     if kind == "info":
         with tempfile.TemporaryDirectory() as folder:
-            content.tofile(path := Path(folder) / "saved-info.fif")
+            path = Path(folder) / "saved-info.fif"
+            content.tofile(path)
             return mne.io.read_info(path, verbose="error")
     if kind == "pipeline":
         return CleaningPipeline(content)
     if kind == "annotations":
         return mne.Annotations(*content)
     name, params, state = content
-    known = all(key in _STATE or key.endswith("_") for key in state)  # the latter in version 1
-    if kind != "estimator" or name not in _CLASSES or not known:
+    # Version 1 of the format stored the fitted attributes, whose names end in an underscore.
+    is_known_state = all(key in _STATE_KEYS or key.endswith("_") for key in state)
+    if kind != "estimator" or name not in _ESTIMATOR_NAMES or not is_known_state:
         raise ValueError(f"unknown content {name!r}")
     estimator = getattr(mne_artifacts, name)(**params)
     estimator.__setstate__(state)

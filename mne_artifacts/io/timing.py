@@ -247,8 +247,8 @@ def _steps_from_clock(stamps: Array, steps: Array, has_counter: bool, sfreq: flo
     return steps
 
 
-# The share by which a measured rate may differ from the nominal one: for an amplifier's own crystal,
-# and for a cheap amplifier whose packets are stamped by a computer on arrival.
+# The share by which a measured rate may differ from the nominal one: for an amplifier's own
+# crystal, and for a cheap amplifier whose packets are stamped by a computer on arrival.
 _CRYSTAL_TOLERANCE = 2e-4
 _ARRIVAL_TOLERANCE = 2e-3
 # Two rates that differ by less than this share are meant to be the same.

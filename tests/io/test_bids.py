@@ -151,7 +151,8 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_faulty_table_of_channels_is_read(fault, tmp_path):
-    table = next((folder := dataset(tmp_path / "in")).glob("*_channels.tsv"))
+    folder = dataset(tmp_path / "in")
+    table = next(folder.glob("*_channels.tsv"))
     table.write_text(FAULTS[fault](table.read_text("utf-8-sig")), "utf-8")
     assert batch(tmp_path, "--no-reports") == 0
     given, out = (
@@ -184,7 +185,8 @@ def test_an_inherited_sidecar_counts_as_input(tmp_path, capsys):
 def test_the_users_own_files_stay(tmp_path, capsys):
     dataset(tmp_path / "in")
     (tmp_path / "out").mkdir()
-    (notes := tmp_path / "out" / "README").write_text("mine")
+    notes = tmp_path / "out" / "README"
+    notes.write_text("mine")
     assert batch(tmp_path, "--no-reports") == 1 and notes.read_text() == "mine"
     notes.unlink()
     assert batch(tmp_path, "--no-reports") == 0

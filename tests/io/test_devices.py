@@ -118,7 +118,8 @@ def test_the_two_kinds_of_cnt(tmp_path):
 
 
 def test_a_batch_names_every_file_that_may_be_a_recording(tmp_path, capsys):
-    (folder := tmp_path / "in").mkdir()
+    folder = tmp_path / "in"
+    folder.mkdir()
     eeg().export(folder / "a.vhdr", verbose="error")
     xdf(folder / "b.xdfz", cap())
     egi(folder / "c.raw")

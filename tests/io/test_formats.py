@@ -43,7 +43,8 @@ def rich():
 @pytest.mark.parametrize("first", FORMATS)
 def test_every_pair_of_formats(first, second, tmp_path, capsys):
     source, target = tmp_path / f"in{first}", tmp_path / f"out{second}"
-    write_recording(raw := rich(), source, {}, Source(raw, []))
+    raw = rich()
+    write_recording(raw, source, {}, Source(raw, []))
     assert clean(source, target) == 0
     given, out, said = read(source), read(target), capsys.readouterr().err
     assert (out.ch_names, out.n_times) == (raw.ch_names, raw.n_times)
@@ -127,7 +128,8 @@ def test_mixed_rates_in_pieces(rate, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("gap", [0, 100])
 def test_gaps_go_by_the_records_times(gap, tmp_path):
     onsets = [10.5, 35.25, 55.0]
-    edf = edfio.read_edf(write_edf(path := tmp_path / "in.edf", {}), lazy_load_data=False)
+    path = tmp_path / "in.edf"
+    edf = edfio.read_edf(write_edf(path, {}), lazy_load_data=False)
     edf.set_annotations([edfio.EdfAnnotation(t, 1, "a long event") for t in onsets])
     edf.write(path)
     content = bytearray(path.read_bytes().replace(b"EDF+C", b"EDF+D"))
@@ -146,7 +148,8 @@ def test_gaps_go_by_the_records_times(gap, tmp_path):
 
 @pytest.mark.parametrize(("real", "named"), [(".edf", ".bdf"), (".bdf", ".edf")])
 def test_the_content_counts_and_not_the_ending(real, named, tmp_path):
-    dirty()[0].export(path := tmp_path / f"a{real}", verbose="error")
+    path = tmp_path / f"a{real}"
+    dirty()[0].export(path, verbose="error")
     expected = read(path)
     assert_close(ma.read_recording(path.rename(path.with_suffix(named))), expected, 0)
 
@@ -185,7 +188,8 @@ def test_samples_under_an_acquisition_skip_stay(tmp_path):
 
 
 def test_a_split_output_never_replaces_the_input(tmp_path, monkeypatch, capsys):
-    dirty(19, 240, kinds="blinks")[0].save(source := tmp_path / "rec-1.fif", verbose="error")
+    source = tmp_path / "rec-1.fif"
+    dirty(19, 240, kinds="blinks")[0].save(source, verbose="error")
     before, save = source.read_bytes(), mne.io.BaseRaw.save
     monkeypatch.setattr(mne.io.BaseRaw, "save", lambda *a, **k: save(*a, **k, split_size="2MB"))
     assert clean(source, tmp_path / "rec.fif", "--report", tmp_path / "r.html") == 1
@@ -194,8 +198,10 @@ def test_a_split_output_never_replaces_the_input(tmp_path, monkeypatch, capsys):
 
 
 def test_leftovers_go_and_any_file_name_will_do(tmp_path):
-    dirty()[0].save(source := tmp_path / "caf\udce9_raw.fif")
-    (left := tmp_path / ".out.fif.part-abc").mkdir()
+    source = tmp_path / "caf\udce9_raw.fif"
+    dirty()[0].save(source)
+    left = tmp_path / ".out.fif.part-abc"
+    left.mkdir()
     assert clean(source, tmp_path / "out.fif", "--report", tmp_path / "r.html") == 0
     assert not left.exists()
 
@@ -230,7 +236,8 @@ def test_a_truncated_marker_file_is_said(cut_at, tmp_path, recwarn):
     assert clean(tmp_path / "a_raw.fif", tmp_path / "b.vhdr") == 0
     ma.read_recording(tmp_path / "b.vhdr")
     assert not [w for w in recwarn if "truncated" in str(w.message)]
-    text = (markers := tmp_path / "b.vmrk").read_bytes()
+    markers = tmp_path / "b.vmrk"
+    text = markers.read_bytes()
     markers.write_bytes(text[: text.index(cut_at) + 4])
     with pytest.warns(RuntimeWarning, match="b.vmrk is truncated"):
         ma.read_recording(tmp_path / "b.vhdr")

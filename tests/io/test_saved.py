@@ -12,7 +12,8 @@ import mne_artifacts as ma
 
 @pytest.fixture
 def saved(tmp_path):
-    ma.AutoCleaner().fit(dirty()[0]).save(path := tmp_path / "cleaner.npz")
+    path = tmp_path / "cleaner.npz"
+    ma.AutoCleaner().fit(dirty()[0]).save(path)
     return path
 
 

@@ -235,7 +235,8 @@ def test_brainflow(count, others, tmp_path):
 
 
 def test_names_in_another_order_mend_swapped_leads(tmp_path):
-    (raw := dirty(4, 20, 256, "blinks")[0]).save(tmp_path / "a_raw.fif")
+    raw = dirty(4, 20, 256, "blinks")[0]
+    raw.save(tmp_path / "a_raw.fif")
     for path in (saved(tmp_path, muse().drop(columns="Right AUX")), tmp_path / "a_raw.fif"):
         old = ma.read_recording(path)
         new = ma.read_recording(path, ch_names=old.ch_names[::-1])
@@ -254,7 +255,8 @@ def test_chunks_are_read_by_the_compiled_parser_and_give_the_same(form, tmp_path
     monkeypatch.setattr(
         columns, "_parse_rows", lambda rows, *a: slow.extend(rows) or chunk(rows, *a)
     )
-    check(raw := ma.read_recording(path))
+    raw = ma.read_recording(path)
+    check(raw)
     assert notes(raw) == MARKS | {2500: "label/go, then\nstop"}
     assert len(slow) < 400 or form == "thousands"
 
@@ -276,7 +278,8 @@ def test_shapes_and_stray_cells(tmp_path):
 
 
 def test_the_commands_take_tables(tmp_path, capsys):
-    (folder := tmp_path / "in").mkdir()
+    folder = tmp_path / "in"
+    folder.mkdir()
     path = saved(folder, muse()[NAMES].to_csv(index=False, header=False))
     saved(folder, "subject,age\n1,30\n2,40\n", name="people.csv")
     options = ["--sfreq", "256", "--channels", ",".join(NAMES)]

@@ -56,7 +56,8 @@ def test_the_eeg_and_its_markers(name, tmp_path):
     motion = ("cap", "ACC", 64, ["x"], STAMPS[::4], rows[::4, :1])
     gaze = ("tracker", "Gaze", 0, ["x", "y"], STAMPS[::3], rows[::3, :2])
     button = ("box", "Button", 0, ["key"], STAMPS[[2000]], np.array([[7.0]]))
-    check(raw := ma.read_recording(xdf(tmp_path / name, cap(), CUES, motion, gaze, button)))
+    raw = ma.read_recording(xdf(tmp_path / name, cap(), CUES, motion, gaze, button))
+    check(raw)
     assert notes(raw) == MARKS | {2000: "7"}
 
 

@@ -1,9 +1,18 @@
-"""What a batch's files were made from: a receipt per recording, and one for the shared files.
+"""Record what a batch's files were made from, so that a later run redoes only what has changed.
 
-A receipt is JSON with `made_from` (version, settings, output and the inputs' stamps), `files`
-and `row`. Since version 2 it names its `source`, a `digest` of the data and what was `read`, and
-is first written without a `row`, to claim the outputs. Since version 5 the `files` include the
-fitted cleaner, which several receipts may list, with its identity (`fit`) and `fit_warnings`.
+A *receipt* is a JSON file in the output folder's ``.done``. There is one for each recording, with
+
+- ``made_from``: the version, the settings, the output's name and the *stamps* of the input files
+  (their names, sizes and times of modification);
+- ``files``: the files that were written. Since version 5 they include the fitted cleaner, which
+  several receipts may list, with its identity (``fit``) and its ``fit_warnings``;
+- ``row``: the recording's row of the summary. Since version 2 a receipt is first written without
+  a row, to claim the outputs;
+- ``source``, ``digest`` and ``read``, since version 2: the input folder, a hash of the recording,
+  and what was read.
+
+One further receipt holds the hashes of the files that belong to no single recording, so that a
+file which the user has edited is not replaced.
 """
 
 import hashlib
@@ -16,9 +25,10 @@ from typing import Any
 from ..._files import remove_leftovers, staged, write_text
 
 RECEIPTS = ".done"
-_SHARED = "shared"
-_SAMPLED = 2**20  # bytes at either end of a file that tell it from others
-_IGNORED_BY_VERSION_1 = b"summary.tsv\nindex.html\nreports/\n"
+_SHARED_RECEIPT = "shared"
+# So many bytes at either end of a recording are hashed: enough to tell it from others, and fast.
+_DIGEST_BYTES = 2**20
+_BIDSIGNORE_OF_VERSION_1 = b"summary.tsv\nindex.html\nreports/\n"
 
 Receipt = dict[str, Any]
 
@@ -44,42 +54,49 @@ def write_receipt(target: Path, name: str, receipt: Receipt) -> None:
 
 
 def all_receipts(target: Path) -> dict[str, Receipt]:
-    """Return the receipts of recordings, by their names."""
-    files = sorted((target / RECEIPTS).rglob("*.json"))
-    names = (file.relative_to(target / RECEIPTS).as_posix()[:-5] for file in files)
-    found = {name: read_receipt(target, name) for name in names if ".part-" not in name}
-    return {name: receipt for name, receipt in found.items() if "made_from" in receipt}
+    """Return the receipts in the output folder `target`, by the names of their recordings."""
+    receipts = {}
+    for file in sorted((target / RECEIPTS).rglob("*.json")):
+        name = file.relative_to(target / RECEIPTS).as_posix().removesuffix(".json")
+        if ".part-" in name:  # a draft that a killed run left
+            continue
+        receipt = read_receipt(target, name)
+        if "made_from" in receipt:
+            receipts[name] = receipt
+    return receipts
 
 
 def all_files(target: Path) -> list[str]:
     """Return the files that any recording's receipt lists."""
-    found = all_receipts(target).values()
-    return [name for receipt in found for name, _ in receipt.get("files", ())]
+    receipts = all_receipts(target).values()
+    return [name for receipt in receipts for name, _ in receipt.get("files", ())]
 
 
 def fit_identity(runs: Iterable[Receipt]) -> str:
-    """Return what changes when one of a fit's runs changes, or when a run is added or removed."""
-    return _content(json.dumps([receipt["made_from"] for receipt in runs]))
+    """Return a hash that changes when one of a fit's runs changes, is added or is removed."""
+    return _hash(json.dumps([receipt["made_from"] for receipt in runs]))
 
 
-def _within(paths: Iterable[Path]) -> list[Path]:
-    """Return the files among some paths, and those in the folders that some formats are."""
-    found = (file for path in paths for file in [path, *path.rglob("*")])
-    return sorted({file for file in found if file.is_file()})
+def _files_within(paths: Iterable[Path]) -> list[Path]:
+    """Return the files among `paths` and under them, since some formats are folders."""
+    entries = (entry for path in paths for entry in [path, *path.rglob("*")])
+    return sorted({entry for entry in entries if entry.is_file()})
 
 
 def stamps(paths: Iterable[Path]) -> list[list[Any]]:
-    """Return what shows that a file has changed."""
-    return [[file.name, file.stat().st_size, file.stat().st_mtime_ns] for file in _within(paths)]
+    """Return each file's name, size and time of modification, which show that it has changed."""
+    return [
+        [file.name, file.stat().st_size, file.stat().st_mtime_ns] for file in _files_within(paths)
+    ]
 
 
 def digest(path: Path) -> str:
-    """Return what tells a recording from others, wherever it is copied to."""
+    """Return a hash that identifies a recording by its content, wherever it is copied to."""
     total = hashlib.sha256()
-    for file in _within([path, path.with_suffix(".eeg"), path.with_suffix(".fdt")]):
+    for file in _files_within([path, path.with_suffix(".eeg"), path.with_suffix(".fdt")]):
         with file.open("rb") as stream:
-            total.update(stream.read(_SAMPLED))
-            stream.seek(max(0, file.stat().st_size - _SAMPLED))
+            total.update(stream.read(_DIGEST_BYTES))
+            stream.seek(max(0, file.stat().st_size - _DIGEST_BYTES))
             total.update(stream.read())
     return total.hexdigest()
 
@@ -92,40 +109,61 @@ def is_from(receipt: Receipt, source: Path, name: str) -> bool:
     return any(stamp[:2] in sizes for stamp in stamps([source / name]))
 
 
-def _content(file: Path | str) -> str:
-    if isinstance(file, str):
-        return hashlib.sha256(file.encode()).hexdigest()
-    with file.open("rb") as stream:
+def _hash(content: Path | str) -> str:
+    """Return the SHA-256 of a file or of a text."""
+    if isinstance(content, str):
+        return hashlib.sha256(content.encode()).hexdigest()
+    with content.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _made_by_version_1(path: Path) -> bool:
-    """Version 1 kept no receipt for these, and wrote the positions' files anew."""
+    """Recognise the shared files of version 1, which kept no receipt for them."""
     if path.name == "dataset_description.json":
         return b'"Version": "0.1.0"' in path.read_bytes()
-    is_position = path.parent.name == "eeg"
-    return is_position or (
-        path.name == ".bidsignore" and path.read_bytes() == _IGNORED_BY_VERSION_1
-    )
+    if path.parent.name == "eeg":  # electrode positions, which version 1 always wrote anew
+        return True
+    return path.name == ".bidsignore" and path.read_bytes() == _BIDSIGNORE_OF_VERSION_1
 
 
 def write_shared(target: Path, files: Mapping[str, Path | str], overwrite: bool) -> list[str]:
-    """Write or copy files, by their paths. Return those that somebody else's stand in place of."""
-    made, kept = read_receipt(target, _SHARED), []
-    is_version_1 = not made
+    """Write the files that belong to no single recording.
+
+    Parameters
+    ----------
+    target : Path
+        The output folder.
+    files : dict
+        For each path under `target`, a file to copy or a text to write.
+    overwrite : bool
+        Whether to replace also the files that no batch wrote, or that were edited since.
+
+    Returns
+    -------
+    kept : list of str
+        The paths at which such a file was left in place.
+    """
+    hashes = read_receipt(target, _SHARED_RECEIPT)
+    may_be_version_1 = not hashes
+    kept = []
     for name, content in files.items():
-        path, wanted = target / name, _content(content)
-        have = _content(path) if path.is_file() else None
-        ours = have in (None, wanted, made.get(name)) or (is_version_1 and _made_by_version_1(path))
-        if not (ours or overwrite):
+        path = target / name
+        new_hash = _hash(content)
+        old_hash = _hash(path) if path.is_file() else None
+        is_replaceable = old_hash in (None, new_hash, hashes.get(name))
+        if not is_replaceable and may_be_version_1:
+            is_replaceable = _made_by_version_1(path)
+        if not (is_replaceable or overwrite):
             kept.append(name)
             continue
-        made[name] = wanted
-        if have != wanted and isinstance(content, str):
+        hashes[name] = new_hash
+        if old_hash == new_hash:
+            continue
+        if isinstance(content, str):
             write_text(prepared(path), content)
-        elif have != wanted:
+        else:
             with staged(prepared(path)) as draft:
                 shutil.copyfile(content, draft)
     if files:
-        write_receipt(target, _SHARED, made)
+        write_receipt(target, _SHARED_RECEIPT, hashes)
     return kept

@@ -1,4 +1,9 @@
-"""Find and open the recordings of a BIDS dataset."""
+"""Find and open the recordings of a BIDS dataset.
+
+The samples are opened like those of any other file. The *sidecars*, the tables and JSON files that
+describe a recording, then add to them. This module applies ``channels.tsv`` itself, and leaves the
+date, the electrode positions and the events to mne-bids.
+"""
 
 import json
 import tempfile
@@ -19,6 +24,7 @@ from ..source import Options, Source
 from . import sidecars
 
 SUFFIXES = (".edf", ".bdf", ".vhdr", ".set")
+# MNE's channel types by those of BIDS. The other valid types of BIDS become "misc".
 TYPES = {"TRIG": "stim", "VEOG": "eog", "HEOG": "eog", "TEMP": "temperature"} | {
     kind.upper(): kind for kind in "eeg eog ecg emg resp gsr seeg ecog dbs misc".split()
 }
@@ -45,7 +51,11 @@ def find_recordings(root: Path) -> list[Path]:
 
 @dataclass
 class BidsRecording:
-    """`source` holds the Raw as its sidecars describe it; `markers` are those of its own file."""
+    """The recording at `path` in the dataset at `root`.
+
+    `source` holds the Raw as its sidecars describe it. `markers` are the annotations of the data
+    file itself, which the events of ``events.tsv`` replace in the Raw.
+    """
 
     root: Path
     path: Path
@@ -57,71 +67,85 @@ class BidsRecording:
         return sidecars.applicable(self.root, self.path, kind)
 
 
-def _as_mne_bids_reads(root: Path, path: Path, files: list[Path]) -> mne.io.BaseRaw:
-    """Show mne-bids the dataset without its channels.tsv, on whose faults it would stop."""
+def _mirror(file: Path, copy: Path) -> None:
+    """Put a file at `copy`. Events and JSON are rewritten in the strict form that BIDS demands."""
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    if file.name.endswith("events.tsv"):
+        copy.write_text(sidecars.as_text(*sidecars.read_events(file)), encoding="utf-8")
+    elif file.suffix == ".json":
+        copy.write_text(json.dumps(sidecars.read_json(file)), encoding="utf-8")
+    else:
+        links.link(file, copy)
+
+
+def _read_with_mne_bids(root: Path, path: Path, data_files: list[Path]) -> mne.io.BaseRaw:
+    """Let mne-bids read a recording, for its date, positions and events but not its samples.
+
+    It reads a temporary mirror of the dataset without channels.tsv, whose faults would stop it.
+    """
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the file's own were given on opening it
-        shown = [f for f in sidecars.applicable(root, path) if not f.name.endswith("channels.tsv")]
-        beside = [path.with_name(file.name) for file in files]
-        for file in {*shown, *filter(Path.exists, beside)}:
-            (link := Path(folder) / file.relative_to(root)).parent.mkdir(
-                parents=True, exist_ok=True
-            )
-            if file.name.endswith("events.tsv"):
-                text = sidecars.as_text(*sidecars.read_events(file))
-                link.write_text(text, encoding="utf-8")
-            elif file.suffix == ".json":
-                link.write_text(json.dumps(sidecars.read_json(file)), encoding="utf-8")
-            else:
-                links.link(file, link)
-        where = library().get_bids_path_from_fname(
-            Path(folder) / path.relative_to(root), check=False
-        )
+        warnings.simplefilter("ignore")  # the data file's warnings were given on opening it
+        mirror = Path(folder)
+        descriptions = [
+            file
+            for file in sidecars.applicable(root, path)
+            if not file.name.endswith("channels.tsv")
+        ]
+        beside = [path.with_name(file.name) for file in data_files]
+        for file in {*descriptions, *filter(Path.exists, beside)}:
+            _mirror(file, mirror / file.relative_to(root))
+        bids_path = library().get_bids_path_from_fname(mirror / path.relative_to(root), check=False)
         options = {"encoding": "latin1"} if path.suffix.lower() in (".edf", ".bdf") else {}
         try:
-            return library().read_raw_bids(where.update(root=folder, check=False), options)
+            return library().read_raw_bids(bids_path.update(root=folder, check=False), options)
         except Exception as error:
+            names = listing(file.name for file in descriptions)
             raise ValueError(
-                f"mne-bids cannot read one of {listing(file.name for file in shown)} ({error}). "
+                f"mne-bids cannot read one of {names} ({error}). "
                 "Run the BIDS validator on the dataset."
             ) from error
 
 
 def _apply_channels(raw: mne.io.BaseRaw, table: Path) -> None:
-    rows = sidecars.read_channels(table, raw.ch_names)[1]
+    """Set the channel types and the bad channels from a channels.tsv, in place."""
+    _, rows = sidecars.read_channels(table, raw.ch_names)
     kinds = {row["name"]: TYPES.get(row["type"], "misc") for row in rows if row["type"] != "N/A"}
-    if odd := [row["name"] for row in rows if row["type"] not in (*TYPES, *_OTHER_TYPES)]:
-        warn(f"{table} gives {listing(odd)} a type unknown to BIDS. They were not cleaned.")
+    unknown = [row["name"] for row in rows if row["type"] not in (*TYPES, *_OTHER_TYPES)]
+    if unknown:
+        warn(f"{table} gives {listing(unknown)} a type unknown to BIDS. They were not cleaned.")
     raw.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
     raw.info["bads"] = [row["name"] for row in rows if row.get("status") == "bad"]
+
+
+def _replace_markers(annotations: mne.Annotations, events: mne.Annotations) -> None:
+    """Replace a data file's markers by `events`, in place, but keep its BAD spans and breaks."""
+    is_marker = [not (is_bad(text) or is_break(text)) for text in annotations.description]
+    annotations.delete([index for index, marker in enumerate(is_marker) if marker])
+    kept = set(zip(annotations.onset, annotations.description, strict=True))
+    pairs = zip(events.onset, events.description, strict=True)
+    new = [index for index, pair in enumerate(pairs) if pair not in kept]
+    append_notes(annotations, events[new])
 
 
 def open_bids(root: Path, path: Path, options: Options) -> BidsRecording:
     """Open a recording with its types, bad channels, positions, date and events."""
     source = open_recording(path, options._replace(ch_names=None))
-    if not isinstance(raw := source.inst, mne.io.BaseRaw):
+    raw = source.inst
+    if not isinstance(raw, mne.io.BaseRaw):
         raise ValueError(f"{path} holds epochs. Clean it with 'mne-artifacts clean'.")
     recording = BidsRecording(root, path, source, mne.Annotations([], [], []))
     append_notes(recording.markers, raw.annotations)
-    if tables := recording.sidecars("channels.tsv"):
+    tables = recording.sidecars("channels.tsv")
+    if tables:
         _apply_channels(raw, tables[-1])
     else:
         warn(f"{path.name} has no channels.tsv, so no channel is known to be bad.")
-    described = _as_mne_bids_reads(root, path, source.files)
+    described = _read_with_mne_bids(root, path, source.files)
     raw.set_meas_date(described.info["meas_date"])
-    if (montage := described.get_montage()) is not None:
+    montage = described.get_montage()
+    if montage is not None:
         raw.set_montage(montage, on_missing="ignore", verbose="error")
     if recording.sidecars("events.tsv"):
-        # They stand for the file's markers, but do not know of its BAD spans and breaks.
-        notes = raw.annotations
-        notes.delete([k for k, text in enumerate(notes.description) if not _is_fault(text)])
-        known = set(zip(notes.onset, notes.description, strict=True))
-        events = described.annotations
-        pairs = zip(events.onset, events.description, strict=True)
-        append_notes(notes, events[[k for k, pair in enumerate(pairs) if pair not in known]])
+        _replace_markers(raw.annotations, described.annotations)
     source.files += sidecars.applicable(root, path)
     return recording
-
-
-def _is_fault(text: str) -> bool:
-    return is_bad(text) or is_break(text)

@@ -1,4 +1,10 @@
-"""Write a BIDS derivative. What was not cleaned is the source's, inherited sidecars included."""
+"""Write cleaned recordings as a BIDS derivative: a dataset that is computed from another.
+
+Each recording is written as BrainVision, with its own ``eeg.json``, ``channels.tsv`` and
+``events.tsv``. These repeat what the source says, inherited sidecars included, and add what the
+cleaning did: its record, the interpolated channels and the spans that it marked as BAD. Files that
+belong to no single recording, such as ``participants.tsv``, are listed by `shared_files`.
+"""
 
 import json
 from collections.abc import Sequence
@@ -14,13 +20,13 @@ from ...signals.recording import REPAIRED, append_notes, is_bad
 from ...signals.spans import merge, total
 from ..formats.brainvision import unit_of
 from ..units import volts
-from ..writing import export, lost_on_the_way
+from ..writing import describe_losses, export
 from . import origin, sidecars
 from .dataset import TYPES, BidsRecording
 
 Table = tuple[list[str], sidecars.Rows]  # its columns and rows
 
-_COPIED = (
+_COPIED_SIDECARS = (
     "electrodes.tsv",
     "electrodes.json",
     "coordsystem.json",
@@ -38,7 +44,7 @@ _NOT_BIDS = (
     "cleaners",
     "*.npz",
 )
-_REQUIRED = dict.fromkeys(("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a")
+_REQUIRED_FIELDS = dict.fromkeys(("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a")
 
 
 def output_names(name: str) -> list[str]:
@@ -51,13 +57,17 @@ def output_names(name: str) -> list[str]:
 
 
 def _stimuli(root: Path, path: Path) -> list[Path]:
+    """Return the files in the dataset's ``stimuli`` folder that a recording's events name."""
+    tables = sidecars.applicable(root, path, "events.tsv")
+    if not tables:
+        return []
     try:
-        tables = sidecars.applicable(root, path, "events.tsv")[-1:]
-        names = {r.get("stim_file", "") for t in tables for r in sidecars.read_events(t)[1]}
+        _, rows = sidecars.read_events(tables[-1])
     except ValueError:  # the recording's own job reports it
         return []
-    inside = [Path("stimuli", n) for n in sorted(names) if ".." not in n and not Path(n).anchor]
-    return [root / name for name in inside if (root / name).is_file()]
+    names = sorted({row.get("stim_file", "") for row in rows})
+    inside = [name for name in names if ".." not in name and not Path(name).anchor]
+    return [root / "stimuli" / name for name in inside if (root / "stimuli" / name).is_file()]
 
 
 def shared_files(root: Path, recordings: Sequence[Path]) -> dict[str, Path | str]:
@@ -65,7 +75,7 @@ def shared_files(root: Path, recordings: Sequence[Path]) -> dict[str, Path | str
     copied = [root / name for name in ("participants.tsv", "participants.json")]
     copied += origin.credit_files(root)
     for path in recordings:
-        for kind in _COPIED:
+        for kind in _COPIED_SIDECARS:
             copied += sidecars.applicable(root, path, kind)
         copied += _stimuli(root, path)
     files: dict[str, Path | str] = {
@@ -118,7 +128,7 @@ def _interpolated_seconds(raw: mne.io.BaseRaw, added: mne.Annotations) -> dict[s
             stop = start + round(note["duration"] * sfreq)
             for name in note.get("ch_names") or good_eeg:
                 spans[name].append((start, stop))
-    return {name: round(total(merge(own)) / sfreq, 3) for name, own in spans.items() if own}
+    return {name: round(total(merge(spans[name])) / sfreq, 3) for name in spans if spans[name]}
 
 
 def _describe_interpolation(row: dict[str, str], seconds: float, duration: float) -> None:
@@ -129,23 +139,25 @@ def _describe_interpolation(row: dict[str, str], seconds: float, duration: float
     row["status_description"] = text if earlier == "n/a" else f"{earlier}; {text}"
 
 
-def _channels(
+def _channels_table(
     recording: BidsRecording, raw: mne.io.BaseRaw, interpolated: dict[str, float]
 ) -> Table:
-    """Return the source's table, with what the options, the cleaning and the format changed."""
-    columns, rows = ["name", "type", "units"], [{"name": name} for name in raw.ch_names]
-    if tables := recording.sidecars("channels.tsv"):
+    """Return the source's channels.tsv, with what options, cleaning and format have changed."""
+    columns: list[str] = []
+    rows = [{"name": name} for name in raw.ch_names]
+    tables = recording.sidecars("channels.tsv")
+    if tables:
         columns, rows = sidecars.read_channels(tables[-1], raw.ch_names)
     columns = ["name", "type", "units", *columns]
     if raw.info["bads"] or interpolated:
         columns.append("status")
     if interpolated:
         columns.append("status_description")
-    names = {kind: name for name, kind in TYPES.items()}
+    bids_types = {kind: bids_type for bids_type, kind in TYPES.items()}
     storage = recording.source.storage(raw.info)
     for row, kind, stored in zip(rows, raw.get_channel_types(), storage, strict=True):
         if row.get("type", "N/A") == "N/A" or TYPES.get(row["type"], "misc") != kind:
-            row["type"] = names.get(kind, "MISC")
+            row["type"] = bids_types.get(kind, "MISC")
         if "units" not in row or volts(row["units"]) not in (None, volts(unit_of(stored))):
             row["units"] = unit_of(stored)
         if "sampling_frequency" in row and stored.sfreq not in (None, raw.info["sfreq"]):
@@ -157,16 +169,19 @@ def _channels(
     return list(dict.fromkeys(columns)), rows
 
 
-def _events(recording: BidsRecording, added: mne.Annotations) -> Table | None:
+def _events_table(recording: BidsRecording, added: mne.Annotations) -> Table | None:
     """Return the source's events, with a row for each span that cleaning marked as BAD."""
-    columns, rows = ["onset", "duration", "trial_type"], sidecars.Rows()
-    if tables := recording.sidecars("events.tsv"):
+    columns = ["onset", "duration", "trial_type"]
+    rows: sidecars.Rows = []
+    tables = recording.sidecars("events.tsv")
+    if tables:
         columns, rows = sidecars.read_events(tables[-1])
     marks = [
-        {"onset": f"{n['onset']:.6f}", "duration": f"{n['duration']:.6f}"}
-        | {"trial_type": n["description"]}
-        for n in added
-        if is_bad(n["description"])
+        {"onset": f"{onset:.6f}", "duration": f"{duration:.6f}", "trial_type": str(text)}
+        for onset, duration, text in zip(
+            added.onset, added.duration, added.description, strict=True
+        )
+        if is_bad(text)
     ]
     if marks and rows and all(row.get("trial_type", "n/a") == "n/a" for row in rows):
         labels = listing({mark["trial_type"] for mark in marks})
@@ -174,8 +189,8 @@ def _events(recording: BidsRecording, added: mne.Annotations) -> Table | None:
     elif marks:
         columns = list(dict.fromkeys([*columns, "trial_type"]))
         for mark in marks:
-            earlier = (k + 1 for k, row in enumerate(rows) if _onset(row) <= _onset(mark))
-            rows.insert(max(earlier, default=0), mark)
+            earlier = [index for index, row in enumerate(rows) if _onset(row) <= _onset(mark)]
+            rows.insert(earlier[-1] + 1 if earlier else 0, mark)
     return (columns, rows) if tables or rows else None
 
 
@@ -183,7 +198,8 @@ def _onset(row: dict[str, str]) -> float:
     return float(row["onset"].replace("n/a", "nan"))
 
 
-def _added(before: mne.Annotations, after: mne.Annotations) -> mne.Annotations:
+def _added_annotations(before: mne.Annotations, after: mne.Annotations) -> mne.Annotations:
+    """Return the annotations that cleaning has added."""
     known = set(zip(before.onset, before.description, before.ch_names, strict=True))
     notes = zip(after.onset, after.description, after.ch_names, strict=True)
     return after[[index for index, note in enumerate(notes) if note not in known]]
@@ -214,7 +230,7 @@ def _recording_fields(recording: BidsRecording, raw: mne.io.BaseRaw, stem: str) 
     """Return the source's eeg.json with the fields that BIDS asks of a derivative."""
     task = next((part[5:] for part in stem.split("_") if part.startswith("task-")), "n/a")
     fields: dict[str, Any] = {"TaskName": task, "Description": "EEG with artifacts removed."}
-    fields |= _REQUIRED | sidecars.merged(recording.sidecars("eeg.json"))
+    fields |= _REQUIRED_FIELDS | sidecars.merged(recording.sidecars("eeg.json"))
     fields["SamplingFrequency"] = raw.info["sfreq"]
     fields["Sources"] = [origin.source_uri(recording.root, recording.path)]
     return fields
@@ -224,8 +240,8 @@ def write_derivative(
     raw: mne.io.BaseRaw, path: Path, record: dict[str, Any], recording: BidsRecording
 ) -> list[str]:
     """Write a cleaned recording and its own sidecars into an empty folder; return the losses."""
-    added = _added(recording.source.inst.annotations, raw.annotations)
-    own = raw.annotations.copy()
+    added = _added_annotations(recording.source.inst.annotations, raw.annotations)
+    all_annotations = raw.annotations.copy()
     stem = path.name.removesuffix("eeg.vhdr")
     interpolated = _interpolated_seconds(raw, added)
     fields = _recording_fields(recording, raw, stem)
@@ -233,8 +249,8 @@ def write_derivative(
     fields["InterpolatedChannels"] = interpolated
     texts = {"eeg.json": json.dumps(fields, indent=4)}
     tables = {
-        "channels": _channels(recording, raw, interpolated),
-        "events": _events(recording, added),
+        "channels": _channels_table(recording, raw, interpolated),
+        "events": _events_table(recording, added),
     }
     for kind, table in tables.items():
         if table is None:
@@ -247,16 +263,15 @@ def write_derivative(
     for ending, text in texts.items():
         path.with_name(stem + ending).write_text(text, encoding="utf-8", newline="")
     # The data file keeps its own markers; the events have their table.
-    _hold(raw, recording.markers, added)
+    _set_annotations(raw, recording.markers, added)
     try:
         export(raw, path, recording.source)
-        found = lost_on_the_way(raw, path, recording.source, sidecars=True)
+        return describe_losses(raw, path, recording.source, sidecars=True)
     finally:
-        _hold(raw, own)
-    return found
+        _set_annotations(raw, all_annotations)
 
 
-def _hold(raw: mne.io.BaseRaw, *annotations: mne.Annotations) -> None:
+def _set_annotations(raw: mne.io.BaseRaw, *annotations: mne.Annotations) -> None:
     raw.set_annotations(None)
     for notes in annotations:
         append_notes(raw.annotations, notes)

@@ -1,8 +1,15 @@
-"""The files that describe a BIDS recording, which it may inherit from the folders above it."""
+"""Find, read and write *sidecars*: the tables and JSON files that describe a BIDS recording.
+
+A file's name consists of *entities*, such as ``sub-01`` and ``task-rest``, and a *kind*, such as
+``events.tsv``. By BIDS's inheritance principle, a sidecar applies to a recording if it lies in the
+recording's folder or above, and the recording has all of its entities. The readers tolerate what
+spreadsheets do to a table; `as_text` writes the strict form.
+"""
 
 import json
 import re
 from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +18,14 @@ from ..tables.text import Text, encoding_of
 
 Rows = list[dict[str, str]]
 
-_STANDARD = """name type units description sampling_frequency reference low_cutoff high_cutoff notch
-status status_description onset duration trial_type value sample response_time stim_file""".split()
+# The columns that BIDS defines, which are recognised in any case.
+_STANDARD_COLUMNS = (
+    "name type units description sampling_frequency reference low_cutoff high_cutoff notch "
+    "status status_description onset duration trial_type value sample response_time stim_file"
+).split()
 _KINDS = "eeg.json channels.tsv channels.json events.tsv events.json electrodes.tsv".split()
 _KINDS += ["electrodes.json", "coordsystem.json", "scans.tsv"]
-_STATES = ("good", "bad", "n/a")
+_CHANNEL_STATUSES = ("good", "bad", "n/a")
 
 
 def _entities(path: Path) -> set[str]:
@@ -49,22 +59,28 @@ def merged(files: list[Path]) -> dict[str, Any]:
 
 
 def read_rows(path: Path, key: str, quoted: bool = True) -> tuple[list[str], Rows]:
-    """Return a table's columns and rows. Its header is the first row that names `key`."""
-    rows = [(row.line, [cell.strip() for cell in row.cells]) for row in Text(path, quoted)]
-    first = next((k for k, (_, cells) in enumerate(rows) if key in map(str.lower, cells)), None)
-    if first is None:
+    """Return a table's column names and its rows, with "n/a" for empty cells.
+
+    The header is the first row that holds the column name `key`. `quoted` is passed to `Text`.
+    """
+    lines = [(row.line, [cell.strip() for cell in row.cells]) for row in Text(path, quoted)]
+    is_header = [key in map(str.lower, cells) for _, cells in lines]
+    if not any(is_header):
         raise ValueError(f"{path} has no header row with the column {key!r}. Mend that file.")
-    names = [name.lower() if name.lower() in _STANDARD else name for name in rows[first][1]]
-    found = []
-    for line, cells in rows[first + 1 :]:
+    header_index = is_header.index(True)
+    _, header = lines[header_index]
+    names = [name.lower() if name.lower() in _STANDARD_COLUMNS else name for name in header]
+    rows = []
+    for line, cells in lines[header_index + 1 :]:
         if any(cells[len(names) :]):
             raise ValueError(
                 f"{path}, line {line}: {len(cells)} cells under {len(names)} columns. Mend it."
             )
-        pairs = zip(names, cells + [""] * len(names), strict=False)
-        if not cells[0].startswith("#") or any(cells[1:]):
-            found.append({name: cell or "n/a" for name, cell in pairs if name})
-    return [name for name in names if name], found
+        is_comment = cells[0].startswith("#") and not any(cells[1:])
+        if not is_comment:
+            pairs = zip_longest(names, cells, fillvalue="")
+            rows.append({name: cell or "n/a" for name, cell in pairs if name})
+    return [name for name in names if name], rows
 
 
 def read_events(path: Path) -> tuple[list[str], Rows]:
@@ -84,15 +100,17 @@ def read_channels(path: Path, ch_names: list[str]) -> tuple[list[str], Rows]:
         row["type"] = row["type"].upper()
         if "status" in row:
             row["status"] = row["status"].lower()
-        if row.get("status", "good") not in _STATES:
+        if row.get("status", "good") not in _CHANNEL_STATUSES:
             raise ValueError(
                 f"{path} gives {row['name']!r} the status {row['status']!r}. Write good or bad."
             )
         for name in {"sampling_frequency", "low_cutoff", "high_cutoff"} & set(row):
-            row[name] = re.sub(r"^(\d+),(\d+)$", r"\1.\2", row[name])
+            row[name] = re.sub(r"^(\d+),(\d+)$", r"\1.\2", row[name])  # a decimal comma
+    # The names are matched exactly or, failing that, whatever their case.
     for key in (str, lambda name: name.strip().casefold()):
         by_name = {key(row["name"]): row for row in rows}
-        if not (missing := [name for name in ch_names if key(name) not in by_name]):
+        missing = [name for name in ch_names if key(name) not in by_name]
+        if not missing:
             return columns, [by_name[key(name)] | {"name": name} for name in ch_names]
     raise ValueError(f"{path} does not list the channels {listing(missing)}. Mend that file.")
 

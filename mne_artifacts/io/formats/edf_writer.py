@@ -1,4 +1,10 @@
-"""Write EDF and BDF through edfio, each channel in its own unit and, if it can, its own steps."""
+"""Write EDF and BDF through edfio, without losing more precision than is necessary.
+
+These formats store *digital* values, integers of 16 (EDF) or 24 bits (BDF). Each channel's header
+maps a digital range linearly onto a *physical* range in the channel's unit. A channel that cleaning
+did not change still lies on its input file's digital steps, and triggers are whole numbers. Such
+channels are written exactly. Any other channel is spread over the whole digital range.
+"""
 
 from pathlib import Path
 from types import ModuleType
@@ -12,115 +18,158 @@ from ...signals.channels import Channels
 from ..source import Source, Stored
 from ..units import in_ascii, volts
 
-Limits = tuple[float, float, int, int]  # physical and digital, lowest first
+# The physical minimum and maximum, then the digital minimum and maximum.
+Ranges = tuple[float, float, int, int]
 
-_ON_STEP = 1e-3  # of a step; what floating point adds is far less
-_WIDEST = 1e7  # of a limit, which has eight characters
-_YEARS = (1985, 2084)  # that the header can hold
+# A value lies on a digital step if it is nearer than this share of a step. The rounding errors of
+# floating point are far smaller.
+_STEP_TOLERANCE = 1e-3
+# The header's fields for a limit and for a unit have eight characters, including any sign.
+_FIELD_WIDTH = 8
+_MAX_PHYSICAL_VALUE = 1e7
+# The header holds the year in two digits, which the standard defines for these years.
+_FIRST_YEAR = 1985
+_LAST_YEAR = 2084
 
 
-def _digital(values: Array, limits: Limits) -> Array | None:
-    """Return values as digital steps, if they all are such steps."""
-    low, high, first, last = limits
-    if low == high or first >= last:
+def _exact_digital_values(values: Array, ranges: Ranges) -> Array | None:
+    """Convert physical `values`, shape (n_times,), to digital ones, or None if that is inexact."""
+    physical_min, physical_max, digital_min, digital_max = ranges
+    if physical_min == physical_max or digital_min >= digital_max:
         return None
-    steps = (values - low) / (high - low) * (last - first) + first
-    whole = np.round(steps)
-    exact = np.abs(steps - whole).max() < _ON_STEP and first <= whole.min() <= whole.max() <= last
-    return whole if exact else None
+    shares = (values - physical_min) / (physical_max - physical_min)
+    digital = shares * (digital_max - digital_min) + digital_min
+    rounded = np.round(digital)
+    is_on_steps = np.abs(digital - rounded).max() < _STEP_TOLERANCE
+    is_in_range = digital_min <= rounded.min() and rounded.max() <= digital_max
+    return rounded if is_on_steps and is_in_range else None
 
 
-def _exact_limits(values: Array, stored: Stored, top: int) -> list[Limits]:
-    """Return the limits that may hold values exactly: those of whole numbers, and their file's."""
-    least = float(np.round(values.min()))
-    found = [(-top - 1, top, -top - 1, top), (least, least + 2 * top + 1, -top - 1, top)]
-    own = stored.limits is not None and -top - 1 <= stored.limits[2] and stored.limits[3] <= top
-    return [stored.limits, *found] if own and stored.limits else [*found]
+def _candidate_ranges(values: Array, original: Ranges | None, n_bits: int) -> list[Ranges]:
+    """Return the ranges that might hold `values` exactly and that fit into the header.
+
+    These are the input file's `original` ranges, and two with a step of 1 for whole numbers: one
+    around zero, and one that starts at the smallest value.
+    """
+    digital_min = -(2 ** (n_bits - 1))
+    digital_max = 2 ** (n_bits - 1) - 1
+    candidates: list[Ranges] = []
+    if original is not None and digital_min <= original[2] and original[3] <= digital_max:
+        candidates.append(original)
+    smallest = float(np.round(values.min()))
+    candidates.append((digital_min, digital_max, digital_min, digital_max))
+    candidates.append((smallest, smallest + digital_max - digital_min, digital_min, digital_max))
+    return [
+        ranges
+        for ranges in candidates
+        if all(len(f"{limit:.12g}") <= _FIELD_WIDTH for limit in ranges)
+    ]
 
 
 def _ascii(text: str) -> str:
+    """Return text in printable ASCII, as the header demands."""
     plain = text.replace("µ", "u").replace("\u03bc", "u").replace("°", "deg")
     return "".join(letter if " " <= letter <= "~" else "?" for letter in plain)
 
 
-def _signal(kind: Any, values: Array, stored: Stored, is_trigger: bool, **fields: Any) -> Any:
-    bits = 24 if kind.__name__.startswith("Bdf") else 16
-    if np.abs(values).max() / stored.factor >= _WIDEST and volts(stored.unit):
-        stored = Stored("V")  # as .set and .fif call whatever they do not know
+def _signal(
+    edfio: ModuleType, is_bdf: bool, values: Array, stored: Stored, is_trigger: bool, **fields: Any
+) -> Any:
+    """Return one channel as a signal of edfio, in the unit in which it was `stored`.
+
+    `values`, shape (n_times,), are as the Raw holds them. `fields` are passed on to edfio.
+    """
+    signal_class = edfio.BdfSignal if is_bdf else edfio.EdfSignal
+    if np.abs(values).max() / stored.factor >= _MAX_PHYSICAL_VALUE and volts(stored.unit):
+        stored = Stored("V")  # .set and .fif files say volts for any unit that they do not know
     values = values / stored.factor
     if is_trigger and np.allclose(values, values.round(), rtol=1e-6, atol=0):
         values = values.round()
-    fields |= {
-        "physical_dimension": _ascii(in_ascii(stored.unit))[:8],
-        "transducer_type": _ascii(stored.transducer),
-    }
-    # MNE reads a trigger's digital values from a BDF, and cuts off the fractions of an EDF's.
-    own = stored._replace(limits=None) if is_trigger else stored
-    for limits in _exact_limits(values, own, 2 ** (bits - 1) - 1):
-        fits = all(len(f"{limit:.12g}") <= 8 for limit in limits)
-        if fits and (steps := _digital(values, limits)) is not None:
-            digital = steps.astype(np.int32 if bits == 24 else np.int16)
-            return kind.from_digital(
-                digital, physical_range=limits[:2], digital_range=limits[2:], **fields
+    fields["physical_dimension"] = _ascii(in_ascii(stored.unit))[:_FIELD_WIDTH]
+    fields["transducer_type"] = _ascii(stored.transducer)
+    # A trigger needs a step of 1: MNE reads its digital values from a BDF file, and cuts off the
+    # fractions of its physical values in an EDF file.
+    original = None if is_trigger else stored.limits
+    for ranges in _candidate_ranges(values, original, n_bits=24 if is_bdf else 16):
+        digital = _exact_digital_values(values, ranges)
+        if digital is not None:
+            digital = digital.astype(np.int32 if is_bdf else np.int16)
+            return signal_class.from_digital(
+                digital, physical_range=ranges[:2], digital_range=ranges[2:], **fields
             )
-    return kind(values, **fields)  # its own range, so that no offset eats the resolution
+    # edfio takes the range of the values themselves, so an offset costs no resolution.
+    return signal_class(values, **fields)
 
 
-def _patient(edfio: ModuleType, person: dict[str, Any]) -> Any:
-    names = (person.get(f"{part}_name") for part in ("first", "middle", "last"))
+def _patient(edfio: ModuleType, subject: dict[str, Any]) -> Any:
+    """Convert MNE's ``subject_info`` to the patient field of EDF+, where X means unknown."""
+    names = (subject.get(f"{part}_name") for part in ("first", "middle", "last"))
+    details = [f"{key}={subject[key]}" for key in ("height", "weight", "hand") if subject.get(key)]
     return edfio.Patient(
-        code=_ascii(person.get("his_id") or "X").replace(" ", "_"),
-        sex={1: "M", 2: "F"}.get(person.get("sex") or 0, "X"),
-        birthdate=person.get("birthday"),
+        code=_ascii(subject.get("his_id") or "X").replace(" ", "_"),
+        sex={1: "M", 2: "F"}.get(subject.get("sex") or 0, "X"),
+        birthdate=subject.get("birthday"),
         name=_ascii("_".join(filter(None, names)) or "X").replace(" ", "_"),
-        additional=[f"{k}={person[k]}" for k in ("height", "weight", "hand") if person.get(k)],
+        additional=details,
     )
 
 
-def _annotations(edfio: ModuleType, notes: mne.Annotations) -> list[Any]:
-    """MNE reads a channel's name from behind ``@@``."""
-    return [
-        edfio.EdfAnnotation(note["onset"], note["duration"], text)
-        for note in notes
-        for text in [f"{note['description']}@@{name}" for name in note.get("ch_names", ())]
-        or [note["description"]]
-    ]
+def _annotations(edfio: ModuleType, annotations: mne.Annotations) -> list[Any]:
+    """Convert annotations. One with channels is written once for each, as ``text@@channel``."""
+    converted = []
+    for annotation in annotations:
+        description = annotation["description"]
+        texts = [f"{description}@@{name}" for name in annotation.get("ch_names", ())]
+        for text in texts or [description]:
+            converted.append(edfio.EdfAnnotation(annotation["onset"], annotation["duration"], text))
+    return converted
 
 
 def write_edf(edfio: ModuleType, raw: mne.io.BaseRaw, path: Path, source: Source) -> None:
-    """Write a Raw that starts at sample 0, in records of about a second. The last is padded."""
-    info, is_bdf = raw.info, path.suffix == ".bdf"
-    size = max(1, int(info["sfreq"]))
-    duration, padding = round(size / info["sfreq"], 6), -raw.n_times % size
+    """Write a Raw that starts at sample 0, in data records of about a second.
+
+    The last record is padded with the last sample, and the padding is annotated ``BAD_ACQ_SKIP``.
+    """
+    info = raw.info
+    sfreq = info["sfreq"]
+    is_bdf = path.suffix == ".bdf"
+    record_samples = max(1, int(sfreq))
+    record_seconds = round(record_samples / sfreq, 6)
+    n_padding = -raw.n_times % record_samples
     filters = f"HP:{info['highpass']:g}Hz LP:{info['lowpass']:g}Hz"
-    signals = [
-        _signal(
-            edfio.BdfSignal if is_bdf else edfio.EdfSignal,
-            np.pad(raw[row, :][0][0], (0, padding), "edge"),
+
+    signals = []
+    kinds = Channels.from_info(info).kinds
+    for row, stored in enumerate(source.storage(info)):
+        values = np.pad(raw[row, :][0][0], (0, n_padding), "edge")
+        signal = _signal(
+            edfio,
+            is_bdf,
+            values,
             stored,
-            kind == "stim",
-            sampling_frequency=size / duration,
+            is_trigger=kinds[row] == "stim",
+            sampling_frequency=record_samples / record_seconds,
             label=raw.ch_names[row],
             prefiltering=filters if stored.prefiltering is None else _ascii(stored.prefiltering),
         )
-        for row, (stored, kind) in enumerate(
-            zip(source.storage(info), Channels.from_info(info).kinds, strict=True)
-        )
-    ]
-    notes, date = _annotations(edfio, raw.annotations), info["meas_date"]
-    if padding:
-        end, length = np.array([raw.n_times, padding]) / info["sfreq"]
-        notes.append(edfio.EdfAnnotation(end, length, "BAD_ACQ_SKIP"))
-    date = date if date is not None and _YEARS[0] <= date.year <= _YEARS[1] else None
-    file = (edfio.Bdf if is_bdf else edfio.Edf)(
+        signals.append(signal)
+
+    annotations = _annotations(edfio, raw.annotations)
+    if n_padding:
+        padding = edfio.EdfAnnotation(raw.n_times / sfreq, n_padding / sfreq, "BAD_ACQ_SKIP")
+        annotations.append(padding)
+    start = info["meas_date"]
+    has_date = start is not None and _FIRST_YEAR <= start.year <= _LAST_YEAR
+    file_class = edfio.Bdf if is_bdf else edfio.Edf
+    file = file_class(
         signals,
         patient=_patient(edfio, info["subject_info"] or {}),
-        recording=edfio.Recording(startdate=date and date.date()),
-        starttime=date and date.time(),
-        data_record_duration=duration,
-        annotations=notes,
+        recording=edfio.Recording(startdate=start.date() if has_date else None),
+        starttime=start.time() if has_date else None,
+        data_record_duration=record_seconds,
+        annotations=annotations,
     )
-    # Plain EDF has free text in these two fields, which EDF+ readers would refuse.
+    # Only fields of EDF+ are copied. Plain EDF has free text here, which EDF+ readers would refuse.
     if source.identity is not None and source.identity[1].startswith("Startdate "):
         file.local_patient_identification = _ascii(source.identity[0])
         file.local_recording_identification = _ascii(source.identity[1])

@@ -1,5 +1,6 @@
 """Catch truncated files and absurd headers, which MNE would read in part or choke on."""
 
+import math
 import re
 from pathlib import Path
 
@@ -7,15 +8,18 @@ import mne
 
 from ..._log import warn
 
-MAX_CHANNELS, MAX_SFREQ, MAX_VALUES = 4096, 100_000, 2 * 10**10
-_LARGEST_HEADER = 2**24  # bytes
+# Far beyond any EEG recording. A header that claims more is damaged, and would exhaust the memory.
+MAX_CHANNELS = 4096
+_MAX_SFREQ = 100_000  # Hz
+_MAX_VALUES = 2 * 10**10  # channels times samples
+_MAX_BRAINVISION_HEADER_BYTES = 2**24
 
 
-def truncated(path: Path, have: int, need: int) -> ValueError:
+def truncated(path: Path, n_bytes: int, n_expected: int) -> ValueError:
     """Return the error for a file with too few bytes."""
     return ValueError(
-        f"{path} is truncated or its header is wrong: it has {have:,} bytes, and the header "
-        f"calls for {need:,}. Copy or export it again."
+        f"{path} is truncated or its header is wrong: it has {n_bytes:,} bytes, and the header "
+        f"calls for {n_expected:,}. Copy or export it again."
     )
 
 
@@ -31,8 +35,8 @@ def check_sizes(path: Path, n_channels: int, n_times: int = 0, sfreq: float = 0)
     """Refuse sizes that no EEG has."""
     for claim, limit, what in (
         (n_channels, MAX_CHANNELS, "channels"),
-        (sfreq, MAX_SFREQ, "Hz"),
-        (n_channels * n_times, MAX_VALUES, "values"),
+        (sfreq, _MAX_SFREQ, "Hz"),
+        (n_channels * n_times, _MAX_VALUES, "values"),
     ):
         if not 0 <= claim <= limit:
             raise ValueError(
@@ -44,12 +48,16 @@ def check_sizes(path: Path, n_channels: int, n_times: int = 0, sfreq: float = 0)
 def check_header(path: Path) -> None:
     """Check what can be checked before MNE opens a file."""
     if path.suffix.lower() == ".vhdr":
-        if path.stat().st_size > _LARGEST_HEADER:
+        if path.stat().st_size > _MAX_BRAINVISION_HEADER_BYTES:
             raise ValueError(
                 f"{path} has {path.stat().st_size:,} bytes, far more than a BrainVision header. "
                 "Give the small .vhdr file that lies beside the .eeg file."
             )
-        check_sizes(path, _setting(path, "NumberOfChannels"), _setting(path, "DataPoints"))
+        check_sizes(
+            path,
+            _brainvision_setting(path, "NumberOfChannels"),
+            _brainvision_setting(path, "DataPoints"),
+        )
 
 
 def check_opened(path: Path, raw: mne.io.BaseRaw) -> None:
@@ -57,26 +65,32 @@ def check_opened(path: Path, raw: mne.io.BaseRaw) -> None:
     check_sizes(path, raw.info["nchan"], int(raw.n_times), raw.info["sfreq"])
     if path.suffix.lower() == ".vhdr" and b"=BINARY" in path.read_bytes().upper():
         # MNE takes the length from the data file's size, whatever it is.
-        data = Path(raw.filenames[0])
-        frame = raw.info["nchan"] * (2 if raw.orig_format == "short" else 4)
-        have = data.stat().st_size
-        need = frame * max(_setting(path, "DataPoints"), -(-have // frame))
-        if have < need:
-            raise truncated(data, have, need)
+        data_file = Path(raw.filenames[0])
+        n_bytes = data_file.stat().st_size
+        bytes_per_sample = raw.info["nchan"] * (2 if raw.orig_format == "short" else 4)
+        n_samples = max(
+            _brainvision_setting(path, "DataPoints"), math.ceil(n_bytes / bytes_per_sample)
+        )
+        if n_bytes < n_samples * bytes_per_sample:
+            raise truncated(data_file, n_bytes, n_samples * bytes_per_sample)
 
 
-def _setting(path: Path, name: str) -> int:
+def _brainvision_setting(path: Path, name: str) -> int:
+    """Return a whole number from a BrainVision header, or 0 if the header lacks it."""
     with path.open("rb") as stream:
-        found = re.search(rf"(?im)^{name}\s*=\s*(\d+)".encode(), stream.read(2**20))
-    return int(found[1]) if found else 0
+        setting = re.search(rf"(?im)^{name}\s*=\s*(\d+)".encode(), stream.read(2**20))
+    return int(setting[1]) if setting else 0
 
 
 def check_markers(path: Path) -> None:
-    """Warn if a BrainVision marker file was cut. It has no count, but a whole one ends a line."""
+    """Warn if a BrainVision marker file is truncated.
+
+    The file does not state its number of markers, so only an incomplete last line can show that.
+    """
     text = path.read_bytes().rstrip(b"\0")
-    last = text.rpartition(b"\n")[2]
-    whole = re.search(rb"(?i)\[Marker Infos\]", text) and (not last or last.count(b",") >= 4)
-    if not whole:
+    last_line = text.rpartition(b"\n")[2]
+    ends_properly = not last_line or last_line.count(b",") >= 4  # a marker has five fields
+    if not (ends_properly and re.search(rb"(?i)\[Marker Infos\]", text)):
         warn(
             f"{path} is truncated, so the markers after the cut are missing. Copy or export it "
             "again."

@@ -1,4 +1,4 @@
-"""Show MNE files under other names, for it goes by a path's ending."""
+"""Present files to MNE under other names, because MNE chooses its reader by a file's ending."""
 
 import atexit
 import shutil

@@ -35,7 +35,7 @@ Stream = dict[str, Any]  # as pyxdf returns it
 
 
 def _field(node: Any, *keys: str) -> Any:
-    """Return the content of nested XML tags, or "" if one is missing. pyxdf wraps each in a list."""
+    """Return the content of nested XML tags, or "" if one is missing. Each level is a list."""
     for key in keys:
         node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
     return node or ""
