@@ -236,7 +236,7 @@ def _steps_from_clock(stamps: Array, steps: Array, has_counter: bool, sfreq: flo
     min_late = max(min_shift, _MIN_SECONDS_TO_ADD_LOSS) if has_counter else min_shift
     steps = steps.copy()
     for row in np.flatnonzero((jumps > min_late) | ((jumps < -min_early) & (steps > 1))):
-        shift = _lasting_shift(jumps, row, n_context)
+        shift = _lasting_shift(jumps, int(row), n_context)
         if shift > min_late or shift < -min_early:
             change = round(shift / period)
             remaining_loss = (steps[row] + change - 1) * period
