@@ -127,7 +127,7 @@ class Estimator(NamedFeatures, Step):
         ----------
         %(fit_data)s
         **fit_params : dict
-            Passed to ``fit``.
+            Passed to ``fit``, if that takes further arguments such as ``reference``.
 
         Returns
         -------

@@ -183,7 +183,7 @@ MIN_PART_SHARE = 0.15
 
 
 def junk_onset(sizes: Array, is_noise: Callable[[Array], bool]) -> int | None:
-    """Return the window from which a recording is no longer EEG up to its end, or else None.
+    """Return the last window before junk that lasts to the recording's end, or else None.
 
     The recording is split at the point that best divides the log sizes into two levels. The quieter
     part is taken for the EEG, unless it is amplifier noise. The arguments are those of `eeg_size`.

@@ -52,7 +52,7 @@ class Survey:
     Parameters
     ----------
     recording : Recording
-        The data, which are read at once.
+        The data. They are read, piece by piece, when the survey is made.
     names : list of str
         The channels to look at.
 

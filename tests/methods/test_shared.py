@@ -108,7 +108,7 @@ def test_one_event_stands_alone_and_a_wave_of_a_rhythm_does_not():
 
 
 def test_a_template_is_learnt_from_some_events_and_finds_all():
-    rng, shape = np.random.default_rng(0), template.Shape(12, 12, np.arange(-60, 61), 0.3, 3.0)
+    rng, shape = np.random.default_rng(0), template.EventPrior(12, 12, np.arange(-60, 61), 0.3, 3.0)
     wave = np.exp(-((shape.lags / 5) ** 2)) - 0.3 * np.exp(-(((shape.lags - 15) / 8) ** 2))
     times, heights = np.cumsum(rng.uniform(50, 200, 60)), rng.uniform(6, 14, 60)
     events = laid_out(times, heights, wave[None], -60, (9000,))[0]
@@ -192,7 +192,7 @@ def test_a_jump_is_evidence_for_a_pop_and_a_spike_is_none():
     assert_allclose(credence(onset.pop_evidence(power.max(1), power.mean(1))), [1, 0.5], atol=0.1)
 
 
-SHAPE = template.Shape(12, 12, np.arange(-60, 61), 0.3, 3.0)
+SHAPE = template.EventPrior(12, 12, np.arange(-60, 61), 0.3, 3.0)
 BUMP = np.exp(-((SHAPE.lags / 5) ** 2))
 
 

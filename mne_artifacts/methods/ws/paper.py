@@ -61,7 +61,10 @@ def deviation(moduli: Array, step: int, n_times: int, mean: Array, sd: Array, wi
 def drop_noisiest(groups: list[Array], alpha: float) -> tuple[Array, Array]:
     """Return what remains once a Kolmogorov-Smirnov test no longer tells two groups apart."""
     keep = [np.ones(len(group), dtype=bool) for group in groups]
-    while (test := stats.ks_2samp(groups[0][keep[0]], groups[1][keep[1]])).pvalue <= alpha:
+    while True:
+        test = stats.ks_2samp(groups[0][keep[0]], groups[1][keep[1]])
+        if test.pvalue > alpha:
+            break
         noisier = int(test.statistic_sign > 0)
         if keep[noisier].sum() <= max(3, len(keep[noisier]) // 10):
             raise ValueError(
