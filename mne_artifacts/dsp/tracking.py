@@ -175,9 +175,11 @@ class Baseline:
 _MEASUREMENT_WINDOW = 0.4  # s
 # The control frequency lies this far below a harmonic, where the spectrum is free of it.
 _CONTROL_DISTANCE = 5.0  # Hz
-# A harmonic stands out if it exceeds its control by this factor: in power when the rows are
-# pooled, and in amplitude in a single row.
-_MIN_RATIO_TO_CONTROL = 4.0
+# A harmonic is present if its power, summed over the rows, exceeds its control's by this factor.
+_MIN_POWER_RATIO = 4.0
+# In a single row, a harmonic stands out as far as its amplitude exceeds this multiple of its
+# control's amplitude.
+_MIN_AMPLITUDE_RATIO = 4.0
 # The time constants of the running means.
 _AMPLITUDE_TIME_CONSTANT = 0.6  # s
 _FREQUENCY_TIME_CONSTANT = 2.0  # s
@@ -263,7 +265,7 @@ class LineNoiseTracker:
             self._update_frequencies_and_presence(
                 measured[is_usable], self._last_measured[is_usable], controls[is_usable]
             )
-        excesses = np.abs(measured) - _MIN_RATIO_TO_CONTROL * np.abs(controls)
+        excesses = np.abs(measured) - _MIN_AMPLITUDE_RATIO * np.abs(controls)
         self._recent_excesses.append(np.maximum(excesses, 0).sum(1))
 
         self._n_steps_since_fault = np.where(faulty[:, None], 0, self._n_steps_since_fault + 1)
@@ -283,7 +285,7 @@ class LineNoiseTracker:
         self._n_frequency_updates += 1
         power = (np.abs(measured) ** 2).sum(0)
         control_power = (np.abs(controls) ** 2).sum(0)
-        stands_out = power > _MIN_RATIO_TO_CONTROL * control_power
+        stands_out = power > _MIN_POWER_RATIO * control_power
 
         advance = (measured * previous.conj()).sum(0)
         advance *= divide(np.exp(-1j * self._nominal_freqs * self._step), np.abs(advance))

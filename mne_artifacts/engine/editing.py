@@ -334,8 +334,10 @@ class Editing:
     def _edit_non_eeg_trials(self, survey: Survey) -> tuple[list[Mark], bool]:
         """Damp or edit the epochs that are not EEG, if the model asks for that.
 
-        A scikit-learn pipeline cannot drop such epochs. Returns the marks of the changes, and
-        whether the model changes such epochs.
+        "Not EEG" refers to amplitude, not to a channel type: such an epoch stays implausibly larger
+        or smaller than the EEG of the fit (see `signals/sizes.py`). A scikit-learn pipeline cannot
+        drop such epochs. Returns the marks of the changes, and whether the model changes such
+        epochs.
         """
         if not self.recording.epoch_size:
             return [], False

@@ -293,7 +293,10 @@ def _scaled_back(
     return remaining * (1 - _per_sample(common_excess, norm_over_channels, block))
 
 
-# A running mean of this duration, applied twice, splits the artifact into its bands near 10 Hz.
+# A running mean of this duration, applied twice, splits the artifact near 10 Hz into the parts that
+# are restored by the slow and by the fast band's excess. This is not the slow band's edge of about
+# 25 Hz. The bands in which growth is measured overlap, whereas these two parts must add up to the
+# artifact.
 _BAND_SPLIT_DURATION = 0.03  # s
 # Making up for the projection onto the data's subspace may at most double what is restored.
 _MIN_PROJECTED_SHARE = 0.5

@@ -43,7 +43,12 @@ class _Prediction(NamedTuple):
 
 
 class JoinedRuns(Recording):
-    """The channels that all runs have. A channel counts as bad if it is marked so in every run."""
+    """Several runs as one recording, with the channels that all runs have.
+
+    An EEG channel counts as bad if some run marks it so and it is sound in no run, which means that
+    every run marks it or shows no EEG in it. A channel of another type, such as EOG, counts as bad
+    if any run marks it so.
+    """
 
     can_mark = True
 

@@ -1,8 +1,10 @@
 """Measure the blinks and the gaze in a recording, before and after cleaning.
 
 The check for blinks shares no filter and no decision with any fit, so it also sees the blinks that
-a fit missed. Where the channels have positions, it goes by topography and not by waveform.
-Otherwise it looks for the waveform of a blink in the single channels.
+a fit missed. Where the channels have positions, it looks along the head model's blink topography:
+first for events with a blink's waveform and an ocular topography, then for large events of any
+waveform, whose topography must be more clearly ocular. If both fail, or without positions, it looks
+for the waveform of a blink in the single channels.
 """
 
 from collections.abc import Iterator, Sequence

@@ -63,7 +63,8 @@ class TrialLog:
     bad_epochs : ndarray of bool, shape (n_epochs,)
         The trials that are still bad, for ``epochs.drop``: those that a ``BAD`` annotation touches
         after cleaning, such as a scorer's or a ``BAD boundary``, and those that fail
-        ``reject`` or ``flat``. Without a scorer and without ``reject``, also those in which a
+        ``reject`` or ``flat``. A scorer is a step that annotates the data and changes no samples,
+        such as `WsEMGScorer`. Without a scorer and without ``reject``, a trial is also bad if a
         channel has four times its usual range.
     reasons : tuple of tuple of str
         Why each trial is still bad; empty for a good trial. As in ``epochs.drop_log``, a reason is

@@ -62,7 +62,9 @@ class Block:
     marked : ndarray of bool, shaped like `data` | None
         The values that the user marked to be imputed.
     drift_free : float
-        The duration in seconds within which the recording does not drift.
+        The longest segment, in seconds, over which this recording's drift stays small beside its
+        signal. A segment up to this duration, such as a short epoch, keeps its linear trend when
+        drift is removed, because that trend is more likely an event. See `drift_free_seconds`.
     level : float
         The EEG's background amplitude if countable events are to be listed, and otherwise 0. See
         `events.py`.

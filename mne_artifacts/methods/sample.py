@@ -237,13 +237,20 @@ class Sample:
 
     @cached_property
     def unfiltered(self) -> bool:
-        """Whether the data hold waves slower than 0.5 Hz."""
+        """Whether the data hold waves slower than 0.5 Hz, so they escaped a high-pass near 1 Hz.
+
+        This is not the opposite of `high_passed`. Both can be true, as after a high-pass at 0.1 Hz,
+        which removes offsets and drift but keeps slow waves. Both are false for short epochs.
+        """
         long_blocks = [block.data for block in self.blocks if not block.short]
         return keeps_slow_waves(long_blocks, self.sfreq)
 
     @cached_property
     def high_passed(self) -> bool:
-        """Whether the data have neither offsets nor drift, so a high-pass hardly shrinks them."""
+        """Whether the data have neither offsets nor drift, so a high-pass hardly shrinks them.
+
+        Such data may still hold slow waves. See `unfiltered`.
+        """
         longest = max(self.blocks, key=lambda block: block.n_times)
         if longest.short:
             return False

@@ -136,7 +136,9 @@ def _draw_component(
     map_ax, course_ax, event_ax, psd_ax = row.subplots(1, 4, width_ratios=(1.3, 3.5, 1.6, 1.6))
     pattern = divide(component.pattern, np.abs(component.pattern).max())
     style.scalp(map_ax, pattern, entry.step.ch_names_, entry.step.setup_.positions, "", signed=True)
-    # A blink's later phase has no events of its own. It takes those of the blink, component 0.
+    # Lid and eyeball do not move together, so a blink's topography changes over its course. A
+    # second component, the later phase, holds that change. It occurs only during blinks, so it is
+    # drawn at the events of the blink, component 0.
     trigger = 0 if component.name == PHASE else index
     events = _find_events(entry.sources[trigger], entry.components[trigger], sfreq)
     source = style.MICRO * entry.sources[index]

@@ -99,6 +99,7 @@ class Summary:
 
     def spans_of(self, label: str) -> list[Span]:
         """Return the events of a cause or, if it is there throughout, where it was subtracted."""
+        # `LASTING` holds the labels of exactly those causes whose `throughout` is True.
         marks = self.run.marks if label in LASTING else self.run.events
         return [(mark.start, mark.stop) for mark in marks if mark.label == label]
 

@@ -36,7 +36,9 @@ def _permuted_score(
 ) -> float:
     """Return a fold's score under one permutation; NaN if the fold then cannot be scored.
 
-    Trial i gets the label and the folds of trial ``roles[i]``. See `permutations`.
+    Trial i gets the label and the folds of trial ``roles[i]``. The folds move with the labels so
+    that stratified folds stay balanced. Unbalanced folds would lower the permuted scores, and so
+    make the true score look significant too often. See `permutations`.
     """
     labels = y[roles]
     train = trials_in_roles(roles, split[0])

@@ -8,7 +8,8 @@ The *removed part* is the input minus the cleaned data. To say which artifact ca
 3. "eyes" is the slow activity in the remainder that has an ocular topography.
 4. "other" is the slow activity that is left.
 
-The last three need no knowledge of the cleaner, so they work for other libraries' cleaners too.
+The ocular topographies are those that the cleaner found or, if it reports none, the head model's.
+So the last three shares can be computed for other libraries' cleaners too.
 """
 
 from collections.abc import Sequence

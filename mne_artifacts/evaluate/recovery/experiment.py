@@ -154,9 +154,10 @@ class Experiment:
     ) -> Iterator[Round]:
         """Divide the probes into rounds, so that none is measured on top of a similar one.
 
-        A probe at the user's events has a round of its own, and so has each of the user's signals.
-        At random times, the probes of one family take turns. ERPs and rhythms are small and differ
-        in frequency, so these two families share a round. The large events form the last round.
+        A probe at the user's events has a round of its own. At random times, the probes of one
+        family take turns within a round. Each of the user's signals is a family of its own (see
+        `user_probe`), and so is alone in its round. ERPs and rhythms are small and differ in
+        frequency, so these two families share a round. The large events form the last round.
         """
         longest_span = max(stop - start for start, stop in self.spans)
         families: dict[str, dict[str, Probe]] = {}

@@ -3,7 +3,8 @@
 Everything is measured at the probe's strongest channel, through its matched filter. That filter
 turns each window of a time series into one number, the amplitude of the probe's waveform in it.
 
-- The *share kept* is the recovered amplitude over the added amplitude, averaged over the events.
+- The *share kept* is the mean recovered amplitude over the mean added amplitude, between 0 and 1.
+  Outlying events are winsorised first (see `_shares_kept`).
 - The *noise* is the standard deviation of the filter's output on the recording without the probe.
   It is the error that one trial would put into an estimate of the probe's amplitude.
 - The *SNR gain* is the share kept, times the noise before cleaning, over the noise after, in dB.

@@ -35,8 +35,9 @@ BAND_EDGES = (0.0, 7.0, 30.0, 120.0)  # Hz
 # component stands out from the baseline covariance, and is interpolated between the two.
 MIN_SIZE_ON_HEADBAND = 2.0  # background amplitudes
 MIN_SIZE_ON_FULL_CAP = 3.5
-MAX_HEADBAND_CHANNELS = 8
-MIN_FULL_CAP_CHANNELS = 16
+# The two are told apart by the data's rank, which is the number of independent channels.
+MAX_HEADBAND_RANK = 8
+MIN_FULL_CAP_RANK = 16
 
 # A rhythm loses its protection between these sizes. Brain rhythms seldom reach the first.
 IMPLAUSIBLE_RHYTHM_SIZES = (15.0, 25.0)  # background amplitudes
@@ -58,9 +59,9 @@ class Damper:
     """
 
     def __init__(self, background: Background, sfreq: float, basis: Array, level: float):
-        channel_counts = (MAX_HEADBAND_CHANNELS, MIN_FULL_CAP_CHANNELS)
+        ranks = (MAX_HEADBAND_RANK, MIN_FULL_CAP_RANK)
         min_sizes = (MIN_SIZE_ON_HEADBAND, MIN_SIZE_ON_FULL_CAP)
-        self.min_size = float(np.interp(basis.shape[1], channel_counts, min_sizes))
+        self.min_size = float(np.interp(basis.shape[1], ranks, min_sizes))
 
         freqs = frequencies(len(background.bands), sfreq)
         band_of_bin = np.searchsorted(BAND_EDGES, freqs, "right")

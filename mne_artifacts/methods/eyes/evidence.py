@@ -37,6 +37,10 @@ PHASE = "later phase"
 SACCADE = "saccade"
 OTHER = "other"
 
+# What the evidence of a component counts if it was found by its steps. A model recognises such a
+# component by these words, and saved models hold them, so they must not change.
+PLAIN_SACCADE = "plain saccade"
+
 FAINT_BLINKS_WARNING = (
     "Blinks barely stand out from the brain on these channels, so the smaller ones stay in. "
     "Record Fp1, Fp2 or an EOG channel to remove them all."
@@ -126,6 +130,10 @@ def sees_the_eyes(electrodes: Array) -> bool:
     return bool(np.isnan(distances).all() or np.nanmin(distances) < MAX_DISTANCE_TO_FPZ)
 
 
+# A topography is nearly flat if its values span at most this share of its largest absolute value.
+MAX_FLAT_RANGE = 0.5
+
+
 def blink_signs(model: SourceModel, topography: Array) -> tuple[int, ...]:
     """Return the signs (none, one or both) with which a topography could be a blink's.
 
@@ -140,7 +148,7 @@ def blink_signs(model: SourceModel, topography: Array) -> tuple[int, ...]:
     is_reference_known = model.known[:, 1].all()
     if is_reference_known:
         correlation = expected @ unit_rows(topography)
-    elif np.ptp(topography) > MIN_BLINK_CORRELATION:
+    elif np.ptp(topography) > MAX_FLAT_RANGE:
         correlation = expected @ unit_rows(topography - topography.mean())
     else:  # The topography is nearly flat, so only its sign can be judged.
         correlation = topography[0]

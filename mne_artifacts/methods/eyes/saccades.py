@@ -36,7 +36,9 @@ from .course import BLINK_HALF_DURATION, FIXATION_DURATION, SACCADE_DURATION, st
 from .limits import MIN_EVENT_HEIGHT
 from .stack import EyeStack, with_diagonal_loading
 
-# A step of this many standard deviations is as likely to be a saccade as not.
+# Once the saccades' topography is accepted, a step of this many standard deviations counts as half
+# a saccade. `SaccadeSearch.tally`, which decides whether to accept it, detects steps with the
+# stricter `MIN_EVENT_HEIGHT`, and uses this height only as the zero of their votes.
 STEP_THRESHOLD = 3.0
 # A step within this share of its threshold, above or below, counts in part.
 STEP_THRESHOLD_MARGIN = 0.25

@@ -59,6 +59,7 @@ from .evidence import (
     FAINT_BLINKS_WARNING,
     OTHER,
     PHASE,
+    PLAIN_SACCADE,
     SACCADE,
     Verdict,
     judge,
@@ -68,7 +69,6 @@ from .evidence import (
 from .limits import (
     EVENT_COUNT_RANGE,
     EVIDENCE_AGAINST_EYES,
-    MIN_BLINK_CORRELATION,
     MIN_EVENT_HEIGHT,
     POWER_WINDOW,
 )
@@ -84,6 +84,8 @@ MIN_INDUCED_SHARE = 0.25
 EOG_T_VALUE_RANGE = (3.0, 5.0)
 # A step between two samples of an EOG is a glitch from this multiple of its blinks' height on.
 LEAD_GLITCH_FACTOR = 10.0
+# A spatial filter can separate two whitened topographies that correlate up to this much.
+MAX_SEPARABLE_CORRELATION = 0.5
 
 # The late phase is sought this far to either side of a blink's peak.
 LATE_PHASE_HALF_DURATION = 1.5 * BLINK_HALF_DURATION  # s
@@ -309,7 +311,9 @@ class OcularSearch(ABC):
             if self.is_conclusive(attempts[-1]):
                 break
         best = np.argmax([attempt.verdict.merit for attempt in attempts])
-        if trusted and attempts[best].verdict.weight < 0.5:  # Faint blinks may show in the EEG.
+        if trusted and attempts[best].verdict.weight < 0.5:
+            # The reference shows no clear blinks, but the EEG may show faint ones. These attempts
+            # are never returned. They only let `find_blink` warn that such blinks stay in.
             attempts += [self._extract(seed, [], trusted=False) for seed in self._vertical_seeds()]
         self._first_attempts = attempts
         return attempts[best], seeds[best]
@@ -577,7 +581,7 @@ class OcularSearch(ABC):
     def are_alike(self, first: Component, second: Component) -> bool:
         """Tell whether two topographies are too alike for a spatial filter to separate them."""
         whitened = unit_rows(np.array([first.pattern, second.pattern]) @ self.white)
-        return bool(abs(whitened[0] @ whitened[1]) > MIN_BLINK_CORRELATION)
+        return bool(abs(whitened[0] @ whitened[1]) > MAX_SEPARABLE_CORRELATION)
 
     # Events that the user marked.
 
@@ -648,7 +652,7 @@ class OcularSearch(ABC):
             weight *= ramp(tally.votes, *SACCADE_VOTES_WITHOUT_BLINKS)
             # The flanks of discharges are steps too, but they do not stay.
             weight *= ramp(tally.staying_share, *STAYING_SHARE_WITHOUT_BLINKS)
-        number = counted(round(tally.number), "plain saccade")
+        number = counted(round(tally.number), PLAIN_SACCADE)
         verdict = Verdict(
             weight=float(decisive * weight),
             decisive=decisive,

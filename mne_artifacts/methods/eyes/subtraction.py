@@ -10,6 +10,9 @@ signal. The work is done on the slow copy, which is the block at a reduced rate 
 3. Around the events, estimate what the templates leave, by a Wiener filter in each octave.
 4. Add the slow part of the artifact that was removed with the drift.
 5. Return to the full rate, multiply by the topographies, and subtract.
+
+The filters and powers of `ocular` have one entry for each octave, the fastest first. So the index
+-1 selects the slowest band, which holds most of the power of blinks and saccades.
 """
 
 from functools import cached_property
@@ -212,6 +215,8 @@ class Subtraction:
         ocular = self.ocular
         noise = self.eyes.saccade_noise
         source = ocular.filters_between_blinks[-1, row] @ slow
+        # `noise` is in whitened units, in which the baseline has the power 1. This factor converts
+        # a whitened power to a power of this component's source, in the slowest band.
         power_per_whitened = ocular.power_per_whitened[-1, row]
         threshold = self.strictness * STEP_THRESHOLD * noise * np.sqrt(power_per_whitened[0])
         saccades, shares = find_saccades(source, self.rate, threshold)

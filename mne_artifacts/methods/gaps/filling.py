@@ -59,8 +59,9 @@ def fill(
         The position of the first sample in its segment, to whose start the windows are aligned.
     guided : bool
         The high-pass takes part of the first guess at a long gap for drift, which the solver
-        cannot correct. If True, that guess therefore comes from the other channels, and long gaps
-        are solved a second time, starting from the first result.
+        cannot correct. If True, long gaps are therefore solved a second time, starting from the
+        first result. Without a `projector`, their first guess is also predicted from the other
+        channels. With one, it always comes from `_bridge_in_subspaces`.
 
     Returns
     -------

@@ -152,6 +152,8 @@ class EyeMethod(GEVDParameters, ReferencedMethod):
         for search in to_try:
             marked = None
             if marked_periods is not None:
+                # The user's marks are never rejected: `marked` learns their component, and
+                # `trust_marks` gives it the full weight, whatever its evidence.
                 marked = search.trust_marks(search.marked(marked_periods), marked_periods)
             if not has_obstacle:
                 result = search.run(slow_curves, is_trusted, self.saccades, marked)

@@ -16,7 +16,7 @@ from ...dsp.linalg import unmixing
 from ..base import Candidate, Description, EditingModel
 from ..block import Block, Edit, Editor, Layout, subtracted
 from ..causes import EYES
-from ..eyes.evidence import OTHER, PHASE
+from ..eyes.evidence import OTHER, PHASE, PLAIN_SACCADE
 from ..eyes.model import Eyes
 from ..eyes.view import View
 from ..shared.decisions import Decisions
@@ -35,7 +35,7 @@ def _is_from_steps(component: Candidate) -> bool:
 
     The model does not store that, but only such a component's evidence counts plain saccades.
     """
-    return "plain saccade" in component.evidence
+    return PLAIN_SACCADE in component.evidence
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,6 +116,8 @@ class EyeModel(Eyes, Decisions, EditingModel):
 
     def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
         if self.method.denoise == "null":
+            # A stream's windows have had their offsets removed already, so subtracting the means of
+            # the fit would put an offset back in.
             return replace(self, means=np.zeros_like(self.means)).editor(layout)
         eyes = self.weighted(self.applied(self.weights))
         all_gaze = self.method.saccades == "all"

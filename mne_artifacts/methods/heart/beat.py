@@ -296,7 +296,10 @@ class BeatFit:
         if not len(significance):
             return None
 
-        # The brain's response to the beat has another topography, so these filters block it.
+        # The filters pass the heart's topographies and suppress two covariances: the measured EEG,
+        # and the head model's cortex. The second covers sources that are weak in the first, such as
+        # the brain's response to the beat. It has unit trace, so the factor gives both the same
+        # total power.
         brain = winsorised_covariance(self.x)
         filters = unmixing(patterns, brain + np.trace(brain) * self.source_model.cortex)
         waves = train.weight * template.fit_waves(filters @ self.x, events, shape, self.edges)

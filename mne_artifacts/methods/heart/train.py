@@ -9,6 +9,7 @@ A *train* is the series of the beats' times. `find_train` takes these steps:
 4. In the EEG, add the *evidence*, a log-likelihood ratio, that the topography and the waveform are
    a heart's. Blinks, epileptiform discharges and stimuli can be regular too.
 5. Return the best candidate, with a weight from 0 to 1 that says how surely it is a heartbeat.
+   In the EEG, the search stops at the first candidate of weight 1, so later ones are not compared.
 
 Data may be made of pieces, such as epochs, that lie end to end; `edges` are their bounds in
 samples. Thresholds are empirical unless their comment gives a reason; docs/benchmarks.md lists the

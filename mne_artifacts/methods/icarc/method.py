@@ -4,7 +4,8 @@ A *reference* is a channel or curve that shows an artifact. A *lead* is a refere
 holds no brain activity, such as the ECG. The paper's settings skip steps 2, 3 and 5.
 
 1. Read the references, and remove their drift.
-2. Find the sources of blinks and saccades (`eyes.py`).
+2. Find the sources of blinks and saccades (`eyes.py`). If the user marked events and this step
+   gives no source, a curve made from the marks is the reference for step 4.
 3. Regress the EEG on each lead (`regression.py`), and average what that leaves of the heartbeat.
 4. For each remaining reference that shows in the EEG (`significance.py`), extract a source by the
    paper's ICA with a reference curve (`paper.py`).
@@ -147,6 +148,8 @@ class ICARCMethod(ICARCParameters, ReferencedMethod):
         data = joined(sample.detrended)
         is_marked = self.marked(sample)
         if is_marked is not None and not ocular.sources:
+            # No ocular source took up the marks, so a curve is made from them. This discards
+            # nothing: when `reference` is annotations, no channel is read and the list is empty.
             curve = marked_curve(data, is_marked)[None]
             references = [
                 Reference("marked events", "curve", [curve], evidence="You marked its events.")

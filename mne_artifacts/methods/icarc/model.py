@@ -307,7 +307,9 @@ class ICARCModel(Decisions, EditingModel):
         artifact = source * gate
         if self.labels[index] != EYES.label or block.short:
             return artifact
-        # If the eyes never rest, their slow movements, which the high-pass took out, are added.
+        # Where the gate is open for about half of the time or more, the eyes move continually.
+        # There, `follow_gaze` replaces the gated artifact by the whole source above 0.05 Hz, which
+        # includes the slow eye movements that the high-pass took out. Elsewhere it changes nothing.
         is_open = (gate > 0).astype(float)
         return follow_gaze(artifact, with_drift, is_open, self.sfreq, block.offset)
 

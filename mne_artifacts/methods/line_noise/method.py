@@ -77,7 +77,9 @@ class LineNoiseModel(EditingModel):
         return Traits(harmonics=frozenset(self.tones.tolist()))
 
     def live_editor(self, layout: Layout, shape: WindowShape) -> Editor:
-        return unchanged  # The stream itself removes the harmonics in `traits`.
+        # In live cleaning, the engine's `Conditioner` subtracts line noise before any model sees
+        # the data. The property `traits` tells it the frequencies, so nothing is left to do here.
+        return unchanged
 
     def editor(self, layout: Layout) -> Editor:
         if not len(self.tones):

@@ -31,7 +31,9 @@ def measure_floor(blocks: Sequence[Block], freq: float) -> Array:
     return quantile(power, 0.5)[:, 0] / np.log(2)
 
 
-# The core of a peak is where the power exceeds this share of the peak's maximum.
+# When the core of a peak is extracted, the noise level is raised to at least this share of the
+# peak's maximum power. Removal fades in from `MIN_COEFFICIENT_PROMINENCE` times that level to twice
+# as much, so from 0.3 to 0.6 % of the maximum.
 CORE_SHARE = 1e-3
 
 

@@ -111,7 +111,8 @@ MIN_COMPONENT_EXCESS = 1.7  # of each further component
 # The quick first test uses few coefficients and is noisy, so it asks for only this share of
 # `MIN_BURST_EXCESS`.
 SCREENING_SHARE = 0.6
-# A burst's RMS on its strongest channel. A smaller burst does no harm.
+# A burst's RMS on its strongest channel, counting only the frequencies of the evidence band. A
+# smaller burst does no harm.
 MIN_BURST_SIZE = 0.7  # background amplitudes
 MAX_COMPONENTS = 8  # per frame: a few muscles, with a few motor units each
 

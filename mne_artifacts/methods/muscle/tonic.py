@@ -37,7 +37,9 @@ from ..shared.sources import SourceModel
 from .ceiling import brain_ceiling, shares_above
 
 _SLOW_BAND = (4.0, 13.0)  # Hz; here the brain is strong and muscle is weak
-_FAST_BAND_END = 60.0  # Hz; topographies are learnt below this, where the brain's gamma lies
+# The components are learnt below this frequency. Muscle overlaps the brain's gamma activity there,
+# so that is where the spatial filters must separate the two.
+_FAST_BAND_END = 60.0  # Hz
 _MAX_FRAMES = 300  # of about a second each; more would add time and little precision
 _MAX_PSD_FRAMES = 150  # a PSD has far fewer unknowns than a covariance
 _USUAL_POWER = 1.5  # times the median frame's power, above which a frame counts less

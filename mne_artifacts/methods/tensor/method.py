@@ -78,6 +78,10 @@ class TensorMethod(TensorParameters, RepairMethod):
 
     @property
     def guides_long_gaps(self) -> bool:
+        """Whether long gaps start from the other channels' prediction, and are solved twice.
+
+        See `guided` in `gaps.filling.fill`. The paper's fold, "rows", does without this addition.
+        """
         return self.fold == "lags"
 
     def model(self, usual: dict[str, Any], pieces: list[Array], masks: list[Array]) -> RepairModel:

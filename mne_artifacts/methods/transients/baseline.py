@@ -14,7 +14,8 @@ from ...dsp.linalg import divide, energy, quantile, ramp, shrunk_covariance
 # A frame is left out in part if an electrode's prediction residual has this multiple of its
 # lower-quartile power, and completely from twice as much.
 _MAX_POWER_RATIO = 10.0
-# This share of the frames is kept in any case, and a frame for each dimension.
+# At least this share of all frames is kept, or as many frames as the data have dimensions,
+# whichever is more.
 _MIN_SHARE_KEPT = 0.2
 # The residuals get more exact as the pops leave the covariance.
 _N_ROUNDS = 3

@@ -117,7 +117,9 @@ class TransientFilter:
         shares = np.zeros(is_large.shape)
         shares[is_large] = ramp(size[is_large], MIN_SIZE, FULL_SIZE) * credence(evidence)
 
-        # The topography that is expected of the fault holds less brain than the measured one.
+        # `expected` is the topography that the fault would have without brain activity mixed in:
+        # for a pop, that of the faulty electrode alone (see `ElectrodeTest`). Subtracting along it
+        # removes less brain activity than subtracting along the measured topography.
         topographies = components.topographies.copy()
         topographies[is_large] = expected
         if self.follows_pops:

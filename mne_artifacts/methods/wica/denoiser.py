@@ -241,6 +241,9 @@ class Denoiser:
             return selected
         if self.rule == "universal":
             return denoised(selected, self.wavelet, self._n_detail_levels, self.frame_size)
+        # The artifact is estimated from `selected`, but an ICA filter can let in another channel's
+        # EMG. A least-squares fit of the topographies gives a second estimate of the same sources,
+        # and each wavelet level is subtracted only as far as that estimate confirms it.
         least_squares = _least_squares_sources(frames, patterns, is_artifact)
         return wavelets.robust_estimate(
             transform(selected, self.wavelet, self._n_detail_levels),

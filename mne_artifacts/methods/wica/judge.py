@@ -31,8 +31,10 @@ NEUTRAL_EXCESS_POWER = 88.0
 # The evidence for each factor of e in power.
 EVIDENCE_PER_LOG_POWER = 2.0
 
-# The next two are in units of the source model's *allowance*: the evidence that the errors of a
-# standard head model can give by themselves, which grows with the number of channels.
+# A real head differs from the standard head model, so even a brain source can seem to fit the eyes
+# or an electrode better than the cortex. The *allowance*, `SourceModel.allowance`, is the amount of
+# such false evidence (a log-likelihood ratio) to expect. It grows with the number of independent
+# channels. The next two constants are multiples of the allowance.
 # This is added to the evidence for the eyes, whose topography a few seconds give only roughly.
 EYE_EVIDENCE_BONUS = 1.35
 # The evidence for an electrode fault is capped, because a brain source can lie under one electrode.

@@ -166,7 +166,9 @@ class WsModel(ScoringModel):
     def verdict(self, scores: Array) -> str | None:
         """Return "BAD_muscle" if a window's scores, (n_sites, n_bands), show muscle activity."""
         threshold = self.method.threshold
-        # Muscle is broadband. What raises the lower band alone is a rhythm, such as alpha.
+        # Muscle is broadband, whereas a rhythm such as alpha raises only the lower band. So a site
+        # counts only if its highest band is raised too. If the data hold just one band, that band
+        # is the highest, this test has no effect, and a rhythm can be marked as muscle.
         is_broadband = scores[:, -1] > min(threshold, MIN_UPPER_BAND_SCORE)
         return MUSCLE_MARK.label if (scores[is_broadband] > threshold).any() else None
 
