@@ -174,6 +174,9 @@ def _noisy_channels(spectra: Array, _: Array) -> dict[int, str]:
 MIN_PLACED_CHANNELS = 12
 # The positions are trusted if the median channel correlates this well with its interpolation.
 MIN_USUAL_AGREEMENT = 0.6
+# Its electrical distances to the others must also correlate this well with its distances on the
+# head. They do not where one steep source, such as ceaseless blinks, dominates the recording.
+MIN_DISTANCE_CORRELATION = 0.45
 # A channel contradicts its neighbours if that correlation is under this,
 MAX_CONTRADICTING_AGREEMENT = 0.15
 # and its prediction residual is this multiple of the median channel's.
@@ -189,8 +192,11 @@ def _contradicting_channels(spectra: Array, positions: Array) -> dict[int, str]:
     if len(rows) < MIN_PLACED_CHANNELS:
         return {}
     spectra = _to_median_reference(spectra)
-    distances = _nearest_distances(spectra)
-    is_isolated = distances > MIN_CONTRADICTING_DISTANCE * np.median(distances)
+    distances = _electrical_distances(spectra)
+    if not _grows_with_distance(distances[np.ix_(rows, rows)], positions[rows]):
+        return {}
+    nearest = distances.min(axis=1)
+    is_isolated = nearest > MIN_CONTRADICTING_DISTANCE * np.median(nearest)
     is_suspect = np.ones(len(positions), dtype=bool)
     found: dict[int, str] = {}
     # A bad channel spoils its neighbours' predictions, so they are judged again without the worst.
@@ -214,16 +220,26 @@ def _contradicting_channels(spectra: Array, positions: Array) -> dict[int, str]:
     return found
 
 
-def _nearest_distances(spectra: Array) -> Array:
-    """Return each channel's electrical distance to the channel that is most like it.
+def _grows_with_distance(distances: Array, positions: Array) -> bool:
+    """Tell whether channels differ the more, the farther apart their electrodes are."""
+    is_other = ~np.eye(len(positions), dtype=bool)
+    on_head = np.linalg.norm(positions[:, None] - positions, axis=2)
+    first, second = (matrix[is_other].reshape(len(matrix), -1) for matrix in (distances, on_head))
+    first = _unit_length((first - first.mean(axis=1, keepdims=True))[None])
+    second = _unit_length((second - second.mean(axis=1, keepdims=True))[None])
+    return bool(np.median((first * second).sum(axis=2)) >= MIN_DISTANCE_CORRELATION)
 
-    The electrical distance of two channels is the amplitude of their difference.
+
+def _electrical_distances(spectra: Array) -> Array:
+    """Return the amplitude of each pair's difference, shape (n_channels, n_channels).
+
+    The diagonal is infinite, so that a row's minimum is the distance to the most similar channel.
     """
     products = spectra @ spectra.swapaxes(1, 2)
     powers = np.diagonal(products, axis1=1, axis2=2)
     squared = np.median(powers[:, :, None] + powers[:, None] - 2 * products, axis=0)
     np.fill_diagonal(squared, np.inf)
-    return np.sqrt(np.maximum(squared.min(axis=1), 0))
+    return np.sqrt(np.maximum(squared, 0))
 
 
 # Bridged electrodes are closer than this share of the median channel's electrical distance.
@@ -233,7 +249,7 @@ MAX_BRIDGED_DISTANCE = 0.1
 
 def _bridged_channels(spectra: Array, _: Array) -> dict[int, str]:
     """Find the channels that differ from another by little more than the amplifier's noise."""
-    distances = _nearest_distances(spectra)
+    distances = _electrical_distances(spectra).min(axis=1)
     is_bridged = distances < MAX_BRIDGED_DISTANCE * np.median(distances)
     return dict.fromkeys(np.flatnonzero(is_bridged), BRIDGED)
 

@@ -52,9 +52,9 @@ class ICARCRemover(ICARCParameters, Published, Referenced):
     max_lag : float | None
         The largest lag in seconds, from 0 to 1, between the EEG and a reference channel that holds
         no brain activity, such as the ECG. If the data have such a channel, it is regressed out at
-        all lags up to ``max_lag``, which removes more than one source can. The remainder of the
-        average heartbeat is then subtracted at each beat. None turns the regression off, and
-        always subtracts the source.
+        all lags up to ``max_lag``, in place of subtracting its source, and ``gate`` does not apply.
+        What that leaves of the average heartbeat is then subtracted at each beat. None turns the
+        regression off, and always subtracts the source.
     max_iter : int
         The maximum number of Newton iterations for each source. Raise it if the fit warns that it
         did not converge.
