@@ -130,7 +130,8 @@ def _reason_to_skip(path: Path, options: Options) -> str | None:
 def find_recordings(source: Path, target: Path, options: Options) -> FolderContents:
     """Return the recordings under `source` that a batch with the output folder `target` cleans.
 
-    Files that this library wrote count only if there is nothing else to clean.
+    The output folders of other batches are skipped. Any other file that this library wrote counts
+    only if there is nothing else to clean.
     """
     skipped: dict[Path, str] = {}
     paths = sorted(_walk(source, target, skipped))

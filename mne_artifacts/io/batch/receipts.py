@@ -4,9 +4,9 @@ A *receipt* is a JSON file in the output folder's ``.done``. There is one for ea
 
 - ``made_from``: the version, the settings, the output's name and the *stamps* of the input files
   (their names, sizes and times of modification);
-- ``files``: the files that were written. Since version 5 they include the fitted cleaner, which
+- ``files``: the files that were written. Since release 0.5 they include the fitted cleaner, which
   several receipts may list, with its identity (``fit``) and its ``fit_warnings``;
-- ``row``: the recording's row of the summary. Since version 2 a receipt is first written without
+- ``row``: the recording's row of the summary. Since release 0.2 a receipt is first written without
   a row, to claim the outputs;
 - ``source``, ``digest`` and ``read``, since version 2: the input folder, a hash of the recording,
   and what was read.

@@ -48,7 +48,10 @@ _REQUIRED_FIELDS = dict.fromkeys(("EEGReference", "PowerLineFrequency", "Softwar
 
 
 def output_names(name: str) -> list[str]:
-    """Return paths for a recording's result, best first. Later ones tell formats apart."""
+    """Return paths for a recording's result, best first.
+
+    The later ones name the source's format, for two inputs that differ in nothing else.
+    """
     path = Path(name)
     stem, _, earlier = path.stem.removesuffix("_eeg").partition("_desc-")
     label = f"{earlier}Clean" if earlier else "clean"

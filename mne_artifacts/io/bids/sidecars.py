@@ -29,6 +29,7 @@ _CHANNEL_STATUSES = ("good", "bad", "n/a")
 
 
 def _entities(path: Path) -> set[str]:
+    """Return the entities of a file's name, but for `space`, which only electrode files have."""
     return {part for part in path.name.split("_")[:-1] if not part.startswith("space-")}
 
 

@@ -289,7 +289,7 @@ def _mark_pauses(raw: mne.io.BaseRaw, records: Records) -> None:
     marked = annotations.onset[annotations.description == "BAD boundary"]
     half_sample = 0.5 / raw.info["sfreq"]
     unmarked = [time for time in records.restarts() if (np.abs(marked - time) > half_sample).all()]
-    mark_breaks(raw, dict.fromkeys(unmarked))
+    mark_breaks(raw, dict.fromkeys(unmarked))  # None, for the pauses' lengths are unknown.
 
 
 def _state_eeg_filters(records: Records, raw: mne.io.BaseRaw, stored: list[Stored]) -> None:

@@ -130,7 +130,7 @@ class Inlet:
             )
 
     def close(self) -> None:
-        """End the connection now. LSL may log that, which at exit would bury our last message."""
+        """Destroy the inlet now, so that what LSL logs of it comes before our last message."""
         self._inlet = None
 
 

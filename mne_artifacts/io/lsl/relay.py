@@ -219,7 +219,10 @@ class Relay:
         return self._release(self.stream.flush(), len(self._pending_stamps))
 
     def _release(self, cleaned: Array, n_ready: int) -> tuple[Array, Array]:
-        """Return the oldest `n_ready` pending samples, with the last of `cleaned` put in."""
+        """Return the oldest `n_ready` pending samples, with the last of `cleaned` put in.
+
+        `cleaned` is longer at the start of a stream, where it begins with the cleaner's delay.
+        """
         output = self._pending[:, :n_ready]
         stamps = self._pending_stamps[:n_ready]
         self._pending = self._pending[:, n_ready:]

@@ -238,6 +238,7 @@ def _numeric_if_possible(column: Array, mark: str) -> Array:
 def _top_rows(text: Text) -> list[Row]:
     """Return the rows that show the layout. Refuse a table with a row per channel."""
     rows = [] if text.max_delimiters > MAX_CHANNELS else list(islice(text, _N_INSPECTED_ROWS))
+    # A table with hundreds of columns and fewer rows is most likely transposed.
     is_short = len(rows) < _N_INSPECTED_ROWS
     max_columns = _N_INSPECTED_ROWS if is_short else MAX_CHANNELS
     if text.max_delimiters > max_columns:

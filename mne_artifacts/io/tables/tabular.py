@@ -248,7 +248,7 @@ def read_tabular(path: Path, options: Options, max_rows: int | None = None) -> S
     if isinstance(options.ch_names, list | tuple) and len(options.ch_names) == len(names):
         names = list(options.ch_names)
         renamed = True
-    # Empty names stay empty, so that a column without a name can still be told.
+    # Empty names stay empty, so that later steps can see that a column had no name.
     names = [new if old else old for old, new in zip(names, unique(names), strict=True)]
 
     roles = ColumnRoles(table._replace(names=names))
