@@ -80,7 +80,7 @@ def test_method_plots(cls, container):
         plot(ma.AutoCleaner(), inst)
 
 
-STEPS = {type(step) for step in ma.AutoCleaner.full().().values()}
+STEPS = {type(step) for step in ma.AutoCleaner.full()._new_steps().values()}
 
 
 @each([cls for cls in ESTIMATORS if cls not in STEPS])
