@@ -16,8 +16,10 @@ from ..signals.recording import Recording, is_bad
 from ..signals.spans import Mark, merge, merge_marks, total
 from .step import Step
 
-# A channel counts as interpolated if at least this share of its samples was repaired.
-_MIN_INTERPOLATED_SHARE = 0.5
+# Reports name a channel as repaired from this share of its samples on. Less is a few faults.
+MIN_NAMED_REPAIR_SHARE = 0.05
+# A channel counts as replaced altogether if at least this share of its samples was repaired.
+MIN_REPLACED_SHARE = 0.5
 
 
 @dataclass
@@ -107,7 +109,7 @@ class Run:
         return [
             name
             for name in channels.names
-            if name in left_out and shares.get(name, 0) < _MIN_INTERPOLATED_SHARE
+            if name in left_out and shares.get(name, 0) < MIN_REPLACED_SHARE
         ]
 
     def skipped(self) -> dict[str, str]:

@@ -14,7 +14,7 @@ from .._errors import UnsuitableDataError
 from .._wording import counted, in_words
 from ..dsp.batches import joined
 from ..dsp.linalg import divide, energy
-from ..engine.record import Run
+from ..engine.record import MIN_NAMED_REPAIR_SHARE, Run
 from ..engine.sampling import data_subspace, draw_to_inspect
 from ..engine.step import Step
 from ..methods.base import Description
@@ -24,7 +24,7 @@ from ..signals.spans import merge, total
 from .comparison import BeforeAndAfter, Looking
 from .provenance import python_call
 
-# A channel is named if this share of its power was removed, or of its samples replaced.
+# A channel counts as affected if more than this share of its power was removed.
 MIN_AFFECTED_SHARE = 0.05
 # The names of an AutoCleaner's steps that need other words in a sentence.
 _STEP_TARGETS = {
@@ -205,11 +205,11 @@ def _repairs(run: Run) -> list[str]:
     named = [
         f"{name} ({_percent(share)} of its samples)"
         for name, share in shares.items()
-        if share >= MIN_AFFECTED_SHARE
+        if share >= MIN_NAMED_REPAIR_SHARE
     ]
     if named:
         sentences.append(f"Data were replaced by estimates in {in_words(named)}.")
-    minor = [share for share in shares.values() if share < MIN_AFFECTED_SHARE]
+    minor = [share for share in shares.values() if share < MIN_NAMED_REPAIR_SHARE]
     if minor:
         channels = counted(len(minor), "other channel" if named else "channel")
         average = " on average" if len(minor) > 1 else ""

@@ -10,6 +10,7 @@ from .._errors import UnsuitableDataError
 from .._log import Messages
 from ..dsp.health import BRIDGED, REFERENCE
 from ..engine.health import examine
+from ..engine.record import MIN_NAMED_REPAIR_SHARE, MIN_REPLACED_SHARE
 from ..engine.sampling import draw_to_inspect
 from ..estimators.ws import WsEMGScorer
 from ..evaluate.amplitudes import measure_amplitudes
@@ -21,9 +22,6 @@ from ..methods.causes import EXCESS, HEART
 from .summary import Summary
 
 Row = dict[str, Any]
-
-# A channel is listed as interpolated from this share of its samples on. Less is a few faults.
-MIN_INTERPOLATED_SHARE = 0.05
 
 
 def row_of(summary: Summary, messages: Messages) -> Row:
@@ -66,7 +64,14 @@ def _least_kept(summary: Summary) -> Row:
     recovery = summary.recovery
     if not isinstance(recovery, SignalRecovery):
         return {}
-    kept = recovery.kept
+    # A channel that was replaced counts among the bad channels. What is lost there must not count
+    # again, or one loose electrode over a planted signal would condemn the whole recording.
+    repaired = summary.run.repaired_shares()
+    kept = {
+        name: share
+        for name, share in recovery.kept.items()
+        if repaired.get(recovery.channels[name], 0) < MIN_REPLACED_SHARE
+    }
     if EXCESS in summary.run.causes():
         # These steps are meant for awake EEG, and damp the large events of sleep and epilepsy.
         kept = {
@@ -122,8 +127,8 @@ def _channels(summary: Summary) -> Row:
     kinds = dict(zip(channels.names, channels.kinds, strict=True))
     marked = [name for name in channels.names if name in channels.bads and kinds[name] == "eeg"]
     repaired = run.repaired_shares()
-    interpolated = [name for name in good if repaired.get(name, 0) >= MIN_INTERPOLATED_SHARE]
-    replaced = [name for name in interpolated if repaired[name] > 0.5]
+    interpolated = [name for name in good if repaired.get(name, 0) >= MIN_NAMED_REPAIR_SHARE]
+    replaced = [name for name in interpolated if repaired[name] >= MIN_REPLACED_SHARE]
 
     picked = {name for step in run.steps for name in step.setup_.picks}
     picked.update(name for step in run.steps for name in step.setup_.bads)

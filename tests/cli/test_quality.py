@@ -55,6 +55,19 @@ def test_each_fault_gets_its_verdict(study, name, quality, reason):
     assert row["quality"] == quality and re.search(reason, row["reasons"])
 
 
+def test_one_interpolated_electrode_over_a_planted_signal_is_no_reason_to_exclude(tmp_path):
+    raw = recording(0)
+    raw["C3", :] = np.random.default_rng(0).normal(0, 150e-6, raw.n_times)
+    (tmp_path / "in").mkdir()
+    raw.save(tmp_path / "in" / "loose_raw.fif")
+    options = ["--steps", "full", "--no-reports"]
+    assert main(["batch", str(tmp_path / "in"), "-o", str(tmp_path / "out"), *options]) == 0
+    with (tmp_path / "out" / "summary.tsv").open(encoding="utf-8", newline="") as stream:
+        (row,) = csv.DictReader(stream, delimiter="\t")
+    assert (row["quality"], row["interpolated"]) == ("good", "C3")
+    assert "mu" in row["signals_under_80_percent"]
+
+
 def test_the_summary_shows_a_subtracted_heartbeat(study):
     assert [study[1][name]["heartbeat_subtracted"] for name in ("heart", "sound")] == ["yes", "no"]
 
