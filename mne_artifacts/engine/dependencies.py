@@ -14,7 +14,7 @@ from ..dsp.copies import differences, normalised_scatter
 from ..dsp.filters import samples
 from ..dsp.linalg import RANK_TOLERANCE, TINY, subspace, typical_power
 from ..signals.recording import Recording
-from ..signals.spans import split, total
+from ..signals.spans import split, thinned, total
 from ..signals.survey import Survey
 from .setup import Setup
 
@@ -123,7 +123,7 @@ def _pieces_by_live_channels(survey: Survey, sfreq: float) -> list[tuple[Array, 
         if alive.any() and stop - start > 1:
             groups[alive.tobytes()] += split((start, stop), samples(_PIECE_DURATION, sfreq) + 4)
     return [
-        (np.frombuffer(mask, dtype=bool), pieces[:: len(pieces) // _N_PIECES + 1])
+        (np.frombuffer(mask, dtype=bool), thinned(pieces, _N_PIECES))
         for mask, pieces in groups.items()
     ]
 

@@ -74,6 +74,11 @@ def without_eeg(diagnoses: Mapping[str, str]) -> dict[str, str]:
     return {name: diagnosis for name, diagnosis in diagnoses.items() if diagnosis in WITHOUT_EEG}
 
 
+def not_usable(diagnoses: Mapping[str, str]) -> set[str]:
+    """Return the channels that a fit cannot learn from. A bridged channel is still usable."""
+    return {name for name, diagnosis in diagnoses.items() if diagnosis != BRIDGED}
+
+
 def warn_of_bad_electrodes(diagnoses: Mapping[str, str], setup: Setup, model: EditingModel) -> None:
     """Name the bad electrodes that a fit found, unless the model interpolates them."""
     if model.traits.interpolators is None:
@@ -122,9 +127,9 @@ def follow_changed_channels(
     was_not_eeg = was_present.difference(setup.picks, setup.bads)
     picked = [name for name in picked if name not in was_not_eeg]
     unlearnt = [name for name in picked if name not in setup.ch_names]
-    # An epoch's result must not depend on the other epochs, so only a Raw can lose a channel.
     interpolates = model.traits.interpolators is not None
     repairs = interpolates or model.method.takes_bad_electrodes
+    # An epoch's result must not depend on the other epochs, so only a Raw can lose a channel.
     can_lose = recording.is_continuous and setup.examined and not repairs
     if not (unlearnt or can_lose):
         return
@@ -133,7 +138,8 @@ def follow_changed_channels(
         # Nothing shows that a channel which the fit found to be bad has recovered.
         unlearnt = [name for name in unlearnt if name not in setup.picks]
         diagnoses = {}
-    recovered = [name for name in unlearnt if diagnoses.get(name, BRIDGED) == BRIDGED]
+    still_unusable = not_usable(diagnoses)
+    recovered = [name for name in unlearnt if name not in still_unusable]
     if interpolates:
         recovered = [name for name in recovered if name not in setup.picks]
     if recovered:

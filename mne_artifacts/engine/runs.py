@@ -18,13 +18,12 @@ import numpy as np
 from .._typing import Array, Span
 from ..dsp.copies import differences
 from ..dsp.filters import samples
-from ..dsp.health import BRIDGED
 from ..dsp.linalg import TINY, divide
 from ..signals.channels import listing
 from ..signals.raw import RawRecording
 from ..signals.recording import Output, Recording
-from ..signals.spans import split
-from .health import examine
+from ..signals.spans import split, thinned
+from .health import examine, not_usable
 
 # A prediction is learnt from so many pieces of this duration.
 N_LEARNING_PIECES = 15
@@ -83,7 +82,7 @@ class JoinedRuns(Recording):
         self._unsound = [_unsound_channels(run, names) for run in self.runs]
         never_sound = set.intersection(*self._unsound)
         marked = set().union(*(run.channels.bads for run in self.runs))
-        self._predictions = [self._predict(unsound - never_sound) for unsound in self._unsound]
+        self._predictions = [self._predict(unsound, never_sound) for unsound in self._unsound]
         # A helper channel, such as an EOG, is not predicted, so it must be good in every run.
         not_eeg = set(names).difference(self.channels.of_kind("eeg"))
         self.channels = replace(self.channels, bads=frozenset(marked & (never_sound | not_eeg)))
@@ -94,15 +93,14 @@ class JoinedRuns(Recording):
     def _is_in_every_run(self, name: str) -> bool:
         return all(name in run.channels.names for run in self.runs)
 
-    def _predict(self, names: set[str]) -> dict[str, _Prediction]:
+    def _predict(self, unsound_here: set[str], never_sound: set[str]) -> dict[str, _Prediction]:
         """Learn each of a run's unsound EEG channels from the run that has fewest such channels."""
         eeg = self.channels.of_kind("eeg")
-        never_sound = set.intersection(*self._unsound)
         predictions = {}
-        for name in names.intersection(eeg):
+        for name in unsound_here.intersection(eeg) - never_sound:
             donors = [index for index, unsound in enumerate(self._unsound) if name not in unsound]
             donor = min(donors, key=lambda index: len(self._unsound[index]))
-            unusable = names | never_sound | self._unsound[donor]
+            unusable = unsound_here | self._unsound[donor]
             predictors = [other for other in eeg if other not in unusable]
             if predictors:
                 weights = _regression_weights(self.runs[donor], name, predictors)
@@ -180,8 +178,7 @@ def _unsound_channels(run: RawRecording, names: list[str]) -> set[str]:
     """Return those of some channels that are marked as bad in a run, or that record no EEG."""
     good = [name for name in names if name not in run.channels.bads]
     diagnoses = examine(run, good) or {}
-    unsound = {name for name, diagnosis in diagnoses.items() if diagnosis != BRIDGED}
-    return unsound | set(names).difference(good)
+    return not_usable(diagnoses) | set(names).difference(good)
 
 
 def _regression_weights(run: RawRecording, target: str, predictors: list[str]) -> Array:
@@ -193,7 +190,7 @@ def _regression_weights(run: RawRecording, target: str, predictors: list[str]) -
     pieces = [piece for segment in run.segments for piece in split(segment, size)]
     pieces = [(start, stop) for start, stop in pieces if stop - start > 1]
     rows = run.channels.rows([target, *predictors])
-    chosen = pieces[:: len(pieces) // N_LEARNING_PIECES + 1]
+    chosen = thinned(pieces, N_LEARNING_PIECES)
     # Differences over a short lag are free of offsets and drift.
     steps = differences([run.read(rows, *piece) for piece in chosen], run.sfreq)
     steps = steps[:, np.isfinite(steps).all(axis=0)]

@@ -134,6 +134,11 @@ def split(span: Span, size: int) -> list[Span]:
     return list(pairwise(edges))
 
 
+def thinned(spans: list[Span], max_count: int) -> list[Span]:
+    """Return at most `max_count` of the spans, evenly spread over the list."""
+    return spans[:: len(spans) // max_count + 1]
+
+
 def total(spans: Iterable[Span]) -> int:
     """Count the samples that any of the intervals covers."""
     return sum(stop - start for start, stop in merge(spans))
