@@ -39,7 +39,7 @@ autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,TransformerMixin,object",
     "exclude-members": "get_metadata_routing,set_fit_request,set_output,set_transform_request,"
-    "set_score_request,method,model_,parts_,reviewed,deliver_,forget_,hold_,estimators_,run_",
+    "set_score_request,method",
 }
 
 

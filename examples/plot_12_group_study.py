@@ -51,7 +51,7 @@ if exit_code != 0:
 # Which recordings can I trust?
 # -----------------------------
 # ``summary.tsv`` has a row per recording, and ``index.html`` shows the same with the worst first.
-# The column ``quality`` is ``good``, ``check`` or ``bad``, by the :doc:`cut-offs </quality>` for
+# The column ``quality`` is ``good``, ``check`` or ``bad``, by the :doc:`cut-offs </study>` for
 # what is left after cleaning. ``reasons`` explains the verdict, and ``interpolated`` names the
 # channels that were interpolated.
 with (cleaned / "summary.tsv").open(encoding="utf-8", newline="") as file:
