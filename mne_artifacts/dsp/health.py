@@ -16,11 +16,13 @@ So blinks, movements and faults that fill less than half of the time change noth
 were chosen on the recordings that docs/benchmarks.md lists, with and without planted faults.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from .._typing import Array
 from .kriging import kriging_weights, residual_filters
-from .linalg import deviations, divide, energy
+from .linalg import deviations, divide, energy, median
 
 SATURATED = "saturated"
 DEAD = "dead"
@@ -58,7 +60,7 @@ def diagnose(windows: Array, sfreq: float, positions: Array) -> list[str | None]
     spectra = _spectra(windows, sfreq)
     diagnoses = np.full(len(positions), None)
     diagnoses[_is_saturated(windows)] = SATURATED
-    diagnoses[np.median(np.ptp(windows, axis=2), axis=0) == 0] = FLAT
+    diagnoses[median(np.ptp(windows, axis=2), axis=0) == 0] = FLAT
 
     def sound_rows() -> Array:
         return np.flatnonzero([diagnosis is None for diagnosis in diagnoses])
@@ -83,18 +85,22 @@ def _spectra(windows: Array, sfreq: float) -> Array:
     The real and imaginary parts stand side by side, so that sums of products over the last axis
     are those of the band-passed windows.
     """
-    n_times = windows.shape[2]
     centred = windows - windows.mean(axis=2, keepdims=True)
+    return centred @ _tapered_waves(windows.shape[2], sfreq)
+
+
+@lru_cache(maxsize=4)
+def _tapered_waves(n_times: int, sfreq: float) -> Array:
+    """Return the cosines and then the sines in `BAND` under a Hann taper, (n_times, n_bins)."""
     frequencies = np.fft.rfftfreq(n_times, 1 / sfreq)
     is_in_band = (frequencies >= BAND[0]) & (frequencies <= BAND[1])
     phases = 2 * np.pi * np.outer(np.arange(n_times) / sfreq, frequencies[is_in_band])
-    waves = np.hanning(n_times)[:, None] * np.hstack([np.cos(phases), np.sin(phases)])
-    return centred @ waves
+    return np.hanning(n_times)[:, None] * np.hstack([np.cos(phases), np.sin(phases)])
 
 
 def _amplitudes(spectra: Array) -> Array:
     """Return each channel's amplitude in the median window, shape (n_channels,)."""
-    return np.sqrt(np.median(energy(spectra, 2), axis=0))
+    return np.sqrt(median(energy(spectra, 2), axis=0))
 
 
 def _unit_length(spectra: Array) -> Array:
@@ -104,14 +110,14 @@ def _unit_length(spectra: Array) -> Array:
 def _best_correlations(spectra: Array) -> Array:
     """Return each channel's largest absolute correlation with another, shape (n_channels,)."""
     units = _unit_length(spectra).astype(np.float32)
-    correlations = np.abs(np.median(units @ units.swapaxes(1, 2), axis=0))
+    correlations = np.abs(median(units @ units.swapaxes(1, 2), axis=0))
     np.fill_diagonal(correlations, 0)
     return correlations.max(axis=1)
 
 
 def _to_median_reference(spectra: Array) -> Array:
     """Re-reference to the channels' median, into which no single bad channel can leak."""
-    return spectra - np.median(spectra, axis=1, keepdims=True)
+    return spectra - median(spectra, axis=1)[:, None]
 
 
 # A channel is saturated if this share of its samples lies at its own minimum or maximum. Blinks
@@ -205,7 +211,7 @@ def _contradicting_channels(spectra: Array, positions: Array) -> dict[int, str]:
         measured = spectra[:, rows]
         residuals = filters @ measured
         products = _unit_length(measured) * _unit_length(measured - residuals)
-        agreement = np.median(products.sum(axis=2), axis=0)
+        agreement = median(products.sum(axis=2), axis=0)
         sizes = _amplitudes(residuals) / expected
         contradicts = agreement < MAX_CONTRADICTING_AGREEMENT
         contradicts &= is_suspect[rows]
@@ -237,7 +243,7 @@ def _electrical_distances(spectra: Array) -> Array:
     """
     products = spectra @ spectra.swapaxes(1, 2)
     powers = np.diagonal(products, axis1=1, axis2=2)
-    squared = np.median(powers[:, :, None] + powers[:, None] - 2 * products, axis=0)
+    squared = median(powers[:, :, None] + powers[:, None] - 2 * products, axis=0)
     np.fill_diagonal(squared, np.inf)
     return np.sqrt(np.maximum(squared, 0))
 

@@ -49,6 +49,16 @@ def quantile(x: Array, share: float) -> Array:
     return np.partition(x, rank, axis=-1)[..., rank : rank + 1]
 
 
+def median(x: Array, axis: int) -> Array:
+    """Return the median of finite values along an axis, as `numpy.median` does.
+
+    Sorting is several times faster than NumPy's way if the axis holds only some dozens of values.
+    """
+    ordered = np.sort(np.moveaxis(x, axis, -1), axis=-1)
+    count = ordered.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+
+
 def deviations(x: Array) -> Array:
     """Return the robust standard deviation of each zero-mean row, from its median size."""
     return quantile(np.abs(x), 0.5)[..., 0] / MAD
