@@ -1,4 +1,5 @@
 import compileall
+import gc
 import os
 from pathlib import Path
 
@@ -17,6 +18,20 @@ def pytest_configure():
     compileall.compile_dir(Path(mne_artifacts.__file__).parent, quiet=1)  # for all new processes
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Count every test on real recordings as slow."""
+    for item in items:
+        if "data_folder" in item.fixturenames:
+            item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the search through all modules and tests, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -45,6 +45,7 @@ def _scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_example(path, monkeypatch):
     """They run on simulated EEG here, and on the real one when the manual is built."""
@@ -54,6 +55,7 @@ def test_example(path, monkeypatch):
     assert plt.get_fignums()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
 def test_docstring(item):
     example = doctest.DocTestParser().get_doctest(item.__doc__, {}, item.__name__, None, 0)
@@ -61,6 +63,7 @@ def test_docstring(item):
     assert not doctest.DocTestRunner().run(example).failed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_blocks(page):
     names = {}
@@ -68,6 +71,7 @@ def test_python_blocks(page):
     assert len(names) > 1
 
 
+@pytest.mark.slow
 def test_command_lines():
     Path("study").mkdir()
     raw = dirty(19, 20)[0].rename_channels({"ECG": "X1"})

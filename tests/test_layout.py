@@ -1,6 +1,7 @@
 """Imports run one way, and objects keep out of each other's insides."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -41,9 +42,20 @@ def walk(node):
             yield from walk(child)
 
 
+@cache
+def nodes_of(path):
+    return list(walk(ast.parse(path.read_text(encoding="utf-8"))))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _free_the_nodes():
+    yield
+    nodes_of.cache_clear()
+
+
 def nodes(folder):
     for path in sorted((ROOT / folder).rglob("*.py")):
-        for node in walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in nodes_of(path):
             yield path.relative_to(ROOT), node
 
 

@@ -42,6 +42,7 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_a_folder_with_a_broken_file(tmp_path):
     source, target = tmp_path / "in", tmp_path / "in" / "out"
     first, _ = cohort(source, 2)
@@ -79,6 +80,7 @@ def test_a_rerun_does_only_what_is_missing_or_different(tmp_path):
     assert not set(stamps(target).items()) & set(before.items())
 
 
+@pytest.mark.slow
 def test_after_a_kill(tmp_path):
     source, target = tmp_path / "in", tmp_path / "out"
     cohort(source, 3)
@@ -135,6 +137,7 @@ def test_bids(tmp_path):
     assert derived.fpath.stat().st_mtime_ns == before
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_dask_with_a_worker_killed_midway(tmp_path):
     source, target = tmp_path / "in", tmp_path / "out"
@@ -195,6 +198,7 @@ def test_each_input_has_an_output_of_its_own_and_keeps_it(tmp_path):
     assert summary(out)["s0.fif"]["output"] == "s0_clean_raw.fif"
 
 
+@pytest.mark.slow
 def test_links_are_followed_and_results_and_parts_are_not_inputs(tmp_path):
     first, *_ = cohort(source := tmp_path / "in", 1)
     cohort(tmp_path / "elsewhere", 1)

@@ -188,6 +188,7 @@ def test_cleaning_in_pieces_gives_the_in_memory_result(meas_date, tmp_path, monk
     assert len(list(tmp_path.iterdir())) == 3 + bool(report)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
     for module, name in ((cleaning, "IN_MEMORY_VALUES"), (editing, "BLOCK_VALUES")):
         monkeypatch.setattr(module, name, 0)

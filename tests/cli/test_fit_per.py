@@ -60,6 +60,7 @@ def test_the_runs_of_a_folder_share_one_saved_fit(options, study, out):
         assert_close(ma.GEVDOcularRemover().fit_transform(raws[1]), expected, 1e-4)
 
 
+@pytest.mark.slow
 def test_a_group_is_redone_when_its_runs_change(study, out, capsys):
     def check(counts, **options):
         assert batch(study, out, **options) == 0
@@ -134,6 +135,7 @@ def test_a_cleaner_that_no_batch_made_is_kept(study, out):
     assert mine.read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_bids_sessions_and_subjects_on_dask(tmp_path, out):
     root = tmp_path / "bids"
     for seed, session in enumerate("aab"):

@@ -66,6 +66,7 @@ def play(*words):
     return done.returncode, said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saved", [False, True])
 def test_end_to_end_with_a_source_that_drops_out(saved, raw):
     ma.AutoCleaner().fit(raw.copy().pick(raw.ch_names[-2::-1])).save("cleaner.npz")
@@ -84,6 +85,7 @@ def test_end_to_end_with_a_source_that_drops_out(saved, raw):
         assert error_reduction(truth[:, part], sent[:8, part], got["data"][:8, part]) > 6
 
 
+@pytest.mark.slow
 def test_duration_ends_the_command_after_so_many_samples(raw):
     ma.GEVDOcularRemover().fit(raw).save("cleaner.npz")
     status, said = play("limited", "--cleaner", "cleaner.npz", "--duration", 5.02, "--wait", 60)
@@ -107,12 +109,14 @@ def test_a_stream_that_does_not_fit(change, unit, message, raw):
         Relay(cleaner, "EEG", columns, opening, 160, 0.25, calibrated=False)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("raw")
 def test_two_streams_of_one_name():
     status, said = play("refusal", 2)
     assert status == 1 and "Several LSL streams are called" in said
 
 
+@pytest.mark.slow
 def test_a_stream_without_eeg_is_refused_before_the_calibration(raw, monkeypatch):
     np.savez("sent.npz", data=np.float32(raw.get_data()), names=[f"S{k}" for k in range(9)])
     monkeypatch.setenv("CHANNEL_TYPE", "Force")
@@ -130,6 +134,7 @@ def test_clocks_are_synchronised_also_under_one_host_name(monkeypatch):
     assert library.StreamInlet.call_args.kwargs["processing_flags"] == ["clocksync"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("raw")
 def test_a_missing_stream():
     status, said = play("refusal", 0, "--wait", 0.5)
@@ -147,6 +152,7 @@ def test_steps_that_cannot_run_are_refused_before_lsl_is_touched(
     assert main(["stream", "EEG"]) == 1 and ".[lsl]" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_manuals_callback(raw):
     cleaner = ma.AutoCleaner().fit(with_data(raw, 1e6 * raw.get_data()))
     cleaner.save("cleaner.npz")

@@ -49,6 +49,7 @@ def test_a_chain_of_chains_is_a_model_whose_steps_see_what_the_others_left():
         assert_close(output.finish(outcome.changes), raw.get_data() / 8)
 
 
+@pytest.mark.slow
 @each(CLEANERS)
 @pytest.mark.parametrize("make", [lambda: dirty()[0], lambda: epochs_of(dirty()[0]), awkward])
 def test_reusing_the_fits_work_changes_nothing(cls, make):

@@ -71,6 +71,7 @@ def test_what_cannot_be_streamed_or_asked():
             fitted().stream(delay)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("delay", "full"), [(0, False), (0.007, False), (0.06, True), (0.25, True), (3, False)]
 )
@@ -217,6 +218,7 @@ def test_it_tells_what_the_last_chunk_held(kind, label):
     assert "faulty_channel" in live.artifacts
 
 
+@pytest.mark.slow
 def test_memory_stays_flat():
     live, sizes = fitted(True).stream(), []
     x = spoil(signals()[0][:, :2400], "rail", slice(1600, 1900))

@@ -44,6 +44,7 @@ def test_brain_events_survive_among_blinks(name):
     assert loss(dirty(19, 90, kinds="blinks")[0], name) < 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "share", "epochs"),
     [

@@ -83,12 +83,14 @@ def test_names_that_say_nothing(cls, label):
     assert gain(cls, raw, truth) > 6
 
 
+@pytest.mark.slow
 @each(CLEANERS)
 @pytest.mark.parametrize("sfreq", [100, 256.41, 5000])
 def test_rates(cls, sfreq):
     assert gain(cls, *dirty(12, 30, sfreq, TARGET[cls])) > ENOUGH
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize("n_channels", [1, 2, 3, 4, 5, 256])
 def test_channel_counts(cls, n_channels):

@@ -270,6 +270,7 @@ def test_no_leakage(cls):
         fitted.transform(raw)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize("highpass", [None, 1])
 def test_blocks_and_jobs_do_not_matter(cls, highpass, monkeypatch):

@@ -66,8 +66,12 @@ def drawn(seed):
     return [inst.load_data() for inst in pair]
 
 
+# The first nine seeds give each number of channels once.
+SEEDS = [*range(9), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(9, 27))]
+
+
 @each(CLEANERS)
-@pytest.mark.parametrize("seed", range(27))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_no_harm(cls, seed):
     inst, truth = (x.copy() for x in drawn(seed))
     if cls is ma.WICARemover and seed % 9 == 0:
@@ -105,6 +109,7 @@ def cleaned_as_a_raw(cls, highpass):
     return raw.filter(highpass, None, picks="all"), true, cls().fit_transform(raw)
 
 
+@pytest.mark.slow
 @each(SUBTRACTING)
 @pytest.mark.parametrize(
     ("seconds", "highpass", "baseline"),
@@ -208,6 +213,7 @@ def with_tail(raw, share, size):
     return mne.io.RawArray(np.hstack([raw.get_data(), tail]), raw.info)
 
 
+@pytest.mark.slow
 @each(CLEANERS)
 @pytest.mark.parametrize(("share", "size"), [(0.3, 3e-4), (0.8, 1.0), (0.6, 1e-7)])
 def test_what_is_not_eeg_is_marked_and_changes_nothing(cls, share, size):

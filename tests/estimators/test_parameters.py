@@ -122,6 +122,7 @@ def test_no_parameter_is_left_out(cls):
     assert set(EFFECTS[cls]) == set(cls().get_params()) - shared
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "name"),
     [(cls, name) for cls, names in EFFECTS.items() for name in names],

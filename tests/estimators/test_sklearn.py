@@ -67,6 +67,7 @@ def test_cross_validation(cls, as_array, trials):
     assert cross_val_score(make_pipeline(step, *tail), X, y, cv=2, error_score="raise").mean() > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_array", [False, True])
 def test_grid_search_in_two_processes(as_array, trials):
     epochs, y = trials

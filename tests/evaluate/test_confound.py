@@ -102,6 +102,7 @@ def test_a_label_in_muscle_is_blamed_on_muscle(decoder):
     assert found.scores["removed"] > 0.85 and found.causes == ["muscle"]
 
 
+@pytest.mark.slow
 def test_shuffled_labels_are_flagged_in_about_one_run_of_twenty():
     """Of 100 runs, from 1 to 11 are flagged 99 times in 100 if the test is exact."""
     x = study("eyes").get_data()

@@ -79,6 +79,7 @@ def test_permuted_folds_keep_their_classes_and_groups(design):
             assert_array_equal(RUNS[roles], RUNS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["repeated", "a label per person"])
 def test_false_alarms_on_noise(design):
     """At a rate of 5 %, more than 6 of 40 occur less than once in 200 times."""

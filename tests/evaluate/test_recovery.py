@@ -232,6 +232,7 @@ def test_errors_name_the_remedy(raw):
     assert signal_recovery(nothing, unplaced, own).kept["x"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_command_line_and_the_report_show_it(raw, tmp_path, capsys):
     (study := tmp_path / "study").mkdir()
     raw.copy().crop(0, 70).save(source := study / "a_raw.fif")

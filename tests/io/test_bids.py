@@ -41,6 +41,7 @@ def derived(tmp_path, kind):
     return next((tmp_path / "out").rglob(f"*_{kind}"))
 
 
+@pytest.mark.slow
 def test_the_derivative_keeps_all_and_passes_the_validator(tmp_path):
     folder = dataset(tmp_path / "in")
     sidecar = next(folder.glob("*_eeg.json"))

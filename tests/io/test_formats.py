@@ -39,6 +39,7 @@ def rich():
     return raw.set_annotations(notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", FORMATS)
 @pytest.mark.parametrize("first", FORMATS)
 def test_every_pair_of_formats(first, second, tmp_path, capsys):

@@ -83,6 +83,7 @@ def test_method_plots(cls, container):
 STEPS = {type(step) for step in ma.AutoCleaner.full()._new_steps().values()}
 
 
+@pytest.mark.slow
 @each([cls for cls in ESTIMATORS if cls not in STEPS])
 def test_every_estimator_has_a_report(cls):
     """The report of `full()` holds those of its steps."""
