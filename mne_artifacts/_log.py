@@ -1,5 +1,6 @@
 """Messages to the user. The logger hangs under MNE's, so ``mne.set_log_level`` governs it."""
 
+import inspect
 import logging
 import warnings
 from collections.abc import Iterator
@@ -14,9 +15,24 @@ class CleaningWarning(RuntimeWarning, UserWarning):
     """Caught by filters written for MNE's category and for scikit-learn's."""
 
 
+# The packages through which a user's call passes on its way to a warning.
+_INTERMEDIARIES = ("mne_artifacts", "sklearn", "joblib", "contextlib", "functools")
+
+
 def warn(message: str) -> None:
-    """Warn that a result needs the user's attention."""
-    warnings.warn(message, CleaningWarning, stacklevel=3)
+    """Warn that a result needs attention, and point to the line of the user's code that made it."""
+    frame = inspect.currentframe()
+    assert frame is not None
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _INTERMEDIARIES:
+        frame = frame.f_back
+    warnings.warn_explicit(
+        message,
+        CleaningWarning,
+        frame.f_code.co_filename,
+        frame.f_lineno,
+        module=__name__,  # so that a filter can select this library's warnings
+        registry=frame.f_globals.setdefault("__warningregistry__", {}),
+    )
 
 
 @dataclass

@@ -5,6 +5,7 @@ import warnings
 import mne
 import numpy as np
 import pytest
+from sklearn.pipeline import make_pipeline
 
 import mne_artifacts as ma
 from mne_artifacts import simulate
@@ -134,3 +135,12 @@ def test_only_a_fault_that_lasts_is_interpolated():
     evidence = np.zeros(30)
     evidence[[5, 6, 15, 16, 17, 19]] = 9
     assert np.flatnonzero(interpolation_weights(evidence)).tolist() == [15, 16, 17, 18, 19]
+
+
+@pytest.mark.parametrize("wrap", [lambda step: step, make_pipeline], ids=["alone", "in a pipeline"])
+def test_the_warning_points_to_the_users_own_line(wrap):
+    raw = ma.simulate.make_eeg(19, 20, 128)
+    raw["C3", :] = np.random.default_rng(0).normal(0, 2e-4, raw.n_times)
+    with pytest.warns(RuntimeWarning, match="C3") as caught:
+        wrap(ma.MuscleRemover()).fit_transform(raw)
+    assert {warning.filename for warning in caught} == {__file__}
