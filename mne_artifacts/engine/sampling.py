@@ -159,9 +159,15 @@ def usable_spans(method: Method, recording: Recording, survey: Survey) -> list[S
         if total(spans) < recording.n_times:
             skipped = ", skipped spans" if recording.skipped else ""
             where = f" outside BAD spans{skipped} and padding"
+        remedy = "Fit on a longer recording; transform then takes any length."
+        if recording.epoch_size:
+            remedy = (
+                "Fit on more or longer epochs. In a cross-validation, only the training epochs "
+                "of each fold count."
+            )
         raise UnsuitableDataError(
             f"{duration:.3g} s of data{where}; at least {min_duration:g} s are needed for "
-            f"{len(names)} channels. Fit on a longer recording; transform then takes any length."
+            f"{len(names)} channels. {remedy}"
         )
     return spans
 

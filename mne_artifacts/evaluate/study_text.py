@@ -103,7 +103,8 @@ def _step_sentences(records: Sequence[Row]) -> list[str]:
             sentences.append(f"Where necessary, {sentence[0].lower()}{sentence[1:]}.")
             continue
         if count < n_acted:
-            sentence = f"In the commonest case, {sentence[0].lower()}{sentence[1:]}"
+            share = f"{count} of the {n_acted} recordings that this step changed"
+            sentence = f"In the commonest case ({share}), {sentence[0].lower()}{sentence[1:]}"
         extent = f" (in {n_acted} of {len(records)} recordings)" if n_acted < len(records) else ""
         sentences.append(f"{sentence}{extent}.")
     if any(record["has_own_method"] for record in records):

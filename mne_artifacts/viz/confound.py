@@ -44,7 +44,7 @@ def draw_confound(
     course_ax.plot(times, values.T, color=style.KEPT, lw=0.4)
     label = style.literal(confound.ch_names[channel])
     course_ax.plot(times, values[channel], color=style.REMOVED, label=label)
-    title = style.literal("Removed part: {} less {}".format(*confound.classes))
+    title = style.literal("Removed part: {} minus {}".format(*confound.classes))
     course_ax.set(xlabel="Time (s)", ylabel=unit, title=title)
     course_ax.legend()
     style.scalp(map_ax, values[:, peak], confound.ch_names, positions, unit, signed=True)

@@ -319,6 +319,8 @@ def test_errors_name_cause_and_remedy(cls):
     raw, _ = dirty(32)
     with pytest.raises(ValueError, match=r"^1\.01 s of data; at least [28] s are needed"):
         cls().fit(raw.copy().crop(0, 1))
+    with pytest.raises(ValueError, match="more or longer epochs"):
+        cls().fit(epochs_of(raw, 0.5)[:2])
     with pytest.raises(ValueError, match="output must be 'same' or 'array'"):
         cls(output="frame").fit(raw)
     with pytest.raises(ValueError, match="picks names 'nose'"):
