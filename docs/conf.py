@@ -35,11 +35,18 @@ sphinx_gallery_conf = {
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 strip_signature_backslash = True  # or fitted attributes lose their last underscore
+# The engine calls these members of an estimator. They are not public, and may change.
+INTERNAL_MEMBERS = """
+    changes_samples clear_fit current_model fitted_parts input_feature_names method method_for_fit
+    protected_labels set_fit wrap_output
+""".split()
+SKLEARN_MEMBERS = """
+    get_metadata_routing set_fit_request set_output set_score_request set_transform_request
+""".split()
 autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,TransformerMixin,object",
-    "exclude-members": "get_metadata_routing,set_fit_request,set_output,set_transform_request,"
-    "set_score_request,method",
+    "exclude-members": ",".join(INTERNAL_MEMBERS + SKLEARN_MEMBERS),
 }
 
 
