@@ -1,7 +1,7 @@
 """Make the manual's pictures from simulated EEG: ``python docs/make_pictures.py``.
 
-Each picture is a figure of an example, of a page's own code, or of a batch. They are committed,
-so that the pages show them in the repository too.
+Each picture is a figure of an example, of a page's own code, or of a command. They are
+committed, so that the pages show them in the repository too.
 """
 
 import base64
@@ -57,6 +57,12 @@ def example_figure(source: Path, number: int) -> Image.Image:
     return Image.open(image)
 
 
+def demo_figure() -> Image.Image:
+    """Run the demo, and return its picture."""
+    cli.main(["demo", "-o", "demo"])
+    return Image.open(io.BytesIO(Path("demo/before_after.png").read_bytes()))
+
+
 def study_figure() -> Image.Image:
     """Clean the examples' small study, and return the figure of its ``index.html``."""
     runpy.run_path(str(EXAMPLES / "recordings.py"))["write_small_study"](Path("study"))
@@ -66,6 +72,9 @@ def study_figure() -> Image.Image:
     return Image.open(io.BytesIO(base64.b64decode(encoded)))
 
 
+COMMAND_PICTURES = {"before_after": demo_figure, "study": study_figure}
+
+
 def main() -> None:
     """Write the pictures that are named on the command line, or else all of them."""
     os.environ.pop("MNE_ARTIFACTS_DATA", None)  # With it, the examples would use real recordings.
@@ -73,9 +82,10 @@ def main() -> None:
     matplotlib.use("agg")
     mne.set_log_level("error")
     (DOCS / "pictures").mkdir(exist_ok=True)
-    for name in sys.argv[1:] or [*PICTURES, "study"]:
+    for name in sys.argv[1:] or [*PICTURES, *COMMAND_PICTURES]:
         with tempfile.TemporaryDirectory() as folder, chdir(folder), redirect_stdout(io.StringIO()):
-            image = study_figure() if name == "study" else example_figure(*PICTURES[name])
+            is_example = name in PICTURES
+            image = example_figure(*PICTURES[name]) if is_example else COMMAND_PICTURES[name]()
         small = image.convert("RGB").quantize(N_COLOURS, Image.Quantize.FASTOCTREE)
         small.save(DOCS / "pictures" / f"{name}.png", optimize=True)
 

@@ -6,6 +6,8 @@ This tutorial cleans a visual attention task. It looks at what the cleaner decid
 accounts for every trial, writes the paragraph for a paper, and computes a noise covariance.
 """
 
+import textwrap
+
 import mne
 from recordings import attention_task
 
@@ -59,7 +61,8 @@ epochs.average().filter(None, 30).plot(spatial_colors=True)
 # Write up
 # --------
 # The paragraph says what ran, what it did, and what we overruled.
-print(log.methods_text())
+for paragraph in log.methods_text().splitlines():
+    print(textwrap.fill(paragraph, width=80))
 
 # %%
 # A covariance for source analysis

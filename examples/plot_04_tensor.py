@@ -12,7 +12,7 @@ from recordings import AFTER, BEFORE, load
 
 from mne_artifacts import TensorCompletionRepair, metrics
 
-truth = load().filter(1, None)
+truth = load(n_simulated_channels=64).filter(1, None)
 raw = truth.copy()
 raw["C3", 1600:1680] = np.nan
 repaired = TensorCompletionRepair().fit_transform(raw)

@@ -112,5 +112,5 @@ plt.show()
 # ``methods.txt`` says what ran, with means and ranges over people. It describes the whole batch,
 # including the person whom we excluded, so add your own exclusions, filters and epochs.
 for paragraph in (cleaned / "methods.txt").read_text(encoding="utf-8").splitlines():
-    print(textwrap.fill(paragraph, width=90))
+    print(textwrap.fill(paragraph, width=80))
 scratch.cleanup()

@@ -29,13 +29,13 @@ def _placed(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     return raw.set_montage("colin27_1005" if renamed else "standard_1005", match_case=False)
 
 
-def load(name: str = "eegmmidb/S001/S001R04.edf") -> mne.io.BaseRaw:
+def load(name: str = "eegmmidb/S001/S001R04.edf", n_simulated_channels: int = 19) -> mne.io.BaseRaw:
     """Return two minutes of imagined left (T1) and right (T2) hand movements."""
     if (raw := _real(name)) is not None:
         mne.datasets.eegbci.standardize(raw)
         return _placed(raw)
     seed, onsets = int(name[-6:-4]), np.arange(4, 120, 8)
-    raw = simulate.make_eeg(19, 125, 160, seed)
+    raw = simulate.make_eeg(n_simulated_channels, 125, 160, seed)
     hands = np.random.default_rng(seed).permutation(len(onsets)) % 2
     raw.set_annotations(mne.Annotations(onsets, 4, [f"T{hand + 1}" for hand in hands]))
     return simulate.add_artifacts(raw, ["blinks", "glances"], seed=seed)[0]
